@@ -1,0 +1,121 @@
+import { Refusal } from "../protocol/errors.ts";
+import { own, parseJson } from "../protocol/json.ts";
+import type { RunRequest, Target } from "../protocol/request.ts";
+import { validate, withoutNulls } from "../protocol/validate.ts";
+import { BUILT_IN_PROVIDERS, type Provider } from "./built-in.ts";
+import { secretOf, type WeirEnv } from "./env.ts";
+import { type ConfigInput, configSchema } from "./schema.ts";
+import { type Names, resolveTargets } from "./targets.ts";
+
+const DAY_SECONDS = 86_400;
+
+export interface Config extends Names {
+  defaults: RunRequest;
+  pricing: { cache_ttl_seconds: number; models_dev_url: string };
+  retention: { run_seconds: number; conversation_seconds: number };
+  cors_origins: string[];
+}
+
+const loaded = new WeakMap<WeirEnv, Config>();
+
+/** The validated settings. Throws `not_configured`, naming the path, if `WEIR_CONFIG` is broken. */
+export function loadConfig(env: WeirEnv): Config {
+  let config = loaded.get(env);
+  if (!config) {
+    config = buildConfig(readInput(env.WEIR_CONFIG), env);
+    loaded.set(env, config);
+  }
+  return config;
+}
+
+/** For work that must go on under a broken `WEIR_CONFIG`, such as ending a run: falls back to the defaults. */
+export function loadConfigOrDefaults(env: WeirEnv): Config {
+  try {
+    return loadConfig(env);
+  } catch {
+    return buildConfig({}, env);
+  }
+}
+
+function broken(problem: string): Refusal {
+  return new Refusal("not_configured", `The configuration is broken: ${problem}`);
+}
+
+let lastInput: { text: string; input: ConfigInput } | undefined;
+
+function readInput(raw: unknown): ConfigInput {
+  // Each Durable Object gets an env of its own, so the text is what tells that nothing has changed.
+  const text = (typeof raw === "string" ? raw.trim() : JSON.stringify(raw ?? {})) || "{}";
+  if (lastInput?.text !== text) {
+    const value = parseJson(text);
+    if (value === undefined) throw broken("WEIR_CONFIG is not valid JSON. Check its quotes and commas.");
+    lastInput = { text, input: validate(configSchema, withoutNulls(value), broken, ["WEIR_CONFIG"]) };
+  }
+  return lastInput.input;
+}
+
+function buildConfig(input: ConfigInput, env: WeirEnv): Config {
+  const providers = buildProviders(input.providers ?? {}, env);
+  const names = { providers, aliases: buildAliases(input.aliases ?? {}, providers) };
+  const defaults = input.defaults ?? {};
+  for (const target of [defaults.model ?? [], defaults.fallbacks ?? []].flat()) {
+    at("defaults", () => resolveTargets(names, target));
+  }
+  return {
+    ...names,
+    defaults,
+    pricing: { cache_ttl_seconds: DAY_SECONDS, models_dev_url: "https://models.dev/api.json", ...input.pricing },
+    retention: { run_seconds: DAY_SECONDS, conversation_seconds: 30 * DAY_SECONDS, ...input.retention },
+    cors_origins: (input.cors_origins ?? []).map((origin) => origin.replace(/\/$/, "").toLowerCase()),
+  };
+}
+
+function buildProviders(entries: NonNullable<ConfigInput["providers"]>, env: WeirEnv): Names["providers"] {
+  const providers = new Map<string, Provider>();
+  for (const [name, builtIn] of Object.entries(BUILT_IN_PROVIDERS)) providers.set(name, { name, ...builtIn });
+  const seen = new Set<string>();
+  for (const [name, entry] of Object.entries(entries)) {
+    const key = name.toLowerCase();
+    const path = `WEIR_CONFIG.providers.${name}`;
+    if (seen.has(key)) throw broken(`${path} differs from another provider only in letter case.`);
+    seen.add(key);
+    const builtIn = own(BUILT_IN_PROVIDERS, key);
+    const format = entry.format ?? builtIn?.format;
+    if (!format) throw broken(`${path}.format is required.`);
+    // A vendor's own format implies its address; OpenAI's formats are anybody's.
+    const vendor = format.startsWith("openai") ? undefined : own(BUILT_IN_PROVIDERS, format);
+    const base_url = entry.base_url ?? builtIn?.base_url ?? vendor?.base_url;
+    if (!base_url) throw broken(`${path}.base_url is required.`);
+    const { max_tokens_field } = vendor ?? {};
+    providers.set(key, { max_tokens_field, ...builtIn, ...entry, name: builtIn ? key : name, format, base_url });
+  }
+  for (const provider of providers.values()) {
+    if (provider.format !== "bedrock") continue;
+    provider.region ??=
+      /\.([a-z]+(?:-[a-z]+)+-\d+)\./.exec(provider.base_url)?.[1] ??
+      secretOf(env, "AWS_REGION") ??
+      secretOf(env, "AWS_DEFAULT_REGION") ??
+      "us-east-1";
+    provider.base_url = provider.base_url.replace("{region}", provider.region);
+  }
+  return providers;
+}
+
+function buildAliases(entries: NonNullable<ConfigInput["aliases"]>, providers: Names["providers"]): Names["aliases"] {
+  const aliases: Names["aliases"] = new Map();
+  const providersOnly = { providers, aliases: new Map() };
+  for (const [name, entry] of Object.entries(entries)) {
+    const inputs = typeof entry === "string" ? [entry] : [entry.model, ...(entry.fallbacks ?? [])];
+    const targets = at(`aliases.${name}`, () => inputs.flatMap((input) => resolveTargets(providersOnly, input)));
+    aliases.set(name.toLowerCase(), { name, targets });
+  }
+  return aliases;
+}
+
+function at(path: string, resolve: () => Target[]): Target[] {
+  try {
+    return resolve();
+  } catch (error) {
+    throw error instanceof Refusal ? broken(`WEIR_CONFIG.${path}: ${error.message}`) : error;
+  }
+}

@@ -1,0 +1,56 @@
+import * as z from "zod/mini";
+import { jsonObject, name, whole } from "../protocol/fields.ts";
+import { fallbacks, prices, runRequest, target } from "../protocol/request.ts";
+import { FORMAT_NAMES } from "./built-in.ts";
+
+function isHttpUrl(text: string): boolean {
+  const url = URL.parse(text);
+  return url !== null && /^https?:$/.test(url.protocol) && !url.username && !url.password;
+}
+
+function isOrigin(text: string): boolean {
+  return text === "*" || /^[a-z][a-z0-9+.-]*:\/\/[^/\s*?#]+\/?$/i.test(text);
+}
+
+const url = z.string().check(z.trim(), z.refine(isHttpUrl, "must be an http(s) URL with no user or password in it"));
+const secretName = z
+  .string()
+  .check(z.trim(), z.regex(/^[A-Za-z_]\w*$/, "must be the name of a secret, like GROQ_API_KEY, not the key itself"));
+const headerName = z.string().check(z.regex(/^[\w!#$%&'*+.^`|~-]+$/, "must be a header's name"));
+const headers = z.record(headerName, z.string().check(z.regex(/^[ -~]*$/, "must be printable ASCII")));
+const plainName = z.string().check(z.regex(/^[\w.-]{1,64}$/, "must be named with 1 to 64 of A-Z a-z 0-9 _ . -"));
+
+/** Ten years: longer than any use, and far inside what an alarm can hold. */
+const seconds = z.optional(whole(1, 315_360_000));
+
+const provider = z.partial(
+  z.strictObject({
+    format: z.enum(FORMAT_NAMES),
+    base_url: url,
+    api_key_env: secretName,
+    auth_header: headerName,
+    headers,
+    options: jsonObject,
+    max_tokens_field: z.enum(["max_tokens", "max_completion_tokens"]),
+    region: z.string().check(z.regex(/^[a-z0-9-]+$/, "must be a region, like us-east-1")),
+    catalog: name,
+    prices: z.record(z.string(), prices),
+    on_cancel: z.enum(["abort", "drain"]),
+    bills_after_cancel: z.boolean(),
+  }),
+);
+
+const origin = z.string().check(z.trim(), z.refine(isOrigin, 'must be "*" or an origin, like https://app.example.com'));
+
+export const configSchema = z.partial(
+  z.strictObject({
+    providers: z.record(plainName, provider),
+    aliases: z.record(name, z.union([name, z.strictObject({ model: target, fallbacks: z.optional(fallbacks) })])),
+    defaults: z.omit(runRequest, { id: true, prompt: true, messages: true }),
+    pricing: z.strictObject({ cache_ttl_seconds: seconds, models_dev_url: z.optional(url) }),
+    retention: z.strictObject({ run_seconds: seconds, conversation_seconds: seconds }),
+    cors_origins: z.array(origin),
+  }),
+);
+
+export type ConfigInput = z.output<typeof configSchema>;

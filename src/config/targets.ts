@@ -1,0 +1,54 @@
+import { invalid } from "../protocol/errors.ts";
+import type { Target, TargetInput } from "../protocol/request.ts";
+import { nearest, quote } from "../protocol/text.ts";
+import type { Provider } from "./built-in.ts";
+
+/** What a Target's name can refer to, keyed in lower case. */
+export interface Names {
+  providers: Map<string, Provider>;
+  aliases: Map<string, { name: string; targets: Target[] }>;
+}
+
+export function findProvider(names: Names, name: string): Provider | undefined {
+  return names.providers.get(name.trim().toLowerCase());
+}
+
+/**
+ * The Targets that a name stands for: one, or an alias's model followed by its fallbacks.
+ * `usable` picks the providers to list when the name is unknown.
+ */
+export function resolveTargets(
+  names: Names,
+  input: TargetInput,
+  usable: (provider: Provider) => boolean = () => true,
+): Target[] {
+  const { name, ...overrides } = typeof input === "string" ? { name: input } : input;
+  const alias = names.aliases.get(name.toLowerCase());
+  if (alias) return alias.targets.map((target, place) => (place === 0 ? { ...target, ...overrides } : target));
+
+  const slash = name.indexOf("/");
+  const providerName = slash < 0 ? name : name.slice(0, slash);
+  const model = slash < 0 ? "" : name.slice(slash + 1).trim();
+  const provider = findProvider(names, providerName);
+  if (provider && model) return [{ provider: provider.name, model: checkedModel(model), ...overrides }];
+
+  const providers = [...names.providers.values()];
+  const aliases = [...names.aliases.values()].map((each) => each.name);
+  const near = nearest(providerName, model ? providers.map((each) => each.name) : aliases);
+  const usableNames = providers.filter(usable).map((each) => each.name);
+  const sentences = [
+    model
+      ? `Unknown provider ${quote(providerName)}.`
+      : `The model ${quote(name)} must be "provider/model" or an alias.`,
+    near && `Did you mean "${near}"?`,
+    `Usable providers: ${usableNames.join(", ")}.`,
+    aliases.length > 0 && `Aliases: ${aliases.join(", ")}.`,
+  ];
+  throw invalid(sentences.filter(Boolean).join(" "));
+}
+
+/** Some formats put the model in the URL, where a dot segment would lead out of the provider's path. */
+function checkedModel(model: string): string {
+  if (model.isWellFormed() && !/\p{Cc}|(?:^|\/)\.+(?:\/|$)/u.test(model)) return model;
+  throw invalid(`The model ${quote(model)} has a control character or a path segment of dots.`);
+}

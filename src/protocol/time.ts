@@ -1,0 +1,46 @@
+/** Waits for `ms`, or less if the signal aborts. Never rejects. */
+export function pause(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve();
+    const finish = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", finish);
+      resolve();
+    };
+    const timer = setTimeout(finish, ms);
+    signal?.addEventListener("abort", finish);
+  });
+}
+
+/** The promise's value, or undefined if it takes longer than `ms`. */
+export async function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
+  const { promise: late, resolve } = Promise.withResolvers<undefined>();
+  const timer = setTimeout(() => resolve(undefined), ms);
+  try {
+    return await Promise.race([promise, late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** A restartable timeout. */
+export class Timer {
+  #handle: ReturnType<typeof setTimeout> | undefined;
+
+  get running(): boolean {
+    return this.#handle !== undefined;
+  }
+
+  start(ms: number, action: () => void): void {
+    this.stop();
+    this.#handle = setTimeout(() => {
+      this.#handle = undefined;
+      action();
+    }, ms);
+  }
+
+  stop(): void {
+    if (this.#handle !== undefined) clearTimeout(this.#handle);
+    this.#handle = undefined;
+  }
+}
