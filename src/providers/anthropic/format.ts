@@ -1,0 +1,22 @@
+import type { WireFormat } from "../format.ts";
+import { sse } from "../framing/sse.ts";
+import { MessagesDecoder } from "./decoder.ts";
+import { messagesBody } from "./request.ts";
+
+export const anthropic: WireFormat = {
+  path: () => "/messages",
+  authHeader: "x-api-key",
+  // The later version refuses temperature and top_p.
+  headers: { "anthropic-version": "2023-06-01" },
+  history: {
+    callId: /^[\w-]{1,128}$/,
+    imageUrl: /^(?:https?:|data:image\/(?:png|jpe?g|gif|webp);)/i,
+    startsWithUser: true,
+    endsWithUser: true,
+  },
+  body: messagesBody,
+  pinned: { stream: true },
+  tokenLimitPath: () => ["max_tokens"],
+  framing: sse,
+  decoder: (answer) => new MessagesDecoder(answer),
+};

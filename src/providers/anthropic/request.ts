@@ -1,0 +1,71 @@
+import { type JsonObject, parseJson } from "../../protocol/json.ts";
+import type { Part } from "../../protocol/message.ts";
+import { isBlank } from "../../protocol/text.ts";
+import { alternating, inlineImage, unlessEmpty } from "../body-parts.ts";
+import type { BodyInput } from "../format.ts";
+import type { Turn } from "../history.ts";
+import { parametersOf } from "../schemas.ts";
+import { claudeSettings } from "./claude.ts";
+import { outputSchema } from "./schema.ts";
+
+export function messagesBody(input: BodyInput): JsonObject {
+  const { tools, tool_choice: choice, response_schema: schema } = input;
+  const { maxTokens, thinking, effort, temperature, topP } = claudeSettings(input);
+  return {
+    model: input.model,
+    system: input.system,
+    messages: alternating(
+      input.turns.map((turn) => ({ role: turn.role === "assistant" ? "assistant" : "user", content: blocks(turn) })),
+    ),
+    max_tokens: maxTokens,
+    temperature,
+    top_p: topP,
+    stop_sequences: input.stop,
+    thinking,
+    output_config: unlessEmpty({ effort, format: schema && { type: "json_schema", schema: outputSchema(schema) } }),
+    ...(tools.length > 0 && {
+      tools: tools.map((tool) => ({
+        name: tool.name,
+        description: tool.description,
+        input_schema: parametersOf(tool),
+      })),
+      tool_choice:
+        typeof choice === "object"
+          ? { type: "tool", ...choice }
+          : choice && { type: choice === "required" ? "any" : choice },
+    }),
+  };
+}
+
+function blocks(turn: Turn): unknown[] {
+  switch (turn.role) {
+    case "system":
+      return [{ type: "text", text: turn.text }];
+    case "user":
+      return turn.parts.map(userBlock);
+    case "assistant":
+      return [
+        ...turn.details,
+        ...(turn.text ? [{ type: "text", text: turn.text }] : []),
+        ...turn.calls.map(({ id, name, arguments: input }) => ({
+          type: "tool_use",
+          id,
+          name,
+          input: parseJson(input),
+        })),
+      ];
+    case "tool": {
+      const content = isBlank(turn.text) ? "(empty)" : turn.text;
+      return [{ type: "tool_result", tool_use_id: turn.id, content, is_error: turn.isError || undefined }];
+    }
+  }
+}
+
+function userBlock(part: Part): unknown {
+  if (part.type === "text") return part;
+  const image = inlineImage(part.url);
+  const source = image
+    ? { type: "base64", media_type: image.mediaType, data: image.data }
+    : { type: "url", url: part.url };
+  return { type: "image", source };
+}

@@ -1,0 +1,49 @@
+import { asCount, asObject, asObjects, asString, type JsonObject, parseJson } from "../../protocol/json.ts";
+import { excerpt } from "../../protocol/text.ts";
+import { pause } from "../../protocol/time.ts";
+
+const LABEL =
+  "[demo/echo is a free stand-in, not a model. It repeats your prompt so that you can try stop and resume.]";
+
+/** About fifteen seconds in all: slow enough to read, and long enough to cancel from another terminal. */
+const WORD_MS = 80;
+const MIN_WORDS = 180;
+const MAX_PROMPT_LENGTH = 2000;
+
+/** Answers a Chat Completions request by repeating its last user message. Each word counts as one token. */
+export function echo(requestBody: string, signal: AbortSignal): Response {
+  const request = asObject(parseJson(requestBody));
+  const { content } = asObjects(request.messages).findLast((message) => message.role === "user") ?? {};
+  const parts = asObjects(content).map((part) => asString(part.text) || "[image]");
+  const prompt = wordsOf(`${excerpt((asString(content) || parts.join(" ")).trim(), MAX_PROMPT_LENGTH) || "…"}\n`);
+
+  const script = wordsOf(`${LABEL}\n\n`);
+  do script.push(...prompt);
+  while (script.length < MIN_WORDS);
+  const words = script.slice(0, asCount(request.max_completion_tokens));
+  const usage = { prompt_tokens: prompt.length, completion_tokens: words.length };
+  const finish = { delta: {}, finish_reason: words.length < script.length ? "length" : "stop" };
+
+  let sent = 0;
+  const body = new ReadableStream<Uint8Array>({
+    async pull(controller): Promise<void> {
+      if (sent > 0) await pause(WORD_MS, signal);
+      signal.throwIfAborted();
+      const word = words[sent++];
+      const text = word
+        ? event({ choices: [{ delta: { content: word } }] })
+        : `${event({ choices: [finish], usage })}data: [DONE]\n\n`;
+      controller.enqueue(new TextEncoder().encode(text));
+      if (!word) controller.close();
+    },
+  });
+  return new Response(body, { headers: { "content-type": "text/event-stream" } });
+}
+
+function wordsOf(text: string): string[] {
+  return text.match(/\S+\s*/g) ?? [];
+}
+
+function event(fields: JsonObject): string {
+  return `data: ${JSON.stringify({ model: "echo", ...fields })}\n\n`;
+}

@@ -1,0 +1,46 @@
+import type { Provider } from "../config/built-in.ts";
+import type { JsonObject } from "../protocol/json.ts";
+import type { Prompt } from "../protocol/request.ts";
+import type { Answer } from "./answer.ts";
+import type { Framing } from "./framing/framing.ts";
+import type { History, HistoryRules } from "./history.ts";
+
+/** What a format builds its request body from. The history already obeys the format's rules. */
+export interface BodyInput extends Omit<Prompt, "messages" | "system">, History {
+  model: string;
+  provider: Provider;
+  /** A ceiling on the answer's tokens that Weir sets on top of the caller's `max_tokens`. */
+  tokenCap?: number;
+  warn(warning: string): void;
+}
+
+/** Reads one response's events, in order, into its Answer. */
+export interface Decoder {
+  /** `name` is the event's name in the framing, if it has one. */
+  event(event: JsonObject, name: string | undefined): void;
+}
+
+/** A wire format: pure functions and data, with no I/O. */
+export interface WireFormat {
+  /** Appended to the provider's `base_url`. */
+  path(model: string): string;
+  /** The header that takes the key. `authorization` gets it as a Bearer token. */
+  authHeader: string;
+  headers?: Record<string, string>;
+  /** Why this format cannot honour the prompt, if it cannot. */
+  refuse?(prompt: Prompt, model: string): string | undefined;
+  history: HistoryRules;
+  body(input: BodyInput): JsonObject;
+  /** Body fields that no option can change. */
+  pinned?: JsonObject;
+  /** Where the body holds the token limit. */
+  tokenLimitPath(provider: Provider): string[];
+  /** Models that share a family can read each other's signatures. Absent: all of a provider's can. */
+  family?(model: string): string;
+  framing: Framing;
+  decoder(answer: Answer): Decoder;
+  /** True if content can follow a finish reason, so that only the end of the body ends the answer. */
+  endsWithBody?: boolean;
+  /** Answers in place of the network. */
+  respond?(body: string, signal: AbortSignal): Response;
+}

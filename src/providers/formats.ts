@@ -1,0 +1,32 @@
+import type { Provider } from "../config/built-in.ts";
+import { anthropic } from "./anthropic/format.ts";
+import { bedrock } from "./bedrock/format.ts";
+import { demo } from "./demo/format.ts";
+import type { WireFormat } from "./format.ts";
+import { google } from "./google/format.ts";
+import { ollama } from "./ollama/format.ts";
+import { deepseek, mistral } from "./openai-chat/dialects.ts";
+import { openaiChat } from "./openai-chat/format.ts";
+import { openaiCompletions } from "./openai-completions/format.ts";
+import { openaiResponses } from "./openai-responses/format.ts";
+import { openrouter } from "./openrouter/format.ts";
+
+const FORMATS: Record<Provider["format"], WireFormat> = {
+  "openai-chat": openaiChat,
+  "openai-responses": openaiResponses,
+  "openai-completions": openaiCompletions,
+  openrouter,
+  google,
+  anthropic,
+  bedrock,
+  ollama,
+  groq: openaiChat,
+  deepseek,
+  mistral,
+  xai: openaiChat,
+  demo,
+};
+
+export function formatOf(provider: Pick<Provider, "format">): WireFormat {
+  return FORMATS[provider.format];
+}

@@ -1,0 +1,50 @@
+import { asCount, asObject, asObjects, asString, type JsonObject } from "../../protocol/json.ts";
+import type { Answer } from "../answer.ts";
+import type { Decoder } from "../format.ts";
+
+export class OllamaDecoder implements Decoder {
+  readonly #answer: Answer;
+  #calls = 0;
+  #markedThinking = false;
+
+  constructor(answer: Answer) {
+    this.#answer = answer;
+  }
+
+  event(event: JsonObject): void {
+    const answer = this.#answer;
+    if (event.error) return;
+    if (!event.message && !event.done) answer.unknown("event");
+    answer.model = asString(event.model) || answer.model;
+
+    const { thinking, content, tool_calls } = asObject(event.message);
+    // The mark says whose thinking this is, so that it only goes back here.
+    answer.reasoning(asString(thinking), thinking && !this.#markedThinking ? { field: "thinking" } : undefined);
+    this.#markedThinking ||= Boolean(thinking);
+    answer.text(asString(content));
+    for (const call of asObjects(tool_calls)) {
+      const { name, arguments: input } = asObject(call.function);
+      const slot = this.#calls++;
+      answer.toolCall({
+        slot,
+        id: asString(call.id),
+        name: asString(name),
+        arguments: asString(input) || JSON.stringify(input ?? {}),
+      });
+      answer.closeToolCall(slot);
+    }
+    if (event.done === true) this.#end(event);
+  }
+
+  #end(event: JsonObject): void {
+    const answer = this.#answer;
+    const reason = asString(event.done_reason) || "stop";
+    answer.finishReason = reason === "stop" || reason === "length" ? reason : "other";
+    answer.ended = true;
+    const input = asCount(event.prompt_eval_count);
+    const output = asCount(event.eval_count);
+    // A count of zero is left out.
+    if (input ?? output)
+      answer.usage({ input: input ?? 0, output: output ?? 0, cached: asCount(event.prompt_eval_cached_count) });
+  }
+}

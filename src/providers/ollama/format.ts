@@ -1,0 +1,19 @@
+import type { WireFormat } from "../format.ts";
+import { ndjson } from "../framing/ndjson.ts";
+import { OllamaDecoder } from "./decoder.ts";
+import { ollamaBody } from "./request.ts";
+
+export const ollama: WireFormat = {
+  path: () => "/api/chat",
+  authHeader: "authorization",
+  refuse: ({ tool_choice }) =>
+    tool_choice === "required" || typeof tool_choice === "object"
+      ? "Ollama has no tool_choice that forces a call"
+      : undefined,
+  history: { callId: /./, imageUrl: /^data:/, systemAnywhere: true },
+  body: ollamaBody,
+  pinned: { stream: true },
+  tokenLimitPath: () => ["options", "num_predict"],
+  framing: ndjson,
+  decoder: (answer) => new OllamaDecoder(answer),
+};

@@ -1,0 +1,61 @@
+import { type JsonObject, parseJson } from "../../protocol/json.ts";
+import { textOf } from "../../protocol/message.ts";
+import { inlineImage, unlessEmpty } from "../body-parts.ts";
+import type { BodyInput } from "../format.ts";
+import type { Turn } from "../history.ts";
+import { parametersOf } from "../schemas.ts";
+
+const THINK_LEVELS = {
+  none: false,
+  minimal: "low",
+  low: "low",
+  medium: "medium",
+  high: "high",
+  xhigh: "high",
+  max: "high",
+};
+
+export function ollamaBody(input: BodyInput): JsonObject {
+  const system: Turn[] = input.system ? [{ role: "system", text: input.system }] : [];
+  const tools = input.tool_choice === "none" ? [] : input.tools;
+  const level = input.reasoning_effort && THINK_LEVELS[input.reasoning_effort];
+  return {
+    model: input.model,
+    messages: [...system, ...input.turns].map(message),
+    tools:
+      tools.length > 0
+        ? tools.map((tool) => ({ type: "function", function: { ...tool, parameters: parametersOf(tool) } }))
+        : undefined,
+    format: input.response_schema,
+    // Only gpt-oss has levels; other models think or do not.
+    think: level && (input.model.includes("gpt-oss") ? level : true),
+    options: unlessEmpty({
+      num_predict: input.max_tokens,
+      temperature: input.temperature,
+      top_p: input.top_p,
+      stop: input.stop,
+    }),
+  };
+}
+
+function message(turn: Turn): JsonObject {
+  switch (turn.role) {
+    case "system":
+      return { role: "system", content: turn.text };
+    case "user": {
+      const images = turn.parts.flatMap((part) => (part.type === "image" && inlineImage(part.url)?.data) || []);
+      return { role: "user", content: textOf(turn.parts), images: images.length > 0 ? images : undefined };
+    }
+    case "assistant": {
+      const calls = turn.calls.map((call) => ({ function: { name: call.name, arguments: parseJson(call.arguments) } }));
+      return {
+        role: "assistant",
+        content: turn.text,
+        thinking: turn.reasoning || undefined,
+        tool_calls: calls.length > 0 ? calls : undefined,
+      };
+    }
+    case "tool":
+      return { role: "tool", content: turn.text, tool_name: turn.name };
+  }
+}

@@ -1,0 +1,125 @@
+import { asArray, asObject, asObjects, asString, isObject, type JsonObject, own } from "../../protocol/json.ts";
+import type { FinishReason } from "../../protocol/run.ts";
+import type { Answer } from "../answer.ts";
+import { failure, streamFailure } from "../failure.ts";
+import type { Decoder } from "../format.ts";
+import { DONE } from "../framing/sse.ts";
+import { ReasoningBlocks, readableIn } from "./reasoning-blocks.ts";
+import { openaiUsage } from "./usage.ts";
+
+const FINISH_REASONS: Record<string, FinishReason> = {
+  stop: "stop",
+  eos: "stop",
+  end_turn: "stop",
+  stop_sequence: "stop",
+  length: "length",
+  max_tokens: "length",
+  model_length: "length",
+  tool_calls: "tool_calls",
+  function_call: "tool_calls",
+  content_filter: "content_filter",
+  sensitive: "content_filter",
+};
+
+/** Finish reasons by which a server says that it broke off. */
+const FAILED_FINISHES = new Set(["error", "network_error", "insufficient_system_resource", "abort"]);
+const UNMODELLED_FIELDS = ["annotations", "images", "audio", "executed_tools"];
+
+/** Reads Chat Completions, and the legacy Completions that differ only in having `text` for a delta. */
+export class ChatDecoder implements Decoder {
+  readonly #answer: Answer;
+  readonly #blocks: ReasoningBlocks;
+  #markedReasoning = false;
+
+  constructor(answer: Answer) {
+    this.#answer = answer;
+    this.#blocks = new ReasoningBlocks(answer);
+  }
+
+  event(event: JsonObject, name: string | undefined): void {
+    const answer = this.#answer;
+    if (name === DONE) {
+      this.#blocks.close();
+      answer.ended = true;
+      return;
+    }
+    answer.model = asString(event.model) || answer.model;
+    answer.upstream ||= asString(event.provider);
+    answer.generationId ||= asString(event.id);
+
+    const choices = asArray(event.choices);
+    const choice = asObject(choices[0]);
+    if (!choice.index) this.#choice(choice, name === "body");
+
+    const usage = event.usage ?? asObject(event.x_groq).usage ?? choice.usage;
+    if (isObject(usage)) answer.usage(openaiUsage(usage, event.service_tier), choices.length === 0 || !!event.error);
+    else if (event.object === "error") answer.failure = streamFailure(event);
+    else if (!event.choices && !event.error) answer.unknown(asString(event.type ?? event.object) || name || "event");
+
+    if (event.error) return;
+    if (isObject(choice.error)) answer.failure = streamFailure(choice);
+    else if (FAILED_FINISHES.has(asString(choice.finish_reason))) {
+      answer.failure = failure("provider_error", `The provider broke off the answer: ${choice.finish_reason}.`, true);
+    }
+  }
+
+  #choice(choice: JsonObject, wholeBody: boolean): void {
+    const answer = this.#answer;
+    // Perplexity repeats the whole message beside each delta.
+    this.#delta(asObject(choice.delta ?? choice.message));
+    if (!choice.delta) answer.text(asString(choice.text));
+
+    const stated = asString(choice.finish_reason) || (wholeBody && (choice.message || choice.text) ? "stop" : "");
+    if (!stated || stated === "null" || FAILED_FINISHES.has(stated)) return;
+    this.#blocks.close();
+    const hitLimit = /^max_(?:output_)?tokens$/i.test(asString(choice.native_finish_reason));
+    answer.finishReason = hitLimit ? "length" : (own(FINISH_REASONS, stated.toLowerCase()) ?? "other");
+  }
+
+  #delta(delta: JsonObject): void {
+    const answer = this.#answer;
+    const { content } = delta;
+    if (delta.reasoning_content || delta.reasoning || delta.reasoning_details) this.#reasoning(delta);
+    if (content || delta.tool_calls || delta.refusal) this.#blocks.close();
+
+    if (Array.isArray(content)) for (const part of asObjects(content)) this.#part(part);
+    else answer.text(asString(content));
+    answer.text(asString(delta.refusal));
+
+    if (delta.tool_calls) for (const call of asObjects(delta.tool_calls)) this.#toolCall(call);
+    else if (isObject(delta.function_call)) this.#toolCall({ function: delta.function_call });
+
+    for (const field of UNMODELLED_FIELDS) {
+      if (delta[field] && Object.keys(delta[field]).length > 0) answer.unknown(field);
+    }
+  }
+
+  /** Servers repeat the same reasoning in up to three fields; it counts once. */
+  #reasoning(delta: JsonObject): void {
+    const fragments = asObjects(delta.reasoning_details);
+    const content = asString(delta.reasoning_content);
+    const mark = content && !this.#markedReasoning ? { field: "reasoning_content" } : undefined;
+    if (mark) this.#markedReasoning = true;
+    this.#answer.reasoning(content || asString(delta.reasoning) || readableIn(fragments), mark);
+    for (const fragment of fragments) this.#blocks.add(fragment);
+  }
+
+  /** Mistral's content is a list of typed parts while it thinks. */
+  #part(part: JsonObject): void {
+    if (part.type === "text") this.#answer.text(asString(part.text));
+    else if (part.type !== "thinking") this.#answer.unknown(asString(part.type));
+    else this.#answer.reasoning(asString(part.thinking) || readableIn(asObjects(part.thinking)));
+  }
+
+  #toolCall(call: JsonObject): void {
+    const { name, arguments: input } = asObject(call.function);
+    const id = this.#answer.toolCall({
+      slot: typeof call.index === "number" ? call.index : undefined,
+      id: asString(call.id),
+      name: asString(name),
+      arguments: isObject(input) ? JSON.stringify(input) : asString(input),
+    });
+    // Gemini's compatible endpoint signs its calls here.
+    if (id && isObject(call.extra_content)) this.#answer.reasoning("", { extra_content: call.extra_content }, id);
+  }
+}

@@ -1,0 +1,15 @@
+import type { WireFormat } from "../format.ts";
+import { sse } from "../framing/sse.ts";
+import { ChatDecoder } from "./decoder.ts";
+import { chatBody } from "./request.ts";
+
+export const openaiChat: WireFormat = {
+  path: () => "/chat/completions",
+  authHeader: "authorization",
+  history: { callId: /^.{1,40}$/, imageUrl: /^(?:https?|data):/, systemAnywhere: true },
+  body: chatBody,
+  pinned: { stream: true },
+  tokenLimitPath: (provider) => [provider.max_tokens_field ?? "max_completion_tokens"],
+  framing: sse,
+  decoder: (answer) => new ChatDecoder(answer),
+};

@@ -1,0 +1,42 @@
+import { asString, type JsonObject } from "../../protocol/json.ts";
+import type { Answer } from "../answer.ts";
+
+const TEXT_FIELDS = ["text", "summary"] as const;
+
+/** Joins the fragments of `reasoning_details` into the whole blocks that go back on the next turn. */
+export class ReasoningBlocks {
+  readonly #answer: Answer;
+  #open: JsonObject | undefined;
+
+  constructor(answer: Answer) {
+    this.#answer = answer;
+  }
+
+  add(fragment: JsonObject): void {
+    const open = this.#open;
+    if (open && open.type === fragment.type && open.index === fragment.index) {
+      for (const [field, value] of Object.entries(fragment)) {
+        if (field === "text" || field === "summary") open[field] = asString(open[field]) + asString(value);
+        else if (value) open[field] = value;
+      }
+    } else {
+      this.close();
+      this.#open = { ...fragment };
+    }
+    if (fragment.signature || fragment.data) this.close();
+  }
+
+  /** The open block has no more fragments. */
+  close(): void {
+    const block = this.#open;
+    if (!block) return;
+    this.#open = undefined;
+    // Claude refuses its own thinking without the signature.
+    const unsigned = asString(block.format).startsWith("anthropic") && !block.signature && !block.data;
+    if (!unsigned) this.#answer.reasoning("", { block });
+  }
+}
+
+export function readableIn(fragments: JsonObject[]): string {
+  return fragments.flatMap((fragment) => TEXT_FIELDS.map((field) => asString(fragment[field]))).join("");
+}

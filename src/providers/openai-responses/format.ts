@@ -1,0 +1,16 @@
+import type { WireFormat } from "../format.ts";
+import { sse } from "../framing/sse.ts";
+import { ResponsesDecoder } from "./decoder.ts";
+import { responsesBody } from "./request.ts";
+
+export const openaiResponses: WireFormat = {
+  path: () => "/responses",
+  authHeader: "authorization",
+  history: { callId: /^[\w-]{1,64}$/, imageUrl: /^(?:https?|data):/, systemAnywhere: true },
+  body: responsesBody,
+  // A background response goes on when the connection closes, so a cancel would not stop it.
+  pinned: { stream: true, background: undefined },
+  tokenLimitPath: () => ["max_output_tokens"],
+  framing: sse,
+  decoder: (answer) => new ResponsesDecoder(answer),
+};
