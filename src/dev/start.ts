@@ -1,0 +1,44 @@
+import { spawn } from "node:child_process";
+import { type AddressInfo, createServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
+import { ensureServerKey, readDevVars } from "./dev-vars.ts";
+import { welcome } from "./welcome.ts";
+
+const HOST = "127.0.0.1";
+const USUAL_PORT = 8787;
+
+/** The port that was got, or undefined if the wanted one is taken. */
+function tryPort(port: number): Promise<number | undefined> {
+  return new Promise((resolve) => {
+    const probe = createServer().once("error", () => resolve(undefined));
+    probe.listen(port, HOST, () => {
+      const got = (probe.address() as AddressInfo).port;
+      probe.close(() => resolve(got));
+    });
+  });
+}
+
+async function isUp(url: string): Promise<boolean> {
+  const response = await fetch(`${url}/health`).catch(() => undefined);
+  return response?.ok === true;
+}
+
+const args = process.argv.slice(2);
+const { port: portArgument } = parseArgs({ args, options: { port: { type: "string" } }, strict: false }).values;
+const port = portArgument ?? process.env.PORT ?? (await tryPort(USUAL_PORT)) ?? (await tryPort(0));
+const key = ensureServerKey();
+
+const wranglerArgs = ["dev", "--ip", HOST, "--show-interactive-dev-session=false", ...args];
+if (portArgument === undefined) wranglerArgs.push("--port", String(port));
+const wrangler = spawn(process.execPath, ["node_modules/wrangler/bin/wrangler.js", ...wranglerArgs], {
+  stdio: "inherit",
+  // Weir needs neither, and offline they hold up the start.
+  env: { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false", ...process.env },
+});
+wrangler.on("exit", (code) => process.exit(code ?? 0));
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, () => wrangler.kill(signal));
+
+const url = `http://${HOST}:${port}`;
+while (!(await isUp(url))) await sleep(200);
+console.log(welcome(url, key, readDevVars()));

@@ -1,0 +1,53 @@
+import { Hono } from "hono";
+import { cors } from "hono/cors";
+import { loadConfig, loadConfigOrDefaults } from "../config/config.ts";
+import { logFault, Refusal } from "../protocol/errors.ts";
+import { quote } from "../protocol/text.ts";
+import { identify } from "./auth.ts";
+import { discardBody } from "./body.ts";
+import type { AppContext, AppEnv } from "./context.ts";
+import { priceRoutes } from "./prices.ts";
+import { runRoutes } from "./runs.ts";
+
+const corsFromConfig = cors({
+  origin(origin, c) {
+    const allowed = loadConfigOrDefaults(c.env).cors_origins;
+    return allowed.includes("*") ? "*" : allowed.includes(origin) ? origin : null;
+  },
+  allowMethods: ["GET", "POST", "DELETE"],
+  exposeHeaders: ["Weir-Run-Id", "Retry-After", "x-should-retry"],
+  maxAge: 86_400,
+});
+
+export function createApp(): Hono<AppEnv> {
+  const app = new Hono<AppEnv>();
+  app.onError(async (error, c) => {
+    await discardBody(c.req.raw);
+    return refusalFor(error).toResponse();
+  });
+  app.notFound((c) => noSuchRoute(c).toResponse());
+  app.use(corsFromConfig);
+  app.get("/health", (c) => c.json({ status: "ok" }));
+  app.use("/v1/*", async (c, next) => {
+    c.set("caller", identify(c));
+    // After the key is checked, since the error describes the configuration.
+    loadConfig(c.env);
+    await next();
+  });
+  app.route("/v1/runs", runRoutes);
+  app.route("/v1/prices", priceRoutes);
+  return app;
+}
+
+function refusalFor(error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
+  logFault("request", error);
+  return new Refusal(
+    "internal",
+    "Weir could not handle the request. Try again; with the same id, a create is safe to repeat.",
+  );
+}
+
+function noSuchRoute(c: AppContext): Refusal {
+  return new Refusal("not_found", `There is no route ${c.req.method} ${quote(c.req.path)}.`);
+}

@@ -1,0 +1,46 @@
+import { serverKeys } from "../config/env.ts";
+import { invalid, Refusal } from "../protocol/errors.ts";
+import { MAX_USER_LENGTH } from "../protocol/limits.ts";
+import type { AppContext, Caller } from "./context.ts";
+
+const encoder = new TextEncoder();
+
+export function identify(c: AppContext): Caller {
+  const keys = serverKeys(c.env);
+  if (keys.length === 0) {
+    throw new Refusal(
+      "not_configured",
+      'Weir has no server key. Set one with "npx wrangler secret put WEIR_API_KEYS".',
+    );
+  }
+  const credential = /^Bearer\s+(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1]?.trim();
+  if (!credential) throw unauthorized('Send a key in the header "Authorization: Bearer <key>".');
+  if (!isOneOf(credential, keys)) throw unauthorized("The key is not one of WEIR_API_KEYS.");
+  return { user: namedUser(c.req.header("weir-user")) };
+}
+
+function unauthorized(message: string): Refusal {
+  return new Refusal("unauthorized", message, { "www-authenticate": "Bearer" });
+}
+
+/** Takes a time that depends on the length of what was sent, and on nothing about the keys. */
+function isOneOf(credential: string, keys: string[]): boolean {
+  const sent = encoder.encode(credential);
+  const matches = keys.map((key) => {
+    const bytes = encoder.encode(key);
+    const sameLength = bytes.length === sent.length;
+    return crypto.subtle.timingSafeEqual(sent, sameLength ? bytes : sent) && sameLength;
+  });
+  return matches.includes(true);
+}
+
+function namedUser(header: string | undefined): string {
+  if (header === undefined) return "default";
+  // An empty name is usually a variable that was not set, and must not land among the default user's runs.
+  if (header === "" || header.length > MAX_USER_LENGTH) {
+    throw invalid(`The header Weir-User must be 1 to ${MAX_USER_LENGTH} characters long.`);
+  }
+  // Bytes that are not UTF-8 all decode alike, which would make two users one.
+  if (header.includes("\uFFFD")) throw invalid("The header Weir-User is not valid UTF-8.");
+  return header;
+}

@@ -1,0 +1,48 @@
+import type { WeirEnv } from "../config/env.ts";
+import { callObject } from "../protocol/objects.ts";
+import type { CancelReason, Run } from "../protocol/run.ts";
+import type { RunPlan } from "./plan.ts";
+import type { StreamShape } from "./renderers.ts";
+
+/** How a create is answered: by a stream, by the final Run, or by the Run at once. */
+export type Reply = StreamShape | "final" | "background";
+
+/** What a run's object offers. Streams go through `fetch`, whose body the Worker can hand on untouched. */
+export interface RunApi {
+  fetch(request: Request): Promise<Response>;
+  get(): Promise<Run | undefined>;
+  cancel(reason: CancelReason): Promise<Run | undefined>;
+  erase(): Promise<boolean>;
+}
+
+/** One user's run, wherever its object is. Every call is safe to repeat. */
+export class RunHandle {
+  readonly #call: <Result>(call: (object: RunApi) => Promise<Result>) => Promise<Result>;
+
+  constructor(env: WeirEnv, user: string, id: string) {
+    this.#call = (call) => callObject(env.WEIR_RUNS, [user, id], call);
+  }
+
+  create(plan: RunPlan, reply: Reply): Promise<Response> {
+    const body = JSON.stringify(plan);
+    return this.#call((run) => run.fetch(new Request(`https://run/?reply=${reply}`, { method: "POST", body })));
+  }
+
+  /** A 404 with no body if there is no such run. */
+  stream(after: number, shape: StreamShape): Promise<Response> {
+    return this.#call((run) => run.fetch(new Request(`https://run/?reply=${shape}&after=${after}`)));
+  }
+
+  get(): Promise<Run | undefined> {
+    return this.#call((run) => run.get());
+  }
+
+  /** Undefined if there is no such run yet. */
+  cancel(reason: CancelReason): Promise<Run | undefined> {
+    return this.#call((run) => run.cancel(reason));
+  }
+
+  erase(): Promise<boolean> {
+    return this.#call((run) => run.erase());
+  }
+}

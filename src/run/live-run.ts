@@ -1,0 +1,213 @@
+import type { ChunkBody } from "../protocol/chunk.ts";
+import type { Transcript } from "../protocol/fold.ts";
+import { MAX_OUTPUT_BYTES, MIB } from "../protocol/limits.ts";
+import type { Target } from "../protocol/request.ts";
+import type { CancelReason, FinishReason, RunError } from "../protocol/run.ts";
+import { clipToBytes, utf8Length } from "../protocol/text.ts";
+import { Timer } from "../protocol/time.ts";
+import { billsAfterCancel } from "../providers/billing.ts";
+import type { Journal } from "./journal.ts";
+import type { ProviderCall } from "./provider-call.ts";
+import type { CallRecord, Head, Progress, Records } from "./records.ts";
+import type { Services } from "./services.ts";
+
+/** What a crash can lose. Each checkpoint is a billed row. */
+const CHECKPOINT_MS = 1000;
+
+/** Bounds what is not output, such as raw events. No chunk is under 40 bytes, so it also keeps a run below `SEQ_JUMP` chunks. */
+const MAX_JOURNAL_BYTES = 320 * MIB;
+
+/** After a restart, `seq` goes on from a multiple of this: above whatever was sent and lost. */
+export const SEQ_JUMP = 10_000_000;
+
+const MAX_WARNINGS = 50;
+
+export type Verdict =
+  | { status: "completed"; finishReason: FinishReason; output?: unknown }
+  | { status: "cancelled"; reason: CancelReason }
+  | { status: "failed"; error: RunError };
+
+export interface LiveParts {
+  services: Services;
+  records: Records;
+  head: Head;
+  progress: Progress;
+  journal: Journal;
+  transcript: Transcript;
+}
+
+/** A run while it runs: takes its chunks, checkpoints them, and lets the first verdict stand. */
+export class LiveRun {
+  readonly services: Services;
+  readonly head: Head;
+  readonly progress: Progress;
+  readonly transcript: Transcript;
+  /** The call that was still in flight at the verdict and is being read on, with its place in `progress.calls`. */
+  draining: { call: ProviderCall; place: number } | undefined;
+
+  readonly #records: Records;
+  readonly #journal: Journal;
+  readonly #abort = new AbortController();
+  readonly #verdict = Promise.withResolvers<Verdict>();
+  readonly #checkpoint = new Timer();
+  readonly #deadline = new Timer();
+  readonly #priceLookups: Promise<void>[] = [];
+  #call: ProviderCall | undefined;
+  #decided = false;
+
+  constructor({ services, records, head, progress, journal, transcript }: LiveParts) {
+    this.services = services;
+    this.head = head;
+    this.progress = progress;
+    this.transcript = transcript;
+    this.#records = records;
+    this.#journal = journal;
+    const limit = head.settings.timeouts.total_ms;
+    this.#deadline.start(head.createdAt + limit - Date.now(), () =>
+      this.fail({ code: "timeout", message: `The run took longer than ${limit} ms (total_ms).`, retryable: true }),
+    );
+  }
+
+  get verdict(): Promise<Verdict> {
+    return this.#verdict.promise;
+  }
+
+  /** Aborts at the verdict. */
+  get signal(): AbortSignal {
+    return this.#abort.signal;
+  }
+
+  /** The Target in use. */
+  get target(): Target {
+    return this.head.targets[this.progress.queue[0] ?? 0] ?? this.head.targets[0];
+  }
+
+  /** Every call so far, the one in flight last. */
+  calls(): CallRecord[] {
+    return this.#call ? [...this.progress.calls, this.#call.record()] : this.progress.calls;
+  }
+
+  /** Adds a chunk; viewers get it at the next `flush`. After the verdict, nothing is added. */
+  emit(chunk: ChunkBody): void {
+    if (this.#decided) return;
+    const { progress } = this;
+    const room = MAX_OUTPUT_BYTES - progress.outputBytes;
+    const size = outputSize(chunk);
+    if (size > room || progress.journalBytes > MAX_JOURNAL_BYTES) {
+      const text = chunk.type === "text_delta" && size > room ? clipToBytes(chunk.text, room) : "";
+      if (text) this.#append({ type: "text_delta", text });
+      // Nothing that the call announces as it closes may follow the chunk that was dropped.
+      this.#decided = true;
+      const message = size > room ? "The output passed the limit of 4 MiB." : "The chunks passed the limit of 320 MiB.";
+      this.#conclude({ status: "failed", error: { code: "output_limit", message, retryable: false } });
+      return;
+    }
+    progress.outputBytes += size;
+    this.#append(chunk);
+  }
+
+  flush(): void {
+    if (!this.#decided) this.#journal.publish();
+  }
+
+  warn(warning: string): void {
+    const { warnings } = this.progress;
+    if (warnings.length < MAX_WARNINGS && !warnings.includes(warning)) warnings.push(warning);
+  }
+
+  /** Saves the run as it stands. Only a `durable` save holds back what is being sent. */
+  save(durable: boolean): void {
+    this.#checkpoint.stop();
+    this.#journal.turnPage();
+    const progress = { ...this.progress, open: this.#call?.record() };
+    this.#records.saveState({ progress, tail: this.#journal.tail }, durable);
+  }
+
+  saveIfChanged(): void {
+    if (this.#checkpoint.running || this.#decided) this.save(false);
+  }
+
+  /** Waits for a call, and keeps its record. Undefined if the run was ended meanwhile. */
+  async track(call: ProviderCall): Promise<Awaited<ProviderCall["outcome"]> | undefined> {
+    this.#call = call;
+    this.save(false);
+    this.lookUpPrice(call.record());
+    const outcome = await call.outcome;
+    if (this.#decided) return undefined;
+    this.progress.calls.push(call.record());
+    this.#call = undefined;
+    return outcome;
+  }
+
+  /** Starts loading a call's price, without waiting for it. */
+  lookUpPrice(call: CallRecord): void {
+    if (!this.head.settings.track_costs) return;
+    const lookup = this.services.prices.prepare(call);
+    this.#priceLookups.push(lookup);
+    this.services.background(lookup);
+  }
+
+  async pricesLoaded(): Promise<void> {
+    await Promise.all(this.#priceLookups);
+  }
+
+  fail(error: RunError): void {
+    this.end({ status: "failed", error });
+  }
+
+  /** Ends the run, unless it has ended. The provider's connection closes before this returns. */
+  end(verdict: Verdict): void {
+    if (!this.#decided) this.#conclude(verdict);
+  }
+
+  #conclude(verdict: Verdict): void {
+    const call = this.#call;
+    if (call) {
+      this.#call = undefined;
+      this.#release(call, verdict);
+    }
+    this.#decided = true;
+    this.#checkpoint.stop();
+    this.#deadline.stop();
+    this.#journal.publish();
+    this.#abort.abort();
+    this.#verdict.resolve(verdict);
+  }
+
+  #release(call: ProviderCall, verdict: Verdict): void {
+    const { provider } = call;
+    const record = { ...call.record(), error: verdict.status === "failed" ? verdict.error : null };
+    const billsOn = !call.finished && billsAfterCancel(provider, record.upstream);
+    const drain = record.estimated && verdict.status === "cancelled" && provider.on_cancel === "drain";
+    if (billsOn)
+      this.warn(`${record.upstream ?? provider.name} may go on generating and billing after the run is stopped.`);
+    if (drain) this.draining = { call, place: this.progress.calls.length };
+    this.progress.calls.push(record);
+    call.detach(drain);
+  }
+
+  #append(chunk: ChunkBody): void {
+    if (this.#journal.isFull) this.save(false);
+    this.progress.journalBytes += this.#journal.append(this.target.provider, chunk);
+    this.transcript.add(chunk);
+    if (!this.#checkpoint.running) this.#checkpoint.start(CHECKPOINT_MS, () => this.save(false));
+  }
+}
+
+function outputSize(chunk: ChunkBody): number {
+  switch (chunk.type) {
+    case "text_delta":
+      return utf8Length(chunk.text);
+    case "reasoning_delta":
+      return (
+        utf8Length(chunk.reasoning ?? "") +
+        (chunk.reasoning_details ? JSON.stringify(chunk.reasoning_details).length : 0)
+      );
+    case "tool_call_delta":
+      return utf8Length(chunk.tool_calls.map((call) => (call.id ?? "") + (call.name ?? "") + call.arguments).join(""));
+    case "tool_result":
+      return utf8Length(JSON.stringify(chunk.message));
+    default:
+      return 0;
+  }
+}

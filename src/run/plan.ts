@@ -1,0 +1,27 @@
+import type { JsonObject } from "../protocol/json.ts";
+import type { Prompt, RunRequest, Target } from "../protocol/request.ts";
+
+export interface Timeouts {
+  first_chunk_ms: number;
+  idle_ms: number;
+  total_ms: number;
+}
+
+export interface RunSettings
+  extends Pick<RunRequest, "max_cost" | "cancel_after_disconnect_ms">,
+    Required<Pick<RunRequest, "retries" | "recovery" | "track_costs" | "include_raw">> {
+  timeouts: Timeouts;
+}
+
+/** A request that has been checked and resolved: what the Worker hands to the run's object. */
+export interface RunPlan {
+  user: string;
+  id: string;
+  /** Tells a repeated create from another request under the same id. */
+  fingerprint: string;
+  /** The model, then its fallbacks. */
+  targets: [Target, ...Target[]];
+  settings: RunSettings;
+  metadata: JsonObject;
+  prompt: Prompt;
+}

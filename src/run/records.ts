@@ -1,0 +1,108 @@
+import type { Billable } from "../pricing/bill.ts";
+import type { Prompt } from "../protocol/request.ts";
+import type { Run, RunError } from "../protocol/run.ts";
+import type { Page } from "./journal.ts";
+import type { RunPlan } from "./plan.ts";
+import type { Store } from "./store.ts";
+
+/** What never changes about a run. */
+export interface Head extends Omit<RunPlan, "prompt"> {
+  createdAt: number;
+}
+
+/** One provider call. */
+export interface CallRecord extends Billable {
+  error: RunError | null;
+  generationId?: string;
+  firstChunkMs: number | null;
+  durationMs: number | null;
+}
+
+/** What a restarted object needs to end the run truthfully, or to carry it on. */
+export interface Progress {
+  /** How often the object has restarted under this run. */
+  restarts: number;
+  /** The Targets still to try, as places in the plan; the first is in use. */
+  queue: number[];
+  /** Failed tries of the Target in use. */
+  tries: number;
+  /** The last error of the plan's first Target. */
+  firstError?: RunError;
+  calls: CallRecord[];
+  /** The call in flight, with its usage estimated as of the checkpoint. */
+  open?: CallRecord;
+  warnings: string[];
+  outputBytes: number;
+  journalBytes: number;
+  /** Whether anyone has streamed the run. */
+  watched: boolean;
+}
+
+export interface Ending {
+  run: Run;
+  expiresAt: number;
+}
+
+/** The one value that a checkpoint rewrites. */
+export type State = ({ progress: Progress } | Ending) & { tail: Page };
+
+/** The values that a run's object stores, beside the journal's pages. */
+export class Records {
+  readonly store: Store;
+
+  constructor(store: Store) {
+    this.store = store;
+  }
+
+  head(): Promise<Head | undefined> {
+    return this.#read("head");
+  }
+
+  saveHead(head: Head): void {
+    this.store.write("head", JSON.stringify(head));
+  }
+
+  /** Only stored for a run that may have to carry on after a restart, and only while it runs. */
+  prompt(): Promise<Prompt | undefined> {
+    return this.#read("prompt");
+  }
+
+  savePrompt(prompt: Prompt): void {
+    this.store.write("prompt", JSON.stringify(prompt));
+  }
+
+  dropPrompt(): void {
+    this.store.remove("prompt");
+  }
+
+  /** Until when a cancel that overtook its create still holds. */
+  cancelUntil(): Promise<number | undefined> {
+    return this.#read("cancel");
+  }
+
+  saveCancelUntil(time: number): void {
+    this.store.write("cancel", JSON.stringify(time));
+  }
+
+  dropCancel(): void {
+    this.store.remove("cancel");
+  }
+
+  async state(): Promise<State | undefined> {
+    const [first, ...lines] = (await this.store.read("state"))?.split("\n") ?? [];
+    if (first === undefined) return undefined;
+    const state: State = JSON.parse(first);
+    return { ...state, tail: { ...state.tail, lines } };
+  }
+
+  /** The journal's lines follow the JSON as they are, rather than being escaped into it. */
+  saveState(state: State, durable: boolean): void {
+    const { first, lines } = state.tail;
+    this.store.write("state", [JSON.stringify({ ...state, tail: { first } }), ...lines].join("\n"), durable);
+  }
+
+  async #read<Value>(key: string): Promise<Value | undefined> {
+    const text = await this.store.read(key);
+    return text === undefined ? undefined : JSON.parse(text);
+  }
+}

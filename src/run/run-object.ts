@@ -1,0 +1,42 @@
+import { DurableObject } from "cloudflare:workers";
+import { loadConfigOrDefaults } from "../config/config.ts";
+import type { WeirEnv } from "../config/env.ts";
+import { PriceBook } from "../pricing/price-book.ts";
+import { logFault } from "../protocol/errors.ts";
+import type { CancelReason, Run } from "../protocol/run.ts";
+import type { RunApi } from "./api.ts";
+import { RunHost } from "./host.ts";
+import { reply } from "./replies.ts";
+import { Store } from "./store.ts";
+
+/** One object for each run. It owns the provider's connection, which is why a cancel from anywhere reaches it. */
+export class RunObject extends DurableObject<WeirEnv> implements RunApi {
+  readonly #host: RunHost;
+
+  constructor(ctx: DurableObjectState, env: WeirEnv) {
+    super(ctx, env);
+    const config = loadConfigOrDefaults(env);
+    const background = (work: Promise<unknown>): void => ctx.waitUntil(work.catch((error) => logFault("run", error)));
+    this.#host = new RunHost(new Store(ctx.storage), { env, config, prices: new PriceBook(env, config), background });
+  }
+
+  override fetch(request: Request): Promise<Response> {
+    return reply(this.#host, request);
+  }
+
+  override alarm(): Promise<void> {
+    return this.#host.alarm();
+  }
+
+  async get(): Promise<Run | undefined> {
+    return (await this.#host.find())?.current();
+  }
+
+  async cancel(reason: CancelReason): Promise<Run | undefined> {
+    return (await this.#host.cancel(reason))?.final();
+  }
+
+  erase(): Promise<boolean> {
+    return this.#host.erase();
+  }
+}

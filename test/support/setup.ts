@@ -1,0 +1,15 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { bundle } from "./bundle.ts";
+import { hasShared } from "./shared.ts";
+
+export default async function setup(project) {
+  if (!hasShared) {
+    if (process.env.CI) throw new Error("CI must run the recordings suite, and ../shared is missing.");
+    console.warn("There is no ../shared: the tests on recordings and price catalogues are skipped.");
+  }
+  const folder = mkdtempSync(join(tmpdir(), "weir-build-"));
+  project.provide("bundles", { main: await bundle("src/index.ts", join(folder, "main")) });
+  return () => rmSync(folder, { recursive: true, force: true });
+}
