@@ -171,6 +171,7 @@ export class KeptRun {
     for (const call of billed) live.lookUpPrice(call);
     if (billed.length > 0) await within(PRICE_WAIT_MS, live.pricesLoaded());
 
+    live.stopCheckpoints();
     const run = describeRun(live, this.#journal.lastSeq + 1, verdict);
     const ending = { run, expiresAt: Date.now() + services.config.retention.run_seconds * 1000 };
     this.#journal.append(run.provider, lastChunkOf(run, verdict));

@@ -124,7 +124,12 @@ export class LiveRun {
   }
 
   saveIfChanged(): void {
-    if (this.#checkpoint.running || this.#decided) this.save(false);
+    if (this.#checkpoint.running) this.save(false);
+  }
+
+  /** The ending is about to be stored, and no checkpoint may overwrite it. */
+  stopCheckpoints(): void {
+    this.#checkpoint.stop();
   }
 
   /** Waits for a call, and keeps its record. Undefined if the run was ended meanwhile. */
@@ -167,7 +172,6 @@ export class LiveRun {
       this.#release(call, verdict);
     }
     this.#decided = true;
-    this.#checkpoint.stop();
     this.#deadline.stop();
     this.#journal.publish();
     this.#abort.abort();
