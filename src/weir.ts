@@ -1,23 +1,67 @@
+import type { DurableObject } from "cloudflare:workers";
 import type { Hono } from "hono";
+import type * as z from "zod/mini";
 import { loadConfig } from "./config/config.ts";
 import type { WeirEnv } from "./config/env.ts";
+import { ConversationObject } from "./conversation/conversation-object.ts";
 import { createApp } from "./http/app.ts";
 import type { AppEnv } from "./http/context.ts";
 import { CatalogObject } from "./pricing/catalog-object.ts";
 import { PriceBook } from "./pricing/price-book.ts";
+import type { Run } from "./protocol/run.ts";
 import { missingCredentials } from "./providers/credentials.ts";
 import { RunObject } from "./run/run-object.ts";
+import type { Extensions } from "./run/services.ts";
+import type { ServerTool } from "./tools/tool.ts";
 
-export interface Weir {
-  app: Hono<AppEnv>;
-  handler: Required<Pick<ExportedHandler<WeirEnv>, "fetch" | "scheduled">>;
-  RunObject: typeof RunObject;
-  CatalogObject: typeof CatalogObject;
+export type { WeirEnv } from "./config/env.ts";
+export type { Chunk, LastChunk } from "./protocol/chunk.ts";
+export type { AssistantMessage, Message } from "./protocol/message.ts";
+export type { Run } from "./protocol/run.ts";
+export { type ServerTool, type ToolContext, tool } from "./tools/tool.ts";
+
+export interface WeirOptions<Env extends WeirEnv = WeirEnv> {
+  /** Functions that a request may name in `server_tools`. */
+  tools?: Record<string, ServerTool<z.core.$ZodType, Env>>;
+  /** Gets each final Run at least once, and again if its estimated cost is corrected. If it throws, it is retried. */
+  onRunEnd?(run: Run, context: { user: string; env: Env }): unknown;
 }
 
-export function createWeir(): Weir {
-  const app = createApp();
-  return { app, handler: { fetch: app.fetch, scheduled: (_, env) => refreshPrices(env) }, RunObject, CatalogObject };
+type ObjectClass = new (ctx: DurableObjectState, env: WeirEnv) => DurableObject<unknown>;
+
+export interface Weir {
+  /** The routes, to mount in a Hono app of your own. */
+  app: Hono<AppEnv>;
+  /** The Worker's default export. */
+  handler: Required<Pick<ExportedHandler<WeirEnv>, "fetch" | "scheduled">>;
+  RunObject: ObjectClass;
+  ConversationObject: ObjectClass;
+  CatalogObject: ObjectClass;
+}
+
+/** Makes the gateway. The Worker must export its Durable Object classes under these names. */
+export function createWeir<Env extends WeirEnv = WeirEnv>({ tools = {}, onRunEnd }: WeirOptions<Env> = {}): Weir {
+  for (const [name, { parameters, execute }] of Object.entries(tools)) {
+    if (!/^[\w-]{1,64}$/.test(name))
+      throw new TypeError(`The tool "${name}" must be named with 1 to 64 of A-Z a-z 0-9 _ -.`);
+    if (!parameters?._zod || typeof execute !== "function") {
+      throw new TypeError(`The tool "${name}" needs "parameters", a zod 4 schema, and "execute", a function.`);
+    }
+  }
+  // The objects get the Worker's own env, which is an Env.
+  const extensions = { tools, onRunEnd } as Extensions;
+  const app = createApp(Object.keys(tools));
+  return {
+    app,
+    handler: { fetch: app.fetch, scheduled: (_, env) => refreshPrices(env) },
+    RunObject: class extends RunObject {
+      constructor(ctx: DurableObjectState, env: WeirEnv) {
+        super(ctx, env, extensions);
+      }
+    },
+    ConversationObject,
+    CatalogObject,
+  };
 }
 
 async function refreshPrices(env: WeirEnv): Promise<void> {

@@ -9,11 +9,14 @@ import { type Names, resolveTargets } from "./targets.ts";
 
 const DAY_SECONDS = 86_400;
 
+export type McpServer = NonNullable<ConfigInput["mcp_servers"]>[string];
+
 export interface Config extends Names {
   defaults: RunRequest;
   pricing: { cache_ttl_seconds: number; models_dev_url: string };
   retention: { run_seconds: number; conversation_seconds: number };
   cors_origins: string[];
+  mcp_servers: Record<string, McpServer>;
 }
 
 const loaded = new WeakMap<WeirEnv, Config>();
@@ -58,7 +61,7 @@ function buildConfig(input: ConfigInput, env: WeirEnv): Config {
   const providers = buildProviders(input.providers ?? {}, env);
   const names = { providers, aliases: buildAliases(input.aliases ?? {}, providers) };
   const defaults = input.defaults ?? {};
-  for (const target of [defaults.model ?? [], defaults.fallbacks ?? []].flat()) {
+  for (const target of [defaults.model ?? [], defaults.fallbacks ?? [], defaults.memory?.summarize_with ?? []].flat()) {
     at("defaults", () => resolveTargets(names, target));
   }
   return {
@@ -66,6 +69,7 @@ function buildConfig(input: ConfigInput, env: WeirEnv): Config {
     defaults,
     pricing: { cache_ttl_seconds: DAY_SECONDS, models_dev_url: "https://models.dev/api.json", ...input.pricing },
     retention: { run_seconds: DAY_SECONDS, conversation_seconds: 30 * DAY_SECONDS, ...input.retention },
+    mcp_servers: input.mcp_servers ?? {},
     cors_origins: (input.cors_origins ?? []).map((origin) => origin.replace(/\/$/, "").toLowerCase()),
   };
 }

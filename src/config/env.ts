@@ -1,6 +1,7 @@
 /** The Worker's bindings. Secrets are looked up by name, since the configuration may name any. */
 export interface WeirEnv {
   WEIR_RUNS: DurableObjectNamespace;
+  WEIR_CONVERSATIONS: DurableObjectNamespace;
   WEIR_CATALOGS: DurableObjectNamespace;
   WEIR_PRICES: KVNamespace;
   WEIR_API_KEYS?: string;

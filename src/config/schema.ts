@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import { jsonObject, name, whole } from "../protocol/fields.ts";
+import { MAX_TIMEOUT_MS } from "../protocol/limits.ts";
 import { fallbacks, prices, runRequest, target } from "../protocol/request.ts";
 import { FORMAT_NAMES } from "./built-in.ts";
 
@@ -46,10 +47,19 @@ export const configSchema = z.partial(
   z.strictObject({
     providers: z.record(plainName, provider),
     aliases: z.record(name, z.union([name, z.strictObject({ model: target, fallbacks: z.optional(fallbacks) })])),
-    defaults: z.omit(runRequest, { id: true, prompt: true, messages: true }),
+    defaults: z.omit(runRequest, { id: true, prompt: true, messages: true, conversation: true }),
     pricing: z.strictObject({ cache_ttl_seconds: seconds, models_dev_url: z.optional(url) }),
     retention: z.strictObject({ run_seconds: seconds, conversation_seconds: seconds }),
     cors_origins: z.array(origin),
+    mcp_servers: z.record(
+      plainName,
+      z.strictObject({
+        url,
+        api_key_env: z.optional(secretName),
+        headers: z.optional(headers),
+        timeout_ms: z.optional(whole(1, MAX_TIMEOUT_MS)),
+      }),
+    ),
   }),
 );
 

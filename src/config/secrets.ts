@@ -26,7 +26,7 @@ export function secretsInHeaders(headers: Record<string, string> = {}): string[]
 }
 
 function configuredSecrets(env: WeirEnv, config: Config): string[] {
-  const services = [...config.providers.values()];
+  const services = [...config.providers.values(), ...Object.values(config.mcp_servers)];
   const names = [...AWS_SECRETS, ...services.flatMap((service) => service.api_key_env ?? [])];
   return [
     ...serverKeys(env),

@@ -6,6 +6,7 @@ import { quote } from "../protocol/text.ts";
 import { identify } from "./auth.ts";
 import { discardBody } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
+import { conversationRoutes } from "./conversations.ts";
 import { priceRoutes } from "./prices.ts";
 import { runRoutes } from "./runs.ts";
 
@@ -19,7 +20,7 @@ const corsFromConfig = cors({
   maxAge: 86_400,
 });
 
-export function createApp(): Hono<AppEnv> {
+export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.onError(async (error, c) => {
     await discardBody(c.req.raw);
@@ -29,12 +30,14 @@ export function createApp(): Hono<AppEnv> {
   app.use(corsFromConfig);
   app.get("/health", (c) => c.json({ status: "ok" }));
   app.use("/v1/*", async (c, next) => {
+    c.set("toolNames", toolNames);
     c.set("caller", identify(c));
     // After the key is checked, since the error describes the configuration.
     loadConfig(c.env);
     await next();
   });
   app.route("/v1/runs", runRoutes);
+  app.route("/v1/conversations", conversationRoutes);
   app.route("/v1/prices", priceRoutes);
   return app;
 }

@@ -8,7 +8,7 @@ export interface Caller {
 
 export interface AppEnv {
   Bindings: WeirEnv;
-  Variables: { caller: Caller };
+  Variables: { caller: Caller /** The names of the tools given in code. */; toolNames: readonly string[] };
 }
 
 export type AppContext = Context<AppEnv>;

@@ -1,11 +1,10 @@
 import { Hono } from "hono";
 import { invalid, Refusal } from "../protocol/errors.ts";
-import { id as idSchema } from "../protocol/fields.ts";
-import { validate } from "../protocol/validate.ts";
 import { RunHandle } from "../run/api.ts";
 import type { StreamShape } from "../run/renderers.ts";
 import { readJson } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
+import { idOf } from "./params.ts";
 import { planRun } from "./plan.ts";
 
 export const runRoutes = new Hono<AppEnv>()
@@ -25,10 +24,6 @@ export const runRoutes = new Hono<AppEnv>()
     return run ? c.json(run) : c.json({ id: idOf(c), status: "cancel_pending" }, 202);
   })
   .delete("/:id", async (c) => ((await runOf(c).erase()) ? c.body(null, 204) : noSuchRun(c)));
-
-export function idOf(c: AppContext): string {
-  return validate(idSchema, c.req.param("id"), invalid, ["id"]);
-}
 
 /** The object's body goes on untouched, so the Worker spends no CPU on the stream. */
 export function handOn(response: Response, runId: string): Response {

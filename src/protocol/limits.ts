@@ -8,6 +8,7 @@ export const MAX_JSON_DEPTH = 64;
 export const MAX_MESSAGES = 10_000;
 export const MAX_TOOLS = 256;
 export const MAX_FALLBACKS = 8;
+export const MAX_STEPS = 100;
 export const MAX_RETRIES = 5;
 export const MAX_METADATA_BYTES = 16 * KIB;
 export const MAX_EVENT_BYTES = 8 * MIB;

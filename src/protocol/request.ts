@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { amount, described, id, jsonObject, name, whole } from "./fields.ts";
-import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
+import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
 import { type Message, message } from "./message.ts";
 
 export const prices = z.strictObject({
@@ -46,12 +46,23 @@ export const runRequest = z.partial(
     reasoning_effort: z.enum(["none", "minimal", "low", "medium", "high", "xhigh", "max"]),
     tools: described("Tools that the caller runs.", z.array(tool).check(z.maxLength(MAX_TOOLS))),
     tool_choice: z.union([z.enum(["auto", "none", "required"]), z.strictObject({ name: toolName })]),
+    server_tools: described(
+      "Names of the operator's tools or MCP servers, which Weir runs.",
+      z.array(toolName).check(z.maxLength(MAX_TOOLS)),
+    ),
+    max_steps: described("Model calls allowed in a tool loop.", whole(1, MAX_STEPS)),
     response_schema: described("JSON Schema of the answer, which is parsed into output.", jsonObject),
     stream: described("false: wait, and answer with the Run.", z.boolean()),
     background: described("true: answer 202 with the Run at once.", z.boolean()),
     cancel_after_disconnect_ms: described(
       "Cancel once the last stream has been gone this long.",
       whole(0, MAX_TIMEOUT_MS),
+    ),
+    conversation: described("Weir sends this conversation's history first, and stores the new turn in it.", id),
+    if_busy: z.enum(["reject", "interrupt"]),
+    memory: described(
+      "Bounds the stored history that is sent.",
+      z.partial(z.strictObject({ max_messages: whole(0), max_tokens: whole(0), summarize_with: target })),
     ),
     retries: described("Further tries for each model.", whole(0, MAX_RETRIES)),
     timeouts: z.strictObject({ first_chunk_ms: timeout, idle_ms: timeout, total_ms: timeout }),

@@ -12,7 +12,8 @@ export interface RunApi {
   fetch(request: Request): Promise<Response>;
   get(): Promise<Run | undefined>;
   cancel(reason: CancelReason): Promise<Run | undefined>;
-  erase(): Promise<boolean>;
+  release(key: string, interrupt: boolean): Promise<boolean>;
+  erase(key?: string): Promise<boolean>;
 }
 
 /** One user's run, wherever its object is. Every call is safe to repeat. */
@@ -42,7 +43,13 @@ export class RunHandle {
     return this.#call((run) => run.cancel(reason));
   }
 
-  erase(): Promise<boolean> {
-    return this.#call((run) => run.erase());
+  /** Whether the run with this key has ended and given up its conversation. With `interrupt`, it is made to. */
+  release(key: string, interrupt: boolean): Promise<boolean> {
+    return this.#call((run) => run.release(key, interrupt));
+  }
+
+  /** With a key, only the run that has it. */
+  erase(key?: string): Promise<boolean> {
+    return this.#call((run) => run.erase(key));
   }
 }

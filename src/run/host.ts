@@ -2,6 +2,8 @@ import { Refusal } from "../protocol/errors.ts";
 import type { CancelReason } from "../protocol/run.ts";
 import { admit } from "./admission.ts";
 import { KeptRun, type Surroundings } from "./kept-run.ts";
+import { isUrgent, type Letter, sendLetter, undoLetters } from "./letters.ts";
+import { OUTBOX_KEY, Outbox } from "./outbox.ts";
 import type { RunPlan } from "./plan.ts";
 import { Records } from "./records.ts";
 import type { Services } from "./services.ts";
@@ -13,20 +15,27 @@ const WATCHDOG_MS = 10_000;
 /** How long a cancel waits for the create that it overtook. */
 const PENDING_CANCEL_MS = 60_000;
 
-/** What one id holds: nothing, a cancel that waits for its run, or a run. */
+/** What one id holds: nothing, a cancel that waits for its run, or a run; and what its runs still owe. */
 export class RunHost {
   readonly #records: Records;
+  readonly #outbox: Outbox;
   readonly #around: Surroundings;
   #run: KeptRun | undefined;
   #cancelUntil = 0;
-  /** The reason of a cancel that is queued behind a create. */
-  #cancelling: CancelReason | undefined;
+  /** A cancel that is waiting its turn. A run that starts or restarts before it calls no provider. */
+  #cancelling: { reason: CancelReason; key?: string } | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #loaded = false;
 
   constructor(store: Store, services: Services) {
     this.#records = new Records(store);
-    this.#around = { services, records: this.#records, onEnded: () => this.#setAlarm() };
+    this.#outbox = new Outbox(store, (letter) => sendLetter(letter, services));
+    this.#around = {
+      services,
+      records: this.#records,
+      outbox: this.#outbox,
+      settle: () => services.background(this.#settle()),
+    };
   }
 
   find(): Promise<KeptRun | undefined> {
@@ -44,34 +53,36 @@ export class RunHost {
 
   /** Cancels the run, or the one that is created under this id in the next minute. */
   cancel(reason: CancelReason): Promise<KeptRun | undefined> {
-    this.#cancelling = reason;
-    return this.#inTurn(async () => {
-      this.#cancelling = undefined;
-      if (this.#run) void this.#run.cancel(reason);
-      else {
-        this.#cancelUntil = Date.now() + PENDING_CANCEL_MS;
-        this.#records.saveCancelUntil(this.#cancelUntil);
-        this.#setAlarm();
-      }
-      return this.#run;
+    return this.#stopping(reason, undefined, async (run) => {
+      if (run) return run;
+      this.#cancelUntil = Date.now() + PENDING_CANCEL_MS;
+      this.#records.saveCancelUntil(this.#cancelUntil);
+      this.#setAlarm();
+      return undefined;
     });
   }
 
-  /** Cancels and erases the run. False if there is none. */
-  erase(): Promise<boolean> {
-    return this.#inTurn(async () => {
-      if (!this.#run) return false;
-      await this.#clear();
-      return true;
+  /** Whether the run with this key has ended and given up its conversation. With `interrupt`, it is made to. */
+  async release(key: string, interrupt: boolean): Promise<boolean> {
+    const run = await (interrupt ? this.#stopping("superseded", key, async (found) => found) : this.find());
+    if (run?.head.key === key && (await run.current()).status === "running") return false;
+    const holdsOn = (letter: Letter): boolean => letter.key === key && isUrgent(letter);
+    await this.#outbox.deliver(holdsOn);
+    return !this.#outbox.has(holdsOn);
+  }
+
+  /** Cancels and erases the run, or only the run with this key. False if there is none. */
+  erase(key?: string): Promise<boolean> {
+    return this.#stopping("requested", key, async (run) => {
+      if (run) await this.#clear();
+      return run !== undefined;
     });
   }
 
-  /** Loading is what finds an interrupted or expired run; what is left is to come back in time. */
-  alarm(): Promise<void> {
-    return this.#inTurn(async () => {
-      if (this.#run || Date.now() < this.#cancelUntil) this.#setAlarm();
-      else await this.#clear();
-    });
+  /** Loading is what finds an interrupted or expired run; what is left is to deliver, and to come back in time. */
+  async alarm(): Promise<void> {
+    await this.find();
+    await this.#settle();
   }
 
   /** Requests interleave at every `await`, so whatever decides what this id holds takes its turn. */
@@ -85,32 +96,86 @@ export class RunHost {
     return result;
   }
 
+  /** Cancels the run, if there is one and it has the key, and then acts on it. */
+  #stopping<Result>(
+    reason: CancelReason,
+    key: string | undefined,
+    action: (run: KeptRun | undefined) => Promise<Result>,
+  ): Promise<Result> {
+    this.#cancelling = { reason, key };
+    return this.#inTurn(() => {
+      this.#cancelling = undefined;
+      const run = key === undefined || key === this.#run?.head.key ? this.#run : undefined;
+      void run?.cancel(reason);
+      return action(run);
+    });
+  }
+
+  #waitingCancel(key: string): CancelReason | undefined {
+    return (this.#cancelling?.key ?? key) === key ? this.#cancelling?.reason : undefined;
+  }
+
   async #load(): Promise<void> {
     const head = await this.#records.head();
     const state = head && (await this.#records.state());
-    if (head && state) this.#run = await KeptRun.open(this.#around, head, state, this.#cancelling);
+    await this.#outbox.load();
+    // A crash may have come between the run's end and these.
+    if (!this.#outbox.isEmpty) await this.#outbox.deliver(isUrgent);
+    if (head && state) this.#run = await KeptRun.open(this.#around, head, state, this.#waitingCancel(head.key));
     else this.#cancelUntil = (await this.#records.cancelUntil()) ?? 0;
     this.#loaded = true;
+    if (!this.#outbox.isEmpty) this.#around.settle();
   }
 
-  async #start(plan: RunPlan): Promise<KeptRun> {
-    const { head, prompt } = await admit(plan, this.#around.services);
-    const cancelled = Date.now() < this.#cancelUntil ? "requested" : this.#cancelling;
+  async #start({ prompt, ...plan }: RunPlan): Promise<KeptRun> {
+    const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
+    const letGo = this.#outbox.hold(undoLetters(draft));
+    if (this.#outbox.isHolding) this.#setAlarm();
+    const admitted = await admit(draft, prompt, this.#around.services).catch(async (error: unknown) => {
+      letGo(true);
+      await this.#outbox.deliver(isUrgent);
+      this.#around.settle();
+      throw error;
+    });
+
+    // From here to the end is one transaction.
+    letGo(false);
+    const cancelled = Date.now() < this.#cancelUntil ? "requested" : this.#waitingCancel(draft.key);
     if (this.#cancelUntil > 0) this.#records.dropCancel();
     this.#cancelUntil = 0;
-    this.#run = KeptRun.start(this.#around, head, prompt, cancelled);
+    this.#run = KeptRun.start(this.#around, admitted, cancelled);
     this.#setAlarm();
     return this.#run;
+  }
+
+  /** Delivers what is due, then sets the alarm for whatever comes next, or leaves nothing behind. */
+  async #settle(): Promise<void> {
+    await this.#outbox.deliver();
+    await this.#inTurn(async () => {
+      if (this.#run || Date.now() < this.#cancelUntil || !this.#outbox.isEmpty) this.#setAlarm();
+      else await this.#clear();
+    });
   }
 
   async #clear(): Promise<void> {
     await this.#run?.retire();
     this.#run = undefined;
     this.#cancelUntil = 0;
-    await this.#records.store.clear();
+    if (this.#outbox.isEmpty) return this.#records.store.clear();
+    this.#records.store.clearExcept(OUTBOX_KEY);
+    this.#setAlarm();
   }
 
   #setAlarm(): void {
-    this.#records.store.setAlarm(this.#run ? (this.#run.expiresAt ?? Date.now() + WATCHDOG_MS) : this.#cancelUntil);
+    const now = Date.now();
+    const atWork = this.#outbox.isHolding || (this.#run && this.#run.expiresAt === undefined);
+    const times = [
+      atWork ? now + WATCHDOG_MS : undefined,
+      this.#run?.expiresAt,
+      this.#outbox.dueAt,
+      this.#cancelUntil > now ? this.#cancelUntil : undefined,
+    ];
+    const soonest = Math.min(...times.filter((time) => time !== undefined));
+    if (Number.isFinite(soonest)) this.#records.store.setAlarm(Math.max(soonest, now + 1));
   }
 }

@@ -1,13 +1,15 @@
 import { Transcript } from "../protocol/fold.ts";
-import type { Prompt } from "../protocol/request.ts";
 import type { CancelReason, Run } from "../protocol/run.ts";
 import { Timer, within } from "../protocol/time.ts";
 import { failure } from "../providers/failure.ts";
+import type { Admitted } from "./admission.ts";
 import { drive } from "./drive.ts";
 import { health } from "./health.ts";
 import { Journal, type Page } from "./journal.ts";
+import { correctionLetters, endLetters, isUrgent } from "./letters.ts";
 import { LiveRun, SEQ_JUMP, type Verdict } from "./live-run.ts";
 import { logRun } from "./log.ts";
+import type { Outbox } from "./outbox.ts";
 import type { CallRecord, Ending, Head, Progress, Records, State } from "./records.ts";
 import type { Renderer } from "./renderers.ts";
 import { accountsOf, describeRun, lastChunkOf } from "./result.ts";
@@ -24,13 +26,16 @@ const WATCHFUL_HEARTBEAT_MS = 500;
 /** How long an erasure waits for viewers to take their last chunk. */
 const FAREWELL_MS = 1000;
 
+const URGENT_WAIT_MS = 10_000;
+
 const INTERRUPTED = failure("interrupted", "The run was interrupted by a restart of its Durable Object.", true);
 
 export interface Surroundings {
   services: Services;
   records: Records;
-  /** Called in the transaction that stores the ending. */
-  onEnded(): void;
+  outbox: Outbox;
+  /** Has the outbox delivered and the alarm set, in the background. */
+  settle(): void;
 }
 
 /** One run, from its start until it is erased. */
@@ -56,15 +61,16 @@ export class KeptRun {
   }
 
   /** Stores a new run and starts it. With `cancelled`, it ends without calling a provider. */
-  static start(around: Surroundings, head: Head, prompt: Prompt, cancelled: CancelReason | undefined): KeptRun {
+  static start(around: Surroundings, { head, job, warnings }: Admitted, cancelled: CancelReason | undefined): KeptRun {
     const run = new KeptRun(around, head);
     const queue = health.order(head.targets, head, Date.now());
     const progress = {
       restarts: 0,
       queue,
       tries: 0,
+      steps: 0,
       calls: [],
-      warnings: [],
+      warnings,
       outputBytes: 0,
       journalBytes: 0,
       watched: false,
@@ -72,13 +78,13 @@ export class KeptRun {
     const live = run.#goLive(progress, new Transcript());
     // A durable write: the provider is not called until a repeated create is sure to find this run.
     around.records.saveHead(head);
-    if (head.settings.recovery !== "fail") around.records.savePrompt(prompt);
+    if (head.settings.recovery !== "fail") around.records.saveJob(job);
     const [first] = head.targets;
     if (queue[0] !== 0) live.warn(`${first.provider}/${first.model} keeps failing, so its fallbacks were tried first.`);
     live.emit({ type: "start", run_id: head.id, model: live.target.model });
     live.flush();
     if (cancelled) live.end({ status: "cancelled", reason: cancelled });
-    else around.services.background(drive(live, prompt));
+    else around.services.background(drive(live, job));
     // Unless the first call has done it already.
     live.saveIfChanged();
     return run;
@@ -134,7 +140,7 @@ export class KeptRun {
   async #revive({ open, ...progress }: Progress, cancelled: CancelReason | undefined): Promise<void> {
     const transcript = new Transcript();
     for await (const chunk of this.#journal.chunks()) transcript.add(chunk);
-    const prompt = await this.#around.records.prompt();
+    const job = await this.#around.records.job();
 
     progress.restarts++;
     progress.journalBytes = 0;
@@ -142,10 +148,10 @@ export class KeptRun {
     this.#journal.skipTo(progress.restarts * SEQ_JUMP + 1);
     const live = this.#goLive(progress, transcript);
     live.save(true);
-    if (!prompt) return live.fail(INTERRUPTED);
+    if (!job) return live.fail(INTERRUPTED);
     if (cancelled) return live.end({ status: "cancelled", reason: cancelled });
     if (progress.watched) this.#watch(0);
-    this.#around.services.background(drive(live, prompt, INTERRUPTED));
+    this.#around.services.background(drive(live, job, INTERRUPTED));
   }
 
   #goLive(progress: Progress, transcript: Transcript): LiveRun {
@@ -166,7 +172,7 @@ export class KeptRun {
   }
 
   async #finish(live: LiveRun, verdict: Verdict): Promise<void> {
-    const { services, records } = this.#around;
+    const { services, records, outbox } = this.#around;
     const billed = live.calls().filter((call) => call.report);
     for (const call of billed) live.lookUpPrice(call);
     if (billed.length > 0) await within(PRICE_WAIT_MS, live.pricesLoaded());
@@ -177,10 +183,13 @@ export class KeptRun {
     this.#journal.append(run.provider, lastChunkOf(run, verdict));
     // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
     records.saveState({ ...ending, tail: this.#journal.tail }, true);
-    if (this.head.settings.recovery !== "fail") records.dropPrompt();
-    this.#close(ending);
-    this.#around.onEnded();
+    if (this.head.settings.recovery !== "fail") records.dropJob();
+    outbox.post(endLetters(this.head, ending, live.progress.summary, services));
     logRun("run_ended", this.head.user, run);
+    // If they cannot be delivered in time, the last chunk goes out all the same, and the alarm goes on trying.
+    if (outbox.has(isUrgent)) await within(URGENT_WAIT_MS, outbox.deliver(isUrgent));
+    this.#close(ending);
+    this.#around.settle();
 
     const truth = learnTrueUsage(live);
     if (truth) services.background(truth.then((calls) => calls && this.#correct(run, calls)));
@@ -201,6 +210,8 @@ export class KeptRun {
     const { usage, cost_info, attempts } = accountsOf(this.head, calls, services.prices);
     const run = { ...estimated, usage, cost_info, attempts };
     logRun("run_cost_corrected", this.head.user, run);
+    this.#around.outbox.post(correctionLetters(this.head, run, services));
+    this.#around.settle();
     if (this.#erased || !this.#ending) return;
     this.#ending = { ...this.#ending, run };
     records.saveState({ ...this.#ending, tail: this.#journal.tail }, true);

@@ -54,6 +54,7 @@ export class LiveRun {
   readonly #priceLookups: Promise<void>[] = [];
   #call: ProviderCall | undefined;
   #decided = false;
+  #stored = false;
 
   constructor({ services, records, head, progress, journal, transcript }: LiveParts) {
     this.services = services;
@@ -117,6 +118,7 @@ export class LiveRun {
 
   /** Saves the run as it stands. Only a `durable` save holds back what is being sent. */
   save(durable: boolean): void {
+    if (this.#stored) return;
     this.#checkpoint.stop();
     this.#journal.turnPage();
     const progress = { ...this.progress, open: this.#call?.record() };
@@ -129,6 +131,7 @@ export class LiveRun {
 
   /** The ending is about to be stored, and no checkpoint may overwrite it. */
   stopCheckpoints(): void {
+    this.#stored = true;
     this.#checkpoint.stop();
   }
 

@@ -1,3 +1,4 @@
+import type { Bounds } from "../conversation/api.ts";
 import type { JsonObject } from "../protocol/json.ts";
 import type { Prompt, RunRequest, Target } from "../protocol/request.ts";
 
@@ -9,8 +10,15 @@ export interface Timeouts {
 
 export interface RunSettings
   extends Pick<RunRequest, "max_cost" | "cancel_after_disconnect_ms">,
-    Required<Pick<RunRequest, "retries" | "recovery" | "track_costs" | "include_raw">> {
+    Required<Pick<RunRequest, "retries" | "recovery" | "track_costs" | "include_raw" | "server_tools" | "max_steps">> {
   timeouts: Timeouts;
+}
+
+export interface ConversationPlan {
+  id: string;
+  interrupt: boolean;
+  bounds: Bounds;
+  summarizer?: Target;
 }
 
 /** A request that has been checked and resolved: what the Worker hands to the run's object. */
@@ -22,6 +30,7 @@ export interface RunPlan {
   /** The model, then its fallbacks. */
   targets: [Target, ...Target[]];
   settings: RunSettings;
+  conversation?: ConversationPlan;
   metadata: JsonObject;
   prompt: Prompt;
 }

@@ -32,6 +32,7 @@ export interface CallOptions extends RequestOptions {
   provider: Provider;
   target: Target;
   prompt: Prompt;
+  purpose?: CallRecord["purpose"];
   settings: Pick<RunSettings, "timeouts" | "include_raw">;
   emit(chunk: ChunkBody): void;
   /** Called after each read from the network, so that its chunks go out together. */
@@ -109,6 +110,7 @@ export class ProviderCall {
       provider,
       model,
       prices,
+      purpose: this.#options.purpose,
       responseModel: answer.model && excerpt(answer.model, 256),
       upstream: answer.upstream ? excerpt(answer.upstream, 256) : undefined,
       generationId: answer.generationId ? excerpt(answer.generationId, 256) : undefined,

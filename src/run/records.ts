@@ -1,5 +1,7 @@
+import type { Summary } from "../conversation/api.ts";
 import type { Billable } from "../pricing/bill.ts";
-import type { Prompt } from "../protocol/request.ts";
+import type { ToolCall } from "../protocol/message.ts";
+import type { Prompt, Target } from "../protocol/request.ts";
 import type { Run, RunError } from "../protocol/run.ts";
 import type { Page } from "./journal.ts";
 import type { RunPlan } from "./plan.ts";
@@ -7,11 +9,29 @@ import type { Store } from "./store.ts";
 
 /** What never changes about a run. */
 export interface Head extends Omit<RunPlan, "prompt"> {
+  /** Unlike the id, never used again. */
+  key: string;
   createdAt: number;
+}
+
+/** What a run has to do, with its conversation's history filled in. */
+export interface Job {
+  prompt: Prompt;
+  /** The conversation's summary as it stood. */
+  summary?: string;
+  fold?: Fold;
+}
+
+/** A summary that is to be brought up to date before the answer. */
+export interface Fold {
+  target: Target;
+  prompt: Prompt;
+  through: number;
 }
 
 /** One provider call. */
 export interface CallRecord extends Billable {
+  purpose?: "summary";
   error: RunError | null;
   generationId?: string;
   firstChunkMs: number | null;
@@ -28,6 +48,11 @@ export interface Progress {
   tries: number;
   /** The last error of the plan's first Target. */
   firstError?: RunError;
+  /** Finished steps of a tool loop. */
+  steps: number;
+  /** The tool calls that have been started and have no result yet. */
+  runningCalls?: ToolCall[];
+  summary?: Summary;
   calls: CallRecord[];
   /** The call in flight, with its usage estimated as of the checkpoint. */
   open?: CallRecord;
@@ -63,16 +88,16 @@ export class Records {
   }
 
   /** Only stored for a run that may have to carry on after a restart, and only while it runs. */
-  prompt(): Promise<Prompt | undefined> {
-    return this.#read("prompt");
+  job(): Promise<Job | undefined> {
+    return this.#read("job");
   }
 
-  savePrompt(prompt: Prompt): void {
-    this.store.write("prompt", JSON.stringify(prompt));
+  saveJob(job: Job): void {
+    this.store.write("job", JSON.stringify(job));
   }
 
-  dropPrompt(): void {
-    this.store.remove("prompt");
+  dropJob(): void {
+    this.store.remove("job");
   }
 
   /** Until when a cancel that overtook its create still holds. */

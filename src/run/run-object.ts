@@ -7,17 +7,19 @@ import type { CancelReason, Run } from "../protocol/run.ts";
 import type { RunApi } from "./api.ts";
 import { RunHost } from "./host.ts";
 import { reply } from "./replies.ts";
+import type { Extensions } from "./services.ts";
 import { Store } from "./store.ts";
 
 /** One object for each run. It owns the provider's connection, which is why a cancel from anywhere reaches it. */
 export class RunObject extends DurableObject<WeirEnv> implements RunApi {
   readonly #host: RunHost;
 
-  constructor(ctx: DurableObjectState, env: WeirEnv) {
+  constructor(ctx: DurableObjectState, env: WeirEnv, extensions: Extensions) {
     super(ctx, env);
     const config = loadConfigOrDefaults(env);
     const background = (work: Promise<unknown>): void => ctx.waitUntil(work.catch((error) => logFault("run", error)));
-    this.#host = new RunHost(new Store(ctx.storage), { env, config, prices: new PriceBook(env, config), background });
+    const services = { ...extensions, env, config, prices: new PriceBook(env, config), background };
+    this.#host = new RunHost(new Store(ctx.storage), services);
   }
 
   override fetch(request: Request): Promise<Response> {
@@ -36,7 +38,11 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
     return (await this.#host.cancel(reason))?.final();
   }
 
-  erase(): Promise<boolean> {
-    return this.#host.erase();
+  release(key: string, interrupt: boolean): Promise<boolean> {
+    return this.#host.release(key, interrupt);
+  }
+
+  erase(key?: string): Promise<boolean> {
+    return this.#host.erase(key);
   }
 }

@@ -1,9 +1,17 @@
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { PriceBook } from "../pricing/price-book.ts";
+import type { Run } from "../protocol/run.ts";
+import type { ServerTools } from "../tools/toolbox.ts";
+
+/** The operator's own code. */
+export interface Extensions {
+  tools: ServerTools;
+  onRunEnd?(run: Run, context: { user: string; env: WeirEnv }): unknown;
+}
 
 /** What the parts of a run use of the world around them. */
-export interface Services {
+export interface Services extends Extensions {
   env: WeirEnv;
   config: Config;
   prices: PriceBook;

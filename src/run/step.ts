@@ -7,6 +7,7 @@ import { isBlank } from "../protocol/text.ts";
 import { pause } from "../protocol/time.ts";
 import { type Failure, failure, refusedPart } from "../providers/failure.ts";
 import type { Completion, Outcome } from "../providers/response-reader.ts";
+import { CallSorter } from "./call-sorter.ts";
 import { Allowance, loadPrices } from "./ceiling.ts";
 import { nextMove } from "./failover.ts";
 import { health } from "./health.ts";
@@ -27,9 +28,13 @@ export class Step {
   readonly #prompt: Prompt;
   /** What Weir added to the request by itself, and this Target has refused. */
   readonly #refused = new Set<ReturnType<typeof refusedPart>>();
+  readonly #callersTools: ReadonlySet<string> | undefined;
+  #sorter: CallSorter | undefined;
   #sentCap = false;
 
-  constructor(live: LiveRun, prompt: Prompt) {
+  /** With `callersTools`, calls to those tools are held back; see `CallSorter`. */
+  constructor(live: LiveRun, prompt: Prompt, callersTools?: ReadonlySet<string>) {
+    this.#callersTools = callersTools;
     this.#live = live;
     this.#prompt = prompt;
   }
@@ -42,6 +47,11 @@ export class Step {
       outcome = await this.#attempt();
     }
     return outcome;
+  }
+
+  /** The chunks of the calls that the last attempt held back. */
+  heldCalls(): ChunkBody[] {
+    return this.#sorter?.release() ?? [];
   }
 
   async #attempt(): Promise<Outcome | undefined> {
@@ -62,12 +72,15 @@ export class Step {
     this.#sentCap = tokenCap !== undefined;
 
     const trimmer = isBlank(partial.content) ? undefined : new RepeatTrimmer(partial.content);
+    const sorter = this.#callersTools?.size ? new CallSorter(this.#callersTools) : undefined;
+    this.#sorter = sorter;
     const emitText = (text: string, raw?: unknown): void => {
       if (text) live.emit({ type: "text_delta", text, raw });
     };
     const emit = (chunk: ChunkBody): void => {
       if (trimmer && chunk.type === "tool_call_delta") emitText(trimmer.finish());
       if (trimmer && chunk.type === "text_delta") emitText(trimmer.push(chunk.text), chunk.raw);
+      else if (sorter) for (const sorted of sorter.sort(chunk)) live.emit(sorted);
       else live.emit(chunk);
       if (allowance?.isPassedBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
     };

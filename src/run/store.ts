@@ -44,15 +44,26 @@ export class Store {
     return found && { key: found[0], text: await this.#join(...found) };
   }
 
-  remove(key: string): void {
-    this.#dropParts(key, 0, {});
-    void this.#storage.delete(key);
+  remove(key: string, durable: boolean = true): void {
+    this.#dropParts(key, 0, { allowUnconfirmed: !durable });
+    void this.#storage.delete(key, { allowUnconfirmed: !durable });
   }
 
   /** Removes everything, the alarm too. */
   clear(): Promise<void> {
     this.#large.clear();
     return this.#storage.deleteAll();
+  }
+
+  /** Removes every value but one, in one transaction. */
+  clearExcept(kept: string): void {
+    const keys: string[] = [];
+    // Listing loads the values too, so only the keys are gathered.
+    for (const [key] of this.#storage.kv.list()) if (key !== kept && !key.startsWith(`part:${kept}:`)) keys.push(key);
+    for (const key of keys) {
+      this.#storage.kv.delete(key);
+      this.#large.delete(key);
+    }
   }
 
   setAlarm(time: number): void {

@@ -111,7 +111,7 @@ describe("the repeat trimmer", () => {
     expect(joined(partial, [...next])).toBe(whole);
   });
 
-  test("gives back the whole text from any cut, any repeat of whole words, and any splitting", () => {
+  test("gives back the whole text from any cut, any repeat of whole words, and any splitting", async () => {
     const words = Array.from({ length: 3000 }, (_, n) => `w${n}x `);
     const property = fc.property(
       fc.integer({ min: 1, max: 2999 }),
@@ -123,6 +123,6 @@ describe("the repeat trimmer", () => {
         return joined(words.slice(0, cut).join(""), repeat.match(new RegExp(`.{1,${size}}`, "g"))) === words.join("");
       },
     );
-    expect(fc.check(property, { seed: 5, numRuns: 150 }).counterexample).toBeNull();
+    await fc.assert(property, { seed: 5, numRuns: 150 });
   });
 });

@@ -1,0 +1,85 @@
+import type { Conversation } from "../protocol/conversation.ts";
+import type { Message } from "../protocol/message.ts";
+import { callObject } from "../protocol/objects.ts";
+import type { Packed } from "../protocol/rpc.ts";
+
+/** A run as a conversation knows it. Ids can be used again after a delete; a `key` never is. */
+export interface RunRef {
+  key: string;
+  id: string;
+}
+
+/** A message with the estimate of its tokens, so that a window can be chosen without counting again. */
+export interface Counted {
+  message: Message;
+  tokens: number;
+}
+
+export interface Bounds {
+  max_messages?: number;
+  max_tokens?: number;
+}
+
+export interface Summary {
+  text: string;
+  /** The place of the last message that it covers. */
+  through: number;
+}
+
+export interface Opening {
+  run: RunRef;
+  messages: Counted[];
+  bounds: Bounds;
+  summarize: boolean;
+  keepSeconds: number;
+}
+
+/** What a run sends before its own messages. */
+export interface Recall {
+  history: Message[];
+  /** The limits of a request, rather than the caller's bounds, left turns out. */
+  overLimit: boolean;
+  summary?: string;
+  /** What has left the window and is not in the summary yet; `all` is false if more is waiting. */
+  fallen?: { messages: Message[]; through: number; all: boolean };
+}
+
+export interface Closing {
+  key: string;
+  messages: Counted[];
+  cost: string | null;
+  summary?: Summary;
+  /** When the run erases itself, after which deleting the conversation need not. */
+  runExpiresAt: number;
+  keepSeconds: number;
+}
+
+export interface ConversationPage extends Omit<Conversation, "id" | "active_run_id"> {
+  active: RunRef | undefined;
+}
+
+/** What a conversation's object offers. Every call is safe to repeat. */
+export interface ConversationApi {
+  /** Gives the conversation to a run and stores its messages, unless another run has it. */
+  open(opening: Packed<Opening>): Promise<{ busy: RunRef } | { recall: Packed<Recall> }>;
+  /** Stores the run's answer, and frees the conversation. */
+  close(closing: Packed<Closing>): Promise<void>;
+  /** Takes back an opening whose run never started. */
+  withdraw(key: string): Promise<void>;
+  correctCost(key: string, cost: string | null): Promise<void>;
+  page(before: number | undefined, limit: number): Promise<Packed<ConversationPage> | undefined>;
+  /**
+   * One round of a delete: notes the runs that are `gone`, and names some that are left.
+   * With none left it erases the conversation. Undefined if there is none.
+   */
+  erase(gone: string[]): Promise<RunRef[] | undefined>;
+}
+
+export function callConversation<Result>(
+  env: { WEIR_CONVERSATIONS: DurableObjectNamespace },
+  user: string,
+  id: string,
+  call: (conversation: ConversationApi) => Promise<Result>,
+): Promise<Result> {
+  return callObject(env.WEIR_CONVERSATIONS, [user, id], call);
+}

@@ -1,0 +1,153 @@
+import { MIB } from "../protocol/limits.ts";
+import { Money } from "../protocol/money.ts";
+import { Tables } from "../protocol/sql.ts";
+import type { Closing, ConversationPage, Opening, Recall, RunRef, Summary } from "./api.ts";
+import { MESSAGE_TABLES, MessageLog } from "./message-log.ts";
+import { chooseWindow, foldThrough } from "./window.ts";
+
+const FORMAT = 1;
+const SCHEMA = `${MESSAGE_TABLES}
+  CREATE TABLE runs (key TEXT PRIMARY KEY, id TEXT, cost TEXT, expires_at INTEGER) WITHOUT ROWID;`;
+
+const MAX_PAGE_BYTES = 8 * MIB;
+
+/** Each is a call to another object, made by one request. */
+const RUNS_PER_ERASE_ROUND = 50;
+
+interface State {
+  /** The run that has the conversation, and the place of its first message. */
+  active?: RunRef & { start: number };
+  summary?: Summary;
+  pricedCost: string;
+  unpricedRuns: number;
+  expiresAt: number;
+}
+
+/** One conversation: its messages, whose turn it is, and what it has cost. Each method is one transaction. */
+export class History {
+  readonly #storage: DurableObjectStorage;
+  readonly #tables: Tables;
+  readonly #log: MessageLog;
+
+  constructor(storage: DurableObjectStorage) {
+    this.#storage = storage;
+    this.#tables = new Tables(storage, FORMAT, SCHEMA);
+    this.#log = new MessageLog(this.#tables);
+  }
+
+  open(opening: Opening): { busy: RunRef } | { recall: Recall } {
+    const state = this.#state() ?? { pricedCost: "0", unpricedRuns: 0, expiresAt: 0 };
+    if (state.active && state.active.key !== opening.run.key) return { busy: state.active };
+    const active = state.active ?? { ...opening.run, start: this.#log.end };
+    if (!state.active) {
+      this.#tables.change(() => {
+        this.#log.append(opening.messages);
+        this.#save({ ...state, active }, opening.keepSeconds);
+      });
+    }
+    return { recall: this.#recall(active.start, opening, state.summary) };
+  }
+
+  close({ key, messages, cost, summary, runExpiresAt, keepSeconds }: Closing): void {
+    const state = this.#state();
+    if (state?.active?.key !== key) return;
+    const { id } = state.active;
+    this.#tables.change(() => {
+      this.#log.append(messages);
+      this.#tables.run("INSERT INTO runs VALUES (?, ?, ?, ?)", key, id, cost, runExpiresAt);
+      this.#save({ ...withCost(state, cost, 1), active: undefined, summary: summary ?? state.summary }, keepSeconds);
+    });
+  }
+
+  async withdraw(key: string): Promise<void> {
+    const state = this.#state();
+    if (state?.active?.key !== key) return;
+    const { start } = state.active;
+    if (start === 1) return this.#tables.erase();
+    this.#tables.change(() => {
+      this.#log.removeFrom(start);
+      this.#tables.setValue("state", { ...state, active: undefined });
+    });
+  }
+
+  correctCost(key: string, cost: string | null): void {
+    const state = this.#state();
+    const old = this.#tables.first<{ cost: string | null }>("SELECT cost FROM runs WHERE key = ?", key);
+    if (!state || !old) return;
+    this.#tables.change(() => {
+      this.#tables.run("UPDATE runs SET cost = ? WHERE key = ?", cost, key);
+      this.#tables.setValue("state", withCost(withCost(state, old.cost, -1), cost, 1));
+    });
+  }
+
+  page(before: number | undefined, limit: number): ConversationPage | undefined {
+    const state = this.#state();
+    if (!state) return undefined;
+    const end = Math.min(before ?? Number.POSITIVE_INFINITY, this.#log.end);
+    let start = end;
+    let bytes = 0;
+    for (const entry of this.#log.entriesBefore(end)) {
+      bytes += entry.bytes;
+      if (end - start >= limit || (start < end && bytes > MAX_PAGE_BYTES)) break;
+      start = entry.place;
+    }
+    return {
+      messages: this.#log.read(start, end),
+      summary: state.summary?.text ?? null,
+      active: state.active,
+      total_cost: state.unpricedRuns > 0 ? null : state.pricedCost,
+      next_cursor: start > 1 ? String(start) : null,
+    };
+  }
+
+  async erase(gone: string[]): Promise<RunRef[] | undefined> {
+    const state = this.#state();
+    if (!state) return undefined;
+    this.#tables.change(() => {
+      for (const key of gone) this.#tables.run("DELETE FROM runs WHERE key = ?", key);
+    });
+    const sql = "SELECT key, id FROM runs WHERE expires_at > ? LIMIT ?";
+    const left: RunRef[] = [...this.#tables.query<{ key: string; id: string }>(sql, Date.now(), RUNS_PER_ERASE_ROUND)];
+    if (state.active && !gone.includes(state.active.key)) left.unshift(state.active);
+    if (left.length === 0) await this.#tables.erase();
+    return left;
+  }
+
+  /** Erases an idle conversation. While a run has it, that run's end sets the alarm again. */
+  async expire(): Promise<void> {
+    const state = this.#state();
+    if (state && Date.now() < state.expiresAt) await this.#storage.setAlarm(state.expiresAt);
+    else if (!state?.active) await this.#tables.erase();
+    else await this.#storage.setAlarm(Date.now() + 3_600_000);
+  }
+
+  #state(): State | undefined {
+    return this.#tables.value("state");
+  }
+
+  #save(state: State, keepSeconds: number): void {
+    const expiresAt = Date.now() + keepSeconds * 1000;
+    this.#tables.setValue("state", { ...state, expiresAt });
+    void this.#storage.setAlarm(expiresAt);
+  }
+
+  #recall(end: number, { bounds, summarize }: Opening, summary: Summary | undefined): Recall {
+    const log = this.#log;
+    const own = [...log.entriesBetween(end, log.end)];
+    const { start, overLimit } = chooseWindow(log.entriesBefore(end), own, end, bounds);
+    const recall = { history: log.read(start, end), overLimit };
+    if (!summarize || start === 1) return recall;
+    const first = (summary?.through ?? 0) + 1;
+    const through = foldThrough(log.entriesBetween(first, start));
+    const fallen =
+      through === undefined
+        ? undefined
+        : { messages: log.read(first, through + 1), through, all: through === start - 1 };
+    return { ...recall, summary: summary?.text, fallen };
+  }
+}
+
+function withCost(state: State, cost: string | null, sign: 1 | -1): State {
+  if (cost === null) return { ...state, unpricedRuns: state.unpricedRuns + sign };
+  return { ...state, pricedCost: new Money(cost).times(sign).plus(state.pricedCost).toFixed() };
+}

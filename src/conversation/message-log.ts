@@ -1,0 +1,99 @@
+import type { Message } from "../protocol/message.ts";
+import type { Tables } from "../protocol/sql.ts";
+import { utf8Length } from "../protocol/text.ts";
+import type { Counted } from "./api.ts";
+
+export const MESSAGE_TABLES = `
+  CREATE TABLE messages (place INTEGER PRIMARY KEY, role TEXT, tokens INTEGER, bytes INTEGER, parts INTEGER, json TEXT);
+  CREATE TABLE overflow (place INTEGER, part INTEGER, json TEXT, PRIMARY KEY (place, part));`;
+
+/** A row holds 2 MB, and a character takes up to three bytes of it. */
+const PART_LENGTH = 600_000;
+
+/** A stored message's place, from 1, and its size. */
+export type Entry = { place: number; role: Message["role"]; tokens: number; bytes: number };
+
+/** A conversation's messages, in order. Nothing here reads more of them than it is asked for. */
+export class MessageLog {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** The place that the next message gets. */
+  get end(): number {
+    return (this.#tables.first<{ last: number | null }>("SELECT max(place) AS last FROM messages")?.last ?? 0) + 1;
+  }
+
+  append(messages: readonly Counted[]): void {
+    let place = this.end;
+    for (const { message, tokens } of messages) {
+      const json = JSON.stringify(message);
+      const [first = "", ...more] = split(json);
+      this.#tables.run(
+        "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?)",
+        place,
+        message.role,
+        tokens,
+        utf8Length(json),
+        more.length,
+        first,
+      );
+      for (const [part, text] of more.entries())
+        this.#tables.run("INSERT INTO overflow VALUES (?, ?, ?)", place, part, text);
+      place++;
+    }
+  }
+
+  removeFrom(place: number): void {
+    this.#tables.run("DELETE FROM messages WHERE place >= ?", place);
+    this.#tables.run("DELETE FROM overflow WHERE place >= ?", place);
+  }
+
+  /** Newest first. */
+  entriesBefore(place: number): Iterable<Entry> {
+    return this.#tables.query<Entry>(
+      "SELECT place, role, tokens, bytes FROM messages WHERE place < ? ORDER BY place DESC",
+      place,
+    );
+  }
+
+  /** Oldest first, from `start` up to but not including `end`. */
+  entriesBetween(start: number, end: number): Iterable<Entry> {
+    return this.#tables.query<Entry>(
+      "SELECT place, role, tokens, bytes FROM messages WHERE place >= ? AND place < ? ORDER BY place",
+      start,
+      end,
+    );
+  }
+
+  read(start: number, end: number): Message[] {
+    const sql = "SELECT place, parts, json FROM messages WHERE place >= ? AND place < ? ORDER BY place";
+    return [...this.#tables.query<{ place: number; parts: number; json: string }>(sql, start, end)].map(
+      ({ place, parts, json }) => {
+        const rest =
+          parts === 0
+            ? []
+            : [
+                ...this.#tables.query<{ json: string }>(
+                  "SELECT json FROM overflow WHERE place = ? ORDER BY part",
+                  place,
+                ),
+              ];
+        return JSON.parse(json + rest.map((row) => row.json).join(""));
+      },
+    );
+  }
+}
+
+/** SQLite stores UTF-8, so no part may end between the halves of a surrogate pair. */
+function split(text: string): string[] {
+  const parts: string[] = [];
+  for (let start = 0; start < text.length; ) {
+    const end = start + PART_LENGTH + Number((text.codePointAt(start + PART_LENGTH - 1) ?? 0) > 0xffff);
+    parts.push(text.slice(start, end));
+    start = end;
+  }
+  return parts;
+}

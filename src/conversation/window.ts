@@ -1,0 +1,51 @@
+import { MAX_BODY_BYTES, MAX_MESSAGES, MIB } from "../protocol/limits.ts";
+import type { Bounds } from "./api.ts";
+import type { Entry } from "./message-log.ts";
+
+/** One summary call reads at most this much, which any current model has room for. */
+const MAX_FOLD = { tokens: 50_000, bytes: 8 * MIB };
+
+export interface Window {
+  /** The place of the first stored message to send; `end` if there is none. */
+  start: number;
+  overLimit: boolean;
+}
+
+/**
+ * Chooses the stored messages to send before a run's own. It begins at a user message, so it never parts a call from
+ * its result; when the run brings results, it reaches back to their calls whatever the bounds.
+ */
+export function chooseWindow(newestFirst: Iterable<Entry>, own: readonly Entry[], end: number, bounds: Bounds): Window {
+  const { max_messages = Number.POSITIVE_INFINITY, max_tokens = Number.POSITIVE_INFINITY } = bounds;
+  const firstAnswered = own.find((entry) => entry.role === "tool" || entry.role === "assistant");
+  const needsCalls = firstAnswered?.role === "tool";
+  let start = end;
+  let count = 0;
+  let tokens = 0;
+  let bytes = own.reduce((sum, entry) => sum + entry.bytes, 0);
+
+  for (const entry of newestFirst) {
+    count++;
+    tokens += entry.tokens;
+    bytes += entry.bytes;
+    const mayStop = !needsCalls || start < end;
+    if (mayStop && (count > max_messages || tokens > max_tokens)) return { start, overLimit: false };
+    if (count + own.length > MAX_MESSAGES || bytes > MAX_BODY_BYTES) return { start, overLimit: true };
+    if (entry.role === "user" || entry.place === 1) start = entry.place;
+  }
+  return { start, overLimit: false };
+}
+
+/** The place of the last of these messages that one summary call takes; at least the first. */
+export function foldThrough(oldestFirst: Iterable<Entry>): number | undefined {
+  let through: number | undefined;
+  let tokens = 0;
+  let bytes = 0;
+  for (const entry of oldestFirst) {
+    tokens += entry.tokens;
+    bytes += entry.bytes;
+    if (through !== undefined && (tokens > MAX_FOLD.tokens || bytes > MAX_FOLD.bytes)) break;
+    through = entry.place;
+  }
+  return through;
+}

@@ -1,0 +1,48 @@
+import { Hono } from "hono";
+import { type ConversationApi, type ConversationPage, callConversation } from "../conversation/api.ts";
+import type { Conversation } from "../protocol/conversation.ts";
+import { Refusal } from "../protocol/errors.ts";
+import { unpack } from "../protocol/rpc.ts";
+import { RunHandle } from "../run/api.ts";
+import { freeConversation } from "../run/conversation-turn.ts";
+import type { AppContext, AppEnv } from "./context.ts";
+import { idOf, wholeQuery } from "./params.ts";
+
+const DEFAULT_PAGE = 100;
+const MAX_PAGE = 1000;
+
+export const conversationRoutes = new Hono<AppEnv>()
+  .get("/:id", async (c) => {
+    let page = await readPage(c);
+    // A run that has died is ended here, so that nobody is told to resume it.
+    if (page.active && (await freeConversation(c.env, c.var.caller.user, idOf(c), page.active, false)))
+      page = await readPage(c);
+    const { active, ...rest } = page;
+    return c.json({ id: idOf(c), ...rest, active_run_id: active?.id ?? null } satisfies Conversation);
+  })
+  .delete("/:id", async (c) => {
+    let left = (await call(c, (conversation) => conversation.erase([]))) ?? noSuchConversation(c);
+    while (left.length > 0) {
+      await Promise.all(left.map(({ id, key }) => new RunHandle(c.env, c.var.caller.user, id).erase(key)));
+      const gone = left.map((run) => run.key);
+      left = (await call(c, (conversation) => conversation.erase(gone))) ?? [];
+    }
+    return c.body(null, 204);
+  });
+
+function call<Result>(c: AppContext, action: (conversation: ConversationApi) => Promise<Result>): Promise<Result> {
+  return callConversation(c.env, c.var.caller.user, idOf(c), action);
+}
+
+async function readPage(c: AppContext): Promise<ConversationPage> {
+  const before = wholeQuery(c, "cursor", Number.MAX_SAFE_INTEGER);
+  const limit = wholeQuery(c, "limit", MAX_PAGE) ?? DEFAULT_PAGE;
+  return unpack((await call(c, (conversation) => conversation.page(before, limit))) ?? noSuchConversation(c));
+}
+
+function noSuchConversation(c: AppContext): never {
+  throw new Refusal(
+    "not_found",
+    `There is no conversation "${idOf(c)}" for this user. It may have expired or been deleted.`,
+  );
+}

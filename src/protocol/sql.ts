@@ -1,0 +1,62 @@
+/** An object's SQL tables, which are only created by its first write: reading an unknown name stores nothing. */
+export class Tables {
+  readonly #storage: DurableObjectStorage;
+  readonly #schema: string;
+  readonly #format: number;
+  #exists: boolean | undefined;
+
+  /** `format` is the version of `schema` and of what its rows hold. A change needs a migration here. */
+  constructor(storage: DurableObjectStorage, format: number, schema: string) {
+    this.#storage = storage;
+    this.#format = format;
+    this.#schema = schema;
+  }
+
+  get exists(): boolean {
+    if (this.#exists === undefined) {
+      const found = this.#storage.kv.get<number>("format");
+      if (found !== undefined && found !== this.#format)
+        throw new Error(`Stored format ${found} is from a later version of Weir.`);
+      this.#exists = found !== undefined;
+    }
+    return this.#exists;
+  }
+
+  /** Rows are read as they are asked for, and must be read before the next `await`. */
+  query<Row extends Record<string, SqlStorageValue>>(sql: string, ...values: SqlStorageValue[]): Iterable<Row> {
+    return this.exists ? this.#storage.sql.exec<Row>(sql, ...values) : [];
+  }
+
+  first<Row extends Record<string, SqlStorageValue>>(sql: string, ...values: SqlStorageValue[]): Row | undefined {
+    return [...this.query<Row>(sql, ...values)][0];
+  }
+
+  /** Only inside `change`. */
+  run(sql: string, ...values: SqlStorageValue[]): void {
+    this.#storage.sql.exec(sql, ...values);
+  }
+
+  value<Value>(key: string): Value | undefined {
+    return this.exists ? this.#storage.kv.get<Value>(key) : undefined;
+  }
+
+  /** Only inside `change`. */
+  setValue(key: string, value: unknown): void {
+    this.#storage.kv.put(key, value);
+  }
+
+  /** Makes all of `write`'s changes, or none. */
+  change<Result>(write: () => Result): Result {
+    if (!this.exists) {
+      this.#storage.sql.exec(this.#schema);
+      this.#storage.kv.put("format", this.#format);
+      this.#exists = true;
+    }
+    return this.#storage.transactionSync(write);
+  }
+
+  async erase(): Promise<void> {
+    this.#exists = false;
+    await this.#storage.deleteAll();
+  }
+}

@@ -1,0 +1,57 @@
+import type { WeirEnv } from "../config/env.ts";
+import { type Counted, callConversation, type Recall, type RunRef } from "../conversation/api.ts";
+import { messagesTokens } from "../pricing/estimate.ts";
+import { Refusal } from "../protocol/errors.ts";
+import type { Message } from "../protocol/message.ts";
+import { pack, unpack } from "../protocol/rpc.ts";
+import { RunHandle } from "./api.ts";
+import type { ConversationPlan } from "./plan.ts";
+import type { Head } from "./records.ts";
+import type { Services } from "./services.ts";
+
+/** Each round lets one of the runs that race for a conversation through. */
+const MAX_ROUNDS = 100;
+
+export function counted(messages: readonly Message[]): Counted[] {
+  return messages.map((message) => ({ message, tokens: messagesTokens([message]) }));
+}
+
+/** Takes the conversation's turn for a run, storing its messages, and returns what goes before them. */
+export async function takeTurn(
+  head: Head,
+  plan: ConversationPlan,
+  messages: Message[],
+  { env, config }: Services,
+): Promise<Recall> {
+  const { user, key, id } = head;
+  const keepSeconds = config.retention.conversation_seconds;
+  const summarize = plan.summarizer !== undefined;
+  const opening = pack({ run: { key, id }, messages: counted(messages), bounds: plan.bounds, summarize, keepSeconds });
+  for (let round = 1; ; round++) {
+    const result = await callConversation(env, user, plan.id, (conversation) => conversation.open(opening));
+    if ("recall" in result) return unpack(result.recall);
+    // A call to this run's own object would wait for this very request.
+    const stuck = result.busy.id === id || round === MAX_ROUNDS;
+    if (stuck || !(await freeConversation(env, user, plan.id, result.busy, plan.interrupt))) {
+      const advice = plan.interrupt ? "Try again." : 'Wait for it, cancel it, or set if_busy to "interrupt".';
+      throw new Refusal(
+        "conflict",
+        `The conversation "${plan.id}" is busy with the run "${result.busy.id}". ${advice}`,
+      );
+    }
+  }
+}
+
+/** Has the run that holds a conversation let go, if it has died or is to be interrupted. False if it keeps it. */
+export async function freeConversation(
+  env: WeirEnv,
+  user: string,
+  id: string,
+  holder: RunRef,
+  interrupt: boolean,
+): Promise<boolean> {
+  const released = await new RunHandle(env, user, holder.id).release(holder.key, interrupt);
+  // Does nothing unless the run's object has lost all memory of the run.
+  if (released) await callConversation(env, user, id, (conversation) => conversation.withdraw(holder.key));
+  return released;
+}

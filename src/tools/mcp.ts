@@ -1,0 +1,67 @@
+import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
+import type { McpServer } from "../config/config.ts";
+import { secretOf, type WeirEnv } from "../config/env.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../protocol/json.ts";
+import { MAX_TIMEOUT_MS } from "../protocol/limits.ts";
+import { within } from "../protocol/time.ts";
+import type { Callable, ToolContext, ToolResult } from "./tool.ts";
+
+const CONNECT_TIMEOUT_MS = 15_000;
+const GOODBYE_MS = 2000;
+
+export interface McpConnection {
+  tools: Callable[];
+  close(): Promise<void>;
+}
+
+/** Opens a session with an MCP server, and lists its tools. */
+export async function connect(server: McpServer, env: WeirEnv, signal: AbortSignal): Promise<McpConnection> {
+  const key = server.api_key_env && secretOf(env, server.api_key_env);
+  const headers = { ...server.headers, ...(key && { authorization: `Bearer ${key}` }) };
+  const transport = new StreamableHTTPClientTransport(new URL(server.url), {
+    requestInit: { headers },
+    redirectPolicy: "same-origin",
+  });
+  const client = new Client({ name: "weir", version: "1" });
+  const close = async (): Promise<void> => {
+    await within(
+      GOODBYE_MS,
+      transport.terminateSession().catch(() => undefined),
+    );
+    await client.close().catch(() => undefined);
+  };
+
+  try {
+    const options = { signal, timeout: CONNECT_TIMEOUT_MS };
+    await client.connect(transport, options);
+    const { tools } = await client.listTools(undefined, options);
+    const callables = tools.map(({ name, description, inputSchema }): Callable => {
+      const { $schema: _, ...parameters } = asObject(inputSchema);
+      const call = async (input: unknown, context: ToolContext): Promise<ToolResult> =>
+        // The signal carries the timeout.
+        resultOf(
+          await client.callTool(
+            { name, arguments: asObject(input) },
+            { signal: context.signal, timeout: MAX_TIMEOUT_MS },
+          ),
+        );
+      return { definition: { name, description, parameters }, timeoutMs: server.timeout_ms, call };
+    });
+    return { tools: callables, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+function resultOf({ content, structuredContent, isError }: JsonObject): ToolResult {
+  const texts = asObjects(content).map(
+    (part) =>
+      asString(part.text ?? asObject(part.resource).text ?? part.uri) ||
+      (part.type === "text" ? "" : `[${part.type} left out]`),
+  );
+  return {
+    text: texts.length > 0 ? texts.join("\n") : JSON.stringify(structuredContent ?? null),
+    isError: isError === true,
+  };
+}

@@ -1,0 +1,61 @@
+import * as z from "zod/mini";
+import type { WeirEnv } from "../config/env.ts";
+import type { JsonObject } from "../protocol/json.ts";
+import type { Tool } from "../protocol/request.ts";
+
+export interface ToolContext<Env = WeirEnv> {
+  /** Aborts when the run is cancelled or the tool's time is up. */
+  signal: AbortSignal;
+  env: Env;
+  user: string;
+  runId: string;
+  toolCallId: string;
+  /** The request's `metadata`. With a user token, the user wrote it. */
+  metadata: JsonObject;
+}
+
+/** A function of the operator's that a model may call. */
+export interface ServerTool<Schema extends z.core.$ZodType = z.core.$ZodType, Env = WeirEnv> {
+  description?: string;
+  /** A zod object. The model sees it as JSON Schema, and its arguments are parsed with it. */
+  parameters: Schema;
+  /** One minute by default. */
+  timeoutMs?: number;
+  /** A string goes to the model as it is, and anything else as JSON. What it throws goes there as an error. */
+  execute(input: z.output<Schema>, context: ToolContext<Env>): unknown;
+}
+
+/** Returns the tool as it is, typed so that `execute` knows its input from `parameters`. */
+export function tool<Schema extends z.core.$ZodType, Env = WeirEnv>(
+  definition: ServerTool<Schema, Env>,
+): ServerTool<Schema, Env> {
+  return definition;
+}
+
+export interface ToolResult {
+  text: string;
+  isError: boolean;
+}
+
+/** A tool that is ready to call, wherever it runs. */
+export interface Callable {
+  definition: Tool;
+  timeoutMs?: number;
+  call(input: unknown, context: ToolContext): Promise<ToolResult>;
+}
+
+export function callableOf(name: string, serverTool: ServerTool): Callable {
+  const { description, parameters: schema, timeoutMs } = serverTool;
+  const { $schema: _, ...parameters } = z.toJSONSchema(schema, { io: "input", unrepresentable: "any" });
+  return {
+    definition: { name, description, parameters },
+    timeoutMs,
+    async call(input: unknown, context: ToolContext): Promise<ToolResult> {
+      const parsed = await z.safeParseAsync(schema, input);
+      if (!parsed.success)
+        return { text: `The arguments are not valid:\n${z.prettifyError(parsed.error)}`, isError: true };
+      const result = await serverTool.execute(parsed.data, context);
+      return { text: typeof result === "string" ? result : JSON.stringify(result ?? null), isError: false };
+    },
+  };
+}

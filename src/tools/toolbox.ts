@@ -1,0 +1,126 @@
+import type { Config } from "../config/config.ts";
+import type { WeirEnv } from "../config/env.ts";
+import { type Mask, secretMask } from "../config/secrets.ts";
+import { messageOf } from "../protocol/errors.ts";
+import { own, parseJson } from "../protocol/json.ts";
+import { KIB } from "../protocol/limits.ts";
+import type { ToolCall, ToolMessage } from "../protocol/message.ts";
+import type { Tool } from "../protocol/request.ts";
+import { clipToBytes, excerpt, quote } from "../protocol/text.ts";
+import { Timer } from "../protocol/time.ts";
+import type { McpConnection } from "./mcp.ts";
+import { type Callable, callableOf, type ServerTool, type ToolContext, type ToolResult } from "./tool.ts";
+
+const DEFAULT_TIMEOUT_MS = 60_000;
+
+/** About 16,000 tokens, which every later step pays for again. */
+export const MAX_RESULT_BYTES = 64 * KIB;
+
+export type ServerTools = Record<string, ServerTool>;
+
+export function toolMessage(call: ToolCall, { text, isError }: ToolResult): ToolMessage {
+  return { role: "tool", tool_call_id: call.id, content: text, is_error: isError };
+}
+
+/** The operator's tools that one run may use. */
+export class Toolbox {
+  readonly #env: WeirEnv;
+  readonly #config: Config;
+  readonly #mask: Mask;
+  readonly #tools = new Map<string, Callable>();
+  readonly #connections: McpConnection[] = [];
+
+  constructor(env: WeirEnv, config: Config) {
+    this.#env = env;
+    this.#config = config;
+    this.#mask = secretMask(env, config);
+  }
+
+  get definitions(): Tool[] {
+    return [...this.#tools].map(([name, { definition }]) => ({ ...definition, name }));
+  }
+
+  /** Gathers the named tools and the tools of the named MCP servers. Returns what went wrong, if anything did. */
+  async load(
+    names: readonly string[],
+    coded: ServerTools,
+    taken: readonly string[],
+    signal: AbortSignal,
+  ): Promise<string | undefined> {
+    for (const name of names) {
+      const serverTool = own(coded, name);
+      if (serverTool) this.#tools.set(name, callableOf(name, serverTool));
+    }
+    const servers = names.filter((name) => !own(coded, name));
+    const results = await Promise.allSettled(servers.map((name) => this.#connect(name, signal)));
+    for (const [place, result] of results.entries()) {
+      const server = servers[place] ?? "";
+      if (result.status === "fulfilled") for (const each of result.value) this.#addFrom(server, each, taken);
+      else
+        return `The MCP server ${quote(server)} could not be used: ${excerpt(this.#mask(messageOf(result.reason)), 300)}`;
+    }
+    return undefined;
+  }
+
+  /** Runs one call. Whatever goes wrong becomes an error result for the model; this never rejects. */
+  async run(call: ToolCall, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolMessage> {
+    const result = await this.#attempt(call, context).catch((error) => ({
+      text: messageOf(error) || "The tool failed.",
+      isError: true,
+    }));
+    const text = this.#mask(result.text);
+    const note = "\n[The result was cut at 64 KiB.]";
+    const fits = clipToBytes(text, MAX_RESULT_BYTES).length === text.length;
+    return toolMessage(call, {
+      ...result,
+      text: fits ? text : clipToBytes(text, MAX_RESULT_BYTES - note.length) + note,
+    });
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#connections.map((connection) => connection.close()));
+  }
+
+  async #connect(name: string, signal: AbortSignal): Promise<Callable[]> {
+    const server = own(this.#config.mcp_servers, name);
+    if (!server) throw new Error("it is no longer configured");
+    const { connect } = await import("./mcp.ts");
+    const connection = await connect(server, this.#env, signal);
+    this.#connections.push(connection);
+    return connection.tools;
+  }
+
+  /** An MCP tool keeps its name if providers take it and no other tool has it. */
+  #addFrom(server: string, callable: Callable, taken: readonly string[]): void {
+    const fit = (name: string): string => name.replace(/[^\w-]/g, "_").slice(0, 64);
+    const wanted = callable.definition.name;
+    let name = fit(wanted);
+    for (let tries = 1; this.#tools.has(name) || taken.includes(name); tries++)
+      name = fit(tries > 1 ? `t${tries}_${wanted}` : `${server}_${wanted}`);
+    this.#tools.set(name, callable);
+  }
+
+  async #attempt(call: ToolCall, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolResult> {
+    const callable = this.#tools.get(call.name);
+    if (!callable) throw new Error(`There is no tool named ${quote(call.name)}.`);
+    const input = parseJson(call.arguments);
+    if (input === undefined) throw new Error(`The arguments are not valid JSON: ${excerpt(call.arguments, 500)}`);
+
+    const timeoutMs = callable.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    const timeout = new AbortController();
+    const timer = new Timer();
+    timer.start(timeoutMs, () => timeout.abort(new Error(`The tool timed out after ${timeoutMs} ms.`)));
+    const signal = AbortSignal.any([context.signal, timeout.signal]);
+    // A tool that ignores its signal is left behind.
+    const aborted = new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+    try {
+      signal.throwIfAborted();
+      return await Promise.race([
+        aborted,
+        callable.call(input, { ...context, signal, env: this.#env, toolCallId: call.id }),
+      ]);
+    } finally {
+      timer.stop();
+    }
+  }
+}
