@@ -5,7 +5,6 @@ import { listedPrices, provenance } from "../pricing/bill.ts";
 import { PriceBook } from "../pricing/price-book.ts";
 import { Refusal } from "../protocol/errors.ts";
 import { quote } from "../protocol/text.ts";
-import { within } from "../protocol/time.ts";
 import type { AppEnv } from "./context.ts";
 
 const PRICE_WAIT_MS = 5000;
@@ -17,7 +16,7 @@ export const priceRoutes = new Hono<AppEnv>().get("/:provider/:model{.+}", async
   const prices = new PriceBook(c.env, config);
   const loading = prices.prepare(target);
   c.executionCtx.waitUntil(loading);
-  await within(PRICE_WAIT_MS, loading);
+  await prices.waitFor([target], loading, PRICE_WAIT_MS);
 
   const found = prices.quote(target);
   if (!found) {
@@ -28,6 +27,12 @@ export const priceRoutes = new Hono<AppEnv>().get("/:provider/:model{.+}", async
     above_input_tokens: above,
     ...listedPrices(found, above + 1),
   }));
-  const metadata = { ...provenance(found), reasoning_price_per_million: found.price.reasoning, tiers };
+  const metadata = {
+    ...provenance(found),
+    reasoning_price_per_million: found.price.reasoning,
+    cache_write_1h_price_per_million: found.price.cacheWriteHour,
+    request_price: found.price.perRequest,
+    tiers,
+  };
   return c.json({ ...target, ...listedPrices(found, 0), currency: "USD", price_source: found.source, metadata });
 });

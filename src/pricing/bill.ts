@@ -2,7 +2,7 @@ import type { JsonObject } from "../protocol/json.ts";
 import { sumAmounts } from "../protocol/money.ts";
 import type { CostInfo, Usage } from "../protocol/run.ts";
 import { sumUsage, toUsage, type UsageReport } from "../protocol/usage.ts";
-import { costOf, ratesAt } from "./cost.ts";
+import { costOf, hourWriteRate, ratesAt } from "./cost.ts";
 import type { PriceBook, Priced } from "./price-book.ts";
 import type { Quote } from "./table.ts";
 
@@ -24,7 +24,7 @@ export interface Bill extends Line {
   warnings: string[];
 }
 
-type Prices = Pick<PriceBook, "quote" | "isUnreachable">;
+type Prices = Pick<PriceBook, "quote" | "isUnreachable" | "isLocal">;
 
 /** Prices a run's calls with the tables at hand. `target` names the run if none of them was billed. */
 export function billOf(calls: readonly Billable[], target: Priced, prices: Prices): Bill {
@@ -107,7 +107,7 @@ function unlistedRates(quote: Quote | undefined, report: UsageReport): JsonObjec
     reasoning_price_per_million: rates?.reasoning,
     request_price: quote?.price.perRequest,
     cache_write_1h_tokens: report.cacheWriteHour || undefined,
-    cache_write_1h_price_per_million: report.cacheWriteHour ? rates?.cacheWriteHour : undefined,
+    cache_write_1h_price_per_million: report.cacheWriteHour && rates ? hourWriteRate(rates) : undefined,
   };
 }
 
@@ -115,6 +115,7 @@ function unlistedRates(quote: Quote | undefined, report: UsageReport): JsonObjec
 function gaps(call: Billable, quote: Quote | undefined, prices: Prices): string[] {
   const name = `${call.provider}/${call.model}`;
   if (!quote) {
+    if (prices.isLocal(call.provider)) return [];
     const why = prices.isUnreachable(call.provider) ? "The price catalogue could not be loaded" : "No price is known";
     return [`${why} for ${name}, so its cost is null. Give the model explicit prices to change that.`];
   }

@@ -14,27 +14,36 @@ export function heldTable(source: TableSource): PriceTable | undefined {
 
 /** Brings the newest table to be had into memory: from KV, else by a download. Never rejects. */
 export async function loadTable(env: WeirEnv, source: TableSource, ttlSeconds: number): Promise<void> {
-  const key = tableKey(source);
-  const held = memory.get(key);
+  const held = memory.get(tableKey(source));
   if (held && (isFresh(held.table, ttlSeconds) || Date.now() < held.retryAt)) return;
 
-  const hold = (found: PriceTable | undefined, downloadTried: boolean): boolean => {
-    const old = heldTable(source);
-    const table = found && found.fetchedAt >= (old?.fetchedAt ?? 0) ? found : old;
-    const fresh = isFresh(table, ttlSeconds);
-    // With an old table in hand, other runs use it rather than wait for the same download.
-    memory.set(key, { table, retryAt: !fresh && (downloadTried || table) ? Date.now() + MIN_RETRY_MS : 0 });
-    return fresh;
-  };
-  if (!hold(await readTable(env.WEIR_PRICES, source), false)) hold(await refreshTable(env, source, ttlSeconds), true);
+  const stored = newer(await readTable(env.WEIR_PRICES, source), heldTable(source));
+  // With an old table in hand, other runs use it rather than wait for the same download.
+  if (stored) hold(source, stored, ttlSeconds);
+  if (!isFresh(stored, ttlSeconds)) await refreshTable(env, source, ttlSeconds, ttlSeconds);
 }
 
-/** Has the catalogue's object download it, unless its table is younger than `maxAgeSeconds`. Never rejects. */
+/** Has the catalogue downloaded, unless its table is younger than `maxAgeSeconds`. Never rejects. */
 export async function refreshTable(
   env: WeirEnv,
   source: TableSource,
   maxAgeSeconds: number,
+  ttlSeconds: number = maxAgeSeconds,
 ): Promise<PriceTable | undefined> {
+  const table = newer(await askCatalog(env, source, maxAgeSeconds), heldTable(source));
+  hold(source, table, ttlSeconds);
+  return table;
+}
+
+function hold(source: TableSource, table: PriceTable | undefined, ttlSeconds: number): void {
+  memory.set(tableKey(source), { table, retryAt: isFresh(table, ttlSeconds) ? 0 : Date.now() + MIN_RETRY_MS });
+}
+
+function newer(found: PriceTable | undefined, old: PriceTable | undefined): PriceTable | undefined {
+  return found && found.fetchedAt >= (old?.fetchedAt ?? 0) ? found : old;
+}
+
+async function askCatalog(env: WeirEnv, source: TableSource, maxAgeSeconds: number): Promise<PriceTable | undefined> {
   try {
     return await callObject(env.WEIR_CATALOGS, [source.url], (catalog: Pick<Downloader, "table">) =>
       catalog.table(source, maxAgeSeconds),

@@ -16,8 +16,13 @@ export function slimTables(
     if (!Object.values(root).some((provider) => modelsDevEntries(provider).length > 0)) return undefined;
     return new Map(catalogs.map((name) => [name, Object.fromEntries(modelsDevEntries(own(root, name)))]));
   }
-  const entries = kind === "openrouter-models" ? asObjects(root.data).flatMap(openrouterModel) : endpointEntries(root);
-  return entries.length > 0 ? new Map([["", Object.fromEntries(entries)]]) : undefined;
+  if (kind === "openrouter-models") {
+    const entries = asObjects(root.data).flatMap(openrouterModel);
+    return entries.length > 0 ? new Map([["", Object.fromEntries(entries)]]) : undefined;
+  }
+  const endpoints = asObjects(asObject(root.data).endpoints);
+  if (!endpoints.some((endpoint) => asAmount(asObject(endpoint.pricing).prompt))) return undefined;
+  return new Map([["", Object.fromEntries(endpointEntries(endpoints))]]);
 }
 
 function modelsDevEntries(provider: unknown): Entry[] {
@@ -56,8 +61,9 @@ function openrouterModel(model: JsonObject): Entry[] {
 }
 
 /** A stream names only the company. Where it has several endpoints at different prices, none can be picked. */
-function endpointEntries(root: JsonObject): Entry[] {
-  const byCompany = Map.groupBy(asObjects(asObject(root.data).endpoints), (each) => asString(each.provider_name));
+function endpointEntries(all: JsonObject[]): Entry[] {
+  const standard = all.filter((each) => ["", "default"].includes(asString(each.service_tier)));
+  const byCompany = Map.groupBy(standard, (each) => asString(each.provider_name));
   return [...byCompany].flatMap(([company, endpoints]) => {
     const [first = {}, ...others] = endpoints.map((endpoint) => openrouterPrice(asObject(endpoint.pricing)));
     return others.every((other) => JSON.stringify(other) === JSON.stringify(first)) ? entry(company, first) : [];

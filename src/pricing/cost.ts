@@ -9,6 +9,11 @@ export function ratesAt(price: ModelPrice, inputTokens: number): Rates {
   return Object.assign({}, price, ...(price.tiers ?? []).filter((tier) => inputTokens > tier.above));
 }
 
+/** Where none is listed, a one-hour cache write costs twice the input price. */
+export function hourWriteRate(rates: Rates): string {
+  return rates.cacheWriteHour ?? new Money(rates.input).times(2).toFixed();
+}
+
 /** What one call's tokens cost, exactly. */
 export function costOf(price: ModelPrice, report: UsageReport): { input: Money; output: Money } {
   const { input = 0, output = 0 } = report;
@@ -18,13 +23,13 @@ export function costOf(price: ModelPrice, report: UsageReport): { input: Money; 
   const written = Math.min(report.cacheWrite ?? 0, input - read);
   const writtenForAnHour = Math.min(report.cacheWriteHour ?? 0, written);
   const reasoning = Math.min(report.reasoning ?? 0, output);
-  const at = (rate: Money | string, tokens: number): Money => new Money(rate).times(tokens).times(PER_TOKEN);
+  const at = (rate: string, tokens: number): Money => new Money(rate).times(tokens).times(PER_TOKEN);
   return {
     input: Money.sum(
       at(rates.input, input - read - written),
       at(rates.cacheRead ?? rates.input, read),
       at(rates.cacheWrite ?? rates.input, written - writtenForAnHour),
-      at(rates.cacheWriteHour ?? new Money(rates.input).times(2), writtenForAnHour),
+      at(hourWriteRate(rates), writtenForAnHour),
       price.perRequest ?? 0,
     ),
     output: at(rates.output, output - reasoning).plus(at(rates.reasoning ?? rates.output, reasoning)),

@@ -73,7 +73,8 @@ export class Downloader {
   async #keep(source: TableSource, prices: PriceTable["prices"], expirationTtl: number): Promise<void> {
     const kv = this.#env.WEIR_PRICES;
     // A catalogue that has lost a provider must not wipe its last good prices.
-    const last = Object.keys(prices).length === 0 ? await readTable(kv, source) : undefined;
+    const lost = source.kind === "models.dev" && Object.keys(prices).length === 0;
+    const last = lost ? (this.#tables.get(source.catalog) ?? (await readTable(kv, source))) : undefined;
     const table: PriceTable = { format: 1, fetchedAt: Date.now(), prices: last?.prices ?? prices };
     if (last && Object.keys(last.prices).length > 0) table.pricedAt = last.pricedAt ?? last.fetchedAt;
     this.#tables.set(source.catalog, table);

@@ -4,9 +4,16 @@ import type { WeirEnv } from "../config/env.ts";
 import { findProvider } from "../config/targets.ts";
 import { own } from "../protocol/json.ts";
 import type { Prices, Target } from "../protocol/request.ts";
+import { within } from "../protocol/time.ts";
 import { heldTable, loadTable, refreshTable } from "./cache.ts";
-import { listingNames } from "./model-names.ts";
+import { listedName } from "./model-names.ts";
 import { isFresh, type PriceTable, type Quote, type TableSource } from "./table.ts";
+
+/** How long one catalogue may keep the next from being asked. Short enough for both to fit before a last chunk. */
+const HEAD_START_MS = 700;
+
+/** How long a newer price is waited for when an expired one is at hand. */
+const RENEWAL_WAIT_MS = 1000;
 
 /** A model to price: the Target that was asked, and what the stream said about who answered. */
 export interface Priced extends Pick<Target, "provider" | "model" | "prices"> {
@@ -28,13 +35,21 @@ export class PriceBook {
   async prepare(priced: Priced): Promise<void> {
     const provider = findProvider(this.#config, priced.provider);
     if (!provider || explicitQuote(provider, priced)) return;
+    const loads: Promise<void>[] = [];
     for (const source of this.#sources(provider)) {
-      await this.#load(source);
-      const listed = this.#listed(source, priced);
-      if (!listed) continue;
-      const endpoints = priced.upstream && endpointsOf(source, listed.model);
-      if (endpoints) await this.#load(endpoints);
-      return;
+      const load = this.#loadFor(source, priced);
+      loads.push(load);
+      await within(HEAD_START_MS, load);
+      if (this.#listed(source, priced)) break;
+    }
+    await Promise.all(loads);
+  }
+
+  /** Waits for `loading` up to `limitMs`, but only briefly once every model has some price, however old. */
+  async waitFor(models: readonly Priced[], loading: Promise<unknown>, limitMs: number): Promise<void> {
+    const loaded = loading.then(() => true);
+    for (let waited = 0; waited < limitMs; waited += RENEWAL_WAIT_MS) {
+      if ((await within(RENEWAL_WAIT_MS, loaded)) || models.every((priced) => this.quote(priced))) return;
     }
   }
 
@@ -49,11 +64,16 @@ export class PriceBook {
     return undefined;
   }
 
-  /** Whether a catalogue would be asked for this provider, and none of its tables is at hand. */
+  /** Whether a catalogue that would be asked for this provider has no table at hand. */
   isUnreachable(providerName: string): boolean {
     const provider = findProvider(this.#config, providerName);
-    const sources = provider ? this.#sources(provider) : [];
-    return sources.length > 0 && !sources.some(heldTable);
+    return provider !== undefined && !this.#sources(provider).every(heldTable);
+  }
+
+  /** Whether the provider runs models on the operator's own machine, where having no price is normal. */
+  isLocal(providerName: string): boolean {
+    const provider = findProvider(this.#config, providerName);
+    return provider?.format === "ollama" && !provider.catalog && !provider.api_key_env;
   }
 
   /** The names of a provider's models that have a price. */
@@ -63,11 +83,21 @@ export class PriceBook {
     return Object.keys({ ...provider.prices, ...(source && heldTable(source)?.prices) });
   }
 
-  /** Renews the providers' tables that are past half their life, so that runs do not find them expired. */
+  /** Downloads each of the providers' catalogues once, so that runs do not find their tables expired. */
   async refresh(providers: Provider[]): Promise<void> {
+    const ttl = this.#config.pricing.cache_ttl_seconds;
+    const downloaded = new Set<string>();
     for (const source of providers.flatMap((provider) => this.#sources(provider))) {
-      await refreshTable(this.#env, source, this.#config.pricing.cache_ttl_seconds / 2);
+      await refreshTable(this.#env, source, downloaded.has(source.url) ? ttl : 0, ttl);
+      downloaded.add(source.url);
     }
+  }
+
+  async #loadFor(source: TableSource, priced: Priced): Promise<void> {
+    await this.#load(source);
+    const listed = priced.upstream ? this.#listed(source, priced) : undefined;
+    const endpoints = listed && endpointsOf(source, listed.model);
+    if (endpoints) await this.#load(endpoints);
   }
 
   #load(source: TableSource): Promise<void> {
@@ -105,12 +135,15 @@ export class PriceBook {
 
 function endpointsOf(source: TableSource, model: string): TableSource | undefined {
   if (source.kind !== "openrouter-models") return undefined;
-  return { kind: "openrouter-endpoints", url: `${source.url}/${encodeURI(model)}/endpoints`, catalog: "" };
+  return {
+    kind: "openrouter-endpoints",
+    url: `${source.url}/${encodeURI(model.toWellFormed())}/endpoints`,
+    catalog: "",
+  };
 }
 
 function explicitQuote(provider: Provider | undefined, priced: Priced): Quote | undefined {
-  const names = [priced.responseModel ?? [], priced.model].flat();
-  const model = [...names, ...names.flatMap(listingNames)].find((name) => own(provider?.prices, name));
+  const model = listedName(provider?.prices ?? {}, priced);
   const prices: Prices | undefined = priced.prices ?? own(provider?.prices, model ?? "");
   if (!prices) return undefined;
   const price = {
@@ -120,20 +153,4 @@ function explicitQuote(provider: Provider | undefined, priced: Priced): Quote | 
     cacheWrite: prices.cache_write_price_per_million,
   };
   return { price, source: "explicit", model: priced.prices ? priced.model : (model ?? priced.model) };
-}
-
-/** The key of the model that answered, else of the one asked for. Never a near match. */
-function listedName(prices: PriceTable["prices"], { model, responseModel }: Priced): string | undefined {
-  // A variant such as ":free" has a price of its own, though the stream names only the plain model.
-  const variant = own(prices, model);
-  const plainNames = [variant?.slug, model.replace(/:[a-z]+$/, "")];
-  if (variant && plainNames.includes(responseModel)) return model;
-
-  for (const name of responseModel ? [responseModel, model] : [model]) {
-    if (own(prices, name)) return name;
-    const bySlug = Object.keys(prices).find((key) => prices[key]?.slug === name && !key.includes(":"));
-    const found = bySlug ?? listingNames(name).find((key) => own(prices, key));
-    if (found) return found;
-  }
-  return undefined;
 }

@@ -63,7 +63,7 @@ export function isFresh(table: PriceTable | undefined, ttlSeconds: number): bool
 export async function readTable(kv: KVNamespace, source: TableSource): Promise<PriceTable | undefined> {
   try {
     const table = await kv.get<PriceTable>(tableKey(source), "json");
-    return table?.format === 1 && table.prices ? table : undefined;
+    return table?.format === 1 && Number.isSafeInteger(table.fetchedAt) && table.prices ? table : undefined;
   } catch {
     return undefined;
   }

@@ -1,6 +1,6 @@
 import type { Provider } from "../config/built-in.ts";
 import type { WeirEnv } from "../config/env.ts";
-import { asCount, asObject } from "../protocol/json.ts";
+import { asCount, asObject, parseJson } from "../protocol/json.ts";
 import { pause } from "../protocol/time.ts";
 import type { UsageReport } from "../protocol/usage.ts";
 import { credentials } from "./credentials.ts";
@@ -20,7 +20,7 @@ export function billsAfterCancel(provider: Provider, upstream: string | undefine
   if (provider.bills_after_cancel !== undefined) return provider.bills_after_cancel;
   const routed = provider.format === "openrouter";
   if (routed && !upstream) return undefined;
-  const names = routed ? [upstream] : [provider.format, provider.catalog];
+  const names = routed ? [upstream] : [provider.format, provider.catalog, provider.name];
   return names.some((name) => BILLS_ON.test(name?.toLowerCase().replace(/[^a-z0-9]/g, "") ?? ""));
 }
 
@@ -42,7 +42,7 @@ export async function fetchReceipt(
       const signal = AbortSignal.timeout(LOOKUP_TIMEOUT_MS);
       const headers = { ...provider.headers, ...(await credentials(provider, env, { url, body: "" }, signal)) };
       const response = await fetch(url, { headers, signal, redirect: "manual" });
-      const report = receiptIn(await response.json());
+      const report = receiptIn(parseJson(await response.text()));
       if (response.ok && report) return report;
       if (response.status === 401 || response.status === 403) return undefined;
     } catch {

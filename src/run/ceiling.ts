@@ -1,5 +1,5 @@
 import { billOf } from "../pricing/bill.ts";
-import { affordableTokens, costOf, worstCost } from "../pricing/cost.ts";
+import { affordableTokens, worstCost } from "../pricing/cost.ts";
 import { promptTokens } from "../pricing/estimate.ts";
 import type { PriceBook } from "../pricing/price-book.ts";
 import type { ModelPrice } from "../pricing/table.ts";
@@ -7,7 +7,6 @@ import type { ChunkBody } from "../protocol/chunk.ts";
 import { invalid } from "../protocol/errors.ts";
 import { Money } from "../protocol/money.ts";
 import type { Prompt, Target } from "../protocol/request.ts";
-import { within } from "../protocol/time.ts";
 import type { ProviderCall } from "./provider-call.ts";
 import type { CallRecord } from "./records.ts";
 
@@ -20,10 +19,12 @@ const MAX_USEFUL_CAP = 400_000;
 /** A character is at most this many tokens, so most deltas need no counting. */
 const MAX_TOKENS_PER_CHARACTER = 2;
 
-/** Waits for the Targets' prices, unless an older table already has them. */
+/** The price can change under way, once the stream says who serves it, so the cost is never left unchecked for longer. */
+const MAX_UNCHECKED_CHARACTERS = 256;
+
+/** Waits for the Targets' prices; only briefly if an older table already has them. */
 export async function loadPrices(prices: PriceBook, targets: readonly Target[]): Promise<void> {
-  const unknown = targets.filter((target) => !prices.quote(target));
-  if (unknown.length > 0) await within(PRICE_WAIT_MS, Promise.all(unknown.map((target) => prices.prepare(target))));
+  await prices.waitFor(targets, Promise.all(targets.map((target) => prices.prepare(target))), PRICE_WAIT_MS);
 }
 
 /** A Target's price, or the refusal of a run that needs it. */
@@ -39,11 +40,11 @@ export function requirePrice(prices: PriceBook, target: Target, neededFor: strin
 /** Refuses a run whose ceiling cannot be held, or does not cover its input. */
 export function checkCeiling(prices: PriceBook, targets: readonly Target[], prompt: Prompt, maxCost: string): void {
   const [price] = targets.map((target) => requirePrice(prices, target, "max_cost"));
-  const input = promptTokens(prompt);
+  const input = promptTokens(prompt, targets[0]?.model);
   if (!price || affordableTokens(price, input, new Money(maxCost)) > 0) return;
   const needed = worstCost(price, input, 1).toFixed();
   throw invalid(
-    `max_cost is $${maxCost}, but the input of about ${input} tokens and one token of answer cost $${needed}.`,
+    `max_cost is $${maxCost}, but the input of about ${input} tokens and one token of answer can cost $${needed}.`,
   );
 }
 
@@ -53,15 +54,16 @@ export class Allowance {
   readonly tokenCap: number | undefined;
   readonly isSpent: boolean;
 
-  readonly #price: ModelPrice | undefined;
+  readonly #prices: PriceBook;
   readonly #money: Money;
   #nextCheckAt = 0;
+  #upstream: string | undefined;
 
   constructor(prices: PriceBook, maxCost: string, earlier: readonly CallRecord[], target: Target, prompt: Prompt) {
     const price = prices.quote(target)?.price;
-    this.#price = price;
+    this.#prices = prices;
     this.#money = new Money(maxCost).minus(billOf(earlier, target, prices).cost_info.total_cost ?? maxCost);
-    const tokens = price ? affordableTokens(price, promptTokens(prompt), this.#money) : 0;
+    const tokens = price ? affordableTokens(price, promptTokens(prompt, target.model), this.#money) : 0;
     this.isSpent = tokens === 0;
     this.tokenCap = tokens < (price?.maxOutput ?? MAX_USEFUL_CAP) ? tokens : undefined;
   }
@@ -69,13 +71,17 @@ export class Allowance {
   /** Whether the call has cost more than it may, with this chunk. */
   isPassedBy(call: ProviderCall, chunk: ChunkBody): boolean {
     // Stopping a finished answer would save nothing.
-    if (!this.#price || call.finished || (chunk.type !== "usage" && call.outputLength < this.#nextCheckAt))
-      return false;
-    if (chunk.type === "usage" && !chunk.usage.estimated) return false;
-    const usage = call.usage();
-    const cost = costOf(this.#price, usage);
-    const left = affordableTokens(this.#price, usage.input ?? 0, this.#money) - (usage.output ?? 0);
-    this.#nextCheckAt = call.outputLength + left / MAX_TOKENS_PER_CHARACTER;
-    return cost.input.plus(cost.output).greaterThan(this.#money);
+    if (call.finished) return false;
+    if (chunk.type === "usage" ? !chunk.usage.estimated : call.outputLength < this.#nextCheckAt) return false;
+
+    // Priced as the bill will be: a router may answer with a dearer model or endpoint than the limit was set for.
+    const record = call.record();
+    if (record.upstream !== this.#upstream) void this.#prices.prepare(record);
+    this.#upstream = record.upstream;
+    const price = this.#prices.quote(record)?.price;
+    const { usage, cost_info } = billOf([record], record, this.#prices);
+    const left = price ? affordableTokens(price, usage.input_tokens, this.#money) - usage.output_tokens : 0;
+    this.#nextCheckAt = call.outputLength + Math.min(left / MAX_TOKENS_PER_CHARACTER, MAX_UNCHECKED_CHARACTERS);
+    return this.#money.lessThan(cost_info.total_cost ?? 0);
   }
 }
