@@ -46,7 +46,7 @@ export class ProviderCall {
 
   readonly #options: CallOptions;
   readonly #reader: ResponseReader;
-  readonly #meter = new Meter();
+  readonly #meter: Meter;
   readonly #abort = new AbortController();
   readonly #patience = new Timer();
   readonly #drain = new Timer();
@@ -64,6 +64,7 @@ export class ProviderCall {
     const { provider, target, settings } = options;
     this.provider = provider;
     this.#options = options;
+    this.#meter = new Meter(target.model);
     this.#mask = secretMask(services.env, services.config);
     this.#reader = new ResponseReader(formatOf(provider), {
       origin: originOf(provider, target.model),
@@ -93,7 +94,8 @@ export class ProviderCall {
   usage(): UsageReport {
     const { answer } = this.#reader;
     if (answer.reportIsFinal && answer.report) return answer.report;
-    const inputTokens = (): number => (this.#inputTokens ??= promptTokens(this.#options.prompt));
+    const inputTokens = (): number =>
+      (this.#inputTokens ??= promptTokens(this.#options.prompt, this.#options.target.model));
     const ended = answer.finishReason === "stop" || answer.finishReason === "tool_calls";
     return this.#meter.estimate(answer.report, inputTokens, ended);
   }
