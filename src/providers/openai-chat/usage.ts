@@ -18,6 +18,11 @@ export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageRepor
   if (reasoning && input !== undefined && output !== undefined && usage.total_tokens === input + output + reasoning) {
     output += reasoning;
   }
+  const searched =
+    usage.num_sources_used ||
+    usage.num_search_queries ||
+    usage.search_context_size ||
+    asObject(usage.server_tool_use_details).web_search_requests;
   return {
     input,
     output,
@@ -30,7 +35,7 @@ export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageRepor
     extras: [
       ...(inputDetails.audio_tokens || outputDetails.audio_tokens ? ["audio"] : []),
       ...(outputDetails.image_tokens ? ["image output"] : []),
-      ...(usage.num_sources_used || usage.num_search_queries || usage.search_context_size ? ["web searches"] : []),
+      ...(searched ? ["web searches"] : []),
       ...serviceTierExtras(serviceTier ?? usage.service_tier),
     ],
   };
