@@ -10,6 +10,10 @@ export default async function setup(project) {
     console.warn("There is no ../shared: the tests on recordings and price catalogues are skipped.");
   }
   const folder = mkdtempSync(join(tmpdir(), "weir-build-"));
-  project.provide("bundles", { main: await bundle("src/index.ts", join(folder, "main")) });
+  const entries = Object.entries({ main: "src/index.ts", tools: "test/support/worker-with-tools.ts" });
+  const bundles = await Promise.all(
+    entries.map(async ([name, entry]) => [name, await bundle(entry, join(folder, name))]),
+  );
+  project.provide("bundles", Object.fromEntries(bundles));
   return () => rmSync(folder, { recursive: true, force: true });
 }

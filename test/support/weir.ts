@@ -96,6 +96,10 @@ class Client {
     return (await this.json("GET", `/v1/runs/${id}`)).body;
   }
 
+  async conversation(id, query = "") {
+    return (await this.json("GET", `/v1/conversations/${id}${query}`)).body;
+  }
+
   async cancel(id) {
     return (await this.json("POST", `/v1/runs/${id}/cancel`)).body;
   }
@@ -111,7 +115,12 @@ async function launch(target, options) {
     env = {},
     worker = "main",
   } = typeof options === "function" ? await options(provider.url, provider) : options;
-  const bindings = Object.entries({ ...SECRETS, WEIR_CONFIG: loopbackConfig(provider.url, config), ...env });
+  const bindings = Object.entries({
+    ...SECRETS,
+    PROBE_URL: provider.url,
+    WEIR_CONFIG: loopbackConfig(provider.url, config),
+    ...env,
+  });
   const runtime = new Runtime(
     inject("bundles")[worker],
     Object.fromEntries(bindings.filter(([, value]) => value !== undefined)),

@@ -117,3 +117,14 @@ export const refuses =
   (call) =>
     call.reply(status, { error: { message, ...more } }, headers);
 export const neverAnswers = () => undefined;
+
+/** Calls tools, each given as [name, arguments], with the ids c0, c1 and so on. */
+export const callsTools =
+  (...calls) =>
+  (call) =>
+    call.end(
+      calls.map(([name, input], n) =>
+        chat.call(n, `c${n}`, name, typeof input === "string" ? input : JSON.stringify(input)),
+      ),
+      chat.end(10, 5, "tool_calls"),
+    );

@@ -1,0 +1,36 @@
+import { z } from "zod";
+import { createWeir, tool } from "../../src/weir.ts";
+
+// The tools and the hook report to the scripted provider, which lets a test watch them and decide when they answer.
+const report = (env, path, body, signal) =>
+  fetch(env.PROBE_URL + path, { method: "POST", body: JSON.stringify(body), signal });
+
+const probe = (timeoutMs) =>
+  tool({
+    description: "Asks the test.",
+    parameters: z.object({ name: z.string().describe("What to ask"), times: z.number().default(1) }),
+    timeoutMs,
+    async execute(input, { env, signal, user, runId }) {
+      const response = await report(env, `/tool/${input.name}`, { input, user, runId }, signal);
+      if (!response.ok) throw new Error(await response.text());
+      return response.json();
+    },
+  });
+
+const weir = createWeir({
+  tools: { probe: probe(), hasty: probe(200) },
+  async onRunEnd(run, { env, user }) {
+    if (run.metadata.hook && !(await report(env, `/hook/${run.id}`, { run, user })).ok) throw new Error("Refused.");
+  },
+});
+
+/** Holds a run's closing write until the test lets it through. */
+export class ConversationObject extends weir.ConversationObject {
+  async close(closing) {
+    if (this.env.GATE_CLOSE) await report(this.env, "/closing", {});
+    return super.close(closing);
+  }
+}
+
+export const { RunObject, CatalogObject } = weir;
+export default weir.handler;

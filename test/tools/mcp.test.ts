@@ -1,0 +1,60 @@
+import { afterAll, expect, test } from "vitest";
+import { startMcpServer } from "../support/mcp-server.ts";
+import { useWeir } from "../support/weir.ts";
+import { callsTools, refuses, says } from "../support/wire.ts";
+
+const mcp = await startMcpServer();
+afterAll(() => mcp.close());
+const weir = useWeir((url) => ({
+  worker: "tools",
+  env: { DOCS_KEY: "docs-secret" },
+  config: {
+    mcp_servers: {
+      docs: { url: mcp.url, api_key_env: "DOCS_KEY" },
+      down: { url: `${url}/mcp`, api_key_env: "DOCS_KEY" },
+      keyless: { url: mcp.url, api_key_env: "NOT_SET" },
+    },
+  },
+}));
+
+test("an MCP server's tools are offered, called and answered, and its session is closed", async () => {
+  const model = weir.model(
+    callsTools(["docs_search", { query: "weirs" }], ["docs_probe", {}], ["docs_search", { query: 1 }]),
+    says("Done"),
+  );
+  const run = await weir.run({ model: model.target, server_tools: ["docs", "probe"] });
+  expect(run.error).toBeNull();
+  expect(model.calls[0].body.tools.map((tool) => tool.function.name)).toEqual([
+    "probe",
+    "docs_search",
+    "docs_probe",
+    "wait",
+  ]);
+  expect(run.messages.slice(1).sort((a, b) => a.tool_call_id.localeCompare(b.tool_call_id))).toMatchObject([
+    { content: "Found weirs", is_error: false },
+    { content: "No luck", is_error: true },
+    { content: expect.stringContaining("query"), is_error: true },
+  ]);
+  expect([...mcp.authorizations]).toEqual(["Bearer docs-secret"]);
+  await expect.poll(() => mcp.sessions.size).toBe(0);
+});
+
+test("a cancel reaches the MCP server", async () => {
+  const stream = await weir.start({ model: weir.model(callsTools(["wait", {}])).target, server_tools: ["docs"] });
+  await mcp.waiting.promise;
+  expect((await weir.cancel(stream.id)).status).toBe("cancelled");
+  expect((await mcp.aborted.promise).type).toBe("abort");
+});
+
+test("a server that cannot be used is named, and no model is called", async () => {
+  weir.provider.on("/mcp", refuses(500, "Bad key docs-secret"));
+  const model = weir.model(says("x"));
+  const { error } = await weir.run({ model: model.target, server_tools: ["down"] });
+  expect(error.message).toMatch(/MCP server "down".*\[redacted\]/);
+  const keyless = await weir.create({ model: model.target, server_tools: ["keyless"] });
+  expect([keyless.status, keyless.body.error.message, model.calls]).toEqual([
+    503,
+    expect.stringContaining("NOT_SET"),
+    [],
+  ]);
+});
