@@ -2,5 +2,5 @@ import { createWeir } from "./weir.ts";
 
 const weir = createWeir();
 
-export const { RunObject, ConversationObject, CatalogObject } = weir;
+export const { RunObject, ConversationObject, AccountObject, CatalogObject } = weir;
 export default weir.handler;

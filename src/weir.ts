@@ -1,6 +1,7 @@
 import type { DurableObject } from "cloudflare:workers";
 import type { Hono } from "hono";
 import type * as z from "zod/mini";
+import { AccountObject } from "./account/account-object.ts";
 import { loadConfig } from "./config/config.ts";
 import type { WeirEnv } from "./config/env.ts";
 import { ConversationObject } from "./conversation/conversation-object.ts";
@@ -36,6 +37,7 @@ export interface Weir {
   handler: Required<Pick<ExportedHandler<WeirEnv>, "fetch" | "scheduled">>;
   RunObject: ObjectClass;
   ConversationObject: ObjectClass;
+  AccountObject: ObjectClass;
   CatalogObject: ObjectClass;
 }
 
@@ -60,6 +62,7 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({ tools = {}, onRunEnd
       }
     },
     ConversationObject,
+    AccountObject,
     CatalogObject,
   };
 }

@@ -2,6 +2,7 @@
 export interface WeirEnv {
   WEIR_RUNS: DurableObjectNamespace;
   WEIR_CONVERSATIONS: DurableObjectNamespace;
+  WEIR_ACCOUNTS: DurableObjectNamespace;
   WEIR_CATALOGS: DurableObjectNamespace;
   WEIR_PRICES: KVNamespace;
   WEIR_API_KEYS?: string;

@@ -3,6 +3,7 @@ import { cors } from "hono/cors";
 import { loadConfig, loadConfigOrDefaults } from "../config/config.ts";
 import { logFault, Refusal } from "../protocol/errors.ts";
 import { quote } from "../protocol/text.ts";
+import { accountRoutes } from "./account.ts";
 import { identify } from "./auth.ts";
 import { discardBody } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
@@ -31,11 +32,12 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   app.get("/health", (c) => c.json({ status: "ok" }));
   app.use("/v1/*", async (c, next) => {
     c.set("toolNames", toolNames);
-    c.set("caller", identify(c));
+    c.set("caller", await identify(c));
     // After the key is checked, since the error describes the configuration.
     loadConfig(c.env);
     await next();
   });
+  app.route("/v1", accountRoutes);
   app.route("/v1/runs", runRoutes);
   app.route("/v1/conversations", conversationRoutes);
   app.route("/v1/prices", priceRoutes);

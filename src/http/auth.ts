@@ -2,10 +2,12 @@ import { serverKeys } from "../config/env.ts";
 import { invalid, Refusal } from "../protocol/errors.ts";
 import { MAX_USER_LENGTH } from "../protocol/limits.ts";
 import type { AppContext, Caller } from "./context.ts";
+import { forbidden } from "./grants.ts";
+import { readToken } from "./tokens.ts";
 
 const encoder = new TextEncoder();
 
-export function identify(c: AppContext): Caller {
+export async function identify(c: AppContext): Promise<Caller> {
   const keys = serverKeys(c.env);
   if (keys.length === 0) {
     throw new Refusal(
@@ -14,9 +16,24 @@ export function identify(c: AppContext): Caller {
     );
   }
   const credential = /^Bearer\s+(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1]?.trim();
-  if (!credential) throw unauthorized('Send a key in the header "Authorization: Bearer <key>".');
-  if (!isOneOf(credential, keys)) throw unauthorized("The key is not one of WEIR_API_KEYS.");
-  return { user: namedUser(c.req.header("weir-user")) };
+  if (credential && isOneOf(credential, keys))
+    return { user: namedUser(c.req.header("weir-user")), serverKey: credential };
+
+  // EventSource cannot set a header. URLs end up in logs, so a server key is never taken from one.
+  const token =
+    credential ??
+    (c.req.method === "GET" && /\/v1\/runs\/[^/]+\/stream$/.test(c.req.path) ? c.req.query("token") : undefined);
+  if (!token) throw unauthorized('Send a server key or a user token in the header "Authorization: Bearer …".');
+  const grant = await readToken(token, keys);
+  if (grant === "expired") throw unauthorized("The token has expired. Get a new one.");
+  if (!grant)
+    throw unauthorized(
+      credential
+        ? "This is neither one of WEIR_API_KEYS nor a token that one of them minted."
+        : "?token= takes a valid user token, and never a server key.",
+    );
+  if (grant.read_only && !["GET", "HEAD"].includes(c.req.method)) throw forbidden("This token is read-only.");
+  return { user: grant.user, grant };
 }
 
 function unauthorized(message: string): Refusal {

@@ -1,9 +1,13 @@
 import type { Context } from "hono";
 import type { WeirEnv } from "../config/env.ts";
+import type { Grant } from "../protocol/account.ts";
 
 /** Who is calling. */
 export interface Caller {
   user: string;
+  /** One of these two is set. */
+  serverKey?: string;
+  grant?: Grant;
 }
 
 export interface AppEnv {
@@ -12,3 +16,7 @@ export interface AppEnv {
 }
 
 export type AppContext = Context<AppEnv>;
+
+export function isToken(c: AppContext): boolean {
+  return c.var.caller.grant !== undefined;
+}

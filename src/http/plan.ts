@@ -9,6 +9,7 @@ import { validate, withoutNulls } from "../protocol/validate.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../run/plan.ts";
 import type { AppContext } from "./context.ts";
 import { fingerprintOf } from "./fingerprint.ts";
+import { checkGrant, checkModel, defaultsFor } from "./grants.ts";
 import { promptOf } from "./plan-prompt.ts";
 import { summarizerOf, targetsOf } from "./plan-targets.ts";
 
@@ -16,10 +17,15 @@ const DEFAULT_TIMEOUTS = { first_chunk_ms: 300_000, idle_ms: 120_000, total_ms: 
 
 /** Checks a request's body and resolves it against the configuration. Throws a Refusal that names what is wrong. */
 export async function planRun(c: AppContext, body: JsonObject): Promise<{ plan: RunPlan; request: RunRequest }> {
-  const { defaults } = loadConfig(c.env);
+  const { user, grant } = c.var.caller;
+  const defaults = grant ? defaultsFor(grant, loadConfig(c.env).defaults) : loadConfig(c.env).defaults;
   const given = withoutNulls(body) as JsonObject;
   const asked = validate(runRequest, given, invalid);
   const request = { ...defaults, ...asked, timeouts: { ...defaults.timeouts, ...asked.timeouts } };
+  if (grant) checkGrant(grant, asked);
+  if (grant && request.model) checkModel(grant, request.model);
+  const { budget, max_concurrent_runs } = grant ?? {};
+  const limits = budget || max_concurrent_runs ? { budget, max_concurrent_runs } : undefined;
 
   const metadata = request.metadata ?? {};
   if (utf8Length(JSON.stringify(metadata)) > MAX_METADATA_BYTES) throw invalid("metadata is over the limit of 16 KiB.");
@@ -32,7 +38,7 @@ export async function planRun(c: AppContext, body: JsonObject): Promise<{ plan: 
   const id = request.id ?? `run_${crypto.randomUUID().replaceAll("-", "")}`;
   const fingerprint = await fingerprintOf(given);
   return {
-    plan: { user: c.var.caller.user, id, fingerprint, targets, settings, conversation, metadata, prompt },
+    plan: { user, id, fingerprint, targets, settings, conversation, limits, metadata, prompt },
     request,
   };
 }

@@ -2,26 +2,27 @@ import { Hono } from "hono";
 import { invalid, Refusal } from "../protocol/errors.ts";
 import { RunHandle } from "../run/api.ts";
 import type { StreamShape } from "../run/renderers.ts";
+import { runResponse } from "../run/replies.ts";
 import { readJson } from "./body.ts";
-import type { AppContext, AppEnv } from "./context.ts";
+import { type AppContext, type AppEnv, isToken } from "./context.ts";
 import { idOf } from "./params.ts";
 import { planRun } from "./plan.ts";
 
 export const runRoutes = new Hono<AppEnv>()
   .post("/", async (c) => {
     const { plan, request } = await planRun(c, await readJson(c.req.raw));
-    const reply = request.background ? "background" : request.stream === false ? "final" : shapeFor(c);
-    const response = await new RunHandle(c.env, plan.user, plan.id).create(plan, reply);
+    const as = request.background ? "background" : request.stream === false ? "final" : shapeFor(c);
+    const response = await new RunHandle(c.env, plan.user, plan.id).create(plan, { as, forToken: isToken(c) });
     return handOn(response, plan.id);
   })
-  .get("/:id", async (c) => c.json((await runOf(c).get()) ?? noSuchRun(c)))
+  .get("/:id", async (c) => runResponse((await runOf(c).get()) ?? noSuchRun(c), isToken(c)))
   .get("/:id/stream", async (c) => {
-    const response = await runOf(c).stream(cursorOf(c), shapeFor(c));
+    const response = await runOf(c).stream({ as: shapeFor(c), after: cursorOf(c), forToken: isToken(c) });
     return response.status === 404 ? noSuchRun(c) : handOn(response, idOf(c));
   })
   .post("/:id/cancel", async (c) => {
     const run = await runOf(c).cancel("requested");
-    return run ? c.json(run) : c.json({ id: idOf(c), status: "cancel_pending" }, 202);
+    return run ? runResponse(run, isToken(c)) : c.json({ id: idOf(c), status: "cancel_pending" }, 202);
   })
   .delete("/:id", async (c) => ((await runOf(c).erase()) ? c.body(null, 204) : noSuchRun(c)));
 

@@ -3,6 +3,7 @@ import { checkCeiling, loadPrices, requirePrice } from "./ceiling.ts";
 import { takeTurn } from "./conversation-turn.ts";
 import { checkSchema } from "./output.ts";
 import type { Head, Job } from "./records.ts";
+import { reserve } from "./reservation.ts";
 import type { Services } from "./services.ts";
 import { planFold, withSummary } from "./summary.ts";
 
@@ -19,13 +20,14 @@ export async function admit(head: Head, prompt: Prompt, services: Services): Pro
   const targets = [...head.targets, head.conversation?.summarizer ?? []].flat();
   // What can be refused without the history is refused before another run is interrupted for it.
   if (prompt.response_schema) await checkSchema(prompt.response_schema);
-  if (max_cost !== undefined) {
+  const { limits } = head;
+  if (max_cost !== undefined || limits?.budget) {
     await loadPrices(prices, targets);
-    for (const target of targets) requirePrice(prices, target, "max_cost");
+    for (const target of targets) requirePrice(prices, target, limits?.budget ? "A budget" : "max_cost");
   }
   const { job, warnings } = await withHistory(head, prompt, services);
   if (max_cost !== undefined) checkCeiling(prices, head.targets, withSummary(job.prompt, job.summary), max_cost);
-  return { head, job, warnings };
+  return { head: limits ? await reserve(head, limits, job, services) : head, job, warnings };
 }
 
 async function withHistory(head: Head, prompt: Prompt, services: Services): Promise<Omit<Admitted, "head">> {

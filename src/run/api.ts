@@ -4,8 +4,16 @@ import type { CancelReason, Run } from "../protocol/run.ts";
 import type { RunPlan } from "./plan.ts";
 import type { StreamShape } from "./renderers.ts";
 
-/** How a create is answered: by a stream, by the final Run, or by the Run at once. */
-export type Reply = StreamShape | "final" | "background";
+/** How a request to a run's object wants to be answered. */
+export interface Reply {
+  /** By a stream, by the final Run, or by the Run at once. */
+  as: StreamShape | "final" | "background";
+  forToken: boolean;
+  /** The `seq` that a stream follows. */
+  after?: number;
+}
+
+export const REPLY_HEADER = "weir-reply";
 
 /** What a run's object offers. Streams go through `fetch`, whose body the Worker can hand on untouched. */
 export interface RunApi {
@@ -25,13 +33,12 @@ export class RunHandle {
   }
 
   create(plan: RunPlan, reply: Reply): Promise<Response> {
-    const body = JSON.stringify(plan);
-    return this.#call((run) => run.fetch(new Request(`https://run/?reply=${reply}`, { method: "POST", body })));
+    return this.#fetch(reply, { method: "POST", body: JSON.stringify(plan) });
   }
 
   /** A 404 with no body if there is no such run. */
-  stream(after: number, shape: StreamShape): Promise<Response> {
-    return this.#call((run) => run.fetch(new Request(`https://run/?reply=${shape}&after=${after}`)));
+  stream(reply: Reply): Promise<Response> {
+    return this.#fetch(reply, {});
   }
 
   get(): Promise<Run | undefined> {
@@ -51,5 +58,10 @@ export class RunHandle {
   /** With a key, only the run that has it. */
   erase(key?: string): Promise<boolean> {
     return this.#call((run) => run.erase(key));
+  }
+
+  #fetch(reply: Reply, init: RequestInit): Promise<Response> {
+    const headers = { [REPLY_HEADER]: JSON.stringify(reply) };
+    return this.#call((run) => run.fetch(new Request("https://run/", { ...init, headers })));
   }
 }

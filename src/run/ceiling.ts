@@ -7,6 +7,7 @@ import type { ChunkBody } from "../protocol/chunk.ts";
 import { invalid } from "../protocol/errors.ts";
 import { Money } from "../protocol/money.ts";
 import type { Prompt, Target } from "../protocol/request.ts";
+import type { LiveRun } from "./live-run.ts";
 import type { ProviderCall } from "./provider-call.ts";
 import type { CallRecord } from "./records.ts";
 
@@ -48,8 +49,23 @@ export function checkCeiling(prices: PriceBook, targets: readonly Target[], prom
   );
 }
 
+/** An input estimate with a margin for its error. */
+export function cautiousTokens(estimate: number): number {
+  return Math.ceil(estimate * 1.25) + 8;
+}
+
+/** What a run may spend on its next call; undefined if it has no ceiling. */
+export function allowanceFor(live: LiveRun, target: Target, prompt: Prompt): Allowance | undefined {
+  const { settings, limits } = live.head;
+  if (settings.max_cost === undefined) return undefined;
+  const estimate = promptTokens(prompt, target.model);
+  // A budget is a promise to the operator, so it errs on the side of a shorter answer.
+  const input = limits?.budget ? cautiousTokens(estimate) : estimate;
+  return new Allowance(live.services.prices, settings.max_cost, live.calls(), target, input);
+}
+
 /** What is left of `max_cost` for one call. */
-export class Allowance {
+class Allowance {
   /** The token limit to send; undefined if the model cannot write more than the money buys. */
   readonly tokenCap: number | undefined;
   readonly isSpent: boolean;
@@ -59,11 +75,11 @@ export class Allowance {
   #nextCheckAt = 0;
   #upstream: string | undefined;
 
-  constructor(prices: PriceBook, maxCost: string, earlier: readonly CallRecord[], target: Target, prompt: Prompt) {
+  constructor(prices: PriceBook, maxCost: string, earlier: readonly CallRecord[], target: Target, inputTokens: number) {
     const price = prices.quote(target)?.price;
     this.#prices = prices;
     this.#money = new Money(maxCost).minus(billOf(earlier, target, prices).cost_info.total_cost ?? maxCost);
-    const tokens = price ? affordableTokens(price, promptTokens(prompt, target.model), this.#money) : 0;
+    const tokens = price ? affordableTokens(price, inputTokens, this.#money) : 0;
     this.isSpent = tokens === 0;
     this.tokenCap = tokens < (price?.maxOutput ?? MAX_USEFUL_CAP) ? tokens : undefined;
   }

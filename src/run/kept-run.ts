@@ -184,7 +184,7 @@ export class KeptRun {
     // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
     records.saveState({ ...ending, tail: this.#journal.tail }, true);
     if (this.head.settings.recovery !== "fail") records.dropJob();
-    outbox.post(endLetters(this.head, ending, live.progress.summary, services));
+    outbox.post(endLetters(this.head, ending, live.progress, services));
     logRun("run_ended", this.head.user, run);
     // If they cannot be delivered in time, the last chunk goes out all the same, and the alarm goes on trying.
     if (outbox.has(isUrgent)) await within(URGENT_WAIT_MS, outbox.deliver(isUrgent));
@@ -210,7 +210,7 @@ export class KeptRun {
     const { usage, cost_info, attempts } = accountsOf(this.head, calls, services.prices);
     const run = { ...estimated, usage, cost_info, attempts };
     logRun("run_cost_corrected", this.head.user, run);
-    this.#around.outbox.post(correctionLetters(this.head, run, services));
+    this.#around.outbox.post(correctionLetters(this.head, run, calls, services));
     this.#around.settle();
     if (this.#erased || !this.#ending) return;
     this.#ending = { ...this.#ending, run };

@@ -185,12 +185,17 @@ export class LiveRun {
     const { provider } = call;
     const record = { ...call.record(), error: verdict.status === "failed" ? verdict.error : null };
     const billsOn = !call.finished && billsAfterCancel(provider, record.upstream);
-    const drain = record.estimated && verdict.status === "cancelled" && provider.on_cancel === "drain";
+    // Under a budget, stopping must not be a way to have tokens that nobody counts.
+    const wanted = (upstream: string | undefined): boolean =>
+      provider.on_cancel === "drain" ||
+      (this.head.limits?.budget !== undefined && billsAfterCancel(provider, upstream) !== false);
+    const stopped = verdict.status === "cancelled" || record.error?.code === "timeout";
+    const drain = record.estimated && stopped && wanted(record.upstream);
     if (billsOn)
       this.warn(`${record.upstream ?? provider.name} may go on generating and billing after the run is stopped.`);
     if (drain) this.draining = { call, place: this.progress.calls.length };
     this.progress.calls.push(record);
-    call.detach(drain);
+    call.detach(drain ? wanted : undefined);
   }
 
   #append(chunk: ChunkBody): void {

@@ -1,3 +1,4 @@
+import type { Limits } from "../account/api.ts";
 import type { Bounds } from "../conversation/api.ts";
 import type { JsonObject } from "../protocol/json.ts";
 import type { Prompt, RunRequest, Target } from "../protocol/request.ts";
@@ -31,6 +32,7 @@ export interface RunPlan {
   targets: [Target, ...Target[]];
   settings: RunSettings;
   conversation?: ConversationPlan;
+  limits?: Limits;
   metadata: JsonObject;
   prompt: Prompt;
 }

@@ -60,6 +60,7 @@ export class ProviderCall {
   #cut: Failure | undefined;
   #result: Outcome | undefined;
   #detached = false;
+  #keepDraining: ((upstream: string | undefined) => boolean) | undefined;
 
   constructor(services: Services, options: CallOptions) {
     const { provider, target, settings } = options;
@@ -119,13 +120,15 @@ export class ProviderCall {
       report: refused ? undefined : this.usage(),
       estimated: !refused && !answer.reportIsFinal,
       error: failed ? toRunError(failed) : null,
+      finished: this.finished || (this.#result !== undefined && !failed),
       firstChunkMs: this.#firstChunkMs,
       durationMs: Date.now() - this.#startedAt,
     };
   }
 
-  /** The run is over. Closes the connection, or with `drain` reads on unseen to learn the usage. */
-  detach(drain: boolean): void {
+  /** The run is over. Closes the connection, or reads on unseen to learn the usage for as long as `drain` says so. */
+  detach(drain?: (upstream: string | undefined) => boolean): void {
+    this.#keepDraining = drain;
     this.#reader.abandon();
     this.#detached = true;
     if (drain) this.#drain.start(DRAIN_MS, () => this.#abort.abort());
@@ -185,7 +188,8 @@ export class ProviderCall {
 
   #afterRead(): void {
     if (!this.#detached) this.#options.flush();
-    else if (this.#meter.length > MAX_OUTPUT_BYTES) this.#abort.abort();
+    else if (this.#meter.length > MAX_OUTPUT_BYTES || !this.#keepDraining?.(this.#reader.answer.upstream))
+      this.#abort.abort();
     if (this.#reader.finished && this.#meter.length !== this.#lengthAtFinish) {
       this.#lengthAtFinish = this.#meter.length;
       this.#patience.start(AFTER_FINISH_MS, () => this.#abort.abort());

@@ -12,6 +12,8 @@ export interface Head extends Omit<RunPlan, "prompt"> {
   /** Unlike the id, never used again. */
   key: string;
   createdAt: number;
+  /** Under a budget, the most that one call can cost. */
+  worstCall?: string;
 }
 
 /** What a run has to do, with its conversation's history filled in. */
@@ -32,6 +34,8 @@ export interface Fold {
 /** One provider call. */
 export interface CallRecord extends Billable {
   purpose?: "summary";
+  /** The provider had finished its answer when the call ended. */
+  finished: boolean;
   error: RunError | null;
   generationId?: string;
   firstChunkMs: number | null;

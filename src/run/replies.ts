@@ -1,21 +1,31 @@
 import { Refusal } from "../protocol/errors.ts";
-import type { Reply } from "./api.ts";
+import { withoutAuthWording } from "../protocol/redact.ts";
+import type { Run } from "../protocol/run.ts";
+import { REPLY_HEADER, type Reply } from "./api.ts";
 import type { RunHost } from "./host.ts";
-import { RENDERERS } from "./renderers.ts";
+import { rendererFor } from "./renderers.ts";
 
 /** Answers the requests that `RunHandle` makes through `fetch`. */
 export async function reply(host: RunHost, request: Request): Promise<Response> {
-  const query = new URL(request.url).searchParams;
-  const how = query.get("reply") as Reply;
+  const wanted: Reply = JSON.parse(request.headers.get(REPLY_HEADER) ?? "");
+  const { as, forToken, after = 0 } = wanted;
   try {
     const run = request.method === "POST" ? await host.create(await request.json()) : await host.find();
     if (!run) return new Response(null, { status: 404 });
-    if (how === "background") return Response.json(await run.current(), { status: 202 });
-    if (how !== "final") return run.stream(Number(query.get("after")), RENDERERS[how]);
+    if (as === "background") return runResponse(await run.current(), forToken, 202);
+    if (as !== "final") return run.stream(after, rendererFor(as, forToken));
     const final = await run.final();
-    return Response.json(final, { status: !final.error ? 200 : final.error.code === "timeout" ? 504 : 502 });
+    return runResponse(final, forToken, !final.error ? 200 : final.error.code === "timeout" ? 504 : 502);
   } catch (error) {
     if (error instanceof Refusal) return error.toResponse();
     throw error;
   }
+}
+
+export function runResponse(run: Run, forToken: boolean, status: number = 200): Response {
+  const json = JSON.stringify(run);
+  return new Response(forToken ? withoutAuthWording(json) : json, {
+    status,
+    headers: { "content-type": "application/json" },
+  });
 }

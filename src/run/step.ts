@@ -8,7 +8,7 @@ import { pause } from "../protocol/time.ts";
 import { type Failure, failure, refusedPart } from "../providers/failure.ts";
 import type { Completion, Outcome } from "../providers/response-reader.ts";
 import { CallSorter } from "./call-sorter.ts";
-import { Allowance, loadPrices } from "./ceiling.ts";
+import { allowanceFor, loadPrices } from "./ceiling.ts";
 import { nextMove } from "./failover.ts";
 import { health } from "./health.ts";
 import type { LiveRun } from "./live-run.ts";
@@ -65,8 +65,7 @@ export class Step {
 
     const partial = live.transcript.message();
     const prompt = this.#goingOnFrom(partial);
-    const allowance =
-      max_cost === undefined ? undefined : new Allowance(services.prices, max_cost, live.calls(), target, prompt);
+    const allowance = allowanceFor(live, target, prompt);
     if (allowance?.isSpent) return void live.end({ status: "cancelled", reason: "max_cost" });
     const tokenCap = this.#refused.has("token limit") ? undefined : allowance?.tokenCap;
     this.#sentCap = tokenCap !== undefined;

@@ -4,7 +4,7 @@ import type { ChunkBody } from "../protocol/chunk.ts";
 import { type Message, partsOf } from "../protocol/message.ts";
 import type { Prompt, Target } from "../protocol/request.ts";
 import { excerpt } from "../protocol/text.ts";
-import { Allowance } from "./ceiling.ts";
+import { allowanceFor } from "./ceiling.ts";
 import type { LiveRun } from "./live-run.ts";
 import { ProviderCall } from "./provider-call.ts";
 import type { Fold } from "./records.ts";
@@ -42,12 +42,11 @@ export function withSummary(prompt: Prompt, summary: string | undefined): Prompt
 /** Makes one call for the summary, unseen by viewers, and puts it in the run's progress. A failure is only a warning. */
 export async function summarize(live: LiveRun, { target, prompt, through }: Fold): Promise<void> {
   const { services, head } = live;
-  const { max_cost, timeouts } = head.settings;
+  const { timeouts } = head.settings;
   const giveUp = (why: string): void =>
     live.warn(`The summary could not be updated (${why}), so the plain window was sent.`);
   const provider = findProvider(services.config, target.provider);
-  const allowance =
-    max_cost === undefined ? undefined : new Allowance(services.prices, max_cost, live.calls(), target, prompt);
+  const allowance = allowanceFor(live, target, prompt);
   if (!provider || allowance?.isSpent) return giveUp(provider ? "max_cost does not cover it" : "its provider is gone");
 
   let text = "";
@@ -65,7 +64,7 @@ export async function summarize(live: LiveRun, { target, prompt, through }: Fold
     emit(chunk: ChunkBody): void {
       if (chunk.type === "text_delta") text += chunk.text;
       if (allowance?.isPassedBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
-      else if (call.outputLength > MAX_SUMMARY_LENGTH) call.detach(false);
+      else if (call.outputLength > MAX_SUMMARY_LENGTH) call.detach();
     },
     flush: () => undefined,
     warn: (warning) => live.warn(warning),

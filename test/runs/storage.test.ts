@@ -18,8 +18,12 @@ test("reading an unknown id stores nothing", async () => {
 test("an ended run is stored with its format, and erased by alarm after its retention", async () => {
   const weir = await ownWeir({ config: { retention: { run_seconds: 2 } } });
   const { id } = await weir.run({ model: weir.model(says("x")).priced });
-  const [rows] = weir.runtime.storedRuns();
-  expect(rows.map((row) => [row.key, deserialize(row.value).format])).toEqual([
+  const formats = () =>
+    weir.runtime
+      .storedRuns()
+      .flat()
+      .map((row) => [row.key, deserialize(row.value).format]);
+  await expect.poll(formats).toEqual([
     ["head", 1],
     ["state", 1],
   ]);

@@ -100,6 +100,17 @@ class Client {
     return (await this.json("GET", `/v1/conversations/${id}${query}`)).body;
   }
 
+  /** The same routes, called with a new token. */
+  async token(grant) {
+    const { body } = await this.json("POST", "/v1/tokens", grant);
+    if (!body.token) throw new Error(JSON.stringify(body));
+    return Object.assign(this.withKey(body.token), { key: body.token });
+  }
+
+  async usage(query = "") {
+    return (await this.json("GET", `/v1/usage${query}`)).body;
+  }
+
   async cancel(id) {
     return (await this.json("POST", `/v1/runs/${id}/cancel`)).body;
   }

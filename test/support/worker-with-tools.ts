@@ -32,5 +32,15 @@ export class ConversationObject extends weir.ConversationObject {
   }
 }
 
+/** Turns down reports while the test says that it is busy. */
+export class AccountObject extends weir.AccountObject {
+  async report(entry) {
+    if (!entry.run.id.startsWith("busy")) return super.report(entry);
+    // The report is taken, and its answer is lost.
+    await super.report(entry);
+    if (!(await report(this.env, `/account/${entry.run.id}`, {})).ok) throw new Error("Busy.");
+  }
+}
+
 export const { RunObject, CatalogObject } = weir;
 export default weir.handler;

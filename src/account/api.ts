@@ -1,0 +1,49 @@
+import type { Budget, RunList, RunSummary, Spending } from "../protocol/account.ts";
+import { callObject } from "../protocol/objects.ts";
+
+/** What a user token holds its runs to. */
+export interface Limits {
+  budget?: Budget;
+  max_concurrent_runs?: number;
+}
+
+export interface Claim extends Limits {
+  /** The run's key, which is never used again. */
+  key: string;
+  /** The run's worst case, and the least that it can start with. */
+  wanted: string;
+  needed: string;
+  /** By when the run is surely over, should its report be lost. */
+  lapsesAt: number;
+}
+
+export type Decision = { granted: string } | { refused: "budget"; left: string } | { refused: "concurrency" };
+
+export interface Report {
+  key: string;
+  /** 0 at the run's end, and 1 for its true figures. */
+  revision: number;
+  run: RunSummary;
+  /** What a provider may have billed unseen. It counts against a budget, but is in no report. */
+  unconfirmed: string;
+}
+
+/** What a user's object offers. Every call is safe to repeat. */
+export interface AccountApi {
+  reserve(claim: Claim): Promise<Decision>;
+  /** Frees the reservation of a run that never started. */
+  release(key: string): Promise<void>;
+  /** Puts an ended run's cost in place of its reservation. */
+  report(report: Report): Promise<void>;
+  /** `from` and `to` are UTC days, both included. */
+  usage(from: string, to: string): Promise<Spending>;
+  runs(cursor: string | undefined, limit: number): Promise<RunList>;
+}
+
+export function callAccount<Result>(
+  env: { WEIR_ACCOUNTS: DurableObjectNamespace },
+  user: string,
+  call: (account: AccountApi) => Promise<Result>,
+): Promise<Result> {
+  return callObject(env.WEIR_ACCOUNTS, [user], call);
+}

@@ -1,0 +1,86 @@
+import type { RunList, RunSummary, Spending } from "../protocol/account.ts";
+import { Money } from "../protocol/money.ts";
+import { Tables } from "../protocol/sql.ts";
+import type { Report } from "./api.ts";
+import { BUDGET_TABLES, BudgetBook } from "./budget.ts";
+
+const FORMAT = 1;
+
+/** Without row ids each table is one tree, and so one billed row for each write. */
+const SCHEMA = `${BUDGET_TABLES}
+  CREATE TABLE runs (position TEXT PRIMARY KEY, report TEXT) WITHOUT ROWID;
+  CREATE TABLE days (
+    day TEXT, provider TEXT, model TEXT, runs INTEGER, unpriced_runs INTEGER, input_tokens INTEGER,
+    output_tokens INTEGER, total_cost TEXT, PRIMARY KEY (day, provider, model)) WITHOUT ROWID;`;
+
+type Day = Omit<Spending["data"][number], "total_cost"> & { total_cost: string };
+
+/** A user's ended runs, with totals that are kept up as they come, so that no read grows with their number. */
+export class Ledger {
+  readonly budget: BudgetBook;
+  readonly #tables: Tables;
+
+  constructor(storage: DurableObjectStorage) {
+    this.#tables = new Tables(storage, FORMAT, SCHEMA);
+    this.budget = new BudgetBook(this.#tables);
+  }
+
+  release(key: string): void {
+    if (this.#tables.exists) this.#tables.change(() => this.budget.release(key));
+  }
+
+  /** Counts a run once, or replaces its figures by a later revision's. */
+  record(report: Report): void {
+    const position = `${Date.parse(report.run.ended_at)}-${report.key}`;
+    const row = this.#tables.first<{ report: string }>("SELECT report FROM runs WHERE position = ?", position);
+    const earlier: Report | undefined = row && JSON.parse(row.report);
+    if (earlier && earlier.revision >= report.revision) return;
+    this.#tables.change(() => {
+      this.budget.release(report.key);
+      if (earlier) this.#count(earlier, -1);
+      this.#count(report, 1);
+      this.#tables.run("INSERT OR REPLACE INTO runs VALUES (?, ?)", position, JSON.stringify(report));
+    });
+  }
+
+  usage(from: string, to: string): Spending {
+    const days = [
+      ...this.#tables.query<Day>(
+        "SELECT * FROM days WHERE day BETWEEN ? AND ? ORDER BY day, provider, model",
+        from,
+        to,
+      ),
+    ];
+    return {
+      total_cost: days.reduce((sum, day) => sum.plus(day.total_cost), new Money(0)).toFixed(),
+      runs: days.reduce((sum, day) => sum + day.runs, 0),
+      unpriced_runs: days.reduce((sum, day) => sum + day.unpriced_runs, 0),
+      data: days.map((day) => (day.runs === day.unpriced_runs ? { ...day, total_cost: null } : day)),
+    };
+  }
+
+  runs(cursor: string | undefined, limit: number): RunList {
+    const sql = "SELECT position, report FROM runs WHERE position < ? ORDER BY position DESC LIMIT ?";
+    // Every position begins with a digit, and so sorts before a colon.
+    const rows = [...this.#tables.query<{ position: string; report: string }>(sql, cursor ?? ":", limit + 1)];
+    const data = rows.slice(0, limit).map((row): RunSummary => JSON.parse(row.report).run);
+    return { data, next_cursor: (rows.length > limit && rows[limit - 1]?.position) || null };
+  }
+
+  #count({ run, unconfirmed }: Report, sign: 1 | -1): void {
+    const cost = run.cost_info?.total_cost ?? null;
+    const signed = new Money(cost ?? 0).times(sign);
+    const names = [run.ended_at.slice(0, 10), run.provider, run.model];
+    const was = this.#tables.first<Day>("SELECT * FROM days WHERE day = ? AND provider = ? AND model = ?", ...names);
+    this.#tables.run(
+      "INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+      ...names,
+      (was?.runs ?? 0) + sign,
+      (was?.unpriced_runs ?? 0) + (cost === null ? sign : 0),
+      (was?.input_tokens ?? 0) + sign * run.usage.input_tokens,
+      (was?.output_tokens ?? 0) + sign * run.usage.output_tokens,
+      signed.plus(was?.total_cost ?? 0).toFixed(),
+    );
+    this.budget.spend(new Money(unconfirmed).times(sign).plus(signed), run.ended_at);
+  }
+}

@@ -1,0 +1,109 @@
+import { callAccount, type Limits, type Report } from "../account/api.ts";
+import { findProvider } from "../config/targets.ts";
+import { Refusal } from "../protocol/errors.ts";
+import { Money } from "../protocol/money.ts";
+import type { Run } from "../protocol/run.ts";
+import { billsAfterCancel } from "../providers/billing.ts";
+import type { CallRecord, Head, Job } from "./records.ts";
+import type { Services } from "./services.ts";
+import { worstCase } from "./worst-case.ts";
+
+/** A reservation whose report has not come this long after the run's deadline no longer counts. */
+const LAPSE_MS = 86_400_000;
+
+/** Nobody knows when a run will end, and asking again is cheap. */
+const RETRY_AFTER_SECONDS = "2";
+
+/** Takes a place among the user's running runs, and reserves the run's worst case, which becomes its ceiling. */
+export async function reserve(head: Head, limits: Limits, job: Job, { env, prices }: Services): Promise<Head> {
+  const { budget } = limits;
+  const { settings } = head;
+  const worst = budget && worstCase(head, job, prices);
+  const wanted = worst ? Money.min(worst.run, settings.max_cost ?? worst.run) : new Money(0);
+  const needed = Money.min(worst?.least ?? 0, wanted).toFixed();
+  const claim = {
+    ...limits,
+    key: head.key,
+    wanted: wanted.toFixed(),
+    needed,
+    lapsesAt: head.createdAt + settings.timeouts.total_ms + LAPSE_MS,
+  };
+  const decision = await callAccount(env, head.user, (account) => account.reserve(claim));
+
+  if ("granted" in decision) {
+    return worst
+      ? { ...head, settings: { ...settings, max_cost: decision.granted }, worstCall: worst.call.toFixed() }
+      : head;
+  }
+  if (decision.refused === "concurrency") {
+    const message = `This user is at the limit of ${limits.max_concurrent_runs} runs at once (max_concurrent_runs). Wait for one, or cancel it.`;
+    throw new Refusal("rate_limited", message, { "retry-after": RETRY_AFTER_SECONDS });
+  }
+  const period = budget?.period === "total" ? "in all" : `a ${budget?.period}`;
+  throw new Refusal(
+    "budget_exceeded",
+    `The budget of $${budget?.limit} ${period} has $${decision.left} left, counting what running runs have reserved, and this run needs $${needed} to start.`,
+  );
+}
+
+/** What the user's account is told about an ended run. */
+export function reportOf(
+  head: Head,
+  run: Run,
+  calls: readonly CallRecord[],
+  revision: number,
+  services: Services,
+): Report {
+  const {
+    id,
+    status,
+    provider,
+    model,
+    response_model,
+    conversation,
+    finish_reason,
+    cancel_reason,
+    usage,
+    cost_info,
+    created_at,
+  } = run;
+  const error = run.error && {
+    code: run.error.code,
+    retryable: run.error.retryable,
+    provider_status: run.error.provider_status,
+  };
+  const ended_at = run.ended_at ?? created_at;
+  const summary = {
+    id,
+    status,
+    provider,
+    model,
+    response_model,
+    conversation,
+    finish_reason,
+    cancel_reason,
+    error,
+    usage,
+    cost_info,
+    created_at,
+    ended_at,
+  };
+  return { key: head.key, revision, run: summary, unconfirmed: unconfirmed(head, run, calls, services) };
+}
+
+/** A provider that bills on may charge for a whole answer, so the budget bears that much until the true figure is known. */
+function unconfirmed(
+  { worstCall, settings }: Head,
+  run: Run,
+  calls: readonly CallRecord[],
+  { config }: Services,
+): string {
+  if (worstCall === undefined) return "0";
+  const runningOn = calls.filter(({ provider: name, upstream, estimated, error, finished }) => {
+    const provider = findProvider(config, name);
+    const stoppedByWeir = !error || ["timeout", "interrupted", "output_limit"].includes(error.code);
+    return estimated && !finished && stoppedByWeir && provider && billsAfterCancel(provider, upstream) !== false;
+  });
+  const unspent = new Money(settings.max_cost ?? 0).minus(run.cost_info?.total_cost ?? 0);
+  return Money.max(0, Money.min(unspent, new Money(worstCall).times(runningOn.length))).toFixed();
+}
