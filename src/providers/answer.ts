@@ -87,6 +87,7 @@ export class Answer {
 
   #content(chunk: ChunkBody): void {
     this.#reportIsCurrent = false;
+    this.#calls.answerGoesOn();
     this.#options.emit(chunk);
   }
 }

@@ -1,3 +1,4 @@
+import { isBlank } from "../protocol/text.ts";
 import type { BodyInput } from "./format.ts";
 
 type Tuning = "temperature" | "top_p" | "stop" | "reasoning_effort";
@@ -14,6 +15,13 @@ export function temperatureUpToOne({ temperature, provider, warn }: BodyInput): 
   if (temperature === undefined || temperature <= 1) return temperature;
   warn(`temperature was lowered to 1, the most that ${provider.name} takes.`);
   return 1;
+}
+
+/** For formats that refuse a stop sequence of white space alone. */
+export function visibleStops({ stop, provider, warn }: BodyInput): string[] | undefined {
+  const kept = stop?.filter((sequence) => !isBlank(sequence));
+  if (kept?.length !== stop?.length) warn(`A stop sequence of white space was dropped: ${provider.name} takes none.`);
+  return kept?.length ? kept : undefined;
 }
 
 /** The media type and base64 bytes of a data URL; undefined for any other URL. */

@@ -2,7 +2,7 @@ import type { Provider } from "../config/built-in.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
 import { awsKeys, signedHeaders } from "./bedrock/sigv4.ts";
 import { formatOf } from "./formats.ts";
-import { accessToken } from "./google/service-account.ts";
+import { accessToken, forgetToken } from "./google/service-account.ts";
 import type { ProviderRequest } from "./request.ts";
 
 /** What the operator has to do before this provider can be called, if anything. */
@@ -36,6 +36,12 @@ export async function credentials(
   if (isServiceAccount(key)) return { authorization: `Bearer ${await accessToken(key, signal)}` };
   const header = (provider.auth_header ?? formatOf(provider).authHeader).toLowerCase();
   return { [header]: header === "authorization" ? `Bearer ${key}` : key };
+}
+
+/** The provider answered 401, so a token that was kept for it must not be sent again. */
+export function dropCachedCredentials(provider: Provider, env: WeirEnv): void {
+  const key = provider.api_key_env && secretOf(env, provider.api_key_env);
+  if (key) forgetToken(key);
 }
 
 /** The secret is Google's JSON key file rather than a key. */

@@ -79,6 +79,11 @@ export function streamFailure(event: JsonObject, name: string = ""): Failure {
   return classify(stated ?? named, messageIn(event) || JSON.stringify(event), error, name);
 }
 
+/** Whether an `error` field says anything. Some servers put an empty one on every event. */
+export function isError(error: unknown): boolean {
+  return isObject(error) ? Object.values(error).some(Boolean) : Boolean(error);
+}
+
 /** The visible words of a body that is not JSON, such as a proxy's error page. */
 export function plainText(body: string): string {
   const visible = body.slice(0, 16_384).replace(/<(style|script)\b.*?<\/\1>|<[^<>]*>/gis, " ");
@@ -116,7 +121,7 @@ function classify(status: number | undefined, message: string, error: JsonObject
 
   if (status === 429) return as("provider_rate_limited", !SPENT_QUOTA.test(labels));
   // A 5xx is the server's own trouble, whatever its words mention; only an exact label says otherwise.
-  const said = status === undefined || status >= 500 ? labels : evidence;
+  const said = status !== undefined && status >= 500 ? labels : evidence;
   if (status === 401 || BAD_KEY.test(said)) return as("provider_auth", false);
   if (CONTENT_POLICY.test(said)) return as("content_filter", false);
   if (status === 403) return as("provider_auth", false);

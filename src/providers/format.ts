@@ -30,6 +30,8 @@ export interface WireFormat {
   /** Why this format cannot honour the prompt, if it cannot. */
   refuse?(prompt: Prompt, model: string): string | undefined;
   history: HistoryRules;
+  /** Where one format serves many vendors' models: the rules that this model adds. */
+  historyOf?(model: string): Partial<HistoryRules> | undefined;
   body(input: BodyInput): JsonObject;
   /** Body fields that no option can change. */
   pinned?: JsonObject;

@@ -60,19 +60,21 @@ export interface RepairContext {
 type AssistantInput = Extract<Message, { role: "assistant" }>;
 
 const NO_RESULT = "This tool call was cancelled before it returned a result.";
+const GO_ON = "Continue.";
 
 /** Makes any history, however its turns were stopped and whoever wrote them, one that a format accepts. */
-export function repairHistory(prompt: Pick<Prompt, "system" | "messages">, context: RepairContext): History {
+export function repairHistory(prompt: Prompt, context: RepairContext): History {
   const { rules } = context;
   const results = pairResults(prompt.messages);
   const paired = new Set(results.values());
   const ids = new CallIds(rules.callId);
+  const declared = new Set(prompt.tools.map((tool) => tool.name));
   const system = [prompt.system ?? ""];
   const turns: Turn[] = [];
 
   for (const message of prompt.messages) {
     if (message.role === "assistant") {
-      turns.push(...assistantTurns(message, results, ids, context));
+      turns.push(...assistantTurns(message, results, ids, declared, context));
     } else if (message.role === "system") {
       const text = textOf(message.content);
       if (!rules.systemAnywhere) system.push(text);
@@ -111,6 +113,7 @@ function assistantTurns(
   message: AssistantInput,
   results: Map<ToolCall, ToolMessage>,
   ids: CallIds,
+  declared: Set<string>,
   { origin }: RepairContext,
 ): Turn[] {
   const ours = (message.reasoning_details ?? []).filter((detail) => origin !== undefined && detail.origin === origin);
@@ -125,17 +128,24 @@ function assistantTurns(
     const unfinished = parsed === undefined || message.incomplete_tool_calls?.includes(call);
     // An unfinished call stays only if someone has answered it, usually with an error.
     if (!call.name || (unfinished && !result)) continue;
-    const id = ids.fit(call.id);
+    // A signature may name its call, which must then keep its id.
+    const id = ids.fit(call.id, () => ours.some(({ data }) => JSON.stringify(data ?? {}).includes(`"${call.id}"`)));
+    const name = declared.has(call.name) ? call.name : plainName(call.name);
     const whole = isObject(parsed) && !isBlank(call.arguments);
-    calls.push({ id, name: call.name, arguments: whole ? call.arguments : "{}", details: detailsOf(call.id) });
+    calls.push({ id, name, arguments: whole ? call.arguments : "{}", details: detailsOf(call.id) });
     const text = result ? textOf(result.content) : NO_RESULT;
-    answers.push({ role: "tool", id, name: call.name, text, isError: result ? result.is_error === true : true });
+    answers.push({ role: "tool", id, name, text, isError: result ? result.is_error === true : true });
   }
 
   const text = isBlank(textOf(message.content)) ? "" : textOf(message.content);
   if (!text && calls.length === 0) return [];
   const reasoning = ours.length > 0 ? (message.reasoning ?? "") : "";
   return [{ role: "assistant", text, reasoning, details: detailsOf(undefined), calls }, ...answers];
+}
+
+/** Models make up names such as `multi_tool_use.parallel`, which providers then refuse in a history. */
+function plainName(name: string): string {
+  return name.replace(/[^\w-]/g, "_").slice(0, 64);
 }
 
 function usablePart(part: Part, { rules, warn }: RepairContext): Part[] {
@@ -147,15 +157,20 @@ function usablePart(part: Part, { rules, warn }: RepairContext): Part[] {
 
 /** Adds the short turns without which the format would refuse the order of roles. */
 function bridged(turns: Turn[], rules: HistoryRules): Turn[] {
-  const result = turns.flatMap((turn, place): Turn[] =>
-    rules.assistantAfterResults && turn.role === "user" && turns[place - 1]?.role === "tool"
-      ? [{ role: "assistant", text: "(interrupted)", reasoning: "", details: [], calls: [] }, turn]
-      : [turn],
-  );
+  const result = turns.flatMap((turn, place) => [...bridge(turns[place - 1], turn, rules), turn]);
   const spoken = result.filter((turn) => turn.role !== "system");
-  if (rules.endsWithUser && spoken.at(-1)?.role === "assistant") result.push(userTurn("Continue."));
+  if (rules.endsWithUser && spoken.at(-1)?.role === "assistant") result.push(userTurn(GO_ON));
   if (rules.startsWithUser && spoken[0]?.role !== "user") result.unshift(userTurn("Begin."));
   return result;
+}
+
+function bridge(before: Turn | undefined, turn: Turn, rules: HistoryRules): Turn[] {
+  if (rules.assistantAfterResults && before?.role === "tool" && turn.role === "user") {
+    return [{ role: "assistant", text: "(interrupted)", reasoning: "", details: [], calls: [] }];
+  }
+  // Signed reasoning must open its message, so it gets back the turn that it answered rather than being merged.
+  const signed = turn.role === "assistant" && turn.details.length > 0;
+  return rules.endsWithUser && before?.role === "assistant" && signed ? [userTurn(GO_ON)] : [];
 }
 
 function userTurn(text: string): Turn {

@@ -46,11 +46,19 @@ export function buildRequest(
   const { model } = target;
   const { tokenCap, warn } = options;
   const origin = options.withoutDetails ? undefined : originOf(provider, model);
-  const history = repairHistory(prompt, { rules: format.history, origin, warn });
+  const history = repairHistory(prompt, { rules: { ...format.history, ...format.historyOf?.(model) }, origin, warn });
   const built = format.body({ ...prompt, ...history, model, provider, tokenCap, warn });
   let body = [provider.options, target.options].reduce<JsonObject>((base, more) => merged(base, more ?? {}), built);
   if (tokenCap !== undefined) body = capped(body, format.tokenLimitPath(provider), tokenCap);
-  return { url: providerUrl(provider, format.path(model)), body: JSON.stringify({ ...body, ...format.pinned }) };
+  return { url: providerUrl(provider, format.path(model)), body: serialized({ ...body, ...format.pinned }) };
+}
+
+/** A cancel can fall between the halves of an emoji, and providers refuse JSON that has half of one. */
+function serialized(body: JsonObject): string {
+  const text = JSON.stringify(body);
+  // A lone half is the only thing that is written as this escape.
+  if (!text.includes("\\ud")) return text;
+  return JSON.stringify(body, (_, value: unknown) => (typeof value === "string" ? value.toWellFormed() : value));
 }
 
 /** A path under the provider's `base_url`, keeping any query that it has, such as Azure's `api-version`. */

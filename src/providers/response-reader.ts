@@ -2,7 +2,7 @@ import type { ChunkBody } from "../protocol/chunk.ts";
 import { isObject } from "../protocol/json.ts";
 import type { FinishReason } from "../protocol/run.ts";
 import { Answer, type AnswerOptions } from "./answer.ts";
-import { type Failure, failure, plainText, streamFailure } from "./failure.ts";
+import { type Failure, failure, isError, plainText, streamFailure } from "./failure.ts";
 import type { Decoder, WireFormat } from "./format.ts";
 import type { Framer } from "./framing/framing.ts";
 
@@ -102,7 +102,8 @@ export class ResponseReader {
     for (const event of Array.isArray(value) ? value : [value]) {
       if (this.over) return;
       if (!isObject(event)) {
-        this.#malformed(JSON.stringify(event));
+        if (name === "error") this.#fail(streamFailure({ error: event }));
+        else this.#malformed(JSON.stringify(event));
         continue;
       }
       this.#raw = this.#options.raw?.(event);
@@ -128,11 +129,6 @@ export class ResponseReader {
   #fail(found: Failure): void {
     this.answer.failure ??= found;
   }
-}
-
-/** Some servers put an empty `error` on every event. */
-function isError(error: unknown): boolean {
-  return isObject(error) ? Object.values(error).some(Boolean) : Boolean(error);
 }
 
 function notAStream(text: string): Failure {

@@ -2,7 +2,7 @@ import type { Provider } from "../config/built-in.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { KIB } from "../protocol/limits.ts";
 import { Timer } from "../protocol/time.ts";
-import { credentials } from "./credentials.ts";
+import { credentials, dropCachedCredentials } from "./credentials.ts";
 import { formatOf } from "./formats.ts";
 import type { ProviderRequest } from "./request.ts";
 
@@ -33,6 +33,7 @@ export async function send(provider: Provider, request: ProviderRequest, options
     const headers = new Headers({ "content-type": "application/json", ...format.headers });
     for (const [name, value] of Object.entries({ ...provider.headers, ...secret })) headers.set(name, value);
     const response = await fetch(url, { method: "POST", headers, body, signal, redirect: "manual" });
+    if (response.status === 401) dropCachedCredentials(provider, env);
 
     const location = response.headers.get("location");
     if (location === null || response.status < 300 || response.status > 399) return response;

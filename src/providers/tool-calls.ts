@@ -26,6 +26,8 @@ export class ToolCalls {
   readonly #bySlot = new Map<CallFragment["slot"], Call>();
   readonly #byId = new Map<string, Call>();
   #latest: Call | undefined;
+  /** Closed with no arguments: it takes none, unless the token limit turns out to have cut it there. */
+  #bare: Call | undefined;
 
   constructor(emit: (chunk: ChunkBody) => void, newId: () => string) {
     this.#emit = emit;
@@ -47,7 +49,16 @@ export class ToolCalls {
   /** The provider says that this call has no more fragments. */
   close(slot: CallFragment["slot"]): void {
     const call = this.#bySlot.get(slot);
-    if (call) this.#settle(call, true);
+    if (!call) return;
+    this.answerGoesOn();
+    if (isBlank(call.arguments)) this.#bare = call;
+    else this.#settle(call, true);
+  }
+
+  /** More content has come, so a call that was closed before it was not cut. */
+  answerGoesOn(): void {
+    if (this.#bare) this.#settle(this.#bare, true);
+    this.#bare = undefined;
   }
 
   /** Settles every call. `finished` is false if the answer was cut, when no arguments may mean "not yet". */
@@ -74,6 +85,7 @@ export class ToolCalls {
   }
 
   #begin({ slot, id: wireId = "", name = "", arguments: more = "" }: CallFragment): string {
+    this.answerGoesOn();
     // Calls can interleave, so the one before is only over if its arguments are.
     if (this.#latest) this.#settle(this.#latest, false);
     const id = wireId && !this.#byId.has(wireId) ? wireId : this.#newId();

@@ -5,14 +5,23 @@ import type { FinishReason } from "../protocol/run.ts";
 import { excerpt } from "../protocol/text.ts";
 import type { Verdict } from "./live-run.ts";
 
+const TYPES: unknown[] = ["object", "array", "string", "number", "integer", "boolean", "null"];
+
+/** The walk also enters unknown keywords such as `example`, where a `type` is only data. */
+const SURELY_A_SCHEMA = /^[^#]*$|\/(?:items|(?:properties|\$defs|anyOf|oneOf|allOf)\/[^/]+)$/;
+
 /** Refuses a `response_schema` that could not check any answer, before the answer is paid for. */
 export async function checkSchema(schema: JsonObject): Promise<void> {
   const { dereference } = await import("@cfworker/json-schema");
   try {
     const known = dereference(structuredClone(schema));
-    for (const part of Object.values(known).filter(isObject)) {
+    for (const [uri, part] of Object.entries(known)) {
+      if (!isObject(part)) continue;
       const reference = part.__absolute_ref__;
       if (typeof reference === "string" && !(reference in known)) throw new Error(`$ref ${part.$ref} leads nowhere`);
+      const type = [part.type].flat().find((name) => typeof name === "string" && !TYPES.includes(name));
+      if (type !== undefined && SURELY_A_SCHEMA.test(uri))
+        throw new Error(`"${type}" is not a type; the types are ${TYPES.join(", ")}`);
       if (typeof part.pattern === "string") new RegExp(part.pattern, "u");
     }
   } catch (error) {

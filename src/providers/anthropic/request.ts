@@ -1,16 +1,18 @@
 import { type JsonObject, parseJson } from "../../protocol/json.ts";
 import type { Part } from "../../protocol/message.ts";
 import { isBlank } from "../../protocol/text.ts";
-import { alternating, inlineImage, unlessEmpty } from "../body-parts.ts";
+import { alternating, inlineImage, unlessEmpty, visibleStops, warnDropped } from "../body-parts.ts";
 import type { BodyInput } from "../format.ts";
 import type { Turn } from "../history.ts";
 import { parametersOf } from "../schemas.ts";
 import { claudeSettings } from "./claude.ts";
 import { outputSchema } from "./schema.ts";
 
+const FIRST_VERSION_WITHOUT_SAMPLING = "2026-10-21";
+
 export function messagesBody(input: BodyInput): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema } = input;
-  const { maxTokens, thinking, effort, temperature, topP } = claudeSettings(input);
+  const { maxTokens, thinking, effort, temperature, topP } = claudeSettings(forVersion(input));
   return {
     model: input.model,
     system: input.system,
@@ -20,7 +22,7 @@ export function messagesBody(input: BodyInput): JsonObject {
     max_tokens: maxTokens,
     temperature,
     top_p: topP,
-    stop_sequences: input.stop,
+    stop_sequences: visibleStops(input),
     thinking,
     output_config: unlessEmpty({ effort, format: schema && { type: "json_schema", schema: outputSchema(schema) } }),
     ...(tools.length > 0 && {
@@ -35,6 +37,14 @@ export function messagesBody(input: BodyInput): JsonObject {
           : choice && { type: choice === "required" ? "any" : choice },
     }),
   };
+}
+
+/** The operator can choose a later version of the API than Weir's own. */
+function forVersion(input: BodyInput): BodyInput {
+  const version = new Headers(input.provider.headers).get("anthropic-version") ?? "";
+  if (version < FIRST_VERSION_WITHOUT_SAMPLING) return input;
+  warnDropped(input, ["temperature", "top_p"], `anthropic-version ${version} has no such parameter`);
+  return { ...input, temperature: undefined, top_p: undefined };
 }
 
 function blocks(turn: Turn): unknown[] {

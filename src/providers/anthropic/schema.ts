@@ -1,40 +1,55 @@
 import { asString, isObject, type JsonObject } from "../../protocol/json.ts";
 
-/** Constraints that Claude's structured output refuses. */
-const UNSUPPORTED = [
-  "minimum",
-  "maximum",
-  "exclusiveMinimum",
-  "exclusiveMaximum",
-  "multipleOf",
-  "minLength",
-  "maxLength",
-  "minItems",
-  "maxItems",
-  "uniqueItems",
-];
+const AS_THEY_ARE = ["type", "title", "description", "required", "$ref"];
+const FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "uri", "ipv4", "ipv6", "uuid"];
 
 /**
- * A schema in the form that Claude takes: objects closed, and unsupported constraints moved into the description.
+ * A schema in the form that Claude takes: objects closed, and every keyword that it lacks moved into the description.
  * The answer is still checked against the schema as the caller gave it.
  */
 export function outputSchema(schema: JsonObject): JsonObject {
-  const nested = (value: unknown): unknown =>
-    Array.isArray(value) ? value.map(nested) : isObject(value) ? outputSchema(value) : value;
-  const entries = Object.entries(schema);
-  const fitted = entries.flatMap(([keyword, value]): [string, unknown][] => {
-    if (UNSUPPORTED.includes(keyword)) return [];
-    if (["items", "anyOf", "allOf", "oneOf"].includes(keyword))
-      return [[keyword === "oneOf" ? "anyOf" : keyword, nested(value)]];
-    if (!["properties", "$defs", "definitions"].includes(keyword) || !isObject(value)) return [[keyword, value]];
-    return [[keyword, Object.fromEntries(Object.entries(value).map(([name, each]) => [name, nested(each)]))]];
-  });
-  const hints = entries
-    .filter(([keyword]) => UNSUPPORTED.includes(keyword))
-    .map(([keyword, value]) => `${keyword}: ${value}`);
-  return {
-    ...Object.fromEntries(fitted),
-    ...([schema.type].flat().includes("object") && { additionalProperties: false }),
-    ...(hints.length > 0 && { description: `${asString(schema.description)} (${hints.join(", ")})`.trim() }),
-  };
+  const fitted: JsonObject = {};
+  const hints: string[] = [];
+  for (const [keyword, value] of Object.entries(schema)) {
+    const taken = fittedValue(keyword, value);
+    if (taken !== undefined) fitted[keyword === "oneOf" ? "anyOf" : keyword] = taken;
+    else if (keyword !== "$schema") hints.push(`${keyword}: ${JSON.stringify(value)}`);
+  }
+  if (schema.properties || [schema.type].flat().includes("object")) fitted.additionalProperties = false;
+  if (hints.length > 0) fitted.description = `${asString(schema.description)} (${hints.join(", ")})`.trim();
+  return fitted;
+}
+
+/** Undefined if Claude does not take the keyword with this value. */
+function fittedValue(keyword: string, value: unknown): unknown {
+  const nested = (each: unknown): unknown => (isObject(each) ? outputSchema(each) : each);
+  const when = (taken: boolean): unknown => (taken ? value : undefined);
+  switch (keyword) {
+    case "properties":
+    case "$defs":
+    case "definitions":
+      return Object.fromEntries(Object.entries(value ?? {}).map(([name, each]) => [name, nested(each)]));
+    case "anyOf":
+    case "oneOf":
+    case "allOf":
+      return [value].flat().map(nested);
+    case "items":
+      return isObject(value) ? outputSchema(value) : undefined;
+    case "enum":
+      return when(Array.isArray(value) && value.every(isPrimitive));
+    case "const":
+      return when(isPrimitive(value));
+    case "format":
+      return when(FORMATS.includes(asString(value)));
+    case "minItems":
+      return when(value === 0 || value === 1);
+    case "additionalProperties":
+      return when(value === false);
+    default:
+      return when(AS_THEY_ARE.includes(keyword));
+  }
+}
+
+function isPrimitive(value: unknown): boolean {
+  return value === null || typeof value !== "object";
 }

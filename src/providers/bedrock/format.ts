@@ -12,6 +12,8 @@ export const bedrock: WireFormat = {
     startsWithUser: true,
     endsWithUser: true,
   },
+  // These refuse a message that has both tool results and words.
+  historyOf: (model) => (/\b(?:meta|mistral)\./.test(model) ? { assistantAfterResults: true } : undefined),
   body: converseBody,
   // Streaming is in the URL.
   pinned: { stream: undefined },

@@ -4,7 +4,7 @@ import type { Tool } from "../../protocol/request.ts";
 import { isBlank } from "../../protocol/text.ts";
 import { type ClaudeSettings, claudeSettings } from "../anthropic/claude.ts";
 import { outputSchema } from "../anthropic/schema.ts";
-import { alternating, inlineImage, temperatureUpToOne, unlessEmpty } from "../body-parts.ts";
+import { alternating, inlineImage, temperatureUpToOne, unlessEmpty, visibleStops } from "../body-parts.ts";
 import type { BodyInput } from "../format.ts";
 import type { Turn } from "../history.ts";
 import { parametersOf } from "../schemas.ts";
@@ -32,7 +32,7 @@ export function converseBody(input: BodyInput): JsonObject {
       maxTokens: thinking ? maxTokens : input.max_tokens,
       temperature,
       topP,
-      stopSequences: input.stop,
+      stopSequences: visibleStops(input),
     }),
     toolConfig: toolConfig(input),
     outputConfig: unlessEmpty({ effort, textFormat: jsonSchema && { type: "json_schema", structure: { jsonSchema } } }),

@@ -5,6 +5,7 @@ import type { Answer } from "../answer.ts";
 import type { Decoder } from "../format.ts";
 import { DONE } from "../framing/sse.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
+import { addPartialArg } from "./partial-args.ts";
 
 const FILTERED = /SAFETY|RECITATION|BLOCKLIST|PROHIBITED_CONTENT|SPII|MODEL_ARMOR/;
 const UNMODELLED_FIELDS = ["groundingMetadata", "citationMetadata", "urlContextMetadata"];
@@ -12,6 +13,7 @@ const UNMODELLED_FIELDS = ["groundingMetadata", "citationMetadata", "urlContextM
 export class GeminiDecoder implements Decoder {
   readonly #answer: Answer;
   #calls = 0;
+  #open: { slot: number; args: JsonObject } | undefined;
   #searched = false;
 
   constructor(answer: Answer) {
@@ -32,7 +34,7 @@ export class GeminiDecoder implements Decoder {
     const answer = this.#answer;
     const parts = asObjects(asObject(candidate.content).parts);
     // Content after a finish reason shows that it was not the end.
-    if (parts.some((part) => part.text !== "")) answer.finishReason = undefined;
+    if (parts.some((part) => part.text || part.functionCall || unmodelledIn(part))) answer.finishReason = undefined;
     for (const part of parts) this.#part(part);
     for (const field of UNMODELLED_FIELDS) {
       if (Object.keys(asObject(candidate[field])).length > 0) answer.unknown(field);
@@ -45,24 +47,29 @@ export class GeminiDecoder implements Decoder {
   #part(part: JsonObject): void {
     const answer = this.#answer;
     const signature = part.thoughtSignature ? { thoughtSignature: part.thoughtSignature } : undefined;
-    if (isObject(part.functionCall)) {
-      const { id, name, args } = part.functionCall;
-      const slot = this.#calls++;
-      const callId = answer.toolCall({
-        slot,
-        id: asString(id),
-        name: asString(name),
-        arguments: JSON.stringify(args ?? {}),
-      });
-      answer.reasoning("", signature, callId);
-      answer.closeToolCall(slot);
-    } else if (part.thought) answer.reasoning(asString(part.text), signature);
+    if (isObject(part.functionCall)) this.#call(part.functionCall, signature);
+    else if (part.thought) answer.reasoning(asString(part.text), signature);
     else {
       answer.reasoning("", signature);
       answer.text(asString(part.text));
-      const other = Object.keys(part).find((field) => !["text", "thought", "thoughtSignature"].includes(field));
+      const other = unmodelledIn(part);
       if (other) answer.unknown(other);
     }
+  }
+
+  /** A call comes whole, unless Vertex AI was asked to stream its arguments. */
+  #call({ id, name, args, partialArgs, willContinue }: JsonObject, signature: JsonObject | undefined): void {
+    const answer = this.#answer;
+    if (name) this.#open = { slot: this.#calls++, args: { ...asObject(args) } };
+    const open = this.#open;
+    if (!open) return;
+    for (const piece of asObjects(partialArgs)) addPartialArg(open.args, piece);
+    const input = willContinue ? "" : JSON.stringify(open.args);
+    const callId = answer.toolCall({ slot: open.slot, id: asString(id), name: asString(name), arguments: input });
+    answer.reasoning("", signature, callId);
+    if (willContinue) return;
+    answer.closeToolCall(open.slot);
+    this.#open = undefined;
   }
 
   #report(usage: JsonObject): UsageReport {
@@ -84,6 +91,10 @@ export class GeminiDecoder implements Decoder {
       ],
     };
   }
+}
+
+function unmodelledIn(part: JsonObject): string | undefined {
+  return Object.keys(part).find((field) => !["text", "thought", "thoughtSignature"].includes(field));
 }
 
 function finishReasonOf(reason: string): FinishReason {

@@ -31,6 +31,11 @@ export async function accessToken(keyFile: string, signal: AbortSignal): Promise
   return token;
 }
 
+/** The next call gets a new token. */
+export function forgetToken(keyFile: string): void {
+  tokens.delete(keyFile);
+}
+
 async function signedAssertion(email: string, privateKey: string, audience: string): Promise<string> {
   const { sign } = await import("hono/jwt");
   const now = Math.floor(Date.now() / 1000);

@@ -1,5 +1,6 @@
 import { asCount, asObject, asObjects, asString, type JsonObject } from "../../protocol/json.ts";
 import type { Answer } from "../answer.ts";
+import { isError } from "../failure.ts";
 import type { Decoder } from "../format.ts";
 
 export class OllamaDecoder implements Decoder {
@@ -13,7 +14,7 @@ export class OllamaDecoder implements Decoder {
 
   event(event: JsonObject): void {
     const answer = this.#answer;
-    if (event.error) return;
+    if (isError(event.error)) return;
     if (!event.message && !event.done) answer.unknown("event");
     answer.model = asString(event.model) || answer.model;
 
@@ -44,7 +45,7 @@ export class OllamaDecoder implements Decoder {
     const input = asCount(event.prompt_eval_count);
     const output = asCount(event.eval_count);
     // A count of zero is left out.
-    if (input ?? output)
+    if (input || output)
       answer.usage({ input: input ?? 0, output: output ?? 0, cached: asCount(event.prompt_eval_cached_count) });
   }
 }

@@ -1,7 +1,7 @@
-import { asArray, asObject, asObjects, asString, isObject, type JsonObject, own } from "../../protocol/json.ts";
+import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../protocol/json.ts";
 import type { FinishReason } from "../../protocol/run.ts";
 import type { Answer } from "../answer.ts";
-import { failure, streamFailure } from "../failure.ts";
+import { failure, isError, streamFailure } from "../failure.ts";
 import type { Decoder } from "../format.ts";
 import { DONE } from "../framing/sse.ts";
 import { ReasoningBlocks, readableIn } from "./reasoning-blocks.ts";
@@ -30,6 +30,7 @@ export class ChatDecoder implements Decoder {
   readonly #answer: Answer;
   readonly #blocks: ReasoningBlocks;
   #markedReasoning = false;
+  #sawDelta = false;
 
   constructor(answer: Answer) {
     this.#answer = answer;
@@ -47,17 +48,20 @@ export class ChatDecoder implements Decoder {
     answer.upstream ||= asString(event.provider);
     answer.generationId ||= asString(event.id);
 
-    const choices = asArray(event.choices);
-    const choice = asObject(choices[0]);
-    if (!choice.index) this.#choice(choice, name === "body");
+    const choices = asObjects(event.choices);
+    const choice = asObject(choices.find((each) => !each.index));
+    this.#choice(choice, name === "body");
 
-    const usage = event.usage ?? asObject(event.x_groq).usage ?? choice.usage;
-    if (isObject(usage)) answer.usage(openaiUsage(usage, event.service_tier), choices.length === 0 || !!event.error);
+    const failed = isError(event.error);
+    const groq = asObject(event.x_groq);
+    const usage = event.usage ?? groq.usage ?? choice.usage;
+    if (isObject(usage)) answer.usage(openaiUsage(usage, event.service_tier), choices.length === 0 || failed);
     else if (event.object === "error") answer.failure = streamFailure(event);
     else if (!event.choices && !event.error) answer.unknown(asString(event.type ?? event.object) || name || "event");
 
-    if (event.error) return;
-    if (isObject(choice.error)) answer.failure = streamFailure(choice);
+    if (failed) return;
+    const holder = [choice, groq].find((each) => isError(each.error));
+    if (holder) answer.failure = streamFailure(holder);
     else if (FAILED_FINISHES.has(asString(choice.finish_reason))) {
       answer.failure = failure("provider_error", `The provider broke off the answer: ${choice.finish_reason}.`, true);
     }
@@ -65,8 +69,9 @@ export class ChatDecoder implements Decoder {
 
   #choice(choice: JsonObject, wholeBody: boolean): void {
     const answer = this.#answer;
-    // Perplexity repeats the whole message beside each delta.
-    this.#delta(asObject(choice.delta ?? choice.message));
+    // Some servers repeat the whole message beside the deltas, or after them.
+    this.#sawDelta ||= Object.keys(asObject(choice.delta)).length > 0;
+    this.#delta(asObject(this.#sawDelta ? choice.delta : choice.message));
     if (!choice.delta) answer.text(asString(choice.text));
 
     const stated = asString(choice.finish_reason) || (wholeBody && (choice.message || choice.text) ? "stop" : "");
@@ -79,14 +84,15 @@ export class ChatDecoder implements Decoder {
   #delta(delta: JsonObject): void {
     const answer = this.#answer;
     const { content } = delta;
+    const calls = asObjects(delta.tool_calls);
     if (delta.reasoning_content || delta.reasoning || delta.reasoning_details) this.#reasoning(delta);
-    if (content || delta.tool_calls || delta.refusal) this.#blocks.close();
+    if (content || calls.length > 0 || delta.refusal) this.#blocks.close();
 
     if (Array.isArray(content)) for (const part of asObjects(content)) this.#part(part);
     else answer.text(asString(content));
     answer.text(asString(delta.refusal));
 
-    if (delta.tool_calls) for (const call of asObjects(delta.tool_calls)) this.#toolCall(call);
+    if (calls.length > 0) for (const call of calls) this.#toolCall(call);
     else if (isObject(delta.function_call)) this.#toolCall({ function: delta.function_call });
 
     for (const field of UNMODELLED_FIELDS) {
@@ -112,6 +118,11 @@ export class ChatDecoder implements Decoder {
   }
 
   #toolCall(call: JsonObject): void {
+    // A custom tool, which only `options` can declare, takes free text rather than JSON.
+    if (call.custom) {
+      this.#answer.unknown("custom");
+      return;
+    }
     const { name, arguments: input } = asObject(call.function);
     const id = this.#answer.toolCall({
       slot: typeof call.index === "number" ? call.index : undefined,

@@ -7,7 +7,7 @@ export const deepseek: WireFormat = {
   ...openaiChat,
   history: { ...openaiChat.history, endsWithUser: true },
   body(input) {
-    const { response_schema: schema } = input;
+    const { response_schema: schema, reasoning_effort: effort } = input;
     // It has a JSON mode but no schemas, so the schema goes in the prompt.
     const instruction = schema && `Answer with JSON that matches this JSON Schema: ${JSON.stringify(schema)}`;
     const body = chatBody({ ...input, system: [input.system, instruction].filter(Boolean).join("\n\n") });
@@ -15,7 +15,13 @@ export const deepseek: WireFormat = {
     for (const message of input.tools.length > 0 ? asObjects(body.messages) : []) {
       if (message.role === "assistant") message.reasoning_content ??= "";
     }
-    return { ...body, response_format: schema && { type: "json_object" } };
+    return {
+      ...body,
+      response_format: schema && { type: "json_object" },
+      // Thinking has a switch of its own, rather than an effort of "none".
+      thinking: effort && { type: effort === "none" ? "disabled" : "enabled" },
+      reasoning_effort: effort === "none" ? undefined : effort === "minimal" ? "low" : effort,
+    };
   },
 };
 

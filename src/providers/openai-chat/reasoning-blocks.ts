@@ -30,10 +30,10 @@ export class ReasoningBlocks {
   close(): void {
     const block = this.#open;
     if (!block) return;
+    // Claude refuses its own thinking without the signature, which may yet come after the content has begun.
+    if (asString(block.format).startsWith("anthropic") && !block.signature && !block.data) return;
     this.#open = undefined;
-    // Claude refuses its own thinking without the signature.
-    const unsigned = asString(block.format).startsWith("anthropic") && !block.signature && !block.data;
-    if (!unsigned) this.#answer.reasoning("", { block });
+    this.#answer.reasoning("", { block });
   }
 }
 

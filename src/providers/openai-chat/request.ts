@@ -1,8 +1,12 @@
 import { asObject, type JsonObject } from "../../protocol/json.ts";
 import type { Part } from "../../protocol/message.ts";
+import { warnDropped } from "../body-parts.ts";
 import type { BodyInput } from "../format.ts";
 import type { AssistantTurn, Turn } from "../history.ts";
 import { isStrictSchema, parametersOf } from "../schemas.ts";
+
+/** In this format these refuse tools unless reasoning is off, and the later ones reason unless told not to. */
+const TOOLS_OR_REASONING = /^gpt-5\.(?:[4-9]|\d\d)/;
 
 export function chatBody(input: BodyInput): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema } = input;
@@ -15,7 +19,7 @@ export function chatBody(input: BodyInput): JsonObject {
     temperature: input.temperature,
     top_p: input.top_p,
     stop: input.stop,
-    reasoning_effort: input.reasoning_effort,
+    reasoning_effort: effortOf(input),
     ...(tools.length > 0 && {
       tools: tools.map((tool) => ({ type: "function", function: { ...tool, parameters: parametersOf(tool) } })),
       tool_choice: typeof choice === "object" ? { type: "function", function: choice } : choice,
@@ -25,6 +29,14 @@ export function chatBody(input: BodyInput): JsonObject {
       json_schema: { name: "response", schema, strict: isStrictSchema(schema) },
     },
   };
+}
+
+function effortOf(input: BodyInput): BodyInput["reasoning_effort"] {
+  if (input.tools.length === 0 || !TOOLS_OR_REASONING.test(input.model)) return input.reasoning_effort;
+  if (input.reasoning_effort !== "none") {
+    warnDropped(input, ["reasoning_effort"], "this model only reasons with tools through openai-responses");
+  }
+  return "none";
 }
 
 function chatMessage(turn: Turn, withTools: boolean): JsonObject {

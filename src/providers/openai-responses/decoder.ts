@@ -1,7 +1,7 @@
 import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../protocol/json.ts";
 import type { FinishReason } from "../../protocol/run.ts";
 import type { Answer } from "../answer.ts";
-import { failure, streamFailure } from "../failure.ts";
+import { failure, isError, streamFailure } from "../failure.ts";
 import type { Decoder } from "../format.ts";
 import { DONE } from "../framing/sse.ts";
 import { openaiUsage } from "../openai-chat/usage.ts";
@@ -21,6 +21,7 @@ export class ResponsesDecoder implements Decoder {
   /** The items that have had deltas, so that their whole form adds nothing. */
   readonly #streamed = new Set<string | number>();
   readonly #calls = new Set<string | number>();
+  readonly #callIds = new Set<unknown>();
   readonly #extras = new Set<string>();
   #sawItems = false;
 
@@ -80,6 +81,7 @@ export class ResponsesDecoder implements Decoder {
   #begin(slot: string | number, item: JsonObject): void {
     if (item.type !== "function_call" || this.#calls.has(slot)) return;
     this.#calls.add(slot);
+    if (item.call_id) this.#callIds.add(item.call_id);
     this.#answer.toolCall({ slot, id: asString(item.call_id), name: asString(item.name) });
   }
 
@@ -96,11 +98,18 @@ export class ResponsesDecoder implements Decoder {
       if (item.phase) answer.reasoning("", { phase: item.phase });
     } else if (item.type === "reasoning") {
       // Only here is `encrypted_content` final; the `added` event has an earlier one.
-      const { summary = [], encrypted_content } = item;
+      const { summary, encrypted_content, signature } = item;
       const content = textIn(item.content) ? item.content : undefined;
       const detail =
         encrypted_content || content
-          ? { type: "reasoning", summary, content, encrypted_content: encrypted_content || undefined }
+          ? {
+              type: "reasoning",
+              summary: summary ?? [],
+              content,
+              encrypted_content: encrypted_content || undefined,
+              // OpenRouter passes on Claude's and Gemini's signatures.
+              ...(signature ? { signature, format: item.format } : {}),
+            }
           : undefined;
       answer.reasoning(unstreamed(textIn(summary) + textIn(content)), detail);
     } else {
@@ -115,15 +124,17 @@ export class ResponsesDecoder implements Decoder {
     const answer = this.#answer;
     answer.model = asString(response.model) || answer.model;
     // A server that ignored `stream`, or streams only the end, has everything here.
-    if (!this.#sawItems && this.#streamed.size === 0) {
-      for (const [slot, item] of asObjects(response.output).entries()) this.#finish(slot, item);
+    const unstreamed = !this.#sawItems && this.#streamed.size === 0;
+    for (const [place, item] of asObjects(response.output).entries()) {
+      const isNew = item.type === "function_call" && item.call_id ? !this.#callIds.has(item.call_id) : unstreamed;
+      if (isNew) this.#finish(`last ${place}`, item);
     }
     if (isObject(response.usage)) {
       const report = openaiUsage(response.usage, response.service_tier);
       answer.usage({ ...report, extras: [...(report.extras ?? []), ...this.#extras] }, true);
     }
     const { status } = response;
-    if (isObject(response.error)) answer.failure = streamFailure({ error: response.error });
+    if (isError(response.error)) answer.failure = streamFailure({ error: response.error });
     else if (status === "failed" || status === "cancelled")
       answer.failure = failure("provider_error", `The response's status is ${status}.`, true);
     else {

@@ -1,0 +1,27 @@
+import { BUILT_IN_PROVIDERS } from "../../src/config/built-in.ts";
+import { buildRequest, originOf } from "../../src/providers/request.ts";
+import { chat, says, WIRES } from "../support/wire.ts";
+import { MODELS } from "./fixtures.ts";
+
+const providerNamed = (name) => ({ name, ...BUILT_IN_PROVIDERS[name] });
+
+export const originFor = (name, model = MODELS[name]) => originOf(providerNamed(name), model);
+
+/** The body that a built-in provider would get, without a Worker. */
+export function bodyFor(name, prompt, model = MODELS[name]) {
+  const target = { provider: name, model };
+  return JSON.parse(buildRequest(providerNamed(name), target, { tools: [], ...prompt }, { warn() {} }).body);
+}
+
+/** Makes one run through the HTTP API, and returns it with the call that its provider got. */
+export async function exchange(weir, name, { model = MODELS[name], options, script, ...request } = {}) {
+  const endpoint = weir.provider.on(model, script ?? says("{}", WIRES[name] ?? chat));
+  const run = await weir.run({
+    model: { name: `${name}/${model}`, options },
+    retries: 0,
+    track_costs: false,
+    ...request,
+  });
+  const call = endpoint.calls.at(-1);
+  return { run, call, body: call?.body, calls: endpoint.calls };
+}
