@@ -73,8 +73,10 @@ export class ToolCalls {
     const current = slot === undefined ? this.#latest : this.#bySlot.get(slot);
     if (id && id !== current?.wireId) {
       const known = this.#byId.get(id);
-      if (known) return name && (known.whole || hasWholeArguments(known)) ? undefined : known;
-      return name || current?.wireId ? undefined : current;
+      if (!known) return name || current?.wireId ? undefined : current;
+      // Some servers give every call the same id.
+      const another = name && ((known.name && name !== known.name) || known.whole || hasWholeArguments(known));
+      return another ? undefined : known;
     }
     // Fragments with a number of their own, but no id or name, belong to the call before them.
     if (!current) return name ? undefined : this.#latest;

@@ -36,11 +36,13 @@ describe.each(PROVIDERS)("%s", (provider) => {
     spellings["with bare CRs"] = bytesOf(text.replaceAll("\n", "\r"));
   }
 
-  test.each(Object.entries(spellings))("gives the same chunks under any splitting, %s", (_, bytes) => {
-    const same = (cuts) => expect(decode(format, bytes, cuts)).toEqual(whole);
+  test.each(Object.entries(spellings))("gives the same chunks under any splitting, %s", async (_, bytes) => {
+    const same = (cuts) => {
+      expect(decode(format, bytes, cuts)).toEqual(whole);
+    };
     same([]);
     same(everyOffset(bytes.length));
-    fc.assert(fc.property(splittings(bytes.length), same), { seed: SEED, numRuns: 50 });
+    await fc.assert(fc.property(splittings(bytes.length), same), { seed: SEED, numRuns: 50 });
   });
 
   test("is truncated when it ends at any byte before its finish reason", () => {
@@ -54,7 +56,7 @@ describe.each(PROVIDERS)("%s", (provider) => {
     }
   });
 
-  test("survives any value in any field of any event", () => {
+  test("survives any value in any field of any event", async () => {
     const events = ANSWERS[provider];
     const mangle = (json, place, value) => {
       let seen = 0;
@@ -72,7 +74,7 @@ describe.each(PROVIDERS)("%s", (provider) => {
       for (const call of message.tool_calls) expect(() => JSON.parse(call.arguments)).not.toThrow();
       expect(message.content + message.reasoning).not.toMatch(/undefined|null|object/);
     };
-    fc.assert(fc.property(fc.nat(events.length - 1), fc.nat(12), odd, check), { seed: SEED, numRuns: 400 });
+    await fc.assert(fc.property(fc.nat(events.length - 1), fc.nat(12), odd, check), { seed: SEED, numRuns: 400 });
   });
 });
 

@@ -66,13 +66,13 @@ describe("a stream that is cancelled anywhere gives a history that every format 
     }
   });
 
-  test("in chats that move between providers", () => {
-    holdsFor(PROVIDERS.map((provider) => chunksOf(provider, bytesOf(ANSWERS[provider]))));
+  test("in chats that move between providers", async () => {
+    await holdsFor(PROVIDERS.map((provider) => chunksOf(provider, bytesOf(ANSWERS[provider]))));
   });
 
-  test.skipIf(!hasShared)("in chats made of recordings", () => {
+  test.skipIf(!hasShared)("in chats made of recordings", async () => {
     const streams = recordings().filter(({ status }) => status === 200);
-    holdsFor(streams.map(({ format, body }) => chunksOf(providerFor(format), body)));
+    await holdsFor(streams.map(({ format, body }) => chunksOf(providerFor(format), body)));
   });
 });
 

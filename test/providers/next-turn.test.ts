@@ -4,9 +4,9 @@ import { anthropic, chat, refuses, says } from "../support/wire.ts";
 import { decode, formatFor } from "./decode.ts";
 import { ANSWERS, MODELS, PNG, PROVIDERS, result, SIGNED, TEXT, THOUGHT, TOOLS, user } from "./fixtures.ts";
 import { HISTORY_RULES } from "./history-rules.ts";
-import { bodyFor, exchange, originFor } from "./sent.ts";
+import { bodyFor, exchange, originFor, VENDOR_KEYS } from "./sent.ts";
 
-const weir = useWeir();
+const weir = useWeir({ env: VENDOR_KEYS });
 
 const WITH_TOOLS = PROVIDERS.filter((provider) => provider !== "openai-completions");
 const SIGNING = ["openrouter", "openai-responses", "anthropic", "bedrock", "google"];

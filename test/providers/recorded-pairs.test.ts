@@ -3,7 +3,7 @@ import { hasShared, recordings } from "../support/shared.ts";
 import { useWeir } from "../support/weir.ts";
 import { providerFor } from "./decode.ts";
 import { result, user } from "./fixtures.ts";
-import { exchange } from "./sent.ts";
+import { exchange, VENDOR_KEYS } from "./sent.ts";
 
 const ALL = recordings();
 const PAIRS = ALL.filter(({ name }) => name.endsWith("-turn1")).map((first) => [
@@ -46,7 +46,7 @@ function carriedBy(body) {
 }
 
 describe.skipIf(!hasShared)("the second request of a recorded tool loop", () => {
-  const weir = useWeir();
+  const weir = useWeir({ env: VENDOR_KEYS });
 
   test.each(PAIRS)("%s", async (_, first, second) => {
     const recorded = carriedBy(second.request);

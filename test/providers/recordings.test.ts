@@ -65,11 +65,14 @@ describe.skipIf(!hasShared)("a recording through the HTTP API", () => {
 });
 
 describe.skipIf(!hasShared)("a recording gives the same chunks however it is split", () => {
-  test.each(named(STREAMS))("%s", (_, { format, body, expect: wanted }) => {
+  test.each(named(STREAMS))("%s", async (_, { format, body, expect: wanted }) => {
     const whole = decode(format, body);
     expectMessage(whole.message, wanted);
-    const same = (cuts) => expect(JSON.stringify(decode(format, body, cuts))).toBe(JSON.stringify(whole));
+    const wholeText = JSON.stringify(whole);
+    const same = (cuts) => {
+      expect(JSON.stringify(decode(format, body, cuts))).toBe(wholeText);
+    };
     same(everyOffset(body.length));
-    fc.assert(fc.property(splittings(body.length), same), { seed: SEED, numRuns: 20 });
+    await fc.assert(fc.property(splittings(body.length), same), { seed: SEED, numRuns: 20 });
   });
 });

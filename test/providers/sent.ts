@@ -3,6 +3,11 @@ import { buildRequest, originOf } from "../../src/providers/request.ts";
 import { chat, says, WIRES } from "../support/wire.ts";
 import { MODELS } from "./fixtures.ts";
 
+/** The secrets of the vendors that the harness gives no key. */
+export const VENDOR_KEYS = Object.fromEntries(
+  ["groq", "deepseek", "mistral", "xai"].map((name) => [`${name.toUpperCase()}_API_KEY`, `${name}-secret`]),
+);
+
 const providerNamed = (name) => ({ name, ...BUILT_IN_PROVIDERS[name] });
 
 export const originFor = (name, model = MODELS[name]) => originOf(providerNamed(name), model);
