@@ -5,6 +5,8 @@ import type { RunError } from "../protocol/run.ts";
 export interface Failure extends RunError {
   /** How long the provider asked Weir to wait. */
   retryAfterMs?: number;
+  /** The message quotes a page rather than an error, so little of it is worth keeping. */
+  quotesPage?: boolean;
 }
 
 /** The status that an error's name stands for when it arrives inside a 200. */
@@ -62,6 +64,7 @@ export function httpFailure(status: number, headers: Headers, body: string): Fai
   return {
     ...found,
     message: messageIn(value) ? words : `The provider answered ${status}: ${words}`,
+    quotesPage: !messageIn(value),
     retryable: found.retryable && advice !== "false",
     retryAfterMs: waitInHeaders(headers) ?? found.retryAfterMs,
   };

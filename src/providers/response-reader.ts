@@ -132,6 +132,6 @@ export class ResponseReader {
 }
 
 function notAStream(text: string): Failure {
-  const message = `The provider answered 200 with something that is not a model's answer: ${plainText(text).slice(0, 300)}`;
-  return { ...failure("provider_error", message, true), provider_status: 200 };
+  const message = `The provider answered 200 with something that is not a model's answer: ${plainText(text)}`;
+  return { ...failure("provider_error", message, true), provider_status: 200, quotesPage: true };
 }

@@ -27,6 +27,7 @@ const AFTER_FINISH_MS = 3000;
 const DRAIN_MS = 300_000;
 
 const MAX_MESSAGE_LENGTH = 2000;
+const MAX_PAGE_EXCERPT_LENGTH = 350;
 
 export interface CallOptions extends RequestOptions {
   provider: Provider;
@@ -151,7 +152,10 @@ export class ProviderCall {
     this.#abort.abort();
     // Masked before it is shortened, so that no half of a secret is left.
     if ("failure" in outcome)
-      outcome.failure.message = excerpt(this.#mask(outcome.failure.message), MAX_MESSAGE_LENGTH);
+      outcome.failure.message = excerpt(
+        this.#mask(outcome.failure.message),
+        outcome.failure.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH,
+      );
     this.#result = outcome;
     return outcome;
   }
@@ -219,6 +223,6 @@ export class ProviderCall {
   }
 }
 
-export function toRunError({ retryAfterMs: _, ...error }: Failure): RunError {
+export function toRunError({ retryAfterMs: _wait, quotesPage: _page, ...error }: Failure): RunError {
   return error;
 }
