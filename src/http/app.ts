@@ -2,12 +2,14 @@ import { Hono } from "hono";
 import { cors } from "hono/cors";
 import { loadConfig, loadConfigOrDefaults } from "../config/config.ts";
 import { logFault, Refusal } from "../protocol/errors.ts";
+import { refusalResponse } from "../protocol/openai/shapes.ts";
 import { quote } from "../protocol/text.ts";
 import { accountRoutes } from "./account.ts";
 import { identify } from "./auth.ts";
 import { discardBody } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
 import { conversationRoutes } from "./conversations.ts";
+import { isOpenaiPath, openaiRoutes } from "./openai/routes.ts";
 import { priceRoutes } from "./prices.ts";
 import { runRoutes } from "./runs.ts";
 
@@ -25,11 +27,16 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.onError(async (error, c) => {
     await discardBody(c.req.raw);
-    return refusalFor(error).toResponse();
+    const refusal = refusalFor(error);
+    return isOpenaiPath(c.req.path) ? refusalResponse(refusal) : refusal.toResponse();
   });
   app.notFound((c) => noSuchRoute(c).toResponse());
   app.use(corsFromConfig);
   app.get("/health", (c) => c.json({ status: "ok" }));
+  app.get("/openapi.json", async (c) => {
+    const { openapiDocument } = await import("./openapi/document.ts");
+    return c.json(openapiDocument(new URL(".", c.req.url).href.slice(0, -1)));
+  });
   app.use("/v1/*", async (c, next) => {
     c.set("toolNames", toolNames);
     c.set("caller", await identify(c));
@@ -38,6 +45,7 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
     await next();
   });
   app.route("/v1", accountRoutes);
+  app.route("/v1", openaiRoutes);
   app.route("/v1/runs", runRoutes);
   app.route("/v1/conversations", conversationRoutes);
   app.route("/v1/prices", priceRoutes);

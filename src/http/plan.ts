@@ -16,7 +16,11 @@ import { summarizerOf, targetsOf } from "./plan-targets.ts";
 const DEFAULT_TIMEOUTS = { first_chunk_ms: 300_000, idle_ms: 120_000, total_ms: 1_800_000 };
 
 /** Checks a request's body and resolves it against the configuration. Throws a Refusal that names what is wrong. */
-export async function planRun(c: AppContext, body: JsonObject): Promise<{ plan: RunPlan; request: RunRequest }> {
+export async function planRun(
+  c: AppContext,
+  body: JsonObject,
+  extras?: JsonObject,
+): Promise<{ plan: RunPlan; request: RunRequest }> {
   const { user, grant } = c.var.caller;
   const defaults = grant ? defaultsFor(grant, loadConfig(c.env).defaults) : loadConfig(c.env).defaults;
   const given = withoutNulls(body) as JsonObject;
@@ -31,12 +35,12 @@ export async function planRun(c: AppContext, body: JsonObject): Promise<{ plan: 
   if (utf8Length(JSON.stringify(metadata)) > MAX_METADATA_BYTES) throw invalid("metadata is over the limit of 16 KiB.");
   const settings = settingsOf(request);
   for (const name of settings.server_tools) checkServerTool(c, name);
-  const prompt = promptOf(request, c.var.toolNames);
+  const prompt = { ...promptOf(request, c.var.toolNames), extras };
   const targets = targetsOf(c, request, asked.fallbacks, prompt);
   const conversation = conversationOf(c, request, asked);
 
   const id = request.id ?? `run_${crypto.randomUUID().replaceAll("-", "")}`;
-  const fingerprint = await fingerprintOf(given);
+  const fingerprint = await fingerprintOf({ ...extras, ...given });
   return {
     plan: { user, id, fingerprint, targets, settings, conversation, limits, metadata, prompt },
     request,

@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import { amount, described, id, jsonObject, name, whole } from "./fields.ts";
+import type { JsonObject } from "./json.ts";
 import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
 import { type Message, message } from "./message.ts";
 
@@ -26,6 +27,7 @@ const tool = z.strictObject({
   name: toolName,
   description: z.optional(z.string()),
   parameters: z.optional(described("JSON Schema of the arguments.", jsonObject)),
+  strict: z.optional(described("OpenAI's formats hold the arguments to the schema.", z.boolean())),
 });
 
 const timeout = z.optional(whole(1, MAX_TIMEOUT_MS));
@@ -95,4 +97,6 @@ export interface Prompt
   messages: Message[];
   tools: Tool[];
   stop?: string[];
+  /** Fields of an OpenAI request that Weir has no twin for. A format sends those that it has. */
+  extras?: JsonObject;
 }

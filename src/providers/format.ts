@@ -33,6 +33,8 @@ export interface WireFormat {
   /** Where one format serves many vendors' models: the rules that this model adds. */
   historyOf?(model: string): Partial<HistoryRules> | undefined;
   body(input: BodyInput): JsonObject;
+  /** The fields of `Prompt.extras` that it takes as they are. */
+  extras?: readonly string[];
   /** Body fields that no option can change. */
   pinned?: JsonObject;
   /** Where the body holds the token limit. */

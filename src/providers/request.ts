@@ -2,6 +2,8 @@ import type { Provider } from "../config/built-in.ts";
 import { asCount, asObject, isObject, type JsonObject } from "../protocol/json.ts";
 import { partsOf } from "../protocol/message.ts";
 import type { Prompt, Target } from "../protocol/request.ts";
+import { quote } from "../protocol/text.ts";
+import { sortExtras } from "./extras.ts";
 import { formatOf } from "./formats.ts";
 import { repairHistory } from "./history.ts";
 
@@ -46,9 +48,18 @@ export function buildRequest(
   const { model } = target;
   const { tokenCap, warn } = options;
   const origin = options.withoutDetails ? undefined : originOf(provider, model);
-  const history = repairHistory(prompt, { rules: { ...format.history, ...format.historyOf?.(model) }, origin, warn });
+  const { extras, system } = sortExtras(prompt, format, (field) =>
+    warn(`${quote(field)} was dropped for ${provider.name}/${model}: Weir does not send it there.`),
+  );
+  const history = repairHistory(
+    { ...prompt, system },
+    { rules: { ...format.history, ...format.historyOf?.(model) }, origin, warn },
+  );
   const built = format.body({ ...prompt, ...history, model, provider, tokenCap, warn });
-  let body = [provider.options, target.options].reduce<JsonObject>((base, more) => merged(base, more ?? {}), built);
+  let body = [extras, provider.options, target.options].reduce<JsonObject>(
+    (base, more) => merged(base, more ?? {}),
+    built,
+  );
   if (tokenCap !== undefined) body = capped(body, format.tokenLimitPath(provider), tokenCap);
   return { url: providerUrl(provider, format.path(model)), body: serialized({ ...body, ...format.pinned }) };
 }

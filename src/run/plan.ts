@@ -13,6 +13,8 @@ export interface RunSettings
   extends Pick<RunRequest, "max_cost" | "cancel_after_disconnect_ms">,
     Required<Pick<RunRequest, "retries" | "recovery" | "track_costs" | "include_raw" | "server_tools" | "max_steps">> {
   timeouts: Timeouts;
+  /** The caller cannot take anything back, so a recovery that would discard content fails instead. */
+  append_only?: boolean;
 }
 
 export interface ConversationPlan {

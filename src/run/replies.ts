@@ -1,8 +1,10 @@
 import { Refusal } from "../protocol/errors.ts";
+import { refusalResponse } from "../protocol/openai/shapes.ts";
 import { withoutAuthWording } from "../protocol/redact.ts";
 import type { Run } from "../protocol/run.ts";
 import { REPLY_HEADER, type Reply } from "./api.ts";
 import type { RunHost } from "./host.ts";
+import { replyAsOpenai } from "./openai-reply.ts";
 import { rendererFor } from "./renderers.ts";
 
 /** Answers the requests that `RunHandle` makes through `fetch`. */
@@ -12,12 +14,13 @@ export async function reply(host: RunHost, request: Request): Promise<Response> 
   try {
     const run = request.method === "POST" ? await host.create(await request.json()) : await host.find();
     if (!run) return new Response(null, { status: 404 });
+    if (typeof as === "object") return await replyAsOpenai(run, as, forToken);
     if (as === "background") return runResponse(await run.current(), forToken, 202);
     if (as !== "final") return run.stream(after, rendererFor(as, forToken));
     const final = await run.final();
     return runResponse(final, forToken, !final.error ? 200 : final.error.code === "timeout" ? 504 : 502);
   } catch (error) {
-    if (error instanceof Refusal) return error.toResponse();
+    if (error instanceof Refusal) return typeof as === "object" ? refusalResponse(error) : error.toResponse();
     throw error;
   }
 }

@@ -24,7 +24,10 @@ export function ollamaBody(input: BodyInput): JsonObject {
     messages: [...system, ...input.turns].map(message),
     tools:
       tools.length > 0
-        ? tools.map((tool) => ({ type: "function", function: { ...tool, parameters: parametersOf(tool) } }))
+        ? tools.map((tool) => ({
+            type: "function",
+            function: { ...tool, strict: undefined, parameters: parametersOf(tool) },
+          }))
         : undefined,
     format: input.response_schema,
     // Only gpt-oss has levels; other models think or do not.

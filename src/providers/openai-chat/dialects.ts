@@ -27,6 +27,7 @@ export const deepseek: WireFormat = {
 
 export const mistral: WireFormat = {
   ...openaiChat,
+  extras: ["response_format", "frequency_penalty", "presence_penalty", "parallel_tool_calls"],
   history: {
     callId: /^[A-Za-z0-9]{9}$/,
     imageUrl: openaiChat.history.imageUrl,

@@ -27,6 +27,7 @@ export const openaiCompletions: WireFormat = {
       stop: input.stop ?? (bare === undefined ? ["\nUser:"] : undefined),
     };
   },
+  extras: ["seed", "frequency_penalty", "presence_penalty", "logit_bias", "user"],
   tokenLimitPath: () => ["max_tokens"],
 };
 

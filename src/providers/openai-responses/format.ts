@@ -10,6 +10,7 @@ export const openaiResponses: WireFormat = {
   body: responsesBody,
   // A background response goes on when the connection closes, so a cancel would not stop it.
   pinned: { stream: true, background: undefined },
+  extras: ["parallel_tool_calls", "user", "prompt_cache_key"],
   tokenLimitPath: () => ["max_output_tokens"],
   framing: sse,
   decoder: (answer) => new ResponsesDecoder(answer),

@@ -23,7 +23,12 @@ export function responsesBody(input: BodyInput): JsonObject {
     reasoning: effort && { effort, summary: effort === "none" ? undefined : "auto" },
     ...(tools.length > 0 && {
       // Strict is the default here, and would make every optional argument required.
-      tools: tools.map((tool) => ({ type: "function", ...tool, parameters: parametersOf(tool), strict: false })),
+      tools: tools.map((tool) => ({
+        type: "function",
+        ...tool,
+        parameters: parametersOf(tool),
+        strict: tool.strict ?? false,
+      })),
       tool_choice: typeof choice === "object" ? { type: "function", name: choice.name } : choice,
     }),
     text: schema && { format: { type: "json_schema", name: "response", schema, strict: isStrictSchema(schema) } },

@@ -1,0 +1,121 @@
+import type { DynamicToolUIPart, ToolUIPart, UIMessage } from "ai";
+import { type Message, type ToolMessage, WeirError } from "../client/index.ts";
+import type { WeirUIMessage } from "./ui-chunks.ts";
+
+type UiPart = UIMessage["parts"][number];
+type ToolPart = ToolUIPart | DynamicToolUIPart;
+type UserPart = Exclude<Extract<Message, { role: "user" }>["content"], string>[number];
+
+/** Marks the messages that were loaded from Weir, and so need no sending. */
+export const STORED = "stored-";
+
+export function toWeirMessages({ role, parts }: UIMessage): Message[] {
+  if (role === "user") return [{ role, content: parts.flatMap(userPart) }];
+  if (role === "system") return [{ role, content: textIn(parts) }];
+  return stepsOf(parts).flatMap((step): Message[] => {
+    const calls = step.filter(isToolPart).filter((part) => part.state !== "input-streaming");
+    const tool_calls = calls.map((part) => ({
+      id: part.toolCallId,
+      name: nameOf(part),
+      arguments: JSON.stringify(part.input ?? {}),
+    }));
+    return [{ role, content: textIn(step), tool_calls }, ...calls.flatMap(resultOf)];
+  });
+}
+
+/** The results that the page has given since the model last spoke in this message. */
+export function freshResults({ parts }: UIMessage): ToolMessage[] {
+  return (stepsOf(parts).at(-1) ?? [])
+    .filter(isToolPart)
+    .flatMap((part) => (part.providerExecuted ? [] : resultOf(part)));
+}
+
+/** A conversation's messages as the AI SDK keeps them: one assistant message holds all the steps of a turn. */
+export function toUiMessages(messages: readonly Message[]): WeirUIMessage[] {
+  const result: WeirUIMessage[] = [];
+  for (const [place, message] of messages.entries()) {
+    const id = STORED + place;
+    const last = result.at(-1);
+    if (message.role === "tool") {
+      const call = last?.parts.findLast((part) => isToolPart(part) && part.toolCallId === message.tool_call_id);
+      const outcome = message.is_error
+        ? { state: "output-error", errorText: message.content }
+        : { state: "output-available", output: message.content };
+      // Weir has this result already.
+      if (call) Object.assign(call, outcome, { providerExecuted: true });
+    } else if (message.role !== "assistant")
+      result.push({ id, role: message.role, parts: contentParts(message.content) });
+    else {
+      const parts: UiPart[] = [
+        ...(last?.role === "assistant" ? last.parts : []),
+        { type: "step-start" },
+        ...(message.reasoning ? [{ type: "reasoning", text: message.reasoning } as const] : []),
+        ...contentParts(message.content),
+        ...(message.tool_calls ?? []).map(
+          (call): UiPart => ({
+            type: `tool-${call.name}`,
+            toolCallId: call.id,
+            state: "input-available",
+            input: inputOf(call.arguments),
+          }),
+        ),
+      ];
+      if (last?.role === "assistant") result.pop();
+      result.push({ id, role: "assistant", parts, metadata: { status: message.status } });
+    }
+  }
+  return result;
+}
+
+function contentParts(content: Message["content"]): UiPart[] {
+  if (!Array.isArray(content)) return content ? [{ type: "text", text: content }] : [];
+  return content.map((part) =>
+    part.type === "text"
+      ? part
+      : { type: "file", url: part.url, mediaType: /^data:([^;]+)/.exec(part.url)?.[1] ?? "image/*" },
+  );
+}
+
+function userPart(part: UiPart): UserPart[] {
+  if (part.type === "text") return [{ type: "text", text: part.text }];
+  if (part.type !== "file") return [];
+  if (part.mediaType.startsWith("image")) return [{ type: "image", url: part.url }];
+  throw new WeirError("invalid_request", `Weir takes text and images, not ${part.mediaType} files.`);
+}
+
+function stepsOf(parts: readonly UiPart[]): UiPart[][] {
+  const steps: UiPart[][] = [];
+  for (const part of parts) {
+    if (part.type === "step-start" || steps.length === 0) steps.push([]);
+    steps.at(-1)?.push(part);
+  }
+  return steps;
+}
+
+function resultOf(part: ToolPart): ToolMessage[] {
+  const result = { role: "tool", tool_call_id: part.toolCallId } as const;
+  if (part.state === "output-error") return [{ ...result, content: part.errorText, is_error: true }];
+  if (part.state !== "output-available") return [];
+  return [{ ...result, content: typeof part.output === "string" ? part.output : JSON.stringify(part.output ?? null) }];
+}
+
+function textIn(parts: readonly UiPart[]): string {
+  return parts.flatMap((part) => (part.type === "text" ? part.text : [])).join("");
+}
+
+function isToolPart(part: UiPart): part is ToolPart {
+  return part.type === "dynamic-tool" || part.type.startsWith("tool-");
+}
+
+function nameOf(part: ToolPart): string {
+  return part.type === "dynamic-tool" ? part.toolName : part.type.slice("tool-".length);
+}
+
+/** A caller may have stored a call whose arguments are not JSON. */
+function inputOf(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return {};
+  }
+}

@@ -1,0 +1,148 @@
+import type { UIMessage, UIMessageChunk } from "ai";
+import type { Chunk, LastChunk, Run } from "../client/index.ts";
+
+/** What each assistant message carries once its run has ended. */
+export type WeirMetadata = { run_id?: string } & Partial<Pick<Run, "status" | "usage" | "cost_info" | "warnings">>;
+export type WeirUIMessage = UIMessage<WeirMetadata>;
+
+type Out = UIMessageChunk[];
+
+const FINISH_REASONS = {
+  stop: "stop",
+  length: "length",
+  tool_calls: "tool-calls",
+  content_filter: "content-filter",
+  other: "other",
+} as const;
+
+/** Turns one run's chunks into the AI SDK's. */
+export class UiChunks {
+  readonly #callersTools: ReadonlySet<string>;
+  readonly #continuesMessage: boolean;
+  /** The calls whose arguments are still coming, by index. */
+  readonly #openCalls = new Map<number, { toolCallId: string; toolName: string }>();
+  #openPart: { kind: "text" | "reasoning"; id: string } | undefined;
+  #parts = 0;
+  #stepIsOver = false;
+
+  /** With `continuesMessage`, the run goes on in the last assistant message, as it does after tool results. */
+  constructor(callersTools: ReadonlySet<string>, continuesMessage: boolean) {
+    this.#callersTools = callersTools;
+    this.#continuesMessage = continuesMessage;
+  }
+
+  add(chunk: Chunk): Out {
+    switch (chunk.type) {
+      case "start":
+        return [
+          {
+            type: "start",
+            messageId: this.#continuesMessage ? undefined : chunk.run_id,
+            messageMetadata: { run_id: chunk.run_id, status: "running" },
+          },
+          { type: "start-step" },
+        ];
+      case "text_delta":
+        return this.#write("text", chunk.text);
+      case "reasoning_delta":
+        return this.#write("reasoning", chunk.reasoning ?? "");
+      case "tool_call_delta":
+        return chunk.tool_calls.flatMap(({ index, id = "", name = "", arguments: inputTextDelta }): Out => {
+          const known = this.#openCalls.get(index);
+          const call = known ?? { toolCallId: id, toolName: name };
+          this.#openCalls.set(index, call);
+          const start: Out = known
+            ? []
+            : [...this.#step(), ...this.#closePart(), { type: "tool-input-start", ...call, ...this.#runner(name) }];
+          return [...start, { type: "tool-input-delta", toolCallId: call.toolCallId, inputTextDelta }];
+        });
+      case "tool_call":
+        return chunk.tool_calls.map(({ index, id, name, arguments: input }) => {
+          this.#openCalls.delete(index);
+          return {
+            type: "tool-input-available",
+            toolCallId: id,
+            toolName: name,
+            input: JSON.parse(input),
+            ...this.#runner(name),
+          };
+        });
+      case "tool_result": {
+        const { tool_call_id: toolCallId, content, is_error } = chunk.message;
+        this.#stepIsOver = true;
+        this.#openCalls.clear();
+        const result = is_error
+          ? ({ type: "tool-output-error", errorText: String(content) } as const)
+          : ({ type: "tool-output-available", output: content } as const);
+        return [...this.#closePart(), { ...result, toolCallId, providerExecuted: true }];
+      }
+      case "retry":
+        this.#openPart = undefined;
+        this.#openCalls.clear();
+        return [
+          ...this.#step(),
+          { type: "reset-step" },
+          ...this.#write("reasoning", chunk.message.reasoning),
+          ...this.#write("text", chunk.message.content),
+        ];
+      case "done":
+      case "cancelled":
+      case "error":
+        return this.#end(chunk);
+      default:
+        return [];
+    }
+  }
+
+  #end(last: LastChunk): Out {
+    const { usage, cost_info, warnings } = last;
+    const messageMetadata: WeirMetadata = { status: last.message.status, usage, cost_info, warnings };
+    const cut = [...this.#openCalls.values()].map(
+      (call): UIMessageChunk => ({
+        type: "tool-input-error",
+        ...call,
+        input: {},
+        errorText: "The call was cut short.",
+        providerExecuted: true,
+      }),
+    );
+    const closing: Out = [
+      ...this.#closePart(),
+      ...cut,
+      { type: "finish-step" },
+      { type: "message-metadata", messageMetadata },
+    ];
+    if (last.type === "error") return [...closing, { type: "error", errorText: last.error.message }];
+    if (last.type === "cancelled") return [...closing, { type: "abort", reason: last.cancel_reason }];
+    return [...closing, { type: "finish", finishReason: FINISH_REASONS[last.finish_reason ?? "other"] }];
+  }
+
+  #write(kind: "text" | "reasoning", delta: string): Out {
+    if (!delta) return [];
+    const out = this.#step();
+    if (this.#openPart?.kind !== kind) {
+      out.push(...this.#closePart());
+      this.#openPart = { kind, id: String(++this.#parts) };
+      out.push({ type: `${kind}-start`, id: this.#openPart.id });
+    }
+    return [...out, { type: `${kind}-delta`, id: this.#openPart.id, delta }];
+  }
+
+  #closePart(): Out {
+    const part = this.#openPart;
+    this.#openPart = undefined;
+    return part ? [{ type: `${part.kind}-end`, id: part.id }] : [];
+  }
+
+  /** Begins the next step, if tool results have ended the last. */
+  #step(): Out {
+    const over = this.#stepIsOver;
+    this.#stepIsOver = false;
+    return over ? [{ type: "finish-step" }, { type: "start-step" }] : [];
+  }
+
+  /** `onToolCall` is only called for a tool that nobody else runs. */
+  #runner(name: string): { providerExecuted?: true } {
+    return this.#callersTools.has(name) ? {} : { providerExecuted: true };
+  }
+}

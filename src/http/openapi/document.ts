@@ -1,0 +1,173 @@
+import type { JsonObject } from "../../protocol/json.ts";
+import { components, reference, type SchemaName } from "./schemas.ts";
+
+const ID = parameter("id", "path", "1 to 128 of A-Z a-z 0-9 . _ : -");
+const USER = parameter("Weir-User", "header", 'The user that a server key acts as; "default" if absent.');
+const PAGING = [
+  parameter("limit", "query", "How many, at most 1,000.", "integer"),
+  parameter("cursor", "query", "The next_cursor of an earlier page."),
+];
+const CHUNKS = { "text/event-stream": typed("Chunk"), "application/x-ndjson": typed("Chunk") };
+const CHUNKS_NOTE = "Chunks: the schema is that of each event's data, or of each line.";
+const FAILED = "With stream false, a run that failed.";
+
+/** The OpenAPI document of a Weir that is served at `serverUrl`. */
+export function openapiDocument(serverUrl: string): JsonObject {
+  return {
+    openapi: "3.1.0",
+    info: {
+      title: "Weir",
+      version: "1",
+      description: "An LLM streaming gateway. In a request, null means absent. Money is a decimal string.",
+    },
+    servers: [{ url: serverUrl }],
+    security: [{ bearer: [] }],
+    components: {
+      schemas: components(),
+      securitySchemes: { bearer: { type: "http", scheme: "bearer", description: "A server key or a user token." } },
+    },
+    paths: {
+      "/v1/runs": {
+        post: operation(
+          "createRun",
+          "Start a run",
+          { body: "RunRequest" },
+          {
+            200: {
+              description: `${CHUNKS_NOTE} With stream false, the Run.`,
+              content: { ...CHUNKS, "application/json": typed("Run") },
+            },
+            202: json("Run", "With background true, the Run at once."),
+            502: json("Run", FAILED),
+            504: json("Run", FAILED),
+          },
+        ),
+        get: operation("listRuns", "List ended runs, newest first", { parameters: PAGING }, { 200: json("RunList") }),
+      },
+      "/v1/runs/{id}": {
+        get: operation("getRun", "Get a run", { parameters: [ID] }, { 200: json("Run") }),
+        delete: operation(
+          "deleteRun",
+          "Cancel and erase a run",
+          { parameters: [ID] },
+          { 204: { description: "Erased." } },
+        ),
+      },
+      "/v1/runs/{id}/stream": {
+        get: operation(
+          "streamRun",
+          "Replay and follow a run",
+          {
+            parameters: [
+              ID,
+              parameter("Last-Event-ID", "header", "The seq to go on after.", "integer"),
+              parameter("after", "query", "The same, if the header is absent.", "integer"),
+              parameter("token", "query", "A user token, in place of the Authorization header."),
+            ],
+          },
+          {
+            200: { description: CHUNKS_NOTE, content: CHUNKS },
+            204: { description: "The run has ended, and nothing is left." },
+          },
+        ),
+      },
+      "/v1/runs/{id}/cancel": {
+        post: operation(
+          "cancelRun",
+          "Stop a run",
+          { parameters: [ID] },
+          { 200: json("Run"), 202: json("CancelPending", "There is no such run yet.") },
+        ),
+      },
+      "/v1/conversations/{id}": {
+        get: operation(
+          "getConversation",
+          "Read a conversation",
+          { parameters: [ID, ...PAGING] },
+          { 200: json("Conversation") },
+        ),
+        delete: operation(
+          "deleteConversation",
+          "Erase a conversation and its runs",
+          { parameters: [ID] },
+          { 204: { description: "Erased." } },
+        ),
+      },
+      "/v1/prices/{provider}/{model}": {
+        get: operation(
+          "getPrices",
+          "The prices that a run would use",
+          {
+            parameters: [
+              parameter("provider", "path", "Its name."),
+              parameter("model", "path", "May contain slashes."),
+            ],
+          },
+          { 200: json("ModelPrices") },
+        ),
+      },
+      "/v1/tokens": {
+        post: operation("createToken", "Mint a user token", { body: "TokenRequest" }, { 200: json("Token") }),
+      },
+      "/v1/usage": {
+        get: operation(
+          "getUsage",
+          "Spend by day and model",
+          { parameters: ["from", "to"].map((name) => parameter(name, "query", "A UTC day, included.")) },
+          { 200: json("UsageReport") },
+        ),
+      },
+      "/v1/chat/completions": { post: completion("createChatCompletion", "ChatCompletionRequest") },
+      "/v1/completions": { post: completion("createCompletion", "CompletionRequest") },
+      "/v1/models": {
+        get: operation("listModels", "List models", {}, { 200: json("ModelList"), default: json("OpenAIError") }),
+      },
+      "/health": {
+        get: { operationId: "health", summary: "Liveness", security: [], responses: { 200: json("Health") } },
+      },
+    },
+  };
+}
+
+function completion(id: string, body: SchemaName): JsonObject {
+  const parameters = [parameter("Weir-Run-Id", "header", "The id to give the run.")];
+  const content = { "application/json": typed("Completion"), "text/event-stream": {} };
+  return operation(
+    id,
+    "OpenAI's protocol; RunRequest's fields may stand beside its own",
+    { body, parameters },
+    { 200: { description: "A completion, or its events.", content }, default: json("OpenAIError") },
+  );
+}
+
+function operation(
+  operationId: string,
+  summary: string,
+  input: { body?: SchemaName; parameters?: JsonObject[] },
+  responses: JsonObject,
+): JsonObject {
+  return {
+    operationId,
+    summary,
+    parameters: [...(input.parameters ?? []), USER],
+    requestBody: input.body && { required: true, content: { "application/json": typed(input.body) } },
+    responses: { default: json("Error"), ...responses },
+  };
+}
+
+function parameter(
+  name: string,
+  where: "path" | "query" | "header",
+  description: string,
+  type: string = "string",
+): JsonObject {
+  return { name, in: where, description, required: where === "path", schema: { type } };
+}
+
+function json(name: SchemaName, description: string = name): JsonObject {
+  return { description, content: { "application/json": typed(name) } };
+}
+
+function typed(name: SchemaName): JsonObject {
+  return { schema: { $ref: reference(name) } };
+}

@@ -1,0 +1,120 @@
+import type { Chunk, LastChunk } from "../chunk.ts";
+import { isContent, isLastChunk } from "../fold.ts";
+import type { JsonObject } from "../json.ts";
+import {
+  type CompletionKind,
+  callersCalls,
+  callOf,
+  detailsOf,
+  errorBody,
+  finishReasonOf,
+  statusOf,
+  usageOf,
+  weirOf,
+} from "./shapes.ts";
+
+export interface EventOptions {
+  kind: CompletionKind;
+  includeUsage: boolean;
+  /** Weir's own tool calls must not reach a client, which would try to run them. */
+  serverTools: boolean;
+  createdAt: number;
+}
+
+/** Turns one run's chunks, from its start, into the events of an OpenAI stream. */
+export class CompletionEvents {
+  /** Whether the run has had content. Until then there are no events, so it can still fail as an HTTP error. */
+  begun = false;
+
+  readonly #options: EventOptions;
+  #id = "";
+  /** The JSON that every event starts with. */
+  #opening = "";
+  #roleSent = false;
+  #textSent = false;
+  #stepBreak = "";
+
+  constructor(options: EventOptions) {
+    this.#options = options;
+  }
+
+  add(chunk: Chunk): string {
+    this.begun ||= isContent(chunk);
+    if (isLastChunk(chunk)) return this.#end(chunk);
+    switch (chunk.type) {
+      case "text_delta":
+        return this.#text(chunk.text);
+      case "reasoning_delta":
+        // Clients know one name or the other.
+        return chunk.reasoning ? this.#delta({ reasoning: chunk.reasoning, reasoning_content: chunk.reasoning }) : "";
+      case "tool_call_delta": {
+        const tool_calls = chunk.tool_calls.map(({ index, id, name, arguments: more }) => ({
+          index,
+          id,
+          type: id && "function",
+          function: { name, arguments: more },
+        }));
+        return this.#options.serverTools ? "" : this.#delta({ tool_calls });
+      }
+      case "tool_result":
+        if (this.#textSent) this.#stepBreak = "\n\n";
+        return "";
+      case "start":
+        this.#id = chunk.run_id;
+        return this.#answeredBy(chunk.model);
+      case "retry":
+        return this.#answeredBy(chunk.model);
+      default:
+        return "";
+    }
+  }
+
+  #answeredBy(model: string): string {
+    const { kind, createdAt } = this.#options;
+    const object = kind === "chat" ? "chat.completion.chunk" : "text_completion";
+    this.#opening = JSON.stringify({ id: this.#id, object, created: Math.floor(createdAt / 1000), model }).slice(0, -1);
+    return "";
+  }
+
+  #text(delta: string): string {
+    const text = this.#stepBreak + delta;
+    this.#stepBreak = "";
+    this.#textSent = true;
+    return this.#options.kind === "chat"
+      ? this.#delta({ content: text })
+      : this.#event({ choices: [{ index: 0, text, logprobs: null, finish_reason: null }] });
+  }
+
+  #delta(fields: JsonObject): string {
+    if (this.#options.kind === "text") return "";
+    const delta = this.#roleSent ? fields : { role: "assistant", ...fields };
+    this.#roleSent = true;
+    return this.#event({ choices: [{ index: 0, delta, finish_reason: null }] });
+  }
+
+  #end(last: LastChunk): string {
+    if (last.type === "error")
+      return `data: ${JSON.stringify(errorBody(last.error.code, last.error.message, statusOf(last.error)))}\n\n`;
+    const { kind, serverTools, includeUsage } = this.#options;
+    const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...callOf(call) })) : [];
+    // All in one delta, since OpenAI's own client keeps only the last value of a field that it does not know.
+    const reasoning_details = detailsOf(last.message);
+    const choice = {
+      index: 0,
+      ...(kind === "chat" ? { delta: {} } : { text: "", logprobs: null }),
+      finish_reason: finishReasonOf(last.finish_reason),
+    };
+    return [
+      this.#roleSent ? "" : this.#delta({ content: "" }),
+      calls.length > 0 ? this.#delta({ tool_calls: calls }) : "",
+      reasoning_details ? this.#delta({ reasoning_details }) : "",
+      this.#event({ choices: [choice], weir: weirOf(last) }),
+      includeUsage ? this.#event({ choices: [], usage: usageOf(last), weir: weirOf(last) }) : "",
+      "data: [DONE]\n\n",
+    ].join("");
+  }
+
+  #event(fields: JsonObject): string {
+    return `data: ${this.#opening},${JSON.stringify(fields).slice(1)}\n\n`;
+  }
+}
