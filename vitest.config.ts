@@ -1,8 +1,8 @@
 import { defineConfig } from "vitest/config";
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ["test/**/*.test.ts"],
+    include: [mode === "install" ? "test/package/*.test.ts" : "test/!(package)/*.test.ts"],
     globalSetup: "test/support/setup.ts",
     reporters: ["dot"],
     testTimeout: 60_000,
@@ -12,4 +12,4 @@ export default defineConfig({
     expect: { poll: { timeout: 30_000, interval: 25 } },
     env: { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false" },
   },
-});
+}));

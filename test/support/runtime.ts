@@ -17,7 +17,8 @@ function childRuntimes() {
 export class Runtime {
   logs = [];
 
-  constructor(worker, bindings, parent = tmpdir()) {
+  constructor(worker, bindings, parent = tmpdir(), options = {}) {
+    this.options = options;
     this.worker = worker;
     this.bindings = bindings;
     this.state = mkdtempSync(join(parent, "weir-state-"));
@@ -27,6 +28,7 @@ export class Runtime {
     const others = childRuntimes();
     this.miniflare = new Miniflare(
       convertV4MiniflareOptions({
+        ...this.options,
         cf: false,
         resourcePersistencePath: this.state,
         unsafeTriggerHandlers: true,

@@ -10,7 +10,11 @@ export default async function setup(project) {
     console.warn("There is no ../shared: the tests on recordings and price catalogues are skipped.");
   }
   const folder = mkdtempSync(join(tmpdir(), "weir-build-"));
-  const entries = Object.entries({ main: "src/index.ts", tools: "test/support/worker-with-tools.ts" });
+  const entries = Object.entries({
+    main: "src/index.ts",
+    tools: "test/support/worker-with-tools.ts",
+    rows: "test/support/worker-counting-rows.ts",
+  });
   const bundles = await Promise.all(
     entries.map(async ([name, entry]) => [name, await bundle(entry, join(folder, name))]),
   );

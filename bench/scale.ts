@@ -1,0 +1,120 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { measure } from "./client.ts";
+import { heapBytes, residentBytes } from "./memory.ts";
+import { interleaved, mapValues, median, percentile, row, verdict, whole } from "./report.ts";
+
+const KIB = 1024;
+const many = (count, make) => Promise.all(Array.from({ length: count }, make));
+const spread = (delays) => ({ median: median(delays), p99: percentile(delays, 0.99) });
+
+/** Starts runs that stay open, and resolves with their ids once each has had its events. */
+function openRuns(weir, count, events, more, query = "") {
+  return many(count, () => {
+    const id = randomUUID();
+    return new Promise((resolve) =>
+      measure(
+        weir.native(`events=${events}&hold${query}`, { id, ...more }),
+        (seen) => seen === events && resolve(id),
+      ).catch(() => undefined),
+    );
+  });
+}
+
+export async function crowd({ weir, all, freshWeir }) {
+  for (const name of ["floor", "Portkey", "Weir"]) {
+    const streams = await many(500, () => measure(all[name]("events=150&rate=10")));
+    row(
+      `500 runs at once × 10 events/s, all whole, delay ms, ${name}`,
+      spread(streams.flatMap((stream) => whole(stream, 150).delays)),
+    );
+    await sleep(3000);
+  }
+
+  const id = randomUUID();
+  const begun = Promise.withResolvers();
+  const run = measure(weir.native("events=500&rate=50", { id }), begun.resolve);
+  await begun.promise;
+  const viewers = await many(100, () => measure(weir.route("GET", `runs/${id}/stream`)));
+  await run;
+  // The first second is replayed to viewers that are still connecting.
+  row(
+    "one run × 100 viewers × 50 events/s, all whole, delay ms",
+    spread(viewers.flatMap((viewer) => whole(viewer, 500).delays.slice(50))),
+  );
+
+  // Apart from the timed runs, because measuring the heap stops the isolate.
+  const fresh = await freshWeir();
+  await openRuns(fresh, 5, 100);
+  const before = { resident: residentBytes(fresh.runtime), heap: await heapBytes(fresh.runtime) };
+  const [watched] = await openRuns(fresh, 500, 100);
+  const after = { resident: residentBytes(fresh.runtime), heap: await heapBytes(fresh.runtime) };
+  row(
+    "memory for each of 500 open runs, KiB",
+    mapValues(after, (bytes, kind) => (bytes - before[kind]) / 500 / KIB),
+  );
+  await many(
+    100,
+    () =>
+      new Promise((resolve) => measure(fresh.route("GET", `runs/${watched}/stream`), resolve).catch(() => undefined)),
+  );
+  row("memory for each of 100 viewers, KiB", { heap: ((await heapBytes(fresh.runtime)) - after.heap) / 100 / KIB });
+  await fresh.runtime.stop();
+}
+
+export async function tenTimes({ weir, freshWeir }) {
+  const compare = async (label, sizes, request, limit) => {
+    const times = await interleaved(
+      sizes,
+      { rounds: 7, warmUp: 1, restMs: 50 },
+      async (size) => (await measure(await request(size))).total,
+    );
+    const [small, large] = Object.values(mapValues(times, median));
+    row(`${label}, median ms`, mapValues(times, median));
+    verdict("× the time", large / small, limit);
+  };
+  const conversationOf = async (length) => {
+    const conversation = randomUUID();
+    const messages = Array.from({ length }, (_, n) => ({
+      role: n % 2 ? "assistant" : "user",
+      content: `Message ${n}. ${"Some words. ".repeat(15)}`,
+    }));
+    await measure(weir.native("events=1", { conversation, prompt: undefined, messages }));
+    return conversation;
+  };
+  await compare("chunks", { "10,000": 1e4, "100,000": 1e5 }, (events) => weir.native(`events=${events}`), 12);
+  await compare(
+    "prompt",
+    { "1 MB": 2e5, "10 MB": 2e6 },
+    (words) => weir.native("events=5", { prompt: "word ".repeat(words) }),
+    12,
+  );
+  await compare(
+    "history, all sent",
+    { "990": await conversationOf(990), "9,900": await conversationOf(9900) },
+    (conversation) => weir.native("events=5", { conversation }),
+    12,
+  );
+  const windowed = (conversation) => weir.native("events=5", { conversation, memory: { max_messages: 20 } });
+  await compare(
+    "history, a window of 20",
+    { "100": await conversationOf(100), "10,000": await conversationOf(10_000) },
+    windowed,
+    1.5,
+  );
+
+  // Raw events make the journal large while the message, which is held, stays small.
+  const fresh = await freshWeir();
+  const growth = {};
+  await openRuns(fresh, 1, 100, { include_raw: true });
+  for (const [label, events] of [
+    ["4 MB", 400],
+    ["40 MB", 4000],
+  ]) {
+    const before = await heapBytes(fresh.runtime);
+    await openRuns(fresh, 1, events, { include_raw: true }, "&pad=10000");
+    growth[label] = ((await heapBytes(fresh.runtime)) - before) / KIB;
+  }
+  row("heap of an open run by the size of its journal, KiB", growth);
+  await fresh.runtime.stop();
+}

@@ -1,0 +1,87 @@
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { bundle } from "../test/support/bundle.ts";
+import { Runtime } from "../test/support/runtime.ts";
+import { startPortkey } from "./portkey.ts";
+
+export const TMPFS = existsSync("/dev/shm") ? "/dev/shm" : undefined;
+
+/** The least that a Worker can do. */
+const FLOOR = `export default {
+  fetch: (request, env) => fetch(env.PROVIDER + new URL(request.url).pathname, { method: "POST", body: request.body }),
+};`;
+
+const AUTH = { authorization: "Bearer bench-key" };
+
+function openaiShaped(url, headers, prefix = "") {
+  return (script) => ({
+    url: `${url}/v1/chat/completions`,
+    headers,
+    body: {
+      model: prefix + script,
+      messages: [{ role: "user", content: "Hi" }],
+      stream: true,
+      stream_options: { include_usage: true },
+    },
+  });
+}
+
+function weirRoutes(runtime) {
+  return {
+    runtime,
+    native: (script, more) => ({
+      url: `${runtime.url}/v1/runs`,
+      headers: AUTH,
+      body: { model: `openai/${script}`, prompt: "Hi", ...more },
+    }),
+    openai: openaiShaped(runtime.url, AUTH, "openai/"),
+    route: (method, path) => ({ url: `${runtime.url}/v1/${path}`, method, headers: AUTH }),
+  };
+}
+
+/** Starts everything that is measured, each in a process of its own. A subject makes the request for a provider's script. */
+export async function startSubjects(provider) {
+  const folder = mkdtempSync(join(tmpdir(), "weir-bench-"));
+  const worker = await bundle("src/index.ts", folder);
+  const bindings = {
+    WEIR_API_KEYS: "bench-key",
+    OPENAI_API_KEY: "provider-key",
+    WEIR_CONFIG: {
+      providers: { openai: { base_url: `${provider.url}/v1` } },
+      pricing: { models_dev_url: `${provider.url}/api.json` },
+    },
+  };
+  const startWeir = async (parent, options) => weirRoutes(await new Runtime(worker, bindings, parent, options).start());
+  const floorWorker = { name: "floor", modules: true, script: FLOOR, compatibilityDate: worker.compatibilityDate };
+  const floor = await new Runtime(floorWorker, { PROVIDER: provider.url }).start();
+  const weir = await startWeir(TMPFS);
+  const onDisk = await startWeir(tmpdir());
+  const portkey = await startPortkey();
+  const portkeyHeaders = {
+    authorization: "Bearer provider-key",
+    "x-portkey-provider": "openai",
+    "x-portkey-custom-host": `${provider.url}/v1`,
+  };
+
+  return {
+    worker,
+    weir,
+    onDisk,
+    /** A Weir that nothing else has used, with its inspector open. */
+    freshWeir: () => startWeir(TMPFS, { inspectorPort: 0 }),
+    all: {
+      direct: openaiShaped(provider.url),
+      floor: openaiShaped(floor.url),
+      Portkey: openaiShaped(portkey.url, portkeyHeaders),
+      Weir: weir.native,
+      "Weir, OpenAI route": weir.openai,
+      "Weir, on disk": onDisk.native,
+    },
+    async stop() {
+      portkey.stop();
+      await Promise.all([floor, weir.runtime, onDisk.runtime].map((runtime) => runtime.stop()));
+      rmSync(folder, { recursive: true });
+    },
+  };
+}
