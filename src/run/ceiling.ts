@@ -7,9 +7,10 @@ import type { ChunkBody } from "../protocol/chunk.ts";
 import { invalid } from "../protocol/errors.ts";
 import { Money } from "../protocol/money.ts";
 import type { Prompt, Target } from "../protocol/request.ts";
+import { cautiousTokens, mostOutput, sizeOf } from "./call-size.ts";
 import type { LiveRun } from "./live-run.ts";
 import type { ProviderCall } from "./provider-call.ts";
-import type { CallRecord } from "./records.ts";
+import { unseenCost } from "./unseen-cost.ts";
 
 /** A ceiling cannot do without prices, so it waits longer for them than a last chunk does. */
 const PRICE_WAIT_MS = 10_000;
@@ -49,19 +50,23 @@ export function checkCeiling(prices: PriceBook, targets: readonly Target[], prom
   );
 }
 
-/** An input estimate with a margin for its error. */
-export function cautiousTokens(estimate: number): number {
-  return Math.ceil(estimate * 1.25) + 8;
-}
-
 /** What a run may spend on its next call; undefined if it has no ceiling. */
 export function allowanceFor(live: LiveRun, target: Target, prompt: Prompt): Allowance | undefined {
-  const { settings, limits } = live.head;
-  if (settings.max_cost === undefined) return undefined;
-  const estimate = promptTokens(prompt, target.model);
+  const { head, services } = live;
+  const { prices } = services;
+  const { max_cost } = head.settings;
+  if (max_cost === undefined) return undefined;
+  const earlier = live.calls();
+  const spent = billOf(earlier, target, prices).cost_info.total_cost ?? max_cost;
+  const money = new Money(max_cost).minus(spent).minus(unseenCost(head, earlier, services));
+  if (!head.limits?.budget) return new Allowance(prices, money, target, promptTokens(prompt, target.model));
+
   // A budget is a promise to the operator, so it errs on the side of a shorter answer.
-  const input = limits?.budget ? cautiousTokens(estimate) : estimate;
-  return new Allowance(live.services.prices, settings.max_cost, live.calls(), target, input);
+  const input = cautiousTokens(sizeOf(prompt, target.model).leastInput);
+  // With no limit in the request, the one that was reserved for is sent: the rest of the money is for other calls.
+  const price = prices.quote(target)?.price;
+  const reserved = price && prompt.max_tokens === undefined ? mostOutput(undefined, price) : undefined;
+  return new Allowance(prices, money, target, input, reserved);
 }
 
 /** What is left of `max_cost` for one call. */
@@ -75,11 +80,17 @@ class Allowance {
   #nextCheckAt = 0;
   #upstream: string | undefined;
 
-  constructor(prices: PriceBook, maxCost: string, earlier: readonly CallRecord[], target: Target, inputTokens: number) {
+  constructor(
+    prices: PriceBook,
+    money: Money,
+    target: Target,
+    inputTokens: number,
+    maxTokens: number = Number.POSITIVE_INFINITY,
+  ) {
     const price = prices.quote(target)?.price;
     this.#prices = prices;
-    this.#money = new Money(maxCost).minus(billOf(earlier, target, prices).cost_info.total_cost ?? maxCost);
-    const tokens = price ? affordableTokens(price, inputTokens, this.#money) : 0;
+    this.#money = money;
+    const tokens = price ? Math.min(affordableTokens(price, inputTokens, money), maxTokens) : 0;
     this.isSpent = tokens === 0;
     this.tokenCap = tokens < (price?.maxOutput ?? MAX_USEFUL_CAP) ? tokens : undefined;
   }

@@ -1,11 +1,10 @@
 import { callAccount, type Limits, type Report } from "../account/api.ts";
-import { findProvider } from "../config/targets.ts";
 import { Refusal } from "../protocol/errors.ts";
 import { Money } from "../protocol/money.ts";
 import type { Run } from "../protocol/run.ts";
-import { billsAfterCancel } from "../providers/billing.ts";
 import type { CallRecord, Head, Job } from "./records.ts";
 import type { Services } from "./services.ts";
+import { unseenCost } from "./unseen-cost.ts";
 import { worstCase } from "./worst-case.ts";
 
 /** A reservation whose report has not come this long after the run's deadline no longer counts. */
@@ -15,12 +14,13 @@ const LAPSE_MS = 86_400_000;
 const RETRY_AFTER_SECONDS = "2";
 
 /** Takes a place among the user's running runs, and reserves the run's worst case, which becomes its ceiling. */
-export async function reserve(head: Head, limits: Limits, job: Job, { env, prices }: Services): Promise<Head> {
+export async function reserve(head: Head, limits: Limits, job: Job, services: Services): Promise<Head> {
   const { budget } = limits;
   const { settings } = head;
-  const worst = budget && worstCase(head, job, prices);
-  const wanted = worst ? Money.min(worst.run, settings.max_cost ?? worst.run) : new Money(0);
-  const needed = Money.min(worst?.least ?? 0, wanted).toFixed();
+  const worst = budget && worstCase(head, job, services);
+  const ceiling = worst ? Money.min(worst.run, settings.max_cost ?? worst.run) : new Money(0);
+  const wanted = worst ? Money.min(worst.run, ceiling.plus(worst.input)) : ceiling;
+  const needed = Money.min(worst?.least ?? 0, ceiling).toFixed();
   const claim = {
     ...limits,
     key: head.key,
@@ -28,12 +28,11 @@ export async function reserve(head: Head, limits: Limits, job: Job, { env, price
     needed,
     lapsesAt: head.createdAt + settings.timeouts.total_ms + LAPSE_MS,
   };
-  const decision = await callAccount(env, head.user, (account) => account.reserve(claim));
+  const decision = await callAccount(services.env, head.user, (account) => account.reserve(claim));
 
   if ("granted" in decision) {
-    return worst
-      ? { ...head, settings: { ...settings, max_cost: decision.granted }, worstCall: worst.call.toFixed() }
-      : head;
+    const max_cost = Money.min(ceiling, decision.granted).toFixed();
+    return worst ? { ...head, settings: { ...settings, max_cost }, sizes: worst.sizes } : head;
   }
   if (decision.refused === "concurrency") {
     const message = `This user is at the limit of ${limits.max_concurrent_runs} runs at once (max_concurrent_runs). Wait for one, or cancel it.`;
@@ -91,19 +90,12 @@ export function reportOf(
   return { key: head.key, revision, run: summary, unconfirmed: unconfirmed(head, run, calls, services) };
 }
 
-/** A provider that bills on may charge for a whole answer, so the budget bears that much until the true figure is known. */
-function unconfirmed(
-  { worstCall, settings }: Head,
-  run: Run,
-  calls: readonly CallRecord[],
-  { config }: Services,
-): string {
-  if (worstCall === undefined) return "0";
-  const runningOn = calls.filter(({ provider: name, upstream, estimated, error, finished }) => {
-    const provider = findProvider(config, name);
-    const stoppedByWeir = !error || ["timeout", "interrupted", "output_limit"].includes(error.code);
-    return estimated && !finished && stoppedByWeir && provider && billsAfterCancel(provider, upstream) !== false;
-  });
-  const unspent = new Money(settings.max_cost ?? 0).minus(run.cost_info?.total_cost ?? 0);
-  return Money.max(0, Money.min(unspent, new Money(worstCall).times(runningOn.length))).toFixed();
+/** What the budget bears beyond the run's cost, until the true figure is known. */
+function unconfirmed(head: Head, run: Run, calls: readonly CallRecord[], services: Services): string {
+  if (!head.limits?.budget) return "0";
+  const ceiling = new Money(head.settings.max_cost ?? 0);
+  const cost = run.cost_info?.total_cost ?? null;
+  // The price that the run started with is gone, and an unknown cost is not a free one.
+  if (cost === null) return ceiling.toFixed();
+  return Money.max(0, Money.min(ceiling.minus(cost), unseenCost(head, calls, services))).toFixed();
 }

@@ -1,17 +1,12 @@
 import { worstCost } from "../pricing/cost.ts";
-import { promptTokens } from "../pricing/estimate.ts";
-import type { PriceBook } from "../pricing/price-book.ts";
-import { textOf } from "../protocol/message.ts";
 import { Money } from "../protocol/money.ts";
-import type { Prompt, Target } from "../protocol/request.ts";
-import { utf8Length } from "../protocol/text.ts";
 import { MAX_RESULT_BYTES } from "../tools/toolbox.ts";
-import { cautiousTokens, requirePrice } from "./ceiling.ts";
+import { type CallSize, cautiousTokens, mostOutput, sizeOf } from "./call-size.ts";
+import { requirePrice } from "./ceiling.ts";
 import type { Head, Job } from "./records.ts";
+import type { Services } from "./services.ts";
 import { withSummary } from "./summary.ts";
-
-/** For a model whose own limit is unknown, and a request that sets none. The reservation then becomes the limit. */
-const ASSUMED_MAX_OUTPUT = 32_768;
+import { mayRunOn } from "./unseen-cost.ts";
 
 /** Room in each step of a tool loop for the tools' definitions, or for one result of the largest size. */
 const TOOL_TOKENS_PER_STEP = MAX_RESULT_BYTES / 4;
@@ -19,61 +14,57 @@ const TOOL_TOKENS_PER_STEP = MAX_RESULT_BYTES / 4;
 export interface WorstCase {
   /** All of the run's calls. */
   run: Money;
-  /** The dearest single call. */
-  call: Money;
+  /** The request's input alone, in all of those calls: how far the run can pass a ceiling that trusts an estimate. */
+  input: Money;
   /** The input and one token of answer. */
   least: Money;
+  sizes: { answer: CallSize; summary?: CallSize };
 }
 
 /** The most that a run can cost. Refuses a run with a model that has no price. */
-export function worstCase({ targets, settings }: Head, job: Job, prices: PriceBook): WorstCase {
+export function worstCase({ targets, settings }: Head, job: Job, { prices, config }: Services): WorstCase {
   const prompt = withSummary(job.prompt, job.summary);
   const steps = settings.server_tools.length > 0 ? settings.max_steps : 1;
   const recovers = settings.recovery !== "fail";
-  const bytes = textBytes(prompt);
   const room = (job.fold?.prompt.max_tokens ?? 0) + (steps > 1 ? steps * TOOL_TOKENS_PER_STEP : 0);
-
-  const calls = targets.map((target) => {
-    const price = requirePrice(prices, target, "A budget");
-    const output = prompt.max_tokens ?? price.maxOutput ?? ASSUMED_MAX_OUTPUT;
-    // A later step, and a recovery that continues, read what was written before.
-    const input =
-      mostTokens(prompt, target, bytes) + room + (steps - 1 + Number(settings.recovery === "continue")) * output;
-    return { whole: worstCost(price, input, output), inputOnly: worstCost(price, input, 0) };
-  });
-  const call = Money.max(...calls.map(({ whole }) => whole));
-  // Without recovery only one call of a step writes anything, but each Target that timed out bills its input.
-  const wasted = calls.map(({ whole, inputOnly }, place) =>
-    recovers
-      ? whole.times(settings.retries + Number(place < calls.length - 1))
-      : inputOnly.times(Number(place < calls.length - 1)),
-  );
   const [first] = targets;
-  const least = worstCost(
-    requirePrice(prices, first, "A budget"),
-    cautiousTokens(promptTokens(prompt, first.model)),
-    1,
-  );
-  return { run: Money.sum(call.times(steps), ...wasted, summaryCost(job, prices)), call, least };
+  const answer = sizeOf(prompt, first.model);
+
+  const calls = targets.map((target, place) => {
+    const price = requirePrice(prices, target, "A budget");
+    const output = mostOutput(prompt.max_tokens, price);
+    // A later step, and a recovery that continues, read what was written before.
+    const input = answer.mostInput + room + (steps - 1 + Number(settings.recovery === "continue")) * output;
+    const whole = worstCost(price, input, output);
+    // A Target that is given up for the next has billed its input, and its answer too if it got to write one.
+    const failures = (recovers ? settings.retries : 0) + Number(place < targets.length - 1);
+    const failed = recovers || mayRunOn(config, target.provider) ? whole : worstCost(price, input, 0);
+    return { whole, wasted: failed.times(failures), failures, input: worstCost(price, answer.mostInput, 0) };
+  });
+  const summary = summaryCase(job, prices);
+  return {
+    run: Money.sum(
+      Money.max(...calls.map(({ whole }) => whole)).times(steps),
+      ...calls.map(({ wasted }) => wasted),
+      summary?.whole ?? 0,
+    ),
+    input: Money.sum(
+      Money.max(...calls.map(({ input }) => input)).times(steps),
+      ...calls.map(({ input, failures }) => input.times(failures)),
+      summary?.input ?? 0,
+    ),
+    least: worstCost(requirePrice(prices, first, "A budget"), cautiousTokens(answer.leastInput), 1),
+    sizes: { answer, summary: summary?.size },
+  };
 }
 
-function summaryCost({ fold }: Job, prices: PriceBook): Money | number {
-  if (!fold) return 0;
-  const input = mostTokens(fold.prompt, fold.target, textBytes(fold.prompt));
-  return worstCost(requirePrice(prices, fold.target, "A budget"), input, fold.prompt.max_tokens ?? 0);
-}
-
-/** Text can be written to fool an estimate, but no token is less than a byte. */
-function mostTokens(prompt: Prompt, target: Target, bytes: number): number {
-  return cautiousTokens(promptTokens(prompt, target.model)) + bytes;
-}
-
-function textBytes({ system, messages, tools, response_schema }: Prompt): number {
-  const texts = messages.map((message) =>
-    message.role === "assistant"
-      ? JSON.stringify([message.content, message.reasoning, message.tool_calls])
-      : textOf(message.content),
-  );
-  texts.push(system ?? "", ...[...tools, response_schema ?? []].flat().map((definition) => JSON.stringify(definition)));
-  return texts.reduce((sum, text) => sum + utf8Length(text), 0);
+function summaryCase(
+  { fold }: Job,
+  prices: Services["prices"],
+): { size: CallSize; input: Money; whole: Money } | undefined {
+  if (!fold) return undefined;
+  const size = sizeOf(fold.prompt, fold.target.model);
+  const price = requirePrice(prices, fold.target, "A budget");
+  const cost = (output: number): Money => worstCost(price, size.mostInput, output);
+  return { size, input: cost(0), whole: cost(mostOutput(size.maxTokens, price)) };
 }
