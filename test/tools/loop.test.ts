@@ -184,3 +184,24 @@ describe("onRunEnd", () => {
     expect((await hook.call(1)).body.run.status).toBe("completed");
   });
 });
+
+test("a call whose name comes after its id still goes to the caller", async () => {
+  const late = (index, id, name, input) => [
+    chat.call(index, id, undefined, "{"),
+    chat.call(index, undefined, name, input),
+  ];
+  weir.provider.on("/tool/late", answers("ours"));
+  const model = weir.model((call) =>
+    call.end(late(0, "a", "theirs", '"q":1}'), late(1, "b", "probe", '"name":"late"}'), chat.end(10, 5, "tool_calls")),
+  );
+  expect(await weir.run({ model: model.target, server_tools, tools: [{ name: "theirs" }] })).toMatchObject({
+    messages: [{ tool_calls: [{ id: "b", name: "probe" }] }, { tool_call_id: "b", content: "ours" }],
+    message: { tool_calls: [{ id: "a", name: "theirs", arguments: '{"q":1}' }] },
+  });
+});
+
+test("a call that never gets a name is kept as incomplete", async () => {
+  const model = weir.model((call) => call.end(chat.call(0, "a", undefined, "{}"), chat.end(10, 5, "length")));
+  const { message } = await weir.run({ model: model.target, server_tools, tools: [{ name: "theirs" }] });
+  expect(message.incomplete_tool_calls).toEqual([{ id: "a", name: "", arguments: "{}" }]);
+});
