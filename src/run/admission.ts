@@ -25,6 +25,7 @@ export async function admit(head: Head, prompt: Prompt, services: Services): Pro
     await loadPrices(prices, targets);
     for (const target of targets) requirePrice(prices, target, limits?.budget ? "A budget" : "max_cost");
   }
+  if (max_cost !== undefined && head.conversation) checkCeiling(prices, head.targets, prompt, max_cost);
   const { job, warnings } = await withHistory(head, prompt, services);
   if (max_cost !== undefined) checkCeiling(prices, head.targets, withSummary(job.prompt, job.summary), max_cost);
   return { head: limits ? await reserve(head, limits, job, services) : head, job, warnings };

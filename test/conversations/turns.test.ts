@@ -187,3 +187,10 @@ test.each(["a read", "the next run"])("a dead run does not lock its conversation
   const { active_run_id, messages } = await own.conversation("c");
   expect([active_run_id, messages[1].status]).toEqual([null, "failed"]);
 });
+
+test("a request whose own messages are over its max_cost interrupts nothing", async () => {
+  const request = { model: weir.model(stallsAfter("x")).priced, conversation: "undisturbed" };
+  const stream = await weir.start(request);
+  const { status } = await weir.create({ ...request, if_busy: "interrupt", max_cost: "0.0000001" });
+  expect([status, (await weir.get(stream.id)).status]).toEqual([400, "running"]);
+});
