@@ -6,9 +6,12 @@ import { BUDGET_TABLES, BudgetBook } from "./budget.ts";
 
 const FORMAT = 1;
 
-/** Without row ids each table is one tree, and so one billed row for each write. */
+/**
+ * Without row ids a table is one tree, and so one billed row for each write. `runs` keeps them all the same:
+ * such a tree gives each row of over 1,000 bytes a further page of 4 KiB.
+ */
 const SCHEMA = `${BUDGET_TABLES}
-  CREATE TABLE runs (position TEXT PRIMARY KEY, report TEXT) WITHOUT ROWID;
+  CREATE TABLE runs (position TEXT PRIMARY KEY, report TEXT);
   CREATE TABLE days (
     day TEXT, provider TEXT, model TEXT, runs INTEGER, unpriced_runs INTEGER, input_tokens INTEGER,
     output_tokens INTEGER, total_cost TEXT, PRIMARY KEY (day, provider, model)) WITHOUT ROWID;`;

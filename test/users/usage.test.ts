@@ -89,7 +89,7 @@ test("neither report scans or sorts the runs", () => {
   );
   expect(plans).toEqual([
     expect.stringMatching(/^SEARCH days USING PRIMARY KEY/),
-    expect.stringMatching(/^SEARCH runs USING PRIMARY KEY/),
+    expect.stringMatching(/^SEARCH runs USING INDEX \S+ \(position<\?\)/),
   ]);
 });
 
@@ -107,4 +107,21 @@ test("a budget's period is the UTC day or month, and a late correction lands in 
     ).granted;
   expect(["day", "month", "total"].map((period) => left(period, "2026-12-02T12:00Z"))).toEqual(["6", "3.5", "2.5"]);
   expect(["day", "month", "total"].map((period) => left(period, "2027-01-01T00:00Z"))).toEqual(["10", "10", "2.5"]);
+});
+
+test("a listed run takes little more storage than its JSON", () => {
+  const { ledger, database } = localLedger();
+  const run = {
+    ended_at: "2026-12-01T00:00:00.000Z",
+    provider: "p",
+    model: "m",
+    usage: { input_tokens: 1, output_tokens: 1 },
+  };
+  // A report with catalogue prices is about 1,100 bytes.
+  const report = { revision: 0, unconfirmed: "0", run: { ...run, id: "x".repeat(900) } };
+  for (let n = 0; n < 1000; n++) ledger.record({ ...report, key: crypto.randomUUID() });
+  const { bytes } = database
+    .prepare("SELECT page_count * page_size AS bytes FROM pragma_page_count, pragma_page_size")
+    .get();
+  expect(bytes / 1000).toBeLessThan(1600);
 });
