@@ -17,13 +17,14 @@ export interface CallSize {
   maxTokens?: number;
 }
 
-export function sizeOf(prompt: Prompt, model: string): CallSize {
-  const estimate = promptTokens(prompt, model);
+/** The least is for the first of the models, and the most for any of them. */
+export function sizeOf(prompt: Prompt, ...models: string[]): CallSize {
+  const estimates = models.map((model) => promptTokens(prompt, model));
   const bytes = textBytes(prompt);
   return {
-    leastInput: Math.max(estimate, Math.floor(bytes / MAX_BYTES_PER_TOKEN)),
+    leastInput: Math.max(estimates[0] ?? 0, Math.floor(bytes / MAX_BYTES_PER_TOKEN)),
     // No token is less than a byte, and the estimate covers what is not text.
-    mostInput: cautiousTokens(estimate) + bytes,
+    mostInput: cautiousTokens(Math.max(...estimates)) + bytes,
     maxTokens: prompt.max_tokens,
   };
 }

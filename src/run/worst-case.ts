@@ -28,7 +28,7 @@ export function worstCase({ targets, settings }: Head, job: Job, { prices, confi
   const recovers = settings.recovery !== "fail";
   const room = (job.fold?.prompt.max_tokens ?? 0) + (steps > 1 ? steps * TOOL_TOKENS_PER_STEP : 0);
   const [first] = targets;
-  const answer = sizeOf(prompt, first.model);
+  const answer = sizeOf(prompt, ...targets.map((target) => target.model));
 
   const calls = targets.map((target, place) => {
     const price = requirePrice(prices, target, "A budget");

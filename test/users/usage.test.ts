@@ -117,7 +117,7 @@ test("a listed run takes little more storage than its JSON", () => {
     model: "m",
     usage: { input_tokens: 1, output_tokens: 1 },
   };
-  // A report with catalogue prices is about 1,100 bytes.
+  // A real report is 950 bytes and more.
   const report = { revision: 0, unconfirmed: "0", run: { ...run, id: "x".repeat(900) } };
   for (let n = 0; n < 1000; n++) ledger.record({ ...report, key: crypto.randomUUID() });
   const { bytes } = database
