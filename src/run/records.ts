@@ -3,6 +3,7 @@ import type { Billable } from "../pricing/bill.ts";
 import type { ToolCall } from "../protocol/message.ts";
 import type { Prompt, Target } from "../protocol/request.ts";
 import type { Run, RunError } from "../protocol/run.ts";
+import type { CallSize } from "./call-size.ts";
 import type { Page } from "./journal.ts";
 import type { RunPlan } from "./plan.ts";
 import type { Store } from "./store.ts";
@@ -12,8 +13,8 @@ export interface Head extends Omit<RunPlan, "prompt"> {
   /** Unlike the id, never used again. */
   key: string;
   createdAt: number;
-  /** Under a budget, the most that one call can cost. */
-  worstCall?: string;
+  /** Under a budget, how large its calls were taken to be. */
+  sizes?: { answer: CallSize; summary?: CallSize };
 }
 
 /** What a run has to do, with its conversation's history filled in. */
