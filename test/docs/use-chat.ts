@@ -1,0 +1,3 @@
+import { Chat } from "../support/chat.ts";
+
+export const useChat = (options) => new Chat(options);
