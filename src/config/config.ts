@@ -1,5 +1,5 @@
-import { Refusal } from "../protocol/errors.ts";
-import { own, parseJson } from "../protocol/json.ts";
+import { messageOf, Refusal } from "../protocol/errors.ts";
+import { own } from "../protocol/json.ts";
 import type { RunRequest, Target } from "../protocol/request.ts";
 import { validate, withoutNulls } from "../protocol/validate.ts";
 import { BUILT_IN_PROVIDERS, type Provider } from "./built-in.ts";
@@ -33,10 +33,16 @@ export function loadConfig(env: WeirEnv): Config {
 
 /** For work that must go on under a broken `WEIR_CONFIG`, such as ending a run: falls back to the defaults. */
 export function loadConfigOrDefaults(env: WeirEnv): Config {
+  return isConfigured(env) ? loadConfig(env) : buildConfig({}, env);
+}
+
+/** False if `WEIR_CONFIG` is broken. */
+export function isConfigured(env: WeirEnv): boolean {
   try {
-    return loadConfig(env);
+    loadConfig(env);
+    return true;
   } catch {
-    return buildConfig({}, env);
+    return false;
   }
 }
 
@@ -49,12 +55,24 @@ let lastInput: { text: string; input: ConfigInput } | undefined;
 function readInput(raw: unknown): ConfigInput {
   // Each Durable Object gets an env of its own, so the text is what tells that nothing has changed.
   const text = (typeof raw === "string" ? raw.trim() : JSON.stringify(raw ?? {})) || "{}";
-  if (lastInput?.text !== text) {
-    const value = parseJson(text);
-    if (value === undefined) throw broken("WEIR_CONFIG is not valid JSON. Check its quotes and commas.");
-    lastInput = { text, input: validate(configSchema, withoutNulls(value), broken, ["WEIR_CONFIG"]) };
-  }
+  if (lastInput?.text !== text)
+    lastInput = { text, input: validate(configSchema, withoutNulls(parse(text)), broken, ["WEIR_CONFIG"]) };
   return lastInput.input;
+}
+
+function parse(text: string): unknown {
+  // What is left of another encoding once it has been read as UTF-8.
+  if (text.includes("\ufffd") || text.includes("\0"))
+    throw broken("WEIR_CONFIG has bytes that are not UTF-8 text. Save it as UTF-8, and set it again.");
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    // The parser's own message quotes the text, which may hold a secret header.
+    const place = /line \d+ column \d+/.exec(messageOf(error))?.[0];
+    throw broken(
+      `WEIR_CONFIG is not valid JSON${place ? ` at ${place}` : ""}. Check its quotes and commas; it cannot have comments.`,
+    );
+  }
 }
 
 function buildConfig(input: ConfigInput, env: WeirEnv): Config {
@@ -109,6 +127,8 @@ function buildAliases(entries: NonNullable<ConfigInput["aliases"]>, providers: N
   const aliases: Names["aliases"] = new Map();
   const providersOnly = { providers, aliases: new Map() };
   for (const [name, entry] of Object.entries(entries)) {
+    if (aliases.has(name.toLowerCase()))
+      throw broken(`WEIR_CONFIG.aliases.${name} differs from another alias only in letter case.`);
     const inputs = typeof entry === "string" ? [entry] : [entry.model, ...(entry.fallbacks ?? [])];
     const targets = at(`aliases.${name}`, () => inputs.flatMap((input) => resolveTargets(providersOnly, input)));
     aliases.set(name.toLowerCase(), { name, targets });

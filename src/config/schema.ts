@@ -13,10 +13,16 @@ function isOrigin(text: string): boolean {
   return text === "*" || /^[a-z][a-z0-9+.-]*:\/\/[^/\s*?#]+\/?$/i.test(text);
 }
 
+/** A key such as `gsk_…` is a valid name too, and the error for a missing secret would show it to callers. */
+function isSecretName(text: string): boolean {
+  const looksRandom = (word: string): boolean => word.length >= 24 && /\d/.test(word) && /[a-z]/.test(word);
+  return /^[A-Za-z_]\w*$/.test(text) && !text.split("_").some(looksRandom);
+}
+
 const url = z.string().check(z.trim(), z.refine(isHttpUrl, "must be an http(s) URL with no user or password in it"));
 const secretName = z
   .string()
-  .check(z.trim(), z.regex(/^[A-Za-z_]\w*$/, "must be the name of a secret, like GROQ_API_KEY, not the key itself"));
+  .check(z.trim(), z.refine(isSecretName, "must be the name of a secret, like GROQ_API_KEY, not the key itself"));
 const headerName = z.string().check(z.regex(/^[\w!#$%&'*+.^`|~-]+$/, "must be a header's name"));
 const headers = z.record(headerName, z.string().check(z.regex(/^[ -~]*$/, "must be printable ASCII")));
 const plainName = z.string().check(z.regex(/^[\w.-]{1,64}$/, "must be named with 1 to 64 of A-Z a-z 0-9 _ . -"));

@@ -139,6 +139,10 @@ test.each([
   ],
   [{ providers: { mine: { base_url: "http://127.0.0.1:1" } } }, "WEIR_CONFIG.providers.mine.format is required"],
   [{ providers: { openai: { api_key_env: "sk-live-abc" } } }, /api_key_env must be the name of a secret(?!.*sk-live)/],
+  [{ providers: { groq: { api_key_env: "gsk_Zx81kQ0aB7cD3eF5gH9jK2mN4pR6" } } }, /name of a secret(?!.*gsk_)/],
+  [{ aliases: { fast: "demo/echo", Fast: "demo/echo" } }, "WEIR_CONFIG.aliases.Fast differs from another alias"],
+  ['{"defaults": {"system": "S\ufffd breve."}}', "WEIR_CONFIG has bytes that are not UTF-8"],
+  ['{\n"defaults": {},\n}', "not valid JSON at line 3 column 1"],
   ['{"retention": {"run_second": 1}}', 'in WEIR_CONFIG.retention. Did you mean "run_seconds"?'],
   [{ aliases: { fast: { model: "nobody/x" } } }, "WEIR_CONFIG.aliases.fast: Unknown provider"],
 ])("a broken WEIR_CONFIG names the path: %j", async (WEIR_CONFIG, message) => {
