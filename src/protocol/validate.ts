@@ -1,5 +1,6 @@
 import type * as z from "zod/mini";
 import { asObject, isObject, own } from "./json.ts";
+import { MAX_JSON_DEPTH } from "./limits.ts";
 import { excerpt, nearest, quote } from "./text.ts";
 
 type Issue = z.core.$ZodIssue;
@@ -31,6 +32,12 @@ export function withoutNulls(value: unknown): unknown {
   if (!isObject(value)) return value;
   const present = Object.entries(value).filter(([, field]) => field !== null);
   return Object.fromEntries(present.map(([key, field]) => [key, OPAQUE_FIELDS.has(key) ? field : withoutNulls(field)]));
+}
+
+/** Whether JSON is nested past the limit. It looks no deeper than that, so any value is safe to ask about. */
+export function isTooDeep(value: unknown, room: number = MAX_JSON_DEPTH): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return room === 0 || (Array.isArray(value) ? value : Object.values(value)).some((each) => isTooDeep(each, room - 1));
 }
 
 /** Parses a value, or throws what `refuse` makes of a sentence that names the first wrong field. */

@@ -22,18 +22,35 @@ interface Strike {
   timeouts?: RunSettings["timeouts"];
 }
 
+/** The last run that was let through to a failing Target. */
+interface Probe {
+  user: string;
+  at: number;
+  /** The one before was this user's too, so it may be their requests that fail. */
+  again: boolean;
+}
+
+interface Trouble {
+  strikes: Strike[];
+  probe?: Probe;
+}
+
 /** Which Targets keep failing. One is kept for each isolate, so no shared object is on a run's path. */
 export class Health {
-  readonly #targets = new Map<string, { strikes: Strike[]; probeAt: number }>();
+  readonly #targets = new Map<string, Trouble>();
 
   /** The order in which to try Targets, as their places: those that keep failing go last. */
   order(targets: readonly Target[], caller: Caller, now: number): number[] {
-    const down = targets.map((target) => targets.length > 1 && this.#isDown(target, caller, now));
-    const places = [...targets.keys()];
-    return [...places.filter((place) => !down[place]), ...places.filter((place) => down[place])];
+    const well: number[] = [];
+    const down: number[] = [];
+    for (const [place, target] of targets.entries()) {
+      const skip = targets.length > 1 && this.#skips(target, caller, now, well.length === 0);
+      (skip ? down : well).push(place);
+    }
+    return [...well, ...down];
   }
 
-  /** Notes how a call ended: without an error, the Target is well. */
+  /** Notes how a call went: without an error, the Target is well. */
   note(target: Target, caller: Caller, error: RunError | undefined, now: number): void {
     const key = keyOf(target);
     if (!error) this.#targets.delete(key);
@@ -43,31 +60,44 @@ export class Health {
       at: now,
       timeouts: error.code === "timeout" ? caller.settings.timeouts : undefined,
     };
-    const strikes = [...(this.#targets.get(key)?.strikes ?? []), strike].slice(-MAX_STRIKES);
+    const { strikes = [], probe } = this.#targets.get(key) ?? {};
     this.#targets.delete(key);
-    this.#targets.set(key, { strikes, probeAt: now + PROBE_EVERY_MS });
+    this.#targets.set(key, { strikes: [...strikes, strike].slice(-MAX_STRIKES), probe });
     const [oldest] = this.#targets.keys();
     if (this.#targets.size > MAX_TARGETS && oldest) this.#targets.delete(oldest);
   }
 
-  #isDown(target: Target, caller: Caller, now: number): boolean {
-    const state = this.#targets.get(keyOf(target));
-    if (!state) return false;
-    const { first_chunk_ms, idle_ms } = caller.settings.timeouts;
-    // A timeout says nothing to a caller who would wait longer.
-    const strikes = state.strikes.filter(
-      ({ at, timeouts }) =>
-        now - at < FORGET_AFTER_MS &&
-        (!timeouts || (first_chunk_ms <= timeouts.first_chunk_ms && idle_ms <= timeouts.idle_ms)),
-    );
-    // A bad request can draw a 500, so one user's failures count for that user alone.
-    const users = new Set(strikes.map((strike) => strike.user));
-    if (strikes.length < FAILURES_TO_SKIP || (users.size === 1 && !users.has(caller.user))) return false;
-    if (now < state.probeAt) return true;
+  #skips(target: Target, caller: Caller, now: number, isFirst: boolean): boolean {
+    const trouble = this.#targets.get(keyOf(target));
+    if (!trouble) return false;
+    const strikes = strikesFor(caller, trouble.strikes, now);
+    // The wait counts from the strike that marked it down, or one caller's further failures could put the probe off.
+    const marking = strikes[FAILURES_TO_SKIP - 1];
+    if (!marking) return false;
+    // A fallback may never be called, so it cannot be the probe.
+    if (!isFirst) return strikes.some(({ at }) => now < at + PROBE_EVERY_MS);
+    if (now < marking.at + PROBE_EVERY_MS) return true;
+    const { probe } = trouble;
+    const again = probe?.user === caller.user;
+    if (probe && now < probe.at + PROBE_EVERY_MS && (again || !probe.again)) return true;
     // This run is the probe; the others go on skipping the Target.
-    state.probeAt = now + PROBE_EVERY_MS;
+    trouble.probe = { user: caller.user, at: now, again };
     return false;
   }
+}
+
+/** The failures that say something about this caller's chances. */
+function strikesFor(caller: Caller, all: readonly Strike[], now: number): Strike[] {
+  const { first_chunk_ms, idle_ms } = caller.settings.timeouts;
+  // A timeout says nothing to a caller who would wait longer.
+  const strikes = all.filter(
+    ({ at, timeouts }) =>
+      now - at < FORGET_AFTER_MS &&
+      (!timeouts || (first_chunk_ms <= timeouts.first_chunk_ms && idle_ms <= timeouts.idle_ms)),
+  );
+  // A bad request can draw a 500, so one user's failures count for that user alone.
+  const users = new Set(strikes.map((strike) => strike.user));
+  return users.size > 1 || users.has(caller.user) ? strikes : [];
 }
 
 function keyOf({ provider, model }: Target): string {

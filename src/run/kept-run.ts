@@ -1,3 +1,4 @@
+import { isConfigured } from "../config/config.ts";
 import { Transcript } from "../protocol/fold.ts";
 import type { CancelReason, Run } from "../protocol/run.ts";
 import { Timer, within } from "../protocol/time.ts";
@@ -150,6 +151,8 @@ export class KeptRun {
     live.save(true);
     if (!job) return live.fail(INTERRUPTED);
     if (cancelled) return live.end({ status: "cancelled", reason: cancelled });
+    // The stand-in settings would send the prompt and the key to a provider's usual address, not the operator's.
+    if (!isConfigured(this.#around.services.env)) return live.fail(INTERRUPTED);
     if (progress.watched) this.#watch(0);
     this.#around.services.background(drive(live, job, INTERRUPTED));
   }
@@ -166,7 +169,11 @@ export class KeptRun {
     const live = this.#live;
     const graceMs = this.head.settings.cancel_after_disconnect_ms;
     if (!live || graceMs === undefined) return;
-    live.progress.watched = true;
+    if (!live.progress.watched) {
+      live.progress.watched = true;
+      // A silent run makes no checkpoint, and a restart must know that there was a viewer to lose.
+      live.save(false);
+    }
     if (viewers > 0) this.#unwatched.stop();
     else this.#unwatched.start(graceMs, () => live.end({ status: "cancelled", reason: "disconnected" }));
   }

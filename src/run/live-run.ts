@@ -1,10 +1,11 @@
 import type { ChunkBody } from "../protocol/chunk.ts";
 import type { Transcript } from "../protocol/fold.ts";
-import { MAX_OUTPUT_BYTES, MIB } from "../protocol/limits.ts";
+import { MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../protocol/limits.ts";
 import type { Target } from "../protocol/request.ts";
 import type { CancelReason, FinishReason, RunError } from "../protocol/run.ts";
 import { clipToBytes, utf8Length } from "../protocol/text.ts";
 import { Timer } from "../protocol/time.ts";
+import { isTooDeep } from "../protocol/validate.ts";
 import { billsAfterCancel } from "../providers/billing.ts";
 import type { Journal } from "./journal.ts";
 import type { ProviderCall } from "./provider-call.ts";
@@ -21,6 +22,13 @@ const MAX_JOURNAL_BYTES = 320 * MIB;
 export const SEQ_JUMP = 10_000_000;
 
 const MAX_WARNINGS = 50;
+
+/** A Run that holds JSON of any depth could be stored, yet never be sent between objects. */
+const OUTPUT_TOO_DEEP: RunError = {
+  code: "invalid_output",
+  message: `The answer's JSON nesting is over the limit of ${MAX_JSON_DEPTH} levels.`,
+  retryable: false,
+};
 
 export type Verdict =
   | { status: "completed"; finishReason: FinishReason; output?: unknown }
@@ -91,6 +99,10 @@ export class LiveRun {
   /** Adds a chunk; viewers get it at the next `flush`. After the verdict, nothing is added. */
   emit(chunk: ChunkBody): void {
     if (this.#decided) return;
+    if (chunk.type === "reasoning_delta" && isTooDeep(chunk.reasoning_details)) {
+      this.warn(`The provider sent reasoning details nested over ${MAX_JSON_DEPTH} levels deep; they were skipped.`);
+      return;
+    }
     const { progress } = this;
     const room = MAX_OUTPUT_BYTES - progress.outputBytes;
     const size = outputSize(chunk);
@@ -165,7 +177,9 @@ export class LiveRun {
 
   /** Ends the run, unless it has ended. The provider's connection closes before this returns. */
   end(verdict: Verdict): void {
-    if (!this.#decided) this.#conclude(verdict);
+    if (this.#decided) return;
+    const tooDeep = verdict.status === "completed" && isTooDeep(verdict.output);
+    this.#conclude(tooDeep ? { status: "failed", error: OUTPUT_TOO_DEEP } : verdict);
   }
 
   #conclude(verdict: Verdict): void {

@@ -26,6 +26,9 @@ const AFTER_FINISH_MS = 3000;
 /** How long a cancelled call is read on for its true usage. */
 const DRAIN_MS = 300_000;
 
+/** Content that is still coming this long after it began shows a provider that is well, however long the answer. */
+const STEADY_MS = 5000;
+
 const MAX_MESSAGE_LENGTH = 2000;
 const MAX_PAGE_EXCERPT_LENGTH = 350;
 
@@ -38,6 +41,8 @@ export interface CallOptions extends RequestOptions {
   emit(chunk: ChunkBody): void;
   /** Called after each read from the network, so that its chunks go out together. */
   flush(): void;
+  /** Called once, when content has been coming for some seconds. */
+  onSteady?(): void;
 }
 
 /** One request to a provider: its connection, its timeouts, and what it used. */
@@ -57,6 +62,7 @@ export class ProviderCall {
   #inputTokens: number | undefined;
   #firstChunkMs: number | null = null;
   #lastByteAt = 0;
+  #steadyAt = Number.POSITIVE_INFINITY;
   #lengthAtFinish = -1;
   #cut: Failure | undefined;
   #result: Outcome | undefined;
@@ -204,7 +210,11 @@ export class ProviderCall {
     this.#meter.add(chunk);
     if (this.#firstChunkMs === null && isContent(chunk)) {
       this.#firstChunkMs = Date.now() - this.#startedAt;
+      this.#steadyAt = Date.now() + STEADY_MS;
       this.#watchIdle();
+    } else if (this.#lastByteAt >= this.#steadyAt && isContent(chunk)) {
+      this.#steadyAt = Number.POSITIVE_INFINITY;
+      this.#options.onSteady?.();
     }
     if (!this.#detached) this.#options.emit(chunk);
   }

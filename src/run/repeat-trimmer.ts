@@ -9,6 +9,9 @@ const SURE_OVERLAP = 8;
 /** A retelling that follows the partial's start for this long before it strays is a repeat too. */
 const SURE_RETELLING = 32;
 
+/** A model can write white space for ever, and what is held back counts towards no limit. */
+const MAX_LEAD_LENGTH = 1024;
+
 const WORD = /[\p{L}\p{N}]/u;
 
 /** Holds back the start of a continuation until it is clear how much of it repeats the partial. */
@@ -32,7 +35,7 @@ export class RepeatTrimmer {
     // White space before a repeat is not part of it.
     const body = this.#held ? text : text.trimStart();
     this.#lead += text.slice(0, text.length - body.length);
-    if (!body) return "";
+    if (!body) return this.#lead.length > MAX_LEAD_LENGTH ? this.finish() : "";
 
     const partial = this.#partial;
     const offset = this.#held.length;

@@ -31,6 +31,8 @@ export class Step {
   readonly #callersTools: ReadonlySet<string> | undefined;
   #sorter: CallSorter | undefined;
   #sentCap = false;
+  /** The message that the last attempt went on from. */
+  #begunWith: AssistantMessage | undefined;
 
   /** With `callersTools`, calls to those tools are held back; see `CallSorter`. */
   constructor(live: LiveRun, prompt: Prompt, callersTools?: ReadonlySet<string>) {
@@ -64,6 +66,7 @@ export class Step {
     if (!provider) return { failure: failure("provider_error", `${target.provider} is no longer configured.`, false) };
 
     const partial = live.transcript.message();
+    this.#begunWith = partial;
     const prompt = this.#goingOnFrom(partial);
     const allowance = allowanceFor(live, target, prompt);
     if (allowance?.isSpent) return void live.end({ status: "cancelled", reason: "max_cost" });
@@ -92,6 +95,7 @@ export class Step {
       withoutDetails: this.#refused.has("reasoning details"),
       emit,
       flush: () => live.flush(),
+      onSteady: () => health.note(target, head, undefined, Date.now()),
       warn: (warning) => live.warn(warning),
     });
     const outcome = await live.track(call);
@@ -136,7 +140,9 @@ export class Step {
       this.#refused.clear();
     } else if (!adapted) progress.tries++;
     const delay_ms = move.to === "same" ? move.delayMs : 0;
-    const message = settings.recovery === "continue" ? finishedPart(partial) : emptyMessage();
+    // An attempt that added no text has finished none of its reasoning.
+    const kept = this.#begunWith?.content === partial.content ? this.#begunWith : partial;
+    const message = settings.recovery === "continue" ? finishedPart(kept) : emptyMessage();
     live.emit({ type: "retry", error, model: live.target.model, delay_ms, message });
     // A crash loop must use up its tries.
     live.save(error.code === "interrupted");

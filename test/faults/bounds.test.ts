@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { stalledViewer, textOf } from "../support/stream.ts";
 import { useWeir } from "../support/weir.ts";
-import { chat, ollama, says, stallsAfter } from "../support/wire.ts";
+import { chat, cutsAfter, ollama, says, stallsAfter } from "../support/wire.ts";
 
 const weir = useWeir();
 const MIB = 1024 * 1024;
@@ -76,4 +76,32 @@ test.concurrent("a request of nearly 16 MiB reaches the provider whole, also thr
   const model = weir.model((call) => call.end(chat.text("a")), says("b"));
   expect((await weir.run({ model: model.priced, prompt, recovery: "restart" })).status).toBe("completed");
   expect(model.calls[1].body.messages[0].content === prompt).toBe(true);
+});
+
+test.concurrent("a continuation of endless white space stops at 4 MiB too", async () => {
+  const model = weir.model(cutsAfter("Kept"), endless("", chat.text(" \n".repeat(30_000))));
+  const run = await weir.run({ model: model.priced, recovery: "continue", timeouts: { total_ms: 20_000 } });
+  expect([run.error.code, run.message.content.trim()]).toEqual(["output_limit", "Kept"]);
+});
+
+test.concurrent.each([
+  [64, "completed"],
+  [65, "failed"],
+  [100_000, "failed"],
+])("an output nested %i deep is %s, and can be read back", async (depth, status) => {
+  const model = weir.model(says("[".repeat(depth) + "]".repeat(depth)));
+  const { id } = await weir.run({ model: model.priced, response_schema: { type: "array" }, background: true });
+  await expect.poll(async () => (await weir.get(id)).status, { timeout: 15_000 }).toBe(status);
+  expect((await weir.get(id)).error?.code).toBe(status === "failed" ? "invalid_output" : undefined);
+});
+
+test.concurrent("reasoning details nested too deep are skipped, with a warning", async () => {
+  const details = `[{"type":"reasoning.encrypted","data":"x","more":${"[".repeat(2000)}${"]".repeat(2000)}}]`;
+  const event = `data: {"choices":[{"delta":{"reasoning_details":${details}}}]}\n\n`;
+  const model = weir.modelOn("openrouter", (call) => call.end(event, chat.text("Fine"), chat.end()));
+  const { id } = await weir.run({ model: model.priced });
+  expect(await weir.get(id)).toMatchObject({
+    message: { content: "Fine", reasoning_details: [] },
+    warnings: [expect.stringContaining("nested")],
+  });
 });

@@ -80,6 +80,16 @@ describe("continue only ever appends", () => {
     });
   });
 
+  test("and discards the reasoning of a continuation that was cut before any text", async () => {
+    const model = weir.model(
+      (call) => call.end(chat.delta({ reasoning: "Sure." }), chat.text("Half")),
+      (call) => call.end(chat.delta({ reasoning: "Where was" })),
+      says(" done"),
+    );
+    const run = await weir.run({ model: model.target, recovery: "continue" });
+    expect(run.message).toMatchObject({ reasoning: "Sure.", content: "Half done" });
+  });
+
   test("and keeps the partial when its retries are used up", async () => {
     const run = await weir.run({
       model: weir.model(cutsAfter("Half"), cutsAfter(" more")).target,

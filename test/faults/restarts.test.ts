@@ -108,3 +108,22 @@ test("calls to objects are retried on retryable errors only, each on a new stub"
   expect(await tries({ retryable: true, overloaded: true })).toEqual(["failed", 1]);
   expect(await tries(new Error("bug"))).toEqual(["failed", 1]);
 });
+
+test("a restart does not make a silent run forget that its viewer has gone", async () => {
+  const weir = await ownWeir();
+  const model = weir.model();
+  await weir.start({ id: "r", model: model.priced, recovery: "restart", cancel_after_disconnect_ms: 200 });
+  await model.call();
+  await weir.runtime.crash();
+  await expect.poll(async () => (await weir.get("r")).cancel_reason, { timeout: 10_000 }).toBe("disconnected");
+});
+
+test("a deploy with a broken WEIR_CONFIG ends a run, rather than carry it on with the default settings", async () => {
+  const weir = await ownWeir((url) => ({ config: { providers: { mine: { format: "openai-chat", base_url: url } } } }));
+  const model = weir.modelOn("mine", stallsAfter("x"));
+  await (await weir.start({ model: model.target, recovery: "continue", track_costs: false })).until("text_delta");
+  await weir.runtime.crash(() => {
+    weir.runtime.bindings.WEIR_CONFIG = "{broken";
+  });
+  await expect.poll(() => weir.runtime.events("run_ended")).toMatchObject([{ error_code: "interrupted", attempts: 1 }]);
+});

@@ -207,3 +207,55 @@ describe("a Target that keeps failing", () => {
     expect(firstAt(30_101)).toBe(0);
   });
 });
+
+describe("a Target that has recovered is back within 30 s", () => {
+  const [down, other] = ["a", "b"].map((model) => ({ provider: "p", model }));
+  const caller = (user, ms = 1000) => ({ user, settings: { timeouts: { first_chunk_ms: ms, idle_ms: ms } } });
+  const afterOutage = () => {
+    const health = new Health();
+    for (const user of "ababa") health.note(down, caller(user), { code: "provider_error", retryable: true }, 0);
+    return health;
+  };
+  /** Whether a well-behaved caller gets to try it, with `meanwhile` just ahead of it every five seconds. */
+  const isTried = (health, meanwhile) =>
+    [5000, 10_000, 15_000, 20_000, 25_000, 30_000].some((now) => {
+      meanwhile(now);
+      return health.order([down, other], caller("c"), now)[0] === 0;
+    });
+
+  test.each([
+    ["short timeouts", caller("x", 1), "timeout"],
+    ["requests that draw a 500", caller("x"), "provider_error"],
+  ])("despite another caller's %s, with or without a fallback", (_, nuisance, code) => {
+    for (const targets of [[down], [down, other]]) {
+      const health = afterOutage();
+      const fail = (now) => {
+        if (health.order(targets, nuisance, now)[0] === 0) health.note(down, nuisance, { code, retryable: true }, now);
+      };
+      expect(isTried(health, fail)).toBe(true);
+    }
+  });
+
+  test("despite runs that only name it as a fallback", () => {
+    const health = afterOutage();
+    expect(health.order([other, down, other], caller("c"), 1)).toEqual([0, 2, 1]);
+    expect(isTried(health, (now) => health.order([other, down], caller("c"), now))).toBe(true);
+  });
+
+  test("even if its first answer is a long one", async () => {
+    const flaky = weir.model(refuses(500));
+    await weir.run({ model: flaky.target, retries: 4 });
+    flaky.scripts = [stallsAfter("On")];
+    const long = await weir.start({ model: flaky.target });
+    const call = await flaky.call(5);
+    flaky.scripts = [says("Back")];
+    const request = { model: flaky.target, fallbacks: [weir.model(says("Spare")).target] };
+    const answer = async () => {
+      await call.write(chat.text(" and on"));
+      return (await weir.run(request)).message.content;
+    };
+    expect(await answer()).toBe("Spare");
+    await expect.poll(answer, { timeout: 10_000, interval: 500 }).toBe("Back");
+    await weir.cancel(long.id);
+  });
+});
