@@ -12,6 +12,19 @@ const FLOOR = `export default {
   fetch: (request, env) => fetch(env.PROVIDER + new URL(request.url).pathname, { method: "POST", body: request.body }),
 };`;
 
+/** The least that a durable run can do: a new object that stores one value and passes the bytes through. */
+const BARE_OBJECT = `export class Bare {
+  constructor(ctx, env) { this.ctx = ctx; this.env = env; }
+  async fetch(request) {
+    const body = await request.text();
+    this.ctx.storage.put("head", body);
+    this.ctx.storage.setAlarm(Date.now() + 86400000);
+    return fetch(this.env.PROVIDER + new URL(request.url).pathname, { method: "POST", body });
+  }
+  alarm() {}
+}
+export default { fetch: (request, env) => env.BARE.getByName(crypto.randomUUID()).fetch(request) };`;
+
 const AUTH = { authorization: "Bearer bench-key" };
 
 function openaiShaped(url, headers, prefix = "") {
@@ -55,6 +68,12 @@ export async function startSubjects(provider) {
   const startWeir = async (parent, options) => weirRoutes(await new Runtime(worker, bindings, parent, options).start());
   const floorWorker = { name: "floor", modules: true, script: FLOOR, compatibilityDate: worker.compatibilityDate };
   const floor = await new Runtime(floorWorker, { PROVIDER: provider.url }).start();
+  const bareWorker = {
+    ...floorWorker,
+    script: BARE_OBJECT,
+    durableObjects: { BARE: { className: "Bare", useSQLite: true } },
+  };
+  const bare = await new Runtime(bareWorker, { PROVIDER: provider.url }, TMPFS).start();
   const weir = await startWeir(TMPFS);
   const onDisk = await startWeir(tmpdir());
   const portkey = await startPortkey();
@@ -73,6 +92,7 @@ export async function startSubjects(provider) {
     all: {
       direct: openaiShaped(provider.url),
       floor: openaiShaped(floor.url),
+      "bare object": openaiShaped(bare.url),
       Portkey: openaiShaped(portkey.url, portkeyHeaders),
       Weir: weir.native,
       "Weir, OpenAI route": weir.openai,
@@ -80,7 +100,7 @@ export async function startSubjects(provider) {
     },
     async stop() {
       portkey.stop();
-      await Promise.all([floor, weir.runtime, onDisk.runtime].map((runtime) => runtime.stop()));
+      await Promise.all([floor, bare, weir.runtime, onDisk.runtime].map((runtime) => runtime.stop()));
       rmSync(folder, { recursive: true });
     },
   };

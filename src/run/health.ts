@@ -4,6 +4,10 @@ import type { RunSettings } from "./plan.ts";
 
 /** More than one run's default three tries, so that one unlucky run is not an outage. */
 const FAILURES_TO_SKIP = 5;
+
+/** A bad request can draw a 500, so only this many of one user's failures count for the others. */
+const STRIKES_OF_ANOTHER = 3;
+
 const PROBE_EVERY_MS = 15_000;
 const FORGET_AFTER_MS = 300_000;
 const MAX_TARGETS = 1000;
@@ -95,9 +99,10 @@ function strikesFor(caller: Caller, all: readonly Strike[], now: number): Strike
       now - at < FORGET_AFTER_MS &&
       (!timeouts || (first_chunk_ms <= timeouts.first_chunk_ms && idle_ms <= timeouts.idle_ms)),
   );
-  // A bad request can draw a 500, so one user's failures count for that user alone.
-  const users = new Set(strikes.map((strike) => strike.user));
-  return users.size > 1 || users.has(caller.user) ? strikes : [];
+  const byUser = Map.groupBy(strikes, (strike) => strike.user);
+  return strikes.filter(
+    (strike) => strike.user === caller.user || (byUser.get(strike.user) ?? []).indexOf(strike) < STRIKES_OF_ANOTHER,
+  );
 }
 
 function keyOf({ provider, model }: Target): string {

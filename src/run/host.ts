@@ -81,7 +81,6 @@ export class RunHost {
 
   /** Loading is what finds an interrupted or expired run; what is left is to deliver, and to come back in time. */
   async alarm(): Promise<void> {
-    await this.find();
     await this.#settle();
   }
 
@@ -150,10 +149,11 @@ export class RunHost {
 
   /** Delivers what is due, then sets the alarm for whatever comes next, or leaves nothing behind. */
   async #settle(): Promise<void> {
+    await this.find();
     await this.#outbox.deliver();
     await this.#inTurn(async () => {
       if (this.#run || Date.now() < this.#cancelUntil || !this.#outbox.isEmpty) this.#setAlarm();
-      else await this.#clear();
+      else if (!this.#records.store.isClear) await this.#clear();
     });
   }
 

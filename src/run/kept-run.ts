@@ -1,7 +1,7 @@
 import { isConfigured } from "../config/config.ts";
 import { Transcript } from "../protocol/fold.ts";
 import type { CancelReason, Run } from "../protocol/run.ts";
-import { Timer, within } from "../protocol/time.ts";
+import { pause, Timer, within } from "../protocol/time.ts";
 import { failure } from "../providers/failure.ts";
 import type { Admitted } from "./admission.ts";
 import { drive } from "./drive.ts";
@@ -180,6 +180,8 @@ export class KeptRun {
 
   async #finish(live: LiveRun, verdict: Verdict): Promise<void> {
     const { services, records, outbox } = this.#around;
+    // The durable write below holds back all that has not left yet, so the last deltas get a moment to.
+    await pause(1);
     const billed = live.calls().filter((call) => call.report);
     for (const call of billed) live.lookUpPrice(call);
     if (billed.length > 0) await within(PRICE_WAIT_MS, live.pricesLoaded());

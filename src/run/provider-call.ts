@@ -62,6 +62,8 @@ export class ProviderCall {
   #inputTokens: number | undefined;
   #firstChunkMs: number | null = null;
   #lastByteAt = 0;
+  readonly #lateFlush = new Timer();
+  #flushedAt = 0;
   #steadyAt = Number.POSITIVE_INFINITY;
   #lengthAtFinish = -1;
   #cut: Failure | undefined;
@@ -197,13 +199,24 @@ export class ProviderCall {
   }
 
   #afterRead(): void {
-    if (!this.#detached) this.#options.flush();
+    if (!this.#detached) this.#flushSoon();
     else if (this.#meter.length > MAX_OUTPUT_BYTES || !this.#keepDraining?.(this.#reader.answer.upstream))
       this.#abort.abort();
     if (this.#reader.finished && this.#meter.length !== this.#lengthAtFinish) {
       this.#lengthAtFinish = this.#meter.length;
       this.#patience.start(AFTER_FINISH_MS, () => this.#abort.abort());
     }
+  }
+
+  /**
+   * A burst arrives as one read for each event, and a write to the client for each would cost more than all else.
+   * So chunks go out at once, but at most once a millisecond.
+   */
+  #flushSoon(): void {
+    if (this.#lastByteAt !== this.#flushedAt) {
+      this.#flushedAt = this.#lastByteAt;
+      this.#options.flush();
+    } else if (!this.#lateFlush.running) this.#lateFlush.start(1, () => this.#options.flush());
   }
 
   #emit(chunk: ChunkBody): void {

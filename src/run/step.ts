@@ -134,15 +134,17 @@ export class Step {
     if (move.to === "exhausted")
       return live.fail(error.code === "interrupted" ? error : (progress.firstError ?? error));
 
+    // An attempt that added no text has finished none of its reasoning.
+    const kept = this.#begunWith?.content === partial.content ? this.#begunWith : partial;
+    const message = settings.recovery === "continue" ? finishedPart(kept) : emptyMessage();
+    if (settings.append_only && takesBack(partial, message)) return live.fail(error);
+
     if (move.to === "next") {
       progress.queue.shift();
       progress.tries = 0;
       this.#refused.clear();
     } else if (!adapted) progress.tries++;
     const delay_ms = move.to === "same" ? move.delayMs : 0;
-    // An attempt that added no text has finished none of its reasoning.
-    const kept = this.#begunWith?.content === partial.content ? this.#begunWith : partial;
-    const message = settings.recovery === "continue" ? finishedPart(kept) : emptyMessage();
     live.emit({ type: "retry", error, model: live.target.model, delay_ms, message });
     // A crash loop must use up its tries.
     live.save(error.code === "interrupted");
@@ -174,6 +176,12 @@ function hasContent({
   incomplete_tool_calls,
 }: AssistantMessage): boolean {
   return [content, reasoning, reasoning_details, tool_calls, incomplete_tool_calls].some((part) => part.length > 0);
+}
+
+/** Whether putting `standing` in place of `sent` loses text, reasoning or a call. */
+function takesBack(sent: AssistantMessage, standing: AssistantMessage): boolean {
+  const calls = sent.tool_calls.length + sent.incomplete_tool_calls.length;
+  return calls > 0 || sent.content !== standing.content || sent.reasoning !== standing.reasoning;
 }
 
 /** What `continue` keeps: the text, and reasoning that text has followed. The model makes its tool calls anew. */

@@ -13,6 +13,9 @@ interface Row {
 
 /** Text values of any size over a Durable Object's storage. Writes with no `await` between them commit together. */
 export class Store {
+  /** Nothing has been stored since everything was removed. */
+  isClear = false;
+
   readonly #storage: DurableObjectStorage;
   /** `more` of the large values that were read or written, so that replacing one leaves no part behind. */
   readonly #large = new Map<string, number>();
@@ -23,6 +26,7 @@ export class Store {
 
   /** Unless `durable` is false, nothing leaves the object until the value is safely stored. */
   write(key: string, text: string, durable: boolean = true): void {
+    this.isClear = false;
     const options = { allowUnconfirmed: !durable, noCache: true };
     const part = (place: number): string => text.slice(place * PART_LENGTH, (place + 1) * PART_LENGTH);
     const more = Math.max(0, Math.ceil(text.length / PART_LENGTH) - 1);
@@ -51,6 +55,7 @@ export class Store {
 
   /** Removes everything, the alarm too. */
   clear(): Promise<void> {
+    this.isClear = true;
     this.#large.clear();
     return this.#storage.deleteAll();
   }
@@ -67,6 +72,7 @@ export class Store {
   }
 
   setAlarm(time: number): void {
+    this.isClear = false;
     void this.#storage.setAlarm(time, { allowUnconfirmed: true });
   }
 

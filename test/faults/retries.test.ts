@@ -200,8 +200,12 @@ describe("a Target that keeps failing", () => {
       { provider: "p", model: "b" },
     ];
     const caller = (user) => ({ user, settings: { timeouts: { first_chunk_ms: 1, idle_ms: 1 } } });
-    for (const user of "aaaab") health.note(targets[0], caller(user), { code: "provider_error", retryable: true }, 0);
+    const fail = (user) => health.note(targets[0], caller(user), { code: "provider_error", retryable: true }, 0);
     const firstAt = (now) => health.order(targets, caller("c"), now)[0];
+    // One user's bad requests and another's bad luck are no outage.
+    for (const user of "aaaaaab") fail(user);
+    expect(firstAt(1)).toBe(0);
+    fail("b");
     expect([14_999, 15_000, 15_001, 30_000].map(firstAt)).toEqual([1, 0, 1, 0]);
     health.note(targets[0], caller("c"), undefined, 30_100);
     expect(firstAt(30_101)).toBe(0);

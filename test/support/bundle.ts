@@ -7,7 +7,16 @@ const OFFLINE = { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "
 
 /** Builds a Worker exactly as a deploy would, and returns what Miniflare needs to run it as wrangler.toml says. */
 export async function bundle(entry, outdir) {
-  const args = ["node_modules/wrangler/bin/wrangler.js", "deploy", entry, "--dry-run", "--outdir", outdir];
+  const args = [
+    "node_modules/wrangler/bin/wrangler.js",
+    "deploy",
+    entry,
+    "--config",
+    "wrangler.toml",
+    "--dry-run",
+    "--outdir",
+    outdir,
+  ];
   await promisify(execFile)(process.execPath, args, { env: { ...process.env, ...OFFLINE } });
   const { unstable_readConfig } = await import("wrangler");
   const config = unstable_readConfig({ config: "wrangler.toml" });
