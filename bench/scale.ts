@@ -10,12 +10,14 @@ const spread = (delays) => ({ median: median(delays), p99: percentile(delays, 0.
 
 /** Starts runs that stay open, and resolves with their ids once each has had its events. */
 function openRuns(weir, count, events, more, query = "") {
+  // A raw event repeats its chunk's stamp.
+  const stamps = more?.include_raw ? 2 * events : events;
   return many(count, () => {
     const id = randomUUID();
     return new Promise((resolve) =>
       measure(
         weir.native(`events=${events}&hold${query}`, { id, ...more }),
-        (seen) => seen === events && resolve(id),
+        (seen) => seen === stamps && resolve(id),
       ).catch(() => undefined),
     );
   });
@@ -117,4 +119,21 @@ export async function tenTimes({ weir, freshWeir }) {
   }
   row("heap of an open run by the size of its journal, KiB", growth);
   await fresh.runtime.stop();
+}
+
+export async function reports({ seededWeir }) {
+  const weir = await seededWeir();
+  const users = { "1,000": 1000, "100,000": 100_000 };
+  for (const runs of Object.values(users))
+    await measure({ url: `${weir.runtime.url}/seed?runs=${runs}`, method: "GET" });
+  for (const path of ["usage", "runs"]) {
+    const request = weir.route("GET", path);
+    const asUser = async (runs) =>
+      (await measure({ ...request, headers: { ...request.headers, "weir-user": String(runs) } })).total;
+    row(
+      `GET /v1/${path} by the user's number of runs, median ms`,
+      mapValues(await interleaved(users, { rounds: 50, warmUp: 10, restMs: 2 }, asUser), median),
+    );
+  }
+  await weir.runtime.stop();
 }

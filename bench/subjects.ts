@@ -85,6 +85,11 @@ export async function startSubjects(provider) {
 
   return {
     worker,
+    /** A Weir whose users can be given a past, with `GET /seed`. */
+    seededWeir: async () =>
+      weirRoutes(
+        await new Runtime(await bundle("bench/worker-seeding.ts", join(folder, "seeding")), bindings, TMPFS).start(),
+      ),
     weir,
     onDisk,
     /** A Weir that nothing else has used, with its inspector open. */

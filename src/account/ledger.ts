@@ -16,6 +16,9 @@ const SCHEMA = `${BUDGET_TABLES}
     day TEXT, provider TEXT, model TEXT, runs INTEGER, unpriced_runs INTEGER, input_tokens INTEGER,
     output_tokens INTEGER, total_cost TEXT, PRIMARY KEY (day, provider, model)) WITHOUT ROWID;`;
 
+/** At about 1.5 kB each, well inside an object's 10 GB, at which budgets would stop working. Totals keep every run. */
+const MAX_LISTED_RUNS = 4_000_000;
+
 type Day = Omit<Spending["data"][number], "total_cost"> & { total_cost: string };
 
 /** A user's ended runs, with totals that are kept up as they come, so that no read grows with their number. */
@@ -23,7 +26,10 @@ export class Ledger {
   readonly budget: BudgetBook;
   readonly #tables: Tables;
 
-  constructor(storage: DurableObjectStorage) {
+  readonly #maxListed: number;
+
+  constructor(storage: DurableObjectStorage, maxListed: number = MAX_LISTED_RUNS) {
+    this.#maxListed = maxListed;
     this.#tables = new Tables(storage, FORMAT, SCHEMA);
     this.budget = new BudgetBook(this.#tables);
   }
@@ -43,6 +49,7 @@ export class Ledger {
       if (earlier) this.#count(earlier, -1);
       this.#count(report, 1);
       this.#tables.run("INSERT OR REPLACE INTO runs VALUES (?, ?)", position, JSON.stringify(report));
+      this.#tables.run("DELETE FROM runs WHERE rowid <= last_insert_rowid() - ?", this.#maxListed);
     });
   }
 

@@ -53,40 +53,13 @@ export function reportOf(
   revision: number,
   services: Services,
 ): Report {
-  const {
-    id,
-    status,
-    provider,
-    model,
-    response_model,
-    conversation,
-    finish_reason,
-    cancel_reason,
-    usage,
-    cost_info,
-    created_at,
-  } = run;
+  const { message, messages, output, attempts, warnings, last_seq, metadata, ...figures } = run;
   const error = run.error && {
     code: run.error.code,
     retryable: run.error.retryable,
     provider_status: run.error.provider_status,
   };
-  const ended_at = run.ended_at ?? created_at;
-  const summary = {
-    id,
-    status,
-    provider,
-    model,
-    response_model,
-    conversation,
-    finish_reason,
-    cancel_reason,
-    error,
-    usage,
-    cost_info,
-    created_at,
-    ended_at,
-  };
+  const summary = { ...figures, error, ended_at: run.ended_at ?? run.created_at };
   return { key: head.key, revision, run: summary, unconfirmed: unconfirmed(head, run, calls, services) };
 }
 

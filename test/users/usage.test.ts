@@ -46,7 +46,7 @@ test("a run with no limits does not wait for the user's object, and is counted o
 });
 
 /** The ledger over Node's SQLite, which can be filled in an instant and says how it would run a query. */
-function localLedger() {
+function localLedger(maxListed) {
   const database = new DatabaseSync(":memory:");
   const queries = [];
   const values = new Map();
@@ -56,7 +56,7 @@ function localLedger() {
     return database.prepare(sql).all(...bound);
   };
   const kv = { get: (key) => structuredClone(values.get(key)), put: (key, value) => values.set(key, value) };
-  const ledger = new Ledger({ sql: { exec }, kv, transactionSync: (write) => write() });
+  const ledger = new Ledger({ sql: { exec }, kv, transactionSync: (write) => write() }, maxListed);
   const record = (key, ended_at, total_cost, revision = 0) =>
     ledger.record({
       key,
@@ -124,4 +124,11 @@ test("a listed run takes little more storage than its JSON", () => {
     .prepare("SELECT page_count * page_size AS bytes FROM pragma_page_count, pragma_page_size")
     .get();
   expect(bytes / 1000).toBeLessThan(1600);
+});
+
+test("a full list lets its oldest runs go, and the totals keep them", () => {
+  const { ledger, record } = localLedger(3);
+  for (const day of [1, 2, 3, 4, 5]) record(`k${day}`, `2026-12-0${day}T00:00:00.000Z`, "1");
+  expect(ledger.runs(undefined, 50).data.map((run) => run.ended_at[9])).toEqual(["5", "4", "3"]);
+  expect(ledger.usage("2026-12-01", "2026-12-31")).toMatchObject({ runs: 5, total_cost: "5" });
 });

@@ -7,7 +7,7 @@ import type { Decoder } from "../format.ts";
 import { DONE } from "../framing/sse.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
 
-const STOP_REASONS: Record<string, FinishReason> = {
+export const STOP_REASONS: Record<string, FinishReason> = {
   end_turn: "stop",
   stop_sequence: "stop",
   max_tokens: "length",

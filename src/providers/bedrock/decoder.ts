@@ -2,18 +2,14 @@ import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own 
 import type { FinishReason } from "../../protocol/run.ts";
 import type { UsageReport } from "../../protocol/usage.ts";
 import type { Answer } from "../answer.ts";
+import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
 
 const STOP_REASONS: Record<string, FinishReason> = {
-  end_turn: "stop",
-  stop_sequence: "stop",
-  max_tokens: "length",
-  model_context_window_exceeded: "length",
-  tool_use: "tool_calls",
+  ...CLAUDE_STOP_REASONS,
   content_filtered: "content_filter",
   guardrail_intervened: "content_filter",
-  refusal: "content_filter",
 };
 
 export class ConverseDecoder implements Decoder {
