@@ -16,6 +16,7 @@ export interface Config extends Names {
   pricing: { cache_ttl_seconds: number; models_dev_url: string };
   retention: { run_seconds: number; conversation_seconds: number };
   cors_origins: string[];
+  playground: boolean;
   mcp_servers: Record<string, McpServer>;
 }
 
@@ -70,6 +71,7 @@ function buildConfig(input: ConfigInput, env: WeirEnv): Config {
     pricing: { cache_ttl_seconds: DAY_SECONDS, models_dev_url: "https://models.dev/api.json", ...input.pricing },
     retention: { run_seconds: DAY_SECONDS, conversation_seconds: 30 * DAY_SECONDS, ...input.retention },
     mcp_servers: input.mcp_servers ?? {},
+    playground: input.playground ?? true,
     cors_origins: (input.cors_origins ?? []).map((origin) => origin.replace(/\/$/, "").toLowerCase()),
   };
 }

@@ -51,6 +51,7 @@ export const configSchema = z.partial(
     pricing: z.strictObject({ cache_ttl_seconds: seconds, models_dev_url: z.optional(url) }),
     retention: z.strictObject({ run_seconds: seconds, conversation_seconds: seconds }),
     cors_origins: z.array(origin),
+    playground: z.boolean(),
     mcp_servers: z.record(
       plainName,
       z.strictObject({

@@ -12,7 +12,10 @@ export function welcome(url: string, key: string, vars: DevVars): string {
   return `
 Weir is running at ${url}. Its server key is in .dev.vars.
 
-Stream an answer:
+Open the playground, signed in:
+  ${url}/#key=${encodeURIComponent(key)}
+
+Or stream an answer:
   curl -N ${url}/v1/runs ${auth} -d ${shellQuoted(body)}
 
 Stop it from another terminal:

@@ -10,6 +10,7 @@ import { discardBody } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
 import { conversationRoutes } from "./conversations.ts";
 import { isOpenaiPath, openaiRoutes } from "./openai/routes.ts";
+import { playground } from "./playground.ts";
 import { priceRoutes } from "./prices.ts";
 import { runRoutes } from "./runs.ts";
 
@@ -49,6 +50,8 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   app.route("/v1/runs", runRoutes);
   app.route("/v1/conversations", conversationRoutes);
   app.route("/v1/prices", priceRoutes);
+  // Last, so that no other route passes through it. "/" alone would miss the trailing slash of a mounted app.
+  app.get("/*", playground);
   return app;
 }
 

@@ -1,0 +1,58 @@
+// Piped through esbuild from the package's root, since `prepare` may run on a Node that cannot strip types.
+// So it imports no file of the project.
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { build } from "esbuild";
+
+const SOURCE = "src/playground";
+const OUTPUT = "src/generated/playground.ts";
+
+async function bundle(entry: string): Promise<{ text: string; inputs: string[] }> {
+  const { outputFiles, metafile } = await build({
+    entryPoints: [`${SOURCE}/${entry}`],
+    bundle: true,
+    minify: true,
+    format: "esm",
+    target: ["chrome120", "firefox120", "safari17"],
+    metafile: true,
+    write: false,
+  });
+  return { text: outputFiles.map((file) => file.text).join(""), inputs: Object.keys(metafile.inputs) };
+}
+
+/** The licence of each bundled package, as an HTML comment. */
+function notices(inputs: string[]): string {
+  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
+  const texts = [...folders].sort().map((folder) => {
+    const { name, version } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+    const file = ["LICENSE", "LICENSE.md", "LICENCE.md"].find((each) => existsSync(`${folder}/${each}`));
+    if (!file) throw new Error(`The playground bundles ${name}, which has no licence file.`);
+    return `${name} ${version}\n\n${readFileSync(`${folder}/${file}`, "utf8").replace(/--!?>/g, "-- >")}`;
+  });
+  return `<!-- This page includes:\n\n${texts.join("\n\n")}\n-->`;
+}
+
+function hash(text: string): string {
+  return `sha256-${createHash("sha256").update(text).digest("base64")}`;
+}
+
+/** A watcher must see no change that is none, and a build running beside this one no half-written file. */
+function writeIfChanged(path: string, text: string): void {
+  if (existsSync(path) && readFileSync(path, "utf8") === text) return;
+  mkdirSync(dirname(path), { recursive: true });
+  const draft = `${path}.${process.pid}.tmp`;
+  writeFileSync(draft, text);
+  renameSync(draft, path);
+}
+
+const [code, style] = await Promise.all([bundle("main.ts"), bundle("styles/index.css")]);
+// After "<!--", a "<script" in the code would make the HTML parser miss the element's end.
+const script = code.text.replace(/<(?=script)/gi, "\\x3C");
+const html = readFileSync(`${SOURCE}/index.html`, "utf8")
+  .replace("<!-- style -->", () => `<style>${style.text}</style>`)
+  .replace("<!-- script -->", () => `<script type="module">${script}</script>\n${notices(code.inputs)}`);
+const lines = Object.entries({ html, scriptHash: hash(script), styleHash: hash(style.text) }).map(
+  ([name, value]) => `export const ${name}: string = ${JSON.stringify(value)};\n`,
+);
+writeIfChanged(OUTPUT, `// Generated from ${SOURCE} by "npm run build:playground".\n${lines.join("")}`);

@@ -1,0 +1,33 @@
+import type { Next } from "hono";
+import { basePath } from "hono/route";
+import { loadConfigOrDefaults } from "../config/config.ts";
+import type { AppContext } from "./context.ts";
+
+/** Serves the page at the app's root, wherever that is mounted. Its script and style are inline, so it has no other URL. */
+export async function playground(c: AppContext, next: Next): Promise<Response | undefined> {
+  const isRoot = c.req.path.replace(/\/$/, "") === basePath(c).replace(/\/$/, "");
+  if (!isRoot || !loadConfigOrDefaults(c.env).playground) {
+    await next();
+    return undefined;
+  }
+  const { html, scriptHash, styleHash } = await import("../generated/playground.ts");
+  const policy = [
+    "default-src 'none'",
+    `script-src '${scriptHash}'`,
+    `style-src '${styleHash}'`,
+    "img-src data:",
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",
+    "trusted-types dompurify",
+  ];
+  return c.html(html, 200, {
+    "content-security-policy": policy.join("; "),
+    "cross-origin-opener-policy": "same-origin",
+    "referrer-policy": "no-referrer",
+    "x-content-type-options": "nosniff",
+    "cache-control": "no-cache",
+  });
+}

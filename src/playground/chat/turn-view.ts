@@ -1,0 +1,107 @@
+import { isLastChunk, type Run, type WeirClient } from "../../client/index.ts";
+import { textOf } from "../../protocol/message.ts";
+import { announce, button, copyButton, fill, h, setText } from "../dom.ts";
+import { failureView, problemView } from "../problem.ts";
+import type { Chat } from "./chat.ts";
+import { figuresView } from "./figures.ts";
+import { Inspector } from "./inspector.ts";
+import { resize, StepView, stepsOf } from "./step-view.ts";
+import type { Retry, Turn } from "./turn.ts";
+
+const ENDINGS: Partial<Record<NonNullable<Run["cancel_reason"] | Run["finish_reason"]>, string>> = {
+  superseded: "Cancelled by the next message",
+  max_cost: "Cancelled at the cost ceiling",
+  disconnected: "Cancelled on disconnect",
+  length: "Cut at the token limit",
+  content_filter: "Cut by the provider's filter",
+};
+
+const STATUSES = { running: "Answering", completed: "", cancelled: "Cancelled", failed: "Failed" };
+
+export class TurnView {
+  readonly element: HTMLElement;
+
+  readonly #chat: Chat;
+  readonly #turn: Turn;
+  readonly #inspector: Inspector;
+  readonly #model = h("span", { class: "model" });
+  readonly #state = h("span", { class: "state" });
+  readonly #retries = h("ul", { class: "notices" });
+  readonly #body = h("div");
+  readonly #steps: StepView[] = [];
+  readonly #outcome = h("div");
+  readonly #figures = h("div");
+  #shown: Partial<Pick<Turn, "version" | "status" | "run" | "problem">> = {};
+
+  constructor(client: WeirClient, chat: Chat, turn: Turn) {
+    this.#chat = chat;
+    this.#turn = turn;
+    this.#inspector = new Inspector(client, chat.id, turn);
+    const copy = copyButton("Copy", () => this.#text());
+    this.element = h(
+      "article",
+      { class: "turn" },
+      h("h2", { class: "unseen" }, "You"),
+      h("p", { class: "prompt" }, turn.prompt),
+      h(
+        "div",
+        { class: "answer" },
+        h("h2", {}, h("span", { class: "unseen" }, "Answer "), this.#model, this.#state),
+        this.#retries,
+        this.#body,
+        this.#outcome,
+        h("footer", {}, this.#figures, h("div", { class: "actions" }, copy, this.#inspector.toggle)),
+        this.#inspector.element,
+      ),
+    );
+  }
+
+  update(): void {
+    const { version, status, run, problem, target, retries, messages } = this.#turn;
+    const was = this.#shown;
+    if (version === was.version) return;
+    this.#shown = { version, status, run, problem };
+
+    const reason = run?.cancel_reason ?? run?.finish_reason;
+    this.element.dataset.status = status;
+    this.#state.dataset.state = status;
+    setText(this.#state, (reason && ENDINGS[reason]) ?? STATUSES[status]);
+    setText(this.#model, target);
+    if (retries.length !== this.#retries.childElementCount) fill(this.#retries, ...retries.map(retryView));
+
+    const steps = stepsOf(messages);
+    resize(this.#steps, steps.length, this.#body, () => new StepView());
+    for (const [n, step] of steps.entries()) this.#steps[n]?.update(step, status === "running");
+    this.#inspector.update();
+    if (run !== was.run || problem !== was.problem || status !== was.status) this.#showOutcome();
+
+    // Reading out each token would drown a screen reader, so it gets the answer once, at the end.
+    if (status === "running" && was.status !== status) announce("Answering.");
+    if (status !== "running" && was.status === "running")
+      announce(`${STATUSES[status] || "Done"}. ${this.#outcome.innerText || this.#body.innerText}`);
+  }
+
+  #showOutcome(): void {
+    const { run, problem, chunks } = this.#turn;
+    const ending = run ?? chunks.findLast(isLastChunk);
+    const warnings = ending && "warnings" in ending ? ending.warnings : [];
+    const again = button("Reconnect", () => this.#chat.sync(), "plain");
+    fill(
+      this.#outcome,
+      ending && "error" in ending && ending.error && failureView(ending.error),
+      problem !== undefined && problemView(problem, again),
+      warnings.length > 0 && h("ul", { class: "notices" }, ...warnings.map((warning) => h("li", {}, warning))),
+    );
+    fill(this.#figures, run ? figuresView(run) : run === null && h("p", { class: "muted" }, "Figures unknown"));
+  }
+
+  #text(): string {
+    const texts = stepsOf(this.#turn.messages).map(({ message }) => textOf(message.content));
+    return texts.filter(Boolean).join("\n\n");
+  }
+}
+
+function retryView({ from, to, error }: Retry): HTMLElement {
+  const title = from === to ? `Retried ${to}` : `Fell back from ${from} to ${to}`;
+  return h("li", {}, h("strong", {}, title), " ", error.message);
+}

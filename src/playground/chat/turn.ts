@@ -1,0 +1,129 @@
+import {
+  type Chunk,
+  isLastChunk,
+  type Message,
+  type Run,
+  type RunError,
+  type RunStream,
+  type RunSummary,
+  Transcript,
+} from "../../client/index.ts";
+import type { RunStatus } from "../../protocol/message.ts";
+import { targetName } from "../format.ts";
+import type { Settings } from "./request.ts";
+
+export interface Retry {
+  from: string;
+  to: string;
+  error: RunError;
+}
+
+/** One prompt and its answer: followed live, or read from the stored conversation. */
+export class Turn {
+  readonly id: string;
+  readonly prompt: string;
+  settings: Settings | undefined;
+  /** The ended run, or its row in the list once the run has expired. Null if neither is left. */
+  run: Run | RunSummary | null | undefined;
+  /** Why the run could not be followed, stopped or read. */
+  problem: unknown;
+  chunks: Chunk[] = [];
+  /** Rises with each change. */
+  version = 0;
+
+  readonly #onChange: () => void;
+  #stored: Message[] = [];
+  #transcript: Transcript | undefined;
+  #stream: RunStream | undefined;
+  #started: Promise<boolean> = Promise.resolve(false);
+  #target = "";
+  #retries: Retry[] = [];
+
+  constructor(id: string, prompt: string, onChange: () => void) {
+    this.id = id;
+    this.prompt = prompt;
+    this.#onChange = onChange;
+  }
+
+  get isFollowed(): boolean {
+    return this.#stream !== undefined;
+  }
+
+  get messages(): Message[] {
+    return this.#transcript ? [...this.#transcript.earlier, this.#transcript.message()] : this.#stored;
+  }
+
+  get status(): RunStatus {
+    const last = this.messages.at(-1);
+    return this.run?.status ?? (last?.role === "assistant" ? last.status : undefined) ?? "completed";
+  }
+
+  get target(): string {
+    return this.run ? targetName(this.run) : this.#target;
+  }
+
+  get retries(): Retry[] {
+    if (this.#transcript || !this.run || !("attempts" in this.run)) return this.#retries;
+    return this.run.attempts.flatMap(({ error, ...attempt }, n, all) => {
+      const next = all[n + 1];
+      return error && next ? { from: targetName(attempt), to: targetName(next), error } : [];
+    });
+  }
+
+  change(fields: Partial<Pick<Turn, "run" | "problem" | "settings">> = {}): void {
+    Object.assign(this, fields);
+    this.version++;
+    this.#onChange();
+  }
+
+  restore(messages: Message[]): void {
+    this.#stored = messages;
+    this.#transcript = undefined;
+    this.change({ problem: undefined });
+  }
+
+  /** Reads the run from its start. Resolves with whether it began; `onEnd` is called after its last chunk. */
+  follow(stream: RunStream, onEnd: () => void): Promise<boolean> {
+    const { promise, resolve } = Promise.withResolvers<boolean>();
+    const transcript = new Transcript();
+    this.#started = promise;
+    this.#stream = stream;
+    this.#transcript = transcript;
+    this.#retries = [];
+    this.chunks = [];
+    this.change({ problem: undefined });
+    const read = async (): Promise<void> => {
+      for await (const chunk of stream) {
+        transcript.add(chunk);
+        this.#note(chunk);
+        resolve(true);
+        if (isLastChunk(chunk)) onEnd();
+      }
+    };
+    void read()
+      .catch((problem: unknown) => this.change({ problem }))
+      .finally(() => {
+        this.#stream = undefined;
+        resolve(false);
+        this.change();
+      });
+    return promise;
+  }
+
+  async stop(): Promise<void> {
+    // A cancel that overtook its create would use up the id without filling the turn's place.
+    if (!(await this.#started)) return;
+    await this.#stream?.cancel().catch((problem: unknown) => this.change({ problem }));
+  }
+
+  detach(): void {
+    this.#stream?.detach();
+  }
+
+  #note(chunk: Chunk): void {
+    this.chunks.push(chunk);
+    if (chunk.type === "retry") this.#retries.push({ from: this.#target, to: targetName(chunk), error: chunk.error });
+    if (chunk.type === "start" || chunk.type === "retry") this.#target = targetName(chunk);
+    this.change();
+  }
+}

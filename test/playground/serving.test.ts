@@ -1,0 +1,38 @@
+import { Hono } from "hono";
+import { expect, test } from "vitest";
+import { welcome } from "../../src/dev/welcome.ts";
+import { playground } from "../../src/http/playground.ts";
+import { ownWeir } from "../support/weir.ts";
+
+test("the page needs no key, and comes with a strict policy and its licences", async () => {
+  const weir = await ownWeir();
+  const response = await fetch(weir.runtime.url);
+  const policy = response.headers.get("content-security-policy");
+  expect(policy).toMatch(/^default-src 'none'; script-src 'sha256-[^' ]+'; style-src 'sha256-[^' ]+';/);
+  expect(policy).not.toMatch(/unsafe|https?:|\*/);
+  const notices = (await response.text()).split("<!-- This page includes:")[1];
+  for (const name of ["marked", "dompurify", "decimal.js"]) expect(notices).toMatch(new RegExp(`^${name} \\d`, "m"));
+  expect((await weir.json("GET", "/elsewhere")).body.error.code).toBe("not_found");
+});
+
+test("one setting turns it off", async () => {
+  const weir = await ownWeir({ config: { playground: false } });
+  expect(await weir.json("GET", "/")).toMatchObject({ status: 404, body: { error: { code: "not_found" } } });
+  expect((await weir.json("GET", "/v1/usage")).status).toBe(200);
+});
+
+test.each([
+  ["/ai", "/ai", 200],
+  ["/ai", "/ai/", 200],
+  ["/ai/", "/ai/", 200],
+  ["/:team/ai", "/blue/ai/", 200],
+  ["/ai", "/ai/other", 404],
+  ["/ai", "/", 404],
+])("mounted at %s, %s answers %i", async (mount, path, status) => {
+  const host = new Hono().route(mount, new Hono().get("/*", playground));
+  expect((await host.request(path, {}, {})).status).toBe(status);
+});
+
+test("npm start prints a signed-in link", () => {
+  expect(welcome("http://127.0.0.1:8787", "a+b&c", {})).toContain("http://127.0.0.1:8787/#key=a%2Bb%26c\n");
+});
