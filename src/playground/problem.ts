@@ -1,20 +1,18 @@
 import { type RunError, WeirError, type WeirErrorCode } from "../client/index.ts";
+import { BUILT_IN_PROVIDERS } from "../config/built-in.ts";
 import { messageOf } from "../protocol/errors.ts";
 import { type Child, h } from "./dom.ts";
 
 /** A heading, and what to do where the message may not say so. */
 const ADVICE: Partial<Record<WeirErrorCode, [string, string?]>> = {
-  unauthorized: ["The key was not accepted", "Sign in with one of WEIR_API_KEYS, or with a fresh user token."],
-  not_configured: [
-    "Weir needs setting up",
-    "On your own machine, secrets go in .dev.vars and settings in wrangler.toml; then start Weir again.",
-  ],
+  unauthorized: ["The key was not accepted", "On your own machine, the server key is in .dev.vars."],
+  not_configured: ["Weir needs setting up"],
   invalid_request: ["Weir refused the request", "Check the model's name and the options."],
   forbidden: ["This key may not do that"],
   budget_exceeded: ["The budget is spent"],
   conflict: ["The chat has moved on", "Send again, or start a new chat."],
   connection: ["No connection to Weir", "Check that it is running and that you are online."],
-  provider_auth: ["The provider refused Weir's key", "Replace that provider's secret, then send again."],
+  provider_auth: ["The provider refused Weir's key", "Replace the secret that holds it."],
   provider_rate_limited: ["The provider is limiting requests", "Wait a moment, or add a fallback under Options."],
   provider_error: ["The provider failed", "Check the model's name, send again, or add a fallback under Options."],
   context_length: ["The chat is too long for this model", "Start a new chat, or pick a model with a larger context."],
@@ -27,15 +25,21 @@ const ADVICE: Partial<Record<WeirErrorCode, [string, string?]>> = {
 };
 
 export function problemView(error: unknown, action?: Child): HTMLElement {
-  return view(error instanceof WeirError ? error.code : "internal", messageOf(error), action);
+  const [title, advice] = adviceOn(error instanceof WeirError ? error.code : "internal");
+  return view(title, messageOf(error), advice, action);
 }
 
-export function failureView({ code, message }: Pick<RunError, "code"> & { message?: string }): HTMLElement {
-  return view(code, message);
+export function failureView(error: Pick<RunError, "code"> & { message?: string }, provider: string): HTMLElement {
+  const [title, advice] = adviceOn(error.code);
+  const secret = error.code === "provider_auth" ? BUILT_IN_PROVIDERS[provider]?.api_key_env : undefined;
+  return view(title, error.message, secret ? `${advice} By default it is ${secret}.` : advice);
 }
 
-function view(code: WeirErrorCode, message: string | undefined, action?: Child): HTMLElement {
-  const [title, advice] = ADVICE[code] ?? ["Something went wrong"];
+function adviceOn(code: WeirErrorCode): [string, string?] {
+  return ADVICE[code] ?? ["Something went wrong"];
+}
+
+function view(title: string, message?: string, advice?: string, action?: Child): HTMLElement {
   return h(
     "div",
     { class: "problem" },

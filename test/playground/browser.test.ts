@@ -107,6 +107,23 @@ describe.skipIf(!hasBrowser)("the playground in Chromium", () => {
     await tab.text(".text", 1).toBe("Next");
   });
 
+  test("when two tabs send at once, both messages get a turn", async () => {
+    const model = weir.model(says("One"), says("Two"));
+    const tab = await open();
+    const held = Promise.withResolvers();
+    await tab.page.route("**/v1/runs", held.resolve, { times: 1 });
+    await tab.send("Slow", model.target);
+    const create = await held.promise;
+    const second = await tab.another();
+    await second.send("Quick", model.target);
+    await second.figures();
+    await create.continue();
+    for (const each of [tab, second]) {
+      await each.text(".prompt, .text").toBe("QuickOneSlowTwo");
+      expect((await each.figures(1)).cost).toBe("$0.00007");
+    }
+  });
+
   test("the key leaves the address, is stored for the tab only, and signing out reaches every tab", async () => {
     const tab = await open();
     const second = await tab.another();
@@ -203,7 +220,7 @@ describe.skipIf(!hasBrowser)("the playground in Chromium", () => {
     await tab.text("#chat-problem").toContain("ANTHROPIC_API_KEY");
     expect(await tab.page.locator("#prompt").inputValue()).toBe("Hello");
     await tab.send("Hello", weir.model(refuses(401, "Bad key.")).target);
-    await tab.text(".problem").toMatch(/^The provider refused Weir's key.*Bad key.*Replace/);
+    await tab.text(".problem").toMatch(/^The provider refused Weir's key.*Bad key.*OPENAI_API_KEY/);
     expect(await tab.page.getByRole("article").count()).toBe(1);
   });
 

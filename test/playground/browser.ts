@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { chromium } from "playwright-core";
+import { type Browser, chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { KEY } from "../support/weir.ts";
 
@@ -63,7 +63,7 @@ class Tab {
 
 /** Gives a function that opens a fresh browser profile. A test fails if its pages throw, break the CSP or call elsewhere. */
 export function useBrowser(weir) {
-  let browser;
+  let browser: Browser;
   beforeAll(async () => {
     browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
   });

@@ -46,6 +46,7 @@ export class ChatView {
       const isFree = !event.defaultPrevented && !event.isComposing && !byId("chat", HTMLElement).hidden;
       if (event.key === "Escape" && isFree) void this.#chat?.stop();
     });
+    this.#keepEndInView();
     hear((news) => {
       if (news.type === "run_started" && news.conversation === this.#chat?.id) void this.#chat.sync();
     });
@@ -83,6 +84,16 @@ export class ChatView {
   /** Not on a phone, where the keyboard would cover the answer. */
   #focus(): void {
     if (!matchMedia("(pointer: coarse)").matches) this.#prompt.focus();
+  }
+
+  /** When the options, an error or a phone's keyboard take room, a reader at the end stays there. */
+  #keepEndInView(): void {
+    const scroller = this.#scroller;
+    let height = 0;
+    new ResizeObserver(() => {
+      if (scroller.scrollHeight - scroller.scrollTop - height < FOLLOW_PX) scroller.scrollTop = scroller.scrollHeight;
+      height = scroller.clientHeight;
+    }).observe(scroller);
   }
 
   #schedule(): void {

@@ -60,6 +60,7 @@ export class Inspector {
     this.toggle.setAttribute("aria-expanded", String(!this.element.hidden));
     if (this.element.hidden) return;
     this.update();
+    this.element.scrollIntoView({ block: "nearest" });
     if (this.#turn.chunks.length === 0 && !this.#turn.isFollowed && !this.#replayed) void this.#replay();
   }
 

@@ -77,18 +77,23 @@ export class TurnView {
 
     // Reading out each token would drown a screen reader, so it gets the answer once, at the end.
     if (status === "running" && was.status !== status) announce("Answering.");
-    if (status !== "running" && was.status === "running")
-      announce(`${STATUSES[status] || "Done"}. ${this.#outcome.innerText || this.#body.innerText}`);
+    if (status !== "running" && was.status === "running") {
+      const source = status === "failed" ? this.#outcome : this.#body;
+      // biome-ignore lint/performance/useDomNodeTextContent: it must leave out what is folded away.
+      announce(`${STATUSES[status] || "Done"}. ${source.innerText}`);
+    }
   }
 
   #showOutcome(): void {
-    const { run, problem, chunks } = this.#turn;
+    const { run, problem, chunks, retries, target } = this.#turn;
+    // A failed run reports its first Target's error.
+    const [provider = ""] = (retries[0]?.from ?? target).split("/");
     const ending = run ?? chunks.findLast(isLastChunk);
     const warnings = ending && "warnings" in ending ? ending.warnings : [];
     const again = button("Reconnect", () => this.#chat.sync(), "plain");
     fill(
       this.#outcome,
-      ending && "error" in ending && ending.error && failureView(ending.error),
+      ending && "error" in ending && ending.error && failureView(ending.error, provider),
       problem !== undefined && problemView(problem, again),
       warnings.length > 0 && h("ul", { class: "notices" }, ...warnings.map((warning) => h("li", {}, warning))),
     );

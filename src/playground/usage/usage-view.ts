@@ -62,7 +62,12 @@ function modelTable(rows: Row[]): HTMLElement {
 function runTable(runs: RunSummary[]): HTMLElement {
   const rows = runs.map((run) => {
     const { conversation, status } = run;
-    const time = new Date(run.created_at).toLocaleString("en-US", { dateStyle: "medium", timeStyle: "short" });
+    const time = new Date(run.created_at).toLocaleString("en-US", {
+      month: "short",
+      day: "numeric",
+      hour: "numeric",
+      minute: "2-digit",
+    });
     return [
       h(
         "span",
