@@ -119,7 +119,7 @@ describe.skipIf(!hasBrowser)("the playground in Chromium", () => {
     await second.figures();
     await create.continue();
     for (const each of [tab, second]) {
-      await each.text(".prompt, .text").toBe("QuickOneSlowTwo");
+      await each.text(".prompt, .text p").toBe("QuickOneSlowTwo");
       expect((await each.figures(1)).cost).toBe("$0.00007");
     }
   });
