@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { basename } from "node:path";
 import { gzipSync } from "node:zlib";
 import { Runtime } from "../test/support/runtime.ts";
 import { median, row, verdict } from "./report.ts";
@@ -14,7 +15,9 @@ const LOADER = `export default {
 
 export async function startUp({ worker }) {
   const kilobytes = gzipSync(readFileSync(worker.modules[0].path)).length / 1000;
-  verdict("bundle, kB gzipped", kilobytes, 250);
+  verdict("what loads at start, kB gzipped", kilobytes, 250);
+  const later = worker.modules.slice(1).map(({ path }) => [basename(path), gzipSync(readFileSync(path)).length / 1000]);
+  row("loaded on first use, kB gzipped", Object.fromEntries(later));
   const modules = [{ type: "ESModule", path: `${worker.modulesRoot}/loader.js`, contents: LOADER }, ...worker.modules];
   const times = [];
   for (let round = 0; round < 7; round++) {

@@ -1,6 +1,7 @@
 import type { Next } from "hono";
 import { basePath } from "hono/route";
 import { loadConfigOrDefaults } from "../config/config.ts";
+import { loadPlayground } from "../on-demand.ts";
 import type { AppContext } from "./context.ts";
 
 /** Serves the page at the app's root, wherever that is mounted. Its script and style are inline, so it has no other URL. */
@@ -10,7 +11,7 @@ export async function playground(c: AppContext, next: Next): Promise<Response | 
     await next();
     return undefined;
   }
-  const { html, scriptHash, styleHash } = await import("../generated/playground.ts");
+  const { html, scriptHash, styleHash } = await loadPlayground();
   const policy = [
     "default-src 'none'",
     `script-src '${scriptHash}'`,

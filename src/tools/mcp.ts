@@ -1,6 +1,6 @@
-import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
 import type { McpServer } from "../config/config.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
+import { loadMcpClient } from "../on-demand.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../protocol/json.ts";
 import { MAX_TIMEOUT_MS } from "../protocol/limits.ts";
 import { within } from "../protocol/time.ts";
@@ -16,6 +16,7 @@ export interface McpConnection {
 
 /** Opens a session with an MCP server, and lists its tools. */
 export async function connect(server: McpServer, env: WeirEnv, signal: AbortSignal): Promise<McpConnection> {
+  const { Client, StreamableHTTPClientTransport } = await loadMcpClient();
   const key = server.api_key_env && secretOf(env, server.api_key_env);
   const headers = { ...server.headers, ...(key && { authorization: `Bearer ${key}` }) };
   const transport = new StreamableHTTPClientTransport(new URL(server.url), {

@@ -8,7 +8,7 @@ import type { ToolCall, ToolMessage } from "../protocol/message.ts";
 import type { Tool } from "../protocol/request.ts";
 import { clipToBytes, excerpt, quote } from "../protocol/text.ts";
 import { Timer } from "../protocol/time.ts";
-import type { McpConnection } from "./mcp.ts";
+import { connect, type McpConnection } from "./mcp.ts";
 import { type Callable, callableOf, type ServerTool, type ToolContext, type ToolResult } from "./tool.ts";
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -84,7 +84,6 @@ export class Toolbox {
   async #connect(name: string, signal: AbortSignal): Promise<Callable[]> {
     const server = own(this.#config.mcp_servers, name);
     if (!server) throw new Error("it is no longer configured");
-    const { connect } = await import("./mcp.ts");
     const connection = await connect(server, this.#env, signal);
     this.#connections.push(connection);
     return connection.tools;

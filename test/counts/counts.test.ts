@@ -4,7 +4,7 @@ import { expect, inject, test } from "vitest";
 import { ownWeir } from "../support/weir.ts";
 import { chat, says } from "../support/wire.ts";
 
-test("the whole Worker is under 250 kB gzipped", () => {
+test("what loads at start is under 250 kB gzipped", () => {
   const bytes = gzipSync(readFileSync(inject("bundles").main.modules[0].path)).length;
   console.log(`bundle: ${bytes} bytes gzipped`);
   expect(bytes).toBeLessThan(250_000);

@@ -22,7 +22,7 @@ export async function bundle(entry, outdir) {
   const config = unstable_readConfig({ config: "wrangler.toml" });
   const sqlite = config.migrations.flatMap((migration) => migration.new_sqlite_classes ?? []);
   const main = basename(entry).replace(/\.ts$/, ".js");
-  const others = readdirSync(outdir).filter((file) => file.endsWith(".js") && file !== main);
+  const others = readdirSync(outdir, { recursive: true }).filter((file) => file.endsWith(".js") && file !== main);
   return {
     name: config.name,
     modulesRoot: outdir,

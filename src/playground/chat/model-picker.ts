@@ -30,7 +30,7 @@ export class ModelPicker {
   offer(listed: string[]): void {
     this.#models = listed.toSorted((a, b) => Number(a === DEMO) - Number(b === DEMO));
     this.#field.placeholder = "provider/model";
-    if (document.activeElement !== this.#field) this.#field.value ||= this.#models[0] ?? "";
+    if (document.activeElement !== this.#field) this.#field.value ||= firstChoice(this.#models);
     else if (!this.#list.hidden) this.#open(this.#field.value);
   }
 
@@ -85,4 +85,9 @@ export class ModelPicker {
     else return;
     event.preventDefault();
   }
+}
+
+/** An alias, else a small chat model: a catalogue's first name may well be a costly model, or one for images. */
+function firstChoice(models: string[]): string {
+  return models.find((model) => !model.includes("/") || /-(?:mini|flash)$|haiku/.test(model)) ?? models[0] ?? "";
 }

@@ -1,3 +1,4 @@
+// Builds the modules that src/on-demand.ts loads.
 // Piped through esbuild from the package's root, since `prepare` may run on a Node that cannot strip types.
 // So it imports no file of the project.
 import { createHash } from "node:crypto";
@@ -6,7 +7,7 @@ import { dirname } from "node:path";
 import { build } from "esbuild";
 
 const SOURCE = "src/playground";
-const OUTPUT = "src/generated/playground.ts";
+const MCP_CLIENT = 'export { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";\n';
 
 async function bundle(entry: string): Promise<{ text: string; inputs: string[] }> {
   const { outputFiles, metafile } = await build({
@@ -52,7 +53,27 @@ const script = code.text.replace(/<(?=script)/gi, "\\x3C");
 const html = readFileSync(`${SOURCE}/index.html`, "utf8")
   .replace("<!-- style -->", () => `<style>${style.text}</style>`)
   .replace("<!-- script -->", () => `<script type="module">${script}</script>\n${notices(code.inputs)}`);
-const lines = Object.entries({ html, scriptHash: hash(script), styleHash: hash(style.text) }).map(
-  ([name, value]) => `export const ${name}: string = ${JSON.stringify(value)};\n`,
-);
-writeIfChanged(OUTPUT, `// Generated from ${SOURCE} by "npm run build:playground".\n${lines.join("")}`);
+const page = Object.entries({ html, scriptHash: hash(script), styleHash: hash(style.text) });
+
+const mcpBundle = await build({
+  stdin: { contents: MCP_CLIENT, resolveDir: "." },
+  bundle: true,
+  minify: true,
+  format: "esm",
+  conditions: ["workerd", "worker", "browser"],
+  write: false,
+});
+
+// The package leaves the MCP client a dependency, for its user's bundler to find.
+for (const [folder, mcpClient] of [
+  ["src", mcpBundle.outputFiles[0]?.text ?? ""],
+  ["dist", MCP_CLIENT],
+] as const) {
+  const files = {
+    "playground.js": page.map(([name, value]) => `export const ${name} = ${JSON.stringify(value)};\n`).join(""),
+    "playground.d.ts": page.map(([name]) => `export declare const ${name}: string;\n`).join(""),
+    "mcp-client.js": mcpClient,
+    "mcp-client.d.ts": MCP_CLIENT,
+  };
+  for (const [name, text] of Object.entries(files)) writeIfChanged(`${folder}/generated/${name}`, text);
+}

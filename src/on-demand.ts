@@ -1,0 +1,10 @@
+// Large and rarely used, so each is a module of its own that a Worker only compiles when it is first asked for.
+// Wrangler keeps these paths as they are written, which only works from beside the entry point.
+
+export function loadMcpClient(): Promise<typeof import("./generated/mcp-client.js")> {
+  return import("./generated/mcp-client.js");
+}
+
+export function loadPlayground(): Promise<typeof import("./generated/playground.js")> {
+  return import("./generated/playground.js");
+}
