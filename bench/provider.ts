@@ -35,7 +35,9 @@ export async function startProvider() {
       // Streams start at random moments of the beat, as real ones do.
       const start = performance.now() + Math.random() * (1000 / rate);
       for (; call.sent < count && !response.destroyed; call.sent++) {
-        await new Promise((resolve) => setTimeout(resolve, start + (call.sent * 1000) / rate - performance.now()));
+        await new Promise((resolve) =>
+          setTimeout(resolve, Math.max(0, start + (call.sent * 1000) / rate - performance.now())),
+        );
         if (!response.destroyed) response.write(delta(stamp()));
         else break;
       }

@@ -25,8 +25,9 @@ export async function interleaved(subjects, { rounds, warmUp, restMs }, once) {
   const results = mapValues(subjects, () => []);
   const names = Object.keys(subjects);
   for (let round = -warmUp; round < rounds; round++) {
-    for (const [place] of names.entries()) {
-      const name = names.at((place + round) % names.length);
+    // In a new order each round: whoever always follows the same subject always meets its leftover work.
+    const order = names.map((name) => [Math.random(), name]).sort(([a], [b]) => a - b);
+    for (const [, name] of order) {
       const result = await once(subjects[name], round);
       if (round >= 0) results[name].push(result);
       // What a subject does after its answer must not be charged to the next.

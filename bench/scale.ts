@@ -47,20 +47,22 @@ export async function crowd({ weir, all, freshWeir }) {
 
   // Apart from the timed runs, because measuring the heap stops the isolate.
   const fresh = await freshWeir();
-  await openRuns(fresh, 5, 100);
-  const before = { resident: residentBytes(fresh.runtime), heap: await heapBytes(fresh.runtime) };
-  const [watched] = await openRuns(fresh, 500, 100);
-  const after = { resident: residentBytes(fresh.runtime), heap: await heapBytes(fresh.runtime) };
-  row(
-    "memory for each of 500 open runs, KiB",
-    mapValues(after, (bytes, kind) => (bytes - before[kind]) / 500 / KIB),
-  );
-  await many(
-    100,
-    () =>
-      new Promise((resolve) => measure(fresh.route("GET", `runs/${watched}/stream`), resolve).catch(() => undefined)),
-  );
-  row("memory for each of 100 viewers, KiB", { heap: ((await heapBytes(fresh.runtime)) - after.heap) / 100 / KIB });
+  const memory = async () => {
+    // Until the runs have made their checkpoints, and are still.
+    await sleep(2000);
+    return { resident: residentBytes(fresh.runtime), heap: await heapBytes(fresh.runtime) };
+  };
+  const each = (count, before, after) => mapValues(after, (bytes, kind) => (bytes - before[kind]) / count / KIB);
+  const [watched] = await openRuns(fresh, 5, 100);
+  const view = () =>
+    new Promise((resolve) => measure(fresh.route("GET", `runs/${watched}/stream`), resolve).catch(() => undefined));
+  await many(5, view);
+  const few = await memory();
+  await many(100, view);
+  const watchedByMany = await memory();
+  row("memory for each of 100 viewers, KiB", { heap: each(100, few, watchedByMany).heap });
+  await openRuns(fresh, 500, 100);
+  row("memory for each of 500 open runs, KiB", each(500, watchedByMany, await memory()));
   await fresh.runtime.stop();
 }
 

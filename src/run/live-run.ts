@@ -63,6 +63,7 @@ export class LiveRun {
   #call: ProviderCall | undefined;
   #decided = false;
   #stored = false;
+  #checkpointed = false;
 
   constructor({ services, records, head, progress, journal, transcript }: LiveParts) {
     this.services = services;
@@ -216,7 +217,13 @@ export class LiveRun {
     if (this.#journal.isFull) this.save(false);
     this.progress.journalBytes += this.#journal.append(this.target.provider, chunk);
     this.transcript.add(chunk);
-    if (!this.#checkpoint.running) this.#checkpoint.start(CHECKPOINT_MS, () => this.save(false));
+    if (this.#checkpoint.running) return;
+    // The first comes early by chance, so that runs which start together do not all write at the same moment ever after.
+    const share = this.#checkpointed ? 1 : 0.2 + 0.8 * Math.random();
+    this.#checkpoint.start(CHECKPOINT_MS * share, () => {
+      this.#checkpointed = true;
+      this.save(false);
+    });
   }
 }
 
