@@ -33,7 +33,7 @@ export const tokenRequest = z.strictObject({
 export const tokenResponse = z.object({ token: z.string(), expires_at: z.string() });
 
 /** An ended run without content: also without metadata and an error's message, which may quote some. */
-export const runSummary = z.extend(
+const runSummary = z.extend(
   z.omit(run, {
     message: true,
     messages: true,

@@ -99,5 +99,4 @@ export type CostInfo = z.output<typeof costInfo>;
 export type RunError = z.output<typeof runError>;
 export type FinishReason = z.output<typeof finishReason>;
 export type CancelReason = z.output<typeof cancelReason>;
-export type Attempt = z.output<typeof attempt>;
 export type Run = z.output<typeof run>;
