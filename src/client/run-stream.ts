@@ -109,7 +109,7 @@ export class RunStream implements AsyncIterable<Chunk> {
         if (status === 204) return;
         for await (const line of this.#lines(body as ReadableStream<Uint8Array>, abort)) {
           if (detachments !== this.#detachments) return;
-          const chunk: Chunk | undefined = line ? JSON.parse(line) : undefined;
+          const chunk = line ? chunkIn(line) : undefined;
           failures = 0;
           if (!chunk || (chunk.seq <= cursor && !isLastChunk(chunk))) continue;
           cursor = chunk.seq;
@@ -142,4 +142,15 @@ export class RunStream implements AsyncIterable<Chunk> {
       yield* lines;
     }
   }
+}
+
+/** A wrong `url` can answer 200 with some other page, and asking again would never end. */
+function chunkIn(line: string): Chunk {
+  try {
+    const chunk: Chunk = JSON.parse(line);
+    if (typeof chunk.seq === "number") return chunk;
+  } catch {
+    // Not JSON, so not a chunk either.
+  }
+  throw new WeirError("connection", "The server answered, but not as Weir does. Check the client's url.");
 }
