@@ -30,9 +30,7 @@ export async function takeTurn(
   for (let round = 1; ; round++) {
     const result = await callConversation(env, user, plan.id, (conversation) => conversation.open(opening));
     if ("recall" in result) return unpack(result.recall);
-    // A call to this run's own object would wait for this very request.
-    const stuck = result.busy.id === id || round === MAX_ROUNDS;
-    if (stuck || !(await freeConversation(env, user, plan.id, result.busy, plan.interrupt))) {
+    if (round === MAX_ROUNDS || !(await freeConversation(env, user, plan.id, result.busy, plan.interrupt))) {
       const advice = plan.interrupt ? "Try again." : 'Wait for it, cancel it, or set if_busy to "interrupt".';
       throw new Refusal(
         "conflict",

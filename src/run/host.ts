@@ -24,6 +24,8 @@ export class RunHost {
   #cancelUntil = 0;
   /** A cancel that is waiting its turn. A run that starts or restarts before it calls no provider. */
   #cancelling: { reason: CancelReason; key?: string } | undefined;
+  /** The key of the run that is being admitted. */
+  #admitting: string | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #loaded = false;
 
@@ -64,8 +66,12 @@ export class RunHost {
 
   /** Whether the run with this key has ended and given up its conversation. With `interrupt`, it is made to. */
   async release(key: string, interrupt: boolean): Promise<boolean> {
-    const run = await (interrupt ? this.#stopping("superseded", key, async (found) => found) : this.find());
-    if (run?.head.key === key && (await run.current()).status === "running") return false;
+    // A later run under this id may be waiting for this very answer, so its admission is not waited for.
+    const isErased = this.#admitting !== undefined && this.#admitting !== key;
+    if (!isErased) {
+      const run = await (interrupt ? this.#stopping("superseded", key, async (found) => found) : this.find());
+      if (run?.head.key === key && (await run.current()).status === "running") return false;
+    }
     const holdsOn = (letter: Letter): boolean => letter.key === key && isUrgent(letter);
     await this.#outbox.deliver(holdsOn);
     return !this.#outbox.has(holdsOn);
@@ -130,12 +136,17 @@ export class RunHost {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
     const letGo = this.#outbox.hold(undoLetters(draft));
     if (this.#outbox.isHolding) this.#setAlarm();
-    const admitted = await admit(draft, prompt, this.#around.services).catch(async (error: unknown) => {
-      letGo(true);
-      await this.#outbox.deliver(isUrgent);
-      this.#around.settle();
-      throw error;
-    });
+    this.#admitting = draft.key;
+    const admitted = await admit(draft, prompt, this.#around.services)
+      .finally(() => {
+        this.#admitting = undefined;
+      })
+      .catch(async (error: unknown) => {
+        letGo(true);
+        await this.#outbox.deliver(isUrgent);
+        this.#around.settle();
+        throw error;
+      });
 
     // From here to the end is one transaction.
     letGo(false);

@@ -194,3 +194,34 @@ test("a request whose own messages are over its max_cost interrupts nothing", as
   const { status } = await weir.create({ ...request, if_busy: "interrupt", max_cost: "0.0000001" });
   expect([status, (await weir.get(stream.id)).status]).toEqual([400, "running"]);
 });
+
+test.each([
+  ["its own conversation", { a: "a", b: "b" }],
+  ["the other's conversation", { a: "b", b: "a" }],
+])("two deleted runs whose turns are not stored yet: each id is used again on %s", async (_, conversations) => {
+  const own = await ownWeir({ worker: "tools", env: { GATE_OPEN: "1", GATE_CLOSE: "1" } });
+  const pass = (call) => call.reply(200, {});
+  own.provider.on("/opening", pass);
+  own.provider.on("/closing", (call) => call.reply(500, {}));
+  const model = own.model(says("Answer")).priced;
+  for (const id of ["a", "b"]) {
+    await own.run({ id, model, conversation: id, prompt: "Old" });
+    await own.fetch("DELETE", `/v1/runs/${id}`);
+  }
+
+  const hold = () => undefined;
+  const openings = own.provider.on("/opening", hold, hold, pass);
+  const closings = own.provider.on("/closing", hold);
+  const again = ["a", "b"].map((id) => own.create({ id, model, conversation: conversations[id], prompt: "New" }));
+  // Both are being admitted before either conversation is free.
+  for (const call of await Promise.all([openings.call(0), openings.call(1)])) pass(call);
+  await Promise.all([closings.call(0), closings.call(1)]);
+  own.provider.on("/closing", pass);
+  closings.calls.forEach(pass);
+
+  expect((await Promise.all(again)).map(({ status }) => status)).toEqual([200, 200]);
+  for (const id of ["a", "b"]) {
+    const { messages } = await own.conversation(id);
+    expect(brief(messages)).toEqual(["user: Old", "assistant: Answer", "user: New", "assistant: Answer"]);
+  }
+});

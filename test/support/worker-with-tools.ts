@@ -24,10 +24,15 @@ const weir = createWeir({
   },
 });
 
-/** Holds a run's closing write until the test lets it through. */
+/** Holds a run's opening and closing writes until the test lets them through, or turns a closing one down. */
 export class ConversationObject extends weir.ConversationObject {
+  async open(opening) {
+    if (this.env.GATE_OPEN) await report(this.env, "/opening", {});
+    return super.open(opening);
+  }
+
   async close(closing) {
-    if (this.env.GATE_CLOSE) await report(this.env, "/closing", {});
+    if (this.env.GATE_CLOSE && !(await report(this.env, "/closing", {})).ok) throw new Error("Down.");
     return super.close(closing);
   }
 }
