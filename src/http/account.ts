@@ -6,7 +6,7 @@ import { validate, withoutNulls } from "../protocol/validate.ts";
 import { readJson } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
 import { forbidden } from "./grants.ts";
-import { wholeQuery } from "./params.ts";
+import { cursorQuery, limitQuery } from "./params.ts";
 import { mintToken } from "./tokens.ts";
 
 const DEFAULT_TOKEN_SECONDS = 3600;
@@ -15,7 +15,6 @@ const DEFAULT_TOKEN_SECONDS = 3600;
 const MAX_TOKEN_LENGTH = 8192;
 
 const DEFAULT_PAGE = 50;
-const MAX_PAGE = 1000;
 
 export const accountRoutes = new Hono<AppEnv>()
   .post("/tokens", async (c) => {
@@ -40,10 +39,8 @@ export const accountRoutes = new Hono<AppEnv>()
     return c.json(await callAccount(c.env, c.var.caller.user, (account) => account.usage(from, to)));
   })
   .get("/runs", async (c) => {
-    const cursor = c.req.query("cursor") || undefined;
-    if (cursor && !/^\d{13}-[\da-f-]{36}$/.test(cursor))
-      throw invalid("cursor must be the next_cursor of an earlier page.");
-    const limit = wholeQuery(c, "limit", MAX_PAGE) ?? DEFAULT_PAGE;
+    const cursor = cursorQuery(c, (text) => /^\d{13}-[\da-f-]{36}$/.test(text));
+    const limit = limitQuery(c) ?? DEFAULT_PAGE;
     return c.json(await callAccount(c.env, c.var.caller.user, (account) => account.runs(cursor, limit)));
   });
 

@@ -12,7 +12,11 @@ export interface Caller {
 
 export interface AppEnv {
   Bindings: WeirEnv;
-  Variables: { caller: Caller /** The names of the tools given in code. */; toolNames: readonly string[] };
+  Variables: {
+    caller: Caller;
+    /** The names of the tools given in code. */
+    toolNames: readonly string[];
+  };
 }
 
 export type AppContext = Context<AppEnv>;

@@ -6,10 +6,9 @@ import { unpack } from "../protocol/rpc.ts";
 import { RunHandle } from "../run/api.ts";
 import { freeConversation } from "../run/conversation-turn.ts";
 import type { AppContext, AppEnv } from "./context.ts";
-import { idOf, wholeQuery } from "./params.ts";
+import { cursorQuery, idOf, isWhole, limitQuery } from "./params.ts";
 
 const DEFAULT_PAGE = 100;
-const MAX_PAGE = 1000;
 
 export const conversationRoutes = new Hono<AppEnv>()
   .get("/:id", async (c) => {
@@ -35,8 +34,9 @@ function call<Result>(c: AppContext, action: (conversation: ConversationApi) => 
 }
 
 async function readPage(c: AppContext): Promise<ConversationPage> {
-  const before = wholeQuery(c, "cursor", Number.MAX_SAFE_INTEGER);
-  const limit = wholeQuery(c, "limit", MAX_PAGE) ?? DEFAULT_PAGE;
+  const cursor = cursorQuery(c, isWhole);
+  const before = cursor === undefined ? undefined : Number(cursor);
+  const limit = limitQuery(c) ?? DEFAULT_PAGE;
   return unpack((await call(c, (conversation) => conversation.page(before, limit))) ?? noSuchConversation(c));
 }
 

@@ -1,5 +1,5 @@
 import type { Provider } from "../config/built-in.ts";
-import { asCount, asObject, isObject, type JsonObject } from "../protocol/json.ts";
+import { asCount, asObject, isObject, type JsonObject, own } from "../protocol/json.ts";
 import { partsOf } from "../protocol/message.ts";
 import type { Prompt, Target } from "../protocol/request.ts";
 import { quote } from "../protocol/text.ts";
@@ -82,7 +82,7 @@ export function providerUrl(provider: Provider, path: string): string {
 /** Objects merge, `tools` join, null removes, and anything else replaces. */
 function merged(base: JsonObject, options: JsonObject): JsonObject {
   const changes = Object.entries(options).map(([key, value]): [string, unknown] => {
-    const old = Object.hasOwn(base, key) ? base[key] : undefined;
+    const old = own(base, key);
     if (isObject(old) && isObject(value)) return [key, merged(old, value)];
     if (key === "tools" && Array.isArray(old) && Array.isArray(value)) return [key, [...old, ...value]];
     return [key, value ?? undefined];
