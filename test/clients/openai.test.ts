@@ -22,7 +22,10 @@ const weir = useWeir({
   worker: "tools",
   config: {
     aliases: { fast: "openai/listed" },
-    providers: { openai: { prices: { listed: PRICES } }, groq: { prices: { keyless: PRICES } } },
+    providers: {
+      openai: { prices: { listed: PRICES, "gpt-listed": PRICES, "org/Deep:free": PRICES } },
+      groq: { prices: { keyless: PRICES } },
+    },
   },
 });
 const baseURL = () => `${weir.runtime.url}/v1`;
@@ -279,11 +282,28 @@ describe("the openai package", () => {
 
   test("models are the aliases and the priced ones of usable providers; a token sees its own", async () => {
     const listed = async (key) => (await openai(key).models.list()).data.map((model) => model.id);
-    expect(await listed()).toEqual(["fast", "openai/listed", "demo/echo"]);
+    expect(await listed()).toEqual(["fast", "openai/gpt-listed", "openai/listed", "openai/org/Deep:free", "demo/echo"]);
     expect(await listed((await weir.token({ user: "ada", models: ["fast", "ollama/mine"] })).key)).toEqual([
       "fast",
       "ollama/mine",
     ]);
+  });
+
+  test("a listed model is retrieved by any of its names, with its slashes encoded or not", async () => {
+    for (const model of (await openai().models.list()).data) {
+      expect(await openai().models.retrieve(model.id)).toEqual(model);
+      expect((await weir.json("GET", `/v1/models/${model.id}`)).body).toEqual(model);
+    }
+    const ids = ["gpt-listed", "FAST", "OpenAI/listed"].map(async (name) => (await openai().models.retrieve(name)).id);
+    expect(await Promise.all(ids)).toEqual(["openai/gpt-listed", "fast", "openai/listed"]);
+    const { key } = await weir.token({ user: "ada", models: ["fast"] });
+    for (const [client, name] of [
+      [openai(), "openai/LISTED"],
+      [openai(), "groq/keyless"],
+      [openai(key), "openai/listed"],
+    ]) {
+      await expect(client.models.retrieve(name)).rejects.toMatchObject({ status: 404, type: "invalid_request_error" });
+    }
   });
 });
 

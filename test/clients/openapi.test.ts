@@ -58,9 +58,11 @@ test("real requests and responses match it, and wrong ones do not", async () => 
     ["post", "/v1/chat/completions", 200, { model: plain, messages: [{ role: "user", content: "Hi" }] }],
     ["post", "/v1/completions", 400, { model: plain, prompt: "Hi", n: 2 }],
     ["get", "/v1/models", 200],
+    ["get", "/v1/models/{demo%2Fecho}", 200],
+    ["get", "/v1/models/{none}", 404],
     ["get", "/health", 200],
   ];
-  const blank = (path) => path.replace(/\{\w+\}/g, "{}");
+  const blank = (path) => path.replace(/\{[\w%]+\}/g, "{}");
   for (const [method, path, status, body] of calls) {
     const operation = Object.entries(document.paths).find(([each]) => blank(each) === blank(path))[1][method];
     const schemaOf = ({ content }) => content["application/json"].schema;
@@ -81,4 +83,9 @@ test("real requests and responses match it, and wrong ones do not", async () => 
   expect(new Set(chunks.map((chunk) => chunk.type)).size).toBe(12);
   expect(problems(document, named("Chunk"), { ...chunks[0], run_id: 1 })).not.toEqual([]);
   expect(problems(document, named("RunRequest"), { promt: "x" })).not.toEqual([]);
+  for (const name of ["ChatCompletionRequest", "CompletionRequest"]) {
+    expect(Object.keys(document.components.schemas[name].properties)).toEqual(
+      expect.arrayContaining(["model", "temperature", "max_cost", "stream_options"]),
+    );
+  }
 });

@@ -1,11 +1,15 @@
 import { loadConfig } from "../../config/config.ts";
 import { PriceBook } from "../../pricing/price-book.ts";
+import { Refusal } from "../../protocol/errors.ts";
+import type { CompletionKind } from "../../protocol/openai/shapes.ts";
+import { quote } from "../../protocol/text.ts";
 import { within } from "../../protocol/time.ts";
 import { missingCredentials } from "../../providers/credentials.ts";
 import type { AppContext } from "../context.ts";
 import { allowsModel } from "../grants.ts";
 
 const CATALOG_WAIT_MS = 5000;
+const OPENAI_MODEL = /^(?:gpt-|chatgpt-|o\d|ft:|davinci-|babbage-)[^/]*$/;
 
 interface ListedModel {
   id: string;
@@ -40,4 +44,23 @@ export async function listModels(c: AppContext): Promise<ListedModel[]> {
       created: 0,
       owned_by: aliases.includes(name) ? "weir" : name.slice(0, name.indexOf("/")),
     }));
+}
+
+/** One entry of the list, by any name that a completion would take for it. */
+export async function findModel(c: AppContext, name: string): Promise<ListedModel> {
+  // The case of a provider or an alias does not matter; a model's does.
+  const keyOf = (id: string): string => id.replace(/^[^/]*/, (first) => first.toLowerCase());
+  const key = keyOf(fullName(c, name, "chat"));
+  const found = (await listModels(c)).find(({ id }) => keyOf(id) === key);
+  if (found) return found;
+  throw new Refusal(
+    "not_found",
+    `The model ${quote(name)} is not in GET /v1/models. A model with no known price is not listed, but may still run.`,
+  );
+}
+
+/** Adds the provider to one of OpenAI's own names, so that code written for OpenAI only has to change its base URL. */
+export function fullName(c: AppContext, name: string, kind: CompletionKind): string {
+  if (!OPENAI_MODEL.test(name) || loadConfig(c.env).aliases.has(name.toLowerCase())) return name;
+  return `${kind === "chat" ? "openai" : "openai-completions"}/${name}`;
 }

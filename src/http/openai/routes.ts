@@ -1,5 +1,4 @@
 import { Hono } from "hono";
-import { loadConfig } from "../../config/config.ts";
 import { invalid } from "../../protocol/errors.ts";
 import { id } from "../../protocol/fields.ts";
 import type { CompletionKind } from "../../protocol/openai/shapes.ts";
@@ -9,30 +8,25 @@ import { readJson } from "../body.ts";
 import { type AppContext, type AppEnv, isToken } from "../context.ts";
 import { planRun } from "../plan.ts";
 import { handOn } from "../runs.ts";
-import { listModels } from "./models.ts";
+import { findModel, fullName, listModels } from "./models.ts";
 import { translate } from "./translate.ts";
-
-const OPENAI_MODEL = /^(?:gpt-|chatgpt-|o\d|ft:|davinci-|babbage-)[^/]*$/;
 
 export const openaiRoutes = new Hono<AppEnv>()
   .post("/chat/completions", (c) => complete(c, "chat"))
   .post("/completions", (c) => complete(c, "text"))
-  .get("/models", async (c) => c.json({ object: "list", data: await listModels(c) }));
+  .get("/models", async (c) => c.json({ object: "list", data: await listModels(c) }))
+  .get("/models/:id{.+}", async (c) => c.json(await findModel(c, c.req.param("id"))));
 
 /** Whether errors on this path take OpenAI's shape. */
 export function isOpenaiPath(path: string): boolean {
-  return /\/v1\/(?:chat\/completions|completions|models)$/.test(path);
+  return /\/v1\/(?:chat\/completions|completions|models(?:\/.+)?)$/.test(path);
 }
 
 async function complete(c: AppContext, kind: CompletionKind): Promise<Response> {
   const { native, extras, reply } = translate(kind, await readJson(c.req.raw));
   const chosenId = c.req.header("weir-run-id");
   if (chosenId !== undefined) native.id = validate(id, chosenId, invalid, ["Weir-Run-Id"]);
-  // So that code written for OpenAI itself only has to change its base URL.
-  const { model } = native;
-  if (typeof model === "string" && OPENAI_MODEL.test(model) && !loadConfig(c.env).aliases.has(model.toLowerCase())) {
-    native.model = `${kind === "chat" ? "openai" : "openai-completions"}/${model}`;
-  }
+  if (typeof native.model === "string") native.model = fullName(c, native.model, kind);
 
   const { plan } = await planRun(c, native, extras);
   if (reply.stream) {

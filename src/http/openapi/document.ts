@@ -122,6 +122,14 @@ export function openapiDocument(serverUrl: string): JsonObject {
       "/v1/models": {
         get: operation("listModels", "List models", {}, { 200: json("ModelList"), default: json("OpenAIError") }),
       },
+      "/v1/models/{id}": {
+        get: operation(
+          "getModel",
+          "Get a listed model",
+          { parameters: [parameter("id", "path", "May contain slashes.")] },
+          { 200: json("Model"), default: json("OpenAIError") },
+        ),
+      },
       "/health": {
         get: { operationId: "health", summary: "Liveness", security: [], responses: { 200: json("Health") } },
       },
@@ -134,7 +142,7 @@ function completion(id: string, body: SchemaName): JsonObject {
   const content = { "application/json": typed("Completion"), "text/event-stream": {} };
   return operation(
     id,
-    "OpenAI's protocol; RunRequest's fields may stand beside its own",
+    "OpenAI's protocol, with Weir's fields beside its own",
     { body, parameters },
     { 200: { description: "A completion, or its events.", content }, default: json("OpenAIError") },
   );

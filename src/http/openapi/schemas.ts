@@ -20,6 +20,12 @@ const completion = z.object({
   weir: z.looseObject({ status: z.enum(["completed", "cancelled"]) }),
 });
 
+const model = z.object({ id: z.string(), object: z.literal("model"), created: z.int(), owned_by: z.string() });
+
+/** The native fields that OpenAI's routes take beside their own. */
+const { prompt: _prompt, messages: _messages, background: _background, ...nativeFields } = runRequest.shape;
+const { tools: _tools, tool_choice: _choice, ...nativeTextFields } = nativeFields;
+
 const SCHEMAS = {
   RunRequest: runRequest,
   Target: target,
@@ -40,13 +46,11 @@ const SCHEMAS = {
   UsageReport: usageReport,
   Health: z.object({ status: z.literal("ok") }),
   Error: z.object({ error: z.object({ code: z.enum(Object.keys(ERROR_STATUS)), message: z.string() }) }),
-  ChatCompletionRequest: chatRequest,
-  CompletionRequest: textRequest,
+  ChatCompletionRequest: z.looseObject({ ...nativeFields, ...chatRequest.shape }),
+  CompletionRequest: z.looseObject({ ...nativeTextFields, ...textRequest.shape }),
   Completion: completion,
-  ModelList: z.object({
-    object: z.literal("list"),
-    data: z.array(z.object({ id: z.string(), object: z.literal("model"), created: z.int(), owned_by: z.string() })),
-  }),
+  Model: model,
+  ModelList: z.object({ object: z.literal("list"), data: z.array(model) }),
   OpenAIError: z.object({
     error: z.object({ message: z.string(), type: z.string(), param: z.null(), code: z.string() }),
   }),
