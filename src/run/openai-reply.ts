@@ -15,19 +15,20 @@ const HOLD_HEADERS_MS = 10_000;
 export interface CompletionReply {
   kind: CompletionKind;
   stream: boolean;
+  json: boolean;
   includeUsage: boolean;
 }
 
 /** Answers in OpenAI's protocol. It is written here, in the object, because a Worker's CPU time would not last a long stream. */
 export async function replyAsOpenai(run: KeptRun, wanted: CompletionReply, forToken: boolean): Promise<Response> {
-  const serverTools = run.head.settings.server_tools.length > 0;
+  const options = { ...wanted, serverTools: run.head.settings.server_tools.length > 0 };
   if (!wanted.stream) {
     const whole = await run.final();
     const final: Run = forToken ? JSON.parse(withoutAuthWording(JSON.stringify(whole))) : whole;
-    return final.error ? failureResponse(final.error) : Response.json(completionOf(final, wanted.kind, serverTools));
+    return final.error ? failureResponse(final.error) : Response.json(completionOf(final, options));
   }
 
-  const events = new CompletionEvents({ ...wanted, serverTools, createdAt: run.head.createdAt });
+  const events = new CompletionEvents({ ...options, createdAt: run.head.createdAt });
   const opening = Promise.withResolvers<RunError | undefined>();
   const eventsOf = (line: string): string => {
     const chunk: Chunk = JSON.parse(line);

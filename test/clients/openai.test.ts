@@ -2,6 +2,7 @@ import { createOpenAICompatible } from "@ai-sdk/openai-compatible";
 import { ChatOpenAI } from "@langchain/openai";
 import { generateText, isStepCount, streamText, tool } from "ai";
 import OpenAI from "openai";
+import { zodFunction, zodResponseFormat } from "openai/helpers/zod";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { KEY, PRICES, useWeir } from "../support/weir.ts";
@@ -92,6 +93,66 @@ describe("the openai package", () => {
       { type: "json_object" },
       expect.stringContaining("JSON object"),
     ]);
+  });
+
+  test("inner fields that Weir cannot pass on are named in the warnings", async () => {
+    const model = weir.model(says("x")).priced;
+    const image = (detail) => [{ type: "image_url", image_url: { url: "data:image/png;base64,AAAA", detail } }];
+    const dropped = async (request) => (await create({ model, ...request })).weir.warnings?.map((w) => w.split('"')[1]);
+    expect(
+      await dropped({
+        messages: [{ role: "user", name: "bob", content: image("low") }],
+        reasoning: { effort: "low", max_tokens: 9 },
+      }),
+    ).toEqual(["reasoning.max_tokens", "messages[].name", "image_url.detail"]);
+    expect(await dropped({ messages: [{ role: "user", content: image("auto") }] })).toBeUndefined();
+  });
+
+  const response_format = zodResponseFormat(z.object({ code: z.string() }), "snippet", { description: "One snippet" });
+  const parsedBothWays = async (request) => [
+    (await openai().chat.completions.parse({ messages, response_format, ...request })).choices[0].message.parsed,
+    (
+      await openai()
+        .chat.completions.stream({ messages, response_format, ...request })
+        .finalMessage()
+    ).parsed,
+  ];
+
+  test.each([
+    ["", ""],
+    ["```json\n", "\n```"],
+    ["\n```JSON", "```\n"],
+    ["```\n", "\n```"],
+  ])("JSON between %j and %j is parsed, however it is split", async (before, after) => {
+    const value = { code: "``` a ``` " };
+    const text = before + JSON.stringify(value) + after;
+    for (const pieces of [[text], [...text]]) {
+      const model = weir.model((call) => call.end(pieces.map(chat.text), chat.end()));
+      expect(await parsedBothWays({ model: model.target })).toEqual([value, value]);
+      expect(model.calls[0].body.response_format.json_schema.schema.description).toBe("One snippet");
+      const contentWith = async (more) => (await create({ model: model.target, ...more })).choices[0].message.content;
+      expect(JSON.parse(await contentWith({ response_format: { type: "json_object" } }))).toEqual(value);
+      expect(await contentWith({})).toBe(text);
+    }
+  });
+
+  test("what the model says before a server tool is kept out of a JSON answer", async () => {
+    weir.provider.on("/tool/x", (call) => call.reply(200, "1"));
+    const looks = (call) =>
+      call.end(chat.text("Looking."), chat.call(0, "a", "probe", '{"name":"x"}'), chat.end(1, 1, "tool_calls"));
+    const model = weir.model(looks, says('{"code":"a"}'), looks, says('{"code":"b"}'));
+    expect(await parsedBothWays({ model: model.target, server_tools: ["probe"] })).toEqual([
+      { code: "a" },
+      { code: "b" },
+    ]);
+  });
+
+  test.each([true, false])("runTools runs its loop (stream: %s)", async (stream) => {
+    const model = weir.model(callsTools(["add", { a: 1 }], ["add", { a: 2 }]), says("Done"));
+    const add = zodFunction({ name: "add", parameters: z.object({ a: z.number() }), function: ({ a }) => a + 1 });
+    const runner = openai().chat.completions.runTools({ model: model.target, messages, stream, tools: [add] });
+    expect(await runner.finalContent()).toBe("Done");
+    expect(model.calls[1].body.messages.slice(2).map((message) => message.content)).toEqual(["2", "3"]);
   });
 
   test.each([true, false])("tool calls and signed reasoning go round (stream: %s)", async (stream) => {
@@ -226,6 +287,17 @@ describe("the openai package", () => {
     const cutInCall = weir.model((call) => call.end(chat.text("One"), chat.call(0, "a", "f", '{"x')), says("Never"));
     await expect(finish(cutInCall)).rejects.toMatchObject({ code: "truncated" });
     expect(cutInCall.calls).toHaveLength(1);
+  });
+
+  test("a stream of a run that has taken back a call fails, rather than join the two", async () => {
+    const model = weir.model((call) => call.end(chat.call(0, "a", "f", '{"x')), callsTools(["f", { y: 1 }]));
+    const request = [{ model: model.target, messages, recovery: "continue" }, { headers: { "Weir-Run-Id": "mended" } }];
+    expect((await create(...request)).choices[0].message.tool_calls[0].function.arguments).toBe('{"y":1}');
+    await expect(
+      openai()
+        .chat.completions.stream(...request)
+        .finalMessage(),
+    ).rejects.toThrow("stream: false");
   });
 
   test.each([

@@ -1,5 +1,5 @@
 import { invalid } from "../../protocol/errors.ts";
-import { asArray, type JsonObject } from "../../protocol/json.ts";
+import { asArray, asObject, type JsonObject } from "../../protocol/json.ts";
 import { type ChatMessage, chatRequest, textRequest } from "../../protocol/openai/request.ts";
 import type { CompletionKind } from "../../protocol/openai/shapes.ts";
 import { runRequest } from "../../protocol/request.ts";
@@ -51,7 +51,8 @@ export function translate(kind: CompletionKind, body: JsonObject): Translated {
   const isNative = ([field]: [string, unknown]): boolean => Object.hasOwn(runRequest.shape, field);
   // Many clients send a penalty of 0 unasked, and some models refuse even that.
   const extras = entries.filter((entry) => !isNative(entry) && !(entry[0].endsWith("_penalty") && entry[1] === 0));
-  const reply = { kind, stream, includeUsage: stream_options?.include_usage === true };
+  const json = fields.response_schema !== undefined || fields.response_format !== undefined;
+  const reply = { kind, stream, json, includeUsage: stream_options?.include_usage === true };
   return { native: Object.fromEntries(entries.filter(isNative)), extras: Object.fromEntries(extras), reply };
 }
 
@@ -84,15 +85,35 @@ function fromChat(given: JsonObject): JsonObject {
   const system = [rest.system ?? [], messages.slice(0, opening).map(plainText)].flat();
   return {
     ...rest,
+    ...untranslated(messages, reasoning),
     system: opening > 0 ? system.join("\n\n") : rest.system,
     messages: messages.slice(opening).map(nativeMessage),
     max_tokens: max_completion_tokens ?? rest.max_tokens,
     reasoning_effort: rest.reasoning_effort ?? reasoning?.effort,
     tools: tools?.map((tool) => tool.function),
     tool_choice: typeof tool_choice === "object" ? tool_choice.function : tool_choice,
-    response_schema: format?.type === "json_schema" ? format.json_schema.schema : rest.response_schema,
+    response_schema: format?.type === "json_schema" ? describedSchema(format.json_schema) : rest.response_schema,
     response_format: format?.type === "json_object" ? format : undefined,
   };
+}
+
+/** Inner fields that would have changed the answer. As extras that no format takes, each gets its warning. */
+function untranslated(messages: ChatMessage[], { effort: _, ...reasoning }: JsonObject = {}): JsonObject {
+  const setsDetail = ({ content }: ChatMessage): boolean =>
+    Array.isArray(content) &&
+    content.some((part) => part.type === "image_url" && (asObject(part.image_url).detail ?? "auto") !== "auto");
+  return {
+    ...Object.fromEntries(Object.entries(reasoning).map(([field, value]) => [`reasoning.${field}`, value])),
+    "messages[].name": messages.some(({ role, name }) => role !== "tool" && name) || undefined,
+    "image_url.detail": messages.some(setsDetail) || undefined,
+  };
+}
+
+/** The model reads a format's description, and in other formats the only place for it is the schema. */
+function describedSchema({ schema, description }: { schema: JsonObject; description?: string }): JsonObject {
+  // OpenAI's strict mode allows nothing beside a $ref.
+  if (!description || schema.$ref || schema.description === description) return schema;
+  return { ...schema, description: [description, schema.description ?? []].flat().join("\n\n") };
 }
 
 function nativeMessage(message: ChatMessage): JsonObject {

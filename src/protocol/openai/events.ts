@@ -1,8 +1,9 @@
 import type { Chunk, LastChunk } from "../chunk.ts";
 import { isContent, isLastChunk } from "../fold.ts";
 import type { JsonObject } from "../json.ts";
+import type { RunError } from "../run.ts";
 import {
-  type CompletionKind,
+  type CompletionOptions,
   callersCalls,
   callOf,
   detailsOf,
@@ -12,12 +13,13 @@ import {
   usageOf,
   weirOf,
 } from "./shapes.ts";
+import { Unfencer, unfenced } from "./unfence.ts";
 
-export interface EventOptions {
-  kind: CompletionKind;
+const TAKEN_BACK =
+  "A recovery replaced part of this run's answer, which a stream cannot show. Ask for it with stream: false.";
+
+export interface EventOptions extends CompletionOptions {
   includeUsage: boolean;
-  /** Weir's own tool calls must not reach a client, which would try to run them. */
-  serverTools: boolean;
   createdAt: number;
 }
 
@@ -33,37 +35,56 @@ export class CompletionEvents {
   #roleSent = false;
   #textSent = false;
   #stepBreak = "";
+  /** How much of the message being written has gone out. */
+  #shown = { text: 0, reasoning: 0, call: false };
+  #givenUp = false;
+  readonly #unfencer: Unfencer | undefined;
+  /** Only the last step's text is the JSON, and which step that is shows at the end. */
+  readonly #holdsText: boolean;
 
   constructor(options: EventOptions) {
     this.#options = options;
+    this.#holdsText = options.json && options.serverTools;
+    if (options.json && !options.serverTools) this.#unfencer = new Unfencer();
   }
 
   add(chunk: Chunk): string {
+    if (this.#givenUp) return "";
     this.begun ||= isContent(chunk);
     if (isLastChunk(chunk)) return this.#end(chunk);
     switch (chunk.type) {
       case "text_delta":
-        return this.#text(chunk.text);
+        if (this.#holdsText) return "";
+        this.#shown.text += chunk.text.length;
+        return this.#text(this.#unfencer?.push(chunk.text) ?? chunk.text);
       case "reasoning_delta":
+        this.#shown.reasoning += chunk.reasoning?.length ?? 0;
         // Clients know one name or the other.
         return chunk.reasoning ? this.#delta({ reasoning: chunk.reasoning, reasoning_content: chunk.reasoning }) : "";
       case "tool_call_delta": {
+        if (this.#options.serverTools) return "";
+        this.#shown.call = true;
         const tool_calls = chunk.tool_calls.map(({ index, id, name, arguments: more }) => ({
           index,
           id,
           type: id && "function",
           function: { name, arguments: more },
         }));
-        return this.#options.serverTools ? "" : this.#delta({ tool_calls });
+        return this.#delta({ tool_calls });
       }
       case "tool_result":
+        this.#shown = { text: 0, reasoning: 0, call: false };
         if (this.#textSent) this.#stepBreak = "\n\n";
         return "";
       case "start":
         this.#id = chunk.run_id;
         return this.#answeredBy(chunk.model);
-      case "retry":
-        return this.#answeredBy(chunk.model);
+      case "retry": {
+        // Only a run that was started without a stream may take something back.
+        const { text, reasoning, call } = this.#shown;
+        this.#givenUp = call || chunk.message.content.length < text || chunk.message.reasoning.length < reasoning;
+        return this.#givenUp ? errorEvent({ ...chunk.error, message: TAKEN_BACK }) : this.#answeredBy(chunk.model);
+      }
       default:
         return "";
     }
@@ -77,6 +98,7 @@ export class CompletionEvents {
   }
 
   #text(delta: string): string {
+    if (!delta) return "";
     const text = this.#stepBreak + delta;
     this.#stepBreak = "";
     this.#textSent = true;
@@ -93,8 +115,7 @@ export class CompletionEvents {
   }
 
   #end(last: LastChunk): string {
-    if (last.type === "error")
-      return `data: ${JSON.stringify(errorBody(last.error.code, last.error.message, statusOf(last.error)))}\n\n`;
+    if (last.type === "error") return errorEvent(last.error);
     const { kind, serverTools, includeUsage } = this.#options;
     const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...callOf(call) })) : [];
     // All in one delta, since OpenAI's own client keeps only the last value of a field that it does not know.
@@ -105,6 +126,7 @@ export class CompletionEvents {
       finish_reason: finishReasonOf(last.finish_reason),
     };
     return [
+      this.#text(this.#holdsText ? unfenced(last.message.content) : (this.#unfencer?.finish() ?? "")),
       this.#roleSent ? "" : this.#delta({ content: "" }),
       calls.length > 0 ? this.#delta({ tool_calls: calls }) : "",
       reasoning_details ? this.#delta({ reasoning_details }) : "",
@@ -117,4 +139,8 @@ export class CompletionEvents {
   #event(fields: JsonObject): string {
     return `data: ${this.#opening},${JSON.stringify(fields).slice(1)}\n\n`;
   }
+}
+
+function errorEvent(error: RunError): string {
+  return `data: ${JSON.stringify(errorBody(error.code, error.message, statusOf(error)))}\n\n`;
 }

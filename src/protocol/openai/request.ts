@@ -8,13 +8,14 @@ const text = z.object({ type: z.literal("text"), text: z.string() });
 const refusal = z.object({ type: z.literal("refusal"), refusal: z.string() });
 const image = z.object({
   type: z.literal("image_url"),
-  image_url: z.union([z.string(), z.object({ url: z.string() })]),
+  image_url: z.union([z.string(), z.object({ url: z.string(), detail: z.optional(z.unknown()) })]),
 });
 const content = z.union([z.string(), z.array(z.discriminatedUnion("type", [text, refusal, image]))]);
 
 const message = z.object({
   role: z.enum(["system", "developer", "user", "assistant", "tool"]),
   content: z.optional(content),
+  name: z.optional(z.unknown()),
   tool_call_id: z.optional(z.string()),
   refusal: z.optional(z.string()),
   reasoning: z.optional(z.string()),
@@ -43,7 +44,7 @@ export const chatRequest = z.looseObject({
   ...common,
   messages: z.array(message).check(z.minLength(1), z.maxLength(MAX_MESSAGES)),
   max_completion_tokens: z.optional(z.int().check(z.gte(1))),
-  reasoning: z.optional(z.object({ effort: z.optional(z.string()) })),
+  reasoning: z.optional(z.looseObject({ effort: z.optional(z.string()) })),
   tools: z.optional(z.array(z.object({ type: z.literal("function"), function: definition }))),
   tool_choice: z.optional(
     z.union([
@@ -54,7 +55,10 @@ export const chatRequest = z.looseObject({
   response_format: z.optional(
     z.discriminatedUnion("type", [
       z.object({ type: z.enum(["text", "json_object"]) }),
-      z.object({ type: z.literal("json_schema"), json_schema: z.object({ schema: jsonObject }) }),
+      z.object({
+        type: z.literal("json_schema"),
+        json_schema: z.object({ schema: jsonObject, description: z.optional(z.string()) }),
+      }),
     ]),
   ),
 });

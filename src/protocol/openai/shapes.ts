@@ -3,9 +3,18 @@ import { ERROR_STATUS } from "../errors.ts";
 import type { JsonObject } from "../json.ts";
 import type { AssistantMessage, ToolCall } from "../message.ts";
 import type { FinishReason, Run, RunError } from "../run.ts";
+import { unfenced } from "./unfence.ts";
 
 /** Which of OpenAI's two routes is being answered. */
 export type CompletionKind = "chat" | "text";
+
+export interface CompletionOptions {
+  kind: CompletionKind;
+  /** The client will parse the text as JSON. */
+  json: boolean;
+  /** Weir's own tool calls must not reach a client, which would try to run them. */
+  serverTools: boolean;
+}
 
 type Ending = Pick<Run, "message" | "finish_reason" | "usage" | "cost_info" | "warnings">;
 
@@ -85,8 +94,8 @@ export function detailsOf({ reasoning_details }: AssistantMessage): JsonObject[]
 }
 
 /** A run that completed or was cancelled, as one completion. */
-export function completionOf(run: Run, kind: CompletionKind, serverTools: boolean): JsonObject {
-  const { content } = run.message;
+export function completionOf(run: Run, { kind, json, serverTools }: CompletionOptions): JsonObject {
+  const content = json ? unfenced(run.message.content) : run.message.content;
   const reasoning = run.message.reasoning || undefined;
   const calls = callersCalls(run, serverTools).map(callOf);
   const message = {
