@@ -17,7 +17,8 @@ export interface ClientOptions {
 export interface Call {
   method: string;
   path: string;
-  body?: unknown;
+  /** JSON, so that every try sends the same. */
+  body?: string;
 }
 
 /** Requests to one Weir. Each of its routes that the client calls is safe to repeat. */
@@ -25,6 +26,9 @@ export class Connection {
   readonly #options: ClientOptions;
 
   constructor(options: ClientOptions) {
+    // A bad URL fails as a lost connection does, and would be retried.
+    if (typeof options.url !== "string" || !/^(?:[\w+.-]+:\/\/|[./]|$)/.test(options.url))
+      throw new TypeError("The client's url must be Weir's address, like https://weir.example.com.");
     this.#options = options;
   }
 
@@ -55,11 +59,12 @@ export class Connection {
     // A header holds bytes, and Weir reads them as UTF-8.
     if (user !== undefined) headers["weir-user"] = String.fromCharCode(...new TextEncoder().encode(user));
     if (body) headers["content-type"] = "application/json";
-    const init = { method, headers, body: body ? JSON.stringify(body) : undefined, signal: abort.signal };
+    const init = { method, headers, body, signal: abort.signal };
     const response = await this.unlessSilent(send(`${url.replace(/\/+$/, "")}/v1${path}`, init), abort);
-    if (response.ok) return response;
+    const { ok, status } = response;
+    // A wrong `url` can answer 200 with some other page.
+    if (status === 204 || (ok && response.headers.get("content-type")?.includes(accept))) return response;
 
-    const { status } = response;
     const text = await this.unlessSilent(response.text(), abort);
     const error = text.startsWith('{"error":{') ? JSON.parse(text).error : undefined;
     if (status >= 500 && error?.code !== "not_configured")
@@ -67,7 +72,7 @@ export class Connection {
     const retryAfterMs = Number(response.headers.get("retry-after")) * 1000 || undefined;
     throw new WeirError(
       error?.code ?? "connection",
-      error?.message ?? `${url} answered ${status}, and not as Weir does.`,
+      error?.message ?? `${url} answered ${status}, and not as Weir does. Check the client's url.`,
       { status, retryAfterMs },
     );
   }

@@ -34,14 +34,13 @@ export class WeirClient {
     signal?.throwIfAborted();
     // With the id chosen here, a create is safe to repeat, and a cancel need not wait for its answer.
     const id = request.id ?? newId("run");
-    const run = new RunStream(this.#connection, id, { ...request, id, stream: true, background: false }, 0);
-    signal?.addEventListener("abort", () => run.cancel().catch(() => undefined), { once: true });
-    return run;
+    const body = JSON.stringify({ ...request, id, stream: true, background: false });
+    return new RunStream(this.#connection, id, { body, signal });
   }
 
   /** A run that was started elsewhere, from its start or after a `seq`. */
   attach(id: string, { after = 0 }: { after?: number } = {}): RunStream {
-    return new RunStream(this.#connection, id, undefined, after);
+    return new RunStream(this.#connection, id, { after });
   }
 
   getRun(id: string): Promise<Run> {
@@ -66,7 +65,7 @@ export class WeirClient {
 
   /** Needs a server key. */
   createToken(request: TokenRequest): Promise<z.output<typeof tokenResponse>> {
-    return this.#connection.json({ method: "POST", path: "/tokens", body: request });
+    return this.#connection.json({ method: "POST", path: "/tokens", body: JSON.stringify(request) });
   }
 
   getUsage(days?: { from?: string; to?: string }): Promise<Spending> {

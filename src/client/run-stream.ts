@@ -3,6 +3,14 @@ import { isLastChunk } from "../protocol/fold.ts";
 import type { Run } from "../protocol/run.ts";
 import type { Connection } from "./connection.ts";
 import { WeirError } from "./errors.ts";
+import { textAfter } from "./text.ts";
+
+/** A run to create from its request's JSON, or one to follow after a `seq`. */
+interface Source {
+  body?: string;
+  signal?: AbortSignal;
+  after?: number;
+}
 
 interface Opened {
   abort: AbortController;
@@ -16,8 +24,10 @@ export class RunStream implements AsyncIterable<Chunk> {
   readonly #connection: Connection;
   readonly #path: string;
   readonly #after: number;
+  readonly #signal: AbortSignal | undefined;
+  readonly #onAbort = (): void => void this.cancel().catch(() => undefined);
   /** The request, until Weir is known to have it. */
-  #unsent: object | undefined;
+  #unsent: string | undefined;
   /** The first connection, made before anyone reads. */
   #waiting: Opened | undefined;
   readonly #reading = new Set<AbortController>();
@@ -25,14 +35,16 @@ export class RunStream implements AsyncIterable<Chunk> {
   #seen: number;
   #ended = false;
 
-  constructor(connection: Connection, id: string, request: object | undefined, after: number) {
+  constructor(connection: Connection, id: string, { body, signal, after = 0 }: Source) {
     this.id = id;
     this.#connection = connection;
     this.#path = `/runs/${encodeURIComponent(id)}`;
-    this.#unsent = request;
+    this.#unsent = body;
     this.#after = after;
     this.#seen = after;
-    if (request) this.#waiting = this.#open(after);
+    this.#signal = signal;
+    signal?.addEventListener("abort", this.#onAbort, { once: true });
+    if (body) this.#waiting = this.#open(after);
   }
 
   /** Every chunk once and in order, across any number of dropped connections. A failed run ends with its `error` chunk. */
@@ -41,21 +53,9 @@ export class RunStream implements AsyncIterable<Chunk> {
   }
 
   /** The answer's text as it comes. Throws if the run fails, so that a cut answer never looks whole. */
-  async *text(): AsyncGenerator<string> {
-    let sent = "";
-    for await (const chunk of this) {
-      if (chunk.type === "error") throw new WeirError(chunk.error.code, chunk.error.message);
-      if (chunk.type === "tool_result") sent = "";
-      if (chunk.type === "retry" && this.#after === 0 && chunk.message.content !== sent) {
-        throw new WeirError(
-          "text_replaced",
-          "The run took back text that was already given out. Read its chunks instead.",
-        );
-      }
-      if (chunk.type !== "text_delta") continue;
-      sent += chunk.text;
-      yield chunk.text;
-    }
+  text(): AsyncGenerator<string> {
+    // From the start, since a recovery may replace text from before the cursor.
+    return textAfter(this.#after, this.#chunks(0));
   }
 
   /** Waits for the end, and gives the Run: completed, cancelled or failed. */
@@ -70,13 +70,33 @@ export class RunStream implements AsyncIterable<Chunk> {
       method: "POST",
       path: `${this.#path}/cancel`,
     });
-    return answer.status === "cancel_pending" ? this.final() : answer;
+    if (answer.status === "cancel_pending") return this.final();
+    this.#end();
+    return answer;
   }
 
   /** Ends the loops that are reading the run. The run goes on. */
   detach(): void {
     this.#detachments++;
     for (const abort of this.#reading) abort.abort();
+    this.#closeUnread();
+  }
+
+  #end(): void {
+    this.#ended = true;
+    this.#signal?.removeEventListener("abort", this.#onAbort);
+    this.#closeUnread();
+  }
+
+  /** Closes the first connection if nobody reads it, once it has delivered the request. */
+  #closeUnread(): void {
+    this.#waiting?.response.then(
+      () => {
+        this.#waiting?.abort.abort();
+        this.#waiting = undefined;
+      },
+      () => undefined,
+    );
   }
 
   #open(cursor: number): Opened {
@@ -91,7 +111,10 @@ export class RunStream implements AsyncIterable<Chunk> {
       () => {
         this.#unsent = undefined;
       },
-      () => undefined,
+      (error) => {
+        // A refused id may be another run's.
+        if (body && error instanceof WeirError) this.#signal?.removeEventListener("abort", this.#onAbort);
+      },
     );
     return { abort, response };
   }
@@ -102,11 +125,12 @@ export class RunStream implements AsyncIterable<Chunk> {
     for (let failures = 0; detachments === this.#detachments; ) {
       const { abort, response } = this.#waiting ?? this.#open(cursor);
       this.#waiting = undefined;
-      this.#reading.add(abort);
+      // Detaching must not abort a create.
+      if (!this.#unsent) this.#reading.add(abort);
       try {
         const { status, body } = await response;
-        this.#ended ||= status === 204;
-        if (status === 204) return;
+        if (status === 204) return this.#end();
+        this.#reading.add(abort);
         for await (const line of this.#lines(body as ReadableStream<Uint8Array>, abort)) {
           if (detachments !== this.#detachments) return;
           const chunk = line ? chunkIn(line) : undefined;
@@ -114,7 +138,7 @@ export class RunStream implements AsyncIterable<Chunk> {
           if (!chunk || (chunk.seq <= cursor && !isLastChunk(chunk))) continue;
           cursor = chunk.seq;
           this.#seen = Math.max(this.#seen, cursor);
-          this.#ended ||= isLastChunk(chunk);
+          if (isLastChunk(chunk)) this.#end();
           yield chunk;
           if (isLastChunk(chunk)) return;
         }
@@ -144,7 +168,7 @@ export class RunStream implements AsyncIterable<Chunk> {
   }
 }
 
-/** A wrong `url` can answer 200 with some other page, and asking again would never end. */
+/** Asking again for a line that is no chunk would never end. */
 function chunkIn(line: string): Chunk {
   try {
     const chunk: Chunk = JSON.parse(line);

@@ -1,3 +1,4 @@
+import { getEventListeners } from "node:events";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { EventSource } from "eventsource";
@@ -77,6 +78,47 @@ test("leaving a loop, or detaching, leaves the run going", async () => {
   expect((await client().getRun(run.id)).status).toBe("running");
 });
 
+test("detaching before any read closes the connection, and the run can still be read", async () => {
+  const model = weir.model(stallsAfter("Part"));
+  const run = client().run(ask(model, { cancel_after_disconnect_ms: 0 }));
+  run.detach();
+  await expect.poll(async () => (await weir.get(run.id)).cancel_reason, { timeout: 15_000 }).toBe("disconnected");
+  expect((await Array.fromAsync(run)).at(-1).type).toBe("cancelled");
+});
+
+test("detaching a loop that waits for the create does not stop the run from starting", async () => {
+  const run = client().run(ask(weir.model(stallsAfter("Part"))));
+  const first = run[Symbol.asyncIterator]().next();
+  run.detach();
+  expect([(await first).done, (await weir.get(run.id)).status]).toEqual([true, "running"]);
+});
+
+test("a signal is let go once its run has ended or was refused, and not before", async () => {
+  const { signal } = new AbortController();
+  const listeners = () => getEventListeners(signal, "abort").length;
+  const { id } = await client()
+    .run(ask(weir.model(says("x"))), { signal })
+    .final();
+  // Aborting now would cancel the run that owns the id.
+  await expect(client().run(ask(weir.model(), { id }), { signal }).final()).rejects.toMatchObject({ code: "conflict" });
+  expect(listeners()).toBe(0);
+  const run = client().run(ask(weir.model(stallsAfter("Part"))), { signal });
+  for await (const _ of run.text()) break;
+  expect(listeners()).toBe(1);
+  await run.cancel();
+  expect(listeners()).toBe(0);
+});
+
+test("a repeated create sends the request as it was when it was made", async () => {
+  const allowances = [0];
+  const proxy = await unreliableProxy(weir.runtime.url, () => allowances.pop() ?? Number.MAX_SAFE_INTEGER);
+  const model = weir.model(says("x"));
+  const messages = [{ role: "user", content: "Hi" }];
+  const run = client({ url: proxy.url }).run({ model: model.priced, messages });
+  messages.push({ role: "assistant", content: "…" });
+  expect([(await run.final()).status, model.calls[0].body.messages.length, proxy.cuts]).toEqual(["completed", 1, 1]);
+});
+
 test("errors are typed: a refusal, a failed run, text that was taken back, and no server", async () => {
   const read = (run) => Array.fromAsync(run.text()).catch((error) => error);
   const refused = await read(client().run({ model: "nobody/x", prompt: "Hi" }));
@@ -86,6 +128,8 @@ test("errors are typed: a refusal, a failed run, text that was taken back, and n
   expect((await read(client().run(ask(weir.model(cutsAfter("Old"), says("New")), { recovery: "restart" })))).code).toBe(
     "text_replaced",
   );
+  expect(() => client().run({ metadata: { n: 1n } })).toThrow("BigInt");
+  for (const url of [undefined, "localhost:8787"]) expect(() => client({ url })).toThrow("The client's url");
   const dead = await unreliableProxy(weir.runtime.url, () => 0);
   await expect(client({ url: dead.url, maxRetries: 1 }).getUsage()).rejects.toMatchObject({ code: "connection" });
   await expect(client({ key: () => undefined }).getUsage()).rejects.toMatchObject({ code: "unauthorized" });
