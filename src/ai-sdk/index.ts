@@ -1,14 +1,8 @@
 import type { ChatTransport, UIMessage, UIMessageChunk } from "ai";
-import {
-  type ClientOptions,
-  type Conversation,
-  type Message,
-  type RunRequest,
-  type RunStream,
-  WeirClient,
-  WeirError,
-} from "../client/index.ts";
-import { freshResults, STORED, toUiMessages, toWeirMessages } from "./messages.ts";
+import { type ClientOptions, type RunRequest, WeirClient } from "../client/index.ts";
+import { toUiMessages } from "./messages.ts";
+import { Sender, type Started } from "./sender.ts";
+import { readLatest, readWhole } from "./stored.ts";
 import { UiChunks, type WeirUIMessage } from "./ui-chunks.ts";
 
 export type { WeirMetadata, WeirUIMessage } from "./ui-chunks.ts";
@@ -24,9 +18,9 @@ export interface WeirChatOptions extends ClientOptions {
 
 /** What the transport remembers of a chat. None of it is needed after a reload. */
 interface ChatNotes {
-  /** Weir is known to have the conversation. */
-  stored: boolean;
-  sentIds: Set<string>;
+  sender: Sender;
+  /** The latest run that the page was given. */
+  latest?: Promise<Started>;
   /** The run that was active when the messages were loaded, and so is not among them. */
   missedRunId?: string;
   reconnections: number;
@@ -36,54 +30,41 @@ interface ChatNotes {
 export class WeirChatTransport<UI_MESSAGE extends UIMessage = WeirUIMessage> implements ChatTransport<UI_MESSAGE> {
   readonly resumeStreamIsReplay = true;
 
+  readonly #options: ClientOptions;
   readonly #client: WeirClient;
   readonly #request: RunFields;
   readonly #chats = new Map<string, ChatNotes>();
 
   constructor({ request = {}, ...options }: WeirChatOptions) {
+    this.#options = options;
     this.#client = new WeirClient(options);
     this.#request = request;
   }
 
   /** A chat's stored messages, to start `useChat` with after a reload. */
   async loadMessages(chatId: string): Promise<WeirUIMessage[]> {
-    let page = await this.#read(chatId, 1000);
-    let messages = page?.messages ?? [];
-    this.#notes(chatId).missedRunId = page?.active_run_id ?? undefined;
-    while (page?.next_cursor) {
-      page = await this.#client.getConversation(chatId, { limit: 1000, cursor: page.next_cursor });
-      messages = [...page.messages, ...messages];
-    }
-    return toUiMessages(messages);
+    const stored = await readWhole(this.#client, chatId);
+    this.#notes(chatId).missedRunId = stored?.active_run_id ?? undefined;
+    return toUiMessages(stored?.messages ?? []);
   }
 
   async sendMessages(sending: Sending): Promise<ReadableStream<UIMessageChunk>> {
-    const { chatId, abortSignal } = sending;
+    const { chatId, trigger, messageId, messages, body, abortSignal } = sending;
     const notes = this.#notes(chatId);
-    const messages = await this.#unstored(sending, notes);
-    const request: RunRequest = {
-      if_busy: "interrupt",
-      ...this.#request,
-      ...sending.body,
-      conversation: chatId,
-      messages,
-    };
-    const run = this.#client.run(request, { signal: abortSignal });
-
-    const ids = sending.messages.map((message) => message.id).filter((id) => !notes.sentIds.has(id));
-    for (const id of ids) notes.sentIds.add(id);
+    const last = messages.at(-1);
+    const rewrites = trigger === "regenerate-message" || (last?.role === "user" && last.id === messageId);
+    const request: RunRequest = { if_busy: "interrupt", ...this.#request, ...body };
     notes.missedRunId = undefined;
-    return uiStream(run, request, sending.messages.at(-1)?.role === "assistant", (accepted) => {
-      notes.stored ||= accepted;
-      // A refused run stores nothing, so its messages go with the next.
-      if (!accepted) for (const id of ids) notes.sentIds.delete(id);
-    });
+    // An answer that the page has dropped would come back with its next chunk.
+    if (rewrites) detach(notes.latest);
+    notes.latest = notes.sender.send({ messages: [...messages], rewrites, request, signal: abortSignal });
+    return uiStream(notes.latest, request, trigger === "submit-message" && last?.role === "assistant");
   }
 
   async reconnectToStream({ chatId, abortSignal, body }: Reconnecting): Promise<ReadableStream<UIMessageChunk> | null> {
     const notes = this.#notes(chatId);
     const reconnection = ++notes.reconnections;
-    const runId = (await this.#read(chatId, 1))?.active_run_id ?? notes.missedRunId;
+    const runId = (await readLatest(this.#client, chatId))?.active_run_id ?? notes.missedRunId;
     if (!runId || reconnection !== notes.reconnections) return null;
     notes.missedRunId = undefined;
 
@@ -95,66 +76,38 @@ export class WeirChatTransport<UI_MESSAGE extends UIMessage = WeirUIMessage> imp
       });
     if (abortSignal?.aborted) stop();
     else abortSignal?.addEventListener("abort", stop, { once: true });
-    return uiStream(run, { ...this.#request, ...body }, false);
-  }
-
-  /** The chat's messages that its conversation lacks. */
-  async #unstored({ chatId, trigger, messageId, messages }: Sending, notes: ChatNotes): Promise<Message[]> {
-    const last = messages.at(-1);
-    // A conversation only grows, so an edit or a regeneration replaces it with the chat as it now stands.
-    if (trigger === "regenerate-message" || (last?.role === "user" && last.id === messageId)) {
-      const all = messages.flatMap(toWeirMessages);
-      notes.stored = false;
-      await this.#client.deleteConversation(chatId).catch(unlessMissing);
-      return all;
-    }
-    if (messages.length > 1 && !notes.stored && !(await this.#read(chatId, 1))) return messages.flatMap(toWeirMessages);
-    const answer = messages.findLastIndex((message) => message.role === "assistant");
-    const added = messages
-      .slice(answer + 1)
-      .filter((message) => message === last || !(notes.sentIds.has(message.id) || message.id.startsWith(STORED)));
-    const answered = messages[answer];
-    return [...(answered ? freshResults(answered) : []), ...added.flatMap(toWeirMessages)];
-  }
-
-  #read(chatId: string, limit: number): Promise<Conversation | undefined> {
-    return this.#client.getConversation(chatId, { limit }).catch(unlessMissing);
+    notes.latest = Promise.resolve({ run, chunks: run });
+    return uiStream(notes.latest, { ...this.#request, ...body }, false);
   }
 
   #notes(chatId: string): ChatNotes {
-    const notes = this.#chats.get(chatId) ?? { stored: false, sentIds: new Set(), reconnections: 0 };
+    const notes = this.#chats.get(chatId) ?? { sender: new Sender(chatId, this.#options), reconnections: 0 };
     this.#chats.set(chatId, notes);
     return notes;
   }
 }
 
+/** The stream is there before its run is, so that Stop never waits for the network. */
 function uiStream(
-  run: RunStream,
+  starting: Promise<Started>,
   request: RunFields,
   continuesMessage: boolean,
-  onVerdict?: (accepted: boolean) => void,
 ): ReadableStream<UIMessageChunk> {
   const translator = new UiChunks(new Set(request.tools?.map((tool) => tool.name)), continuesMessage);
-  let started = false;
   return new ReadableStream({
     async start(controller): Promise<void> {
-      try {
-        for await (const chunk of run) {
-          if (!started) onVerdict?.(true);
-          started = true;
-          for (const each of translator.add(chunk)) controller.enqueue(each);
-        }
-        controller.close();
-      } catch (error) {
-        if (!started && error instanceof WeirError && error.status) onVerdict?.(false);
-        controller.error(error);
+      for await (const chunk of (await starting).chunks) {
+        for (const each of translator.add(chunk)) controller.enqueue(each);
       }
+      controller.close();
     },
-    cancel: (): void => run.detach(),
+    cancel: (): void => detach(starting),
   });
 }
 
-function unlessMissing(error: unknown): undefined {
-  if (error instanceof WeirError && error.code === "not_found") return undefined;
-  throw error;
+function detach(starting: Promise<Started> | undefined): void {
+  starting?.then(
+    ({ run }) => run.detach(),
+    () => undefined,
+  );
 }

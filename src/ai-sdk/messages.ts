@@ -1,6 +1,6 @@
 import type { DynamicToolUIPart, ToolUIPart, UIMessage } from "ai";
 import { type Message, type ToolMessage, WeirError } from "../client/index.ts";
-import type { WeirUIMessage } from "./ui-chunks.ts";
+import { CUT_SHORT, type WeirUIMessage } from "./ui-chunks.ts";
 
 type UiPart = UIMessage["parts"][number];
 type ToolPart = ToolUIPart | DynamicToolUIPart;
@@ -13,21 +13,42 @@ export function toWeirMessages({ role, parts }: UIMessage): Message[] {
   if (role === "user") return [{ role, content: parts.flatMap(userPart) }];
   if (role === "system") return [{ role, content: textIn(parts) }];
   return stepsOf(parts).flatMap((step): Message[] => {
-    const calls = step.filter(isToolPart).filter((part) => part.state !== "input-streaming");
+    const calls = step.filter(isToolPart).filter(isWhole);
     const tool_calls = calls.map((part) => ({
       id: part.toolCallId,
       name: nameOf(part),
       arguments: JSON.stringify(part.input ?? {}),
     }));
-    return [{ role, content: textIn(step), tool_calls }, ...calls.flatMap(resultOf)];
+    return [
+      { role, content: textIn(step), reasoning: textIn(step, "reasoning"), tool_calls },
+      ...calls.flatMap(resultOf),
+    ];
   });
 }
 
-/** The results that the page has given since the model last spoke in this message. */
-export function freshResults({ parts }: UIMessage): ToolMessage[] {
-  return (stepsOf(parts).at(-1) ?? [])
+/** Puts each answer that the page has not changed back as Weir stored it, since the page lacks its reasoning details. */
+export function asStored(messages: readonly Message[], stored: readonly Message[]): Message[] {
+  const likeness = (message: Message): string | undefined =>
+    message.role === "assistant"
+      ? JSON.stringify([message.content, message.tool_calls?.map((call) => call.id)])
+      : undefined;
+  const likenesses = stored.map(likeness);
+  let from = 0;
+  return messages.map((message) => {
+    const place = message.role === "assistant" ? likenesses.indexOf(likeness(message), from) : -1;
+    if (place >= 0) from = place + 1;
+    return stored[place] ?? message;
+  });
+}
+
+/** The results that the page has given since the model last spoke, by keys that hold even if a call's id is used again. */
+export function freshResults(chat: readonly UIMessage[]): Map<string, ToolMessage> {
+  const answer = chat.findLast((message) => message.role === "assistant");
+  const steps = stepsOf(answer?.parts ?? []);
+  const results = (steps.at(-1) ?? [])
     .filter(isToolPart)
     .flatMap((part) => (part.providerExecuted ? [] : resultOf(part)));
+  return new Map(results.map((result) => [`${answer?.id} ${steps.length} ${result.tool_call_id}`, result]));
 }
 
 /** A conversation's messages as the AI SDK keeps them: one assistant message holds all the steps of a turn. */
@@ -99,8 +120,12 @@ function resultOf(part: ToolPart): ToolMessage[] {
   return [{ ...result, content: typeof part.output === "string" ? part.output : JSON.stringify(part.output ?? null) }];
 }
 
-function textIn(parts: readonly UiPart[]): string {
-  return parts.flatMap((part) => (part.type === "text" ? part.text : [])).join("");
+function textIn(parts: readonly UiPart[], type: "text" | "reasoning" = "text"): string {
+  return parts.flatMap((part) => (part.type === type ? part.text : [])).join("");
+}
+
+function isWhole(part: ToolPart): boolean {
+  return part.state !== "input-streaming" && part.errorText !== CUT_SHORT;
 }
 
 function isToolPart(part: UiPart): part is ToolPart {

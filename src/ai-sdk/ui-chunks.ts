@@ -1,11 +1,13 @@
 import type { UIMessage, UIMessageChunk } from "ai";
-import type { Chunk, LastChunk, Run } from "../client/index.ts";
+import type { AssistantMessage, Chunk, LastChunk, Run, ToolCall } from "../client/index.ts";
 
 /** What each assistant message carries once its run has ended. */
 export type WeirMetadata = { run_id?: string } & Partial<Pick<Run, "status" | "usage" | "cost_info" | "warnings">>;
 export type WeirUIMessage = UIMessage<WeirMetadata>;
 
 type Out = UIMessageChunk[];
+
+export const CUT_SHORT = "The call was cut short.";
 
 const FINISH_REASONS = {
   stop: "stop",
@@ -22,6 +24,8 @@ export class UiChunks {
   /** The calls whose arguments are still coming, by index. */
   readonly #openCalls = new Map<number, { toolCallId: string; toolName: string }>();
   #openPart: { kind: "text" | "reasoning"; id: string } | undefined;
+  /** What the page has of the message being written. */
+  #shown = { text: "", reasoning: "" };
   #parts = 0;
   #stepIsOver = false;
 
@@ -53,23 +57,22 @@ export class UiChunks {
           this.#openCalls.set(index, call);
           const start: Out = known
             ? []
-            : [...this.#step(), ...this.#closePart(), { type: "tool-input-start", ...call, ...this.#runner(name) }];
+            : [
+                ...this.#step(),
+                ...this.#closePart(),
+                { type: "tool-input-start", ...call, providerExecuted: !this.#callersTools.has(name) },
+              ];
           return [...start, { type: "tool-input-delta", toolCallId: call.toolCallId, inputTextDelta }];
         });
       case "tool_call":
-        return chunk.tool_calls.map(({ index, id, name, arguments: input }) => {
-          this.#openCalls.delete(index);
-          return {
-            type: "tool-input-available",
-            toolCallId: id,
-            toolName: name,
-            input: JSON.parse(input),
-            ...this.#runner(name),
-          };
+        return chunk.tool_calls.map((call) => {
+          this.#openCalls.delete(call.index);
+          return inputOf(call, !this.#callersTools.has(call.name));
         });
       case "tool_result": {
         const { tool_call_id: toolCallId, content, is_error } = chunk.message;
         this.#stepIsOver = true;
+        this.#shown = { text: "", reasoning: "" };
         this.#openCalls.clear();
         const result = is_error
           ? ({ type: "tool-output-error", errorText: String(content) } as const)
@@ -77,14 +80,7 @@ export class UiChunks {
         return [...this.#closePart(), { ...result, toolCallId, providerExecuted: true }];
       }
       case "retry":
-        this.#openPart = undefined;
-        this.#openCalls.clear();
-        return [
-          ...this.#step(),
-          { type: "reset-step" },
-          ...this.#write("reasoning", chunk.message.reasoning),
-          ...this.#write("text", chunk.message.content),
-        ];
+        return this.#replace(chunk.message);
       case "done":
       case "cancelled":
       case "error":
@@ -94,7 +90,26 @@ export class UiChunks {
     }
   }
 
+  #replace({ reasoning, content }: AssistantMessage): Out {
+    this.#openPart = undefined;
+    this.#openCalls.clear();
+    this.#shown = { text: "", reasoning: "" };
+    return [
+      ...this.#step(),
+      { type: "reset-step" },
+      ...this.#write("reasoning", reasoning),
+      ...this.#write("text", content),
+    ];
+  }
+
   #end(last: LastChunk): Out {
+    const { content, reasoning, tool_calls } = last.message;
+    // A restart can lose what the page has seen. A call may have its result by now, and so is not replaced.
+    const differs = content !== this.#shown.text || reasoning !== this.#shown.reasoning;
+    const mended = differs && tool_calls.length === 0 ? this.#replace(last.message) : [];
+    // These calls are the page's even if their tools came from elsewhere, such as a send before a reload.
+    const left =
+      last.finish_reason === "tool_calls" ? tool_calls.filter(({ name }) => !this.#callersTools.has(name)) : [];
     const { usage, cost_info, warnings } = last;
     const messageMetadata: WeirMetadata = { status: last.message.status, usage, cost_info, warnings };
     const cut = [...this.#openCalls.values()].map(
@@ -102,12 +117,14 @@ export class UiChunks {
         type: "tool-input-error",
         ...call,
         input: {},
-        errorText: "The call was cut short.",
+        errorText: CUT_SHORT,
         providerExecuted: true,
       }),
     );
     const closing: Out = [
+      ...mended,
       ...this.#closePart(),
+      ...left.map((call) => inputOf(call, false)),
       ...cut,
       { type: "finish-step" },
       { type: "message-metadata", messageMetadata },
@@ -119,6 +136,7 @@ export class UiChunks {
 
   #write(kind: "text" | "reasoning", delta: string): Out {
     if (!delta) return [];
+    this.#shown[kind] += delta;
     const out = this.#step();
     if (this.#openPart?.kind !== kind) {
       out.push(...this.#closePart());
@@ -140,9 +158,9 @@ export class UiChunks {
     this.#stepIsOver = false;
     return over ? [{ type: "finish-step" }, { type: "start-step" }] : [];
   }
+}
 
-  /** `onToolCall` is only called for a tool that nobody else runs. */
-  #runner(name: string): { providerExecuted?: true } {
-    return this.#callersTools.has(name) ? {} : { providerExecuted: true };
-  }
+/** `onToolCall` is only called for a tool that nobody else runs. */
+function inputOf({ id, name, arguments: input }: ToolCall, providerExecuted: boolean): UIMessageChunk {
+  return { type: "tool-input-available", toolCallId: id, toolName: name, input: JSON.parse(input), providerExecuted };
 }

@@ -3,11 +3,11 @@ import { expect, test } from "vitest";
 import { WeirChatTransport } from "../../src/ai-sdk/index.ts";
 import { Chat } from "../support/chat.ts";
 import { KEY, useWeir } from "../support/weir.ts";
-import { callsTools, chat, cutsAfter, says, stallsAfter } from "../support/wire.ts";
+import { anthropic, callsTools, chat, cutsAfter, neverAnswers, says, stallsAfter } from "../support/wire.ts";
 
 const weir = useWeir({ worker: "tools" });
-const transportFor = (model, request) =>
-  new WeirChatTransport({ url: weir.runtime.url, key: KEY, request: { model: model.priced, ...request } });
+const transportFor = (model, request, options) =>
+  new WeirChatTransport({ url: weir.runtime.url, key: KEY, request: { model: model.priced, ...request }, ...options });
 const sent = (call) => call.body.messages.map((message) => message.content);
 
 /** A freshly loaded page: nothing but the chat's id is left of an earlier one. */
@@ -118,4 +118,131 @@ test("a restart replaces the text; a cut stream and a refusal are errors, and th
   expect(ui.error.code).toBe("invalid_request");
   await ui.sendMessage({ text: "Four" });
   expect(sent(model.calls[3]).slice(3)).toEqual(["Half", "Three", "Four"]);
+});
+
+test("regenerating keeps the signed reasoning of earlier turns, and leaves out a call that was cut short", async () => {
+  const thinks = (call) =>
+    call.end(
+      anthropic.open(1, { type: "thinking" }),
+      anthropic.delta(1, { type: "thinking_delta", thinking: "Hmm" }),
+      anthropic.delta(1, { type: "signature_delta", signature: "sig" }),
+      anthropic.close(1),
+      anthropic.text("A"),
+      anthropic.open(2, { type: "tool_use", id: "toolu_1", name: "locate" }),
+      anthropic.delta(2, { type: "input_json_delta", partial_json: '{"ci' }),
+      anthropic.end(10, 5, "max_tokens"),
+    );
+  const model = weir.modelOn("anthropic", thinks, says("B", anthropic));
+  const ui = await page("signed", model);
+  for (const text of ["One", "Two"]) await ui.sendMessage({ text });
+  const [, first] = (await weir.conversation("signed")).messages;
+  await ui.regenerate();
+  await (await page("signed", model)).regenerate();
+  expect(model.calls[1].body.messages[1].content[0]).toEqual({ type: "thinking", thinking: "Hmm", signature: "sig" });
+  expect(model.calls.slice(2).map(sent)).toEqual([sent(model.calls[1]), sent(model.calls[1])]);
+  expect((await weir.conversation("signed")).messages[1]).toEqual(first);
+});
+
+test("a regeneration that is refused erases nothing, and the next message still replaces the answer", async () => {
+  const model = weir.model(says("A"), says("B"), says("C"));
+  const ui = await page("refused", model);
+  for (const text of ["One", "Two"]) await ui.sendMessage({ text });
+  await ui.regenerate({ body: { max_cost: "0" } });
+  expect([ui.error.code, (await page("refused", model)).texts]).toEqual(["invalid_request", ["One", "A", "Two", "B"]]);
+  await ui.sendMessage({ text: "Three" });
+  expect([model.calls.length, (await page("refused", model)).texts]).toEqual([3, ["One", "A", "Two", "Three", "C"]]);
+});
+
+test("trying a refused message again only sends it", async () => {
+  const model = weir.model(says("A"), says("B"));
+  const ui = await page("again", model);
+  await ui.sendMessage({ text: "One" });
+  await ui.sendMessage({ text: "Two" }, { body: { max_cost: "0" } });
+  await ui.regenerate();
+  expect([sent(model.calls[1]), (await weir.conversation("again")).total_cost]).toEqual([
+    ["One", "A", "Two"],
+    "0.00014",
+  ]);
+});
+
+test("a Stop just as the conversation is being replaced loses nothing", async () => {
+  const model = weir.model(says("A"), says("B"), neverAnswers);
+  const stopsAtDelete = (url, init) => {
+    if (init.method === "DELETE" && url.includes("/conversations/")) ui.stop();
+    return fetch(url, init);
+  };
+  const ui = new Chat({ id: "midway", transport: transportFor(model, {}, { fetch: stopsAtDelete }) });
+  for (const text of ["One", "Two"]) await ui.sendMessage({ text });
+  await ui.regenerate();
+  await expect
+    .poll(async () => (await page("midway", model)).texts, { timeout: 15_000 })
+    .toEqual(["One", "A", "Two", ""]);
+});
+
+test.each([false, true])("a message sent on a broken connection is stored once (it arrived: %s)", async (arrives) => {
+  const model = weir.model(says("A"));
+  let broken = false;
+  const breakable = async (url, init) => {
+    if (!broken) return fetch(url, init);
+    if (arrives) await (await fetch(url, init)).text();
+    throw new TypeError("fetch failed");
+  };
+  const ui = new Chat({
+    id: `broken-${arrives}`,
+    transport: transportFor(model, {}, { fetch: breakable, maxRetries: 0 }),
+  });
+  for (const text of ["One", "Two", "Three"]) {
+    broken = text === "Two";
+    await ui.sendMessage({ text });
+  }
+  expect(sent(model.calls.at(-1)).filter((text) => text !== "A")).toEqual(["One", "Two", "Three"]);
+});
+
+test("two messages in quick succession are stored once each, in order", async () => {
+  const model = weir.model(says("A"));
+  const ui = await page("quick", model);
+  await Promise.all(["One", "Two"].map((text) => ui.sendMessage({ text })));
+  expect((await page("quick", model)).texts.filter((text) => text.length > 1)).toEqual(["One", "Two"]);
+});
+
+test("a tool's result is sent once, even if the answer to it is stopped before it begins", async () => {
+  const model = weir.model(callsTools(["locate", {}]), neverAnswers, says("Done"));
+  const ui = await page("once", model, { tools: [{ name: "locate" }] });
+  await ui.sendMessage({ text: "Go" });
+  await ui.addToolOutput({ tool: "locate", toolCallId: "c0", output: "page" });
+  ui.sendMessage();
+  await model.call(1);
+  await ui.stop();
+  await ui.sendMessage({ text: "On" });
+  expect(sent(model.calls[2])).toEqual(["Go", null, "page", "On"]);
+});
+
+test.each([
+  [
+    "whose name comes late",
+    { tools: [{ name: "locate" }] },
+    [chat.call(0, "c0", undefined, ""), chat.call(0, undefined, "locate", "{}")],
+  ],
+  ["that the transport was not told of", {}, [chat.call(0, "c0", "locate", "{}")]],
+])("a call %s is the page's to answer", async (name, request, events) => {
+  const model = weir.model((call) => call.end(events, chat.end(10, 5, "tool_calls")), says("Done"));
+  const called = [];
+  const ui = await page(name.replaceAll(" ", "-"), model, request, {
+    onToolCall: ({ toolCall }) => void called.push(toolCall.toolName),
+  });
+  await ui.sendMessage({ text: "Go" });
+  await ui.addToolOutput({ tool: "locate", toolCallId: "c0", output: "page" });
+  await ui.sendMessage();
+  expect([called, model.calls.slice(1).map(sent)]).toEqual([["locate"], [["Go", null, "page"]]]);
+});
+
+test("a token that allows one run at a time can regenerate while an answer streams", async () => {
+  const model = weir.model(says("A"), stallsAfter("Part"), says("B"));
+  const user = await weir.token({ user: "ada", max_concurrent_runs: 1 });
+  const ui = new Chat({ id: "busy", transport: transportFor(model, { model: model.target }, { key: user.key }) });
+  await ui.sendMessage({ text: "One" });
+  const sending = ui.sendMessage({ text: "Two" });
+  await expect.poll(() => ui.texts.at(-1)).toBe("Part");
+  await Promise.all([ui.regenerate(), sending]);
+  expect([ui.error, ui.texts, model.calls.length]).toEqual([undefined, ["One", "A", "Two", "B"], 3]);
 });

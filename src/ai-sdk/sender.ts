@@ -1,0 +1,137 @@
+import type { UIMessage } from "ai";
+import { Connection } from "../client/connection.ts";
+import {
+  type Chunk,
+  type ClientOptions,
+  type Message,
+  newId,
+  type RunRequest,
+  type RunStream,
+  WeirClient,
+  WeirError,
+} from "../client/index.ts";
+import { asStored, freshResults, STORED, toWeirMessages } from "./messages.ts";
+import { readLatest, readWhole, unlessMissing } from "./stored.ts";
+
+export interface Turn {
+  /** The whole chat, as the page has it. */
+  messages: UIMessage[];
+  /** The page has edited its last message, or dropped what followed it. */
+  rewrites: boolean;
+  request: RunRequest;
+  signal: AbortSignal | undefined;
+}
+
+export interface Started {
+  run: RunStream;
+  chunks: AsyncIterable<Chunk>;
+}
+
+/** Starts one chat's runs, so that its conversation gets each of the page's messages once, and in order. */
+export class Sender {
+  readonly #id: string;
+  readonly #client: WeirClient;
+  readonly #connection: Connection;
+  /** The ids of the messages, and the keys of the tool results, that Weir is known to have. */
+  readonly #sent = new Set<string>();
+  /** A create that got no answer, and what it carried. */
+  #unanswered: { runId: string; keys: string[] } | undefined;
+  /** The last message of the latest turn, if that failed to start. */
+  #failedId: string | undefined;
+  /** The conversation holds something that the page no longer does. */
+  #diverged = false;
+  #queue: Promise<unknown> = Promise.resolve();
+
+  constructor(id: string, options: ClientOptions) {
+    this.#id = id;
+    this.#client = new WeirClient(options);
+    this.#connection = new Connection(options);
+  }
+
+  /** Resolves once Weir has taken the run. What a turn has to send depends on the fate of the one before. */
+  send(turn: Turn): Promise<Started> {
+    const started = this.#queue.then(() => this.#send(turn));
+    this.#queue = started.then(
+      () => {
+        this.#failedId = undefined;
+      },
+      () => {
+        this.#failedId = turn.messages.at(-1)?.id;
+      },
+    );
+    return started;
+  }
+
+  async #send({ messages: chat, rewrites, request, signal }: Turn): Promise<Started> {
+    // Trying again what never got there replaces nothing.
+    this.#diverged ||= rewrites && chat.at(-1)?.id !== this.#failedId;
+    if (await this.#unansweredArrived()) this.#diverged ||= rewrites;
+    const messages = await (this.#diverged ? this.#startOver(chat, request) : this.#unsent(chat));
+
+    const id = request.id ?? newId("run");
+    const keys = [...chat.map((message) => message.id), ...freshResults(chat).keys()];
+    try {
+      const started = await this.#start({ ...request, id, conversation: this.#id, messages }, signal);
+      for (const key of keys) this.#sent.add(key);
+      this.#diverged = false;
+      return started;
+    } catch (error) {
+      if (error instanceof WeirError && error.code === "connection") this.#unanswered = { runId: id, keys };
+      throw error;
+    }
+  }
+
+  async #unansweredArrived(): Promise<boolean> {
+    if (!this.#unanswered) return false;
+    const { runId, keys } = this.#unanswered;
+    const arrived = (await this.#client.getRun(runId).catch(unlessMissing)) !== undefined;
+    if (arrived) for (const key of keys) this.#sent.add(key);
+    this.#unanswered = undefined;
+    return arrived;
+  }
+
+  /** The chat's messages that its conversation lacks. */
+  async #unsent(chat: UIMessage[]): Promise<Message[]> {
+    const isNew = chat.length > 1 && this.#sent.size === 0 && !(await readLatest(this.#client, this.#id));
+    if (isNew) return chat.flatMap(toWeirMessages);
+    const results = [...freshResults(chat)].flatMap(([key, result]) => (this.#sent.has(key) ? [] : result));
+    const added = chat
+      .slice(chat.findLastIndex((message) => message.role === "assistant") + 1)
+      .filter((message) => message === chat.at(-1) || !(this.#sent.has(message.id) || message.id.startsWith(STORED)));
+    return [...results, ...added.flatMap(toWeirMessages)];
+  }
+
+  /** A conversation only grows, so to change its past is to delete it. Gives the messages to put in its place. */
+  async #startOver(chat: UIMessage[], request: RunRequest): Promise<Message[]> {
+    const stored = await readWhole(this.#client, this.#id);
+    const messages = asStored(chat.flatMap(toWeirMessages), stored?.messages ?? []);
+    if (!stored) return messages;
+    // It may hold the budget, or the one run at a time, that the next needs.
+    if (stored.active_run_id) await this.#cancel(stored.active_run_id);
+    // A refusal after the delete would lose the chat, so the request is first tried as a run that calls no provider.
+    const { if_busy: _busy, memory: _memory, conversation: _conversation, ...fields } = request;
+    const trial = await this.#start({ ...fields, id: newId("run"), messages }, AbortSignal.abort());
+    for await (const _ of trial.chunks);
+    await this.#client.deleteConversation(this.#id).catch(unlessMissing);
+    return messages;
+  }
+
+  /** A turn that is already stopped still gets its run, cancelled beforehand, since that is what stores its messages. */
+  async #start(request: RunRequest & { id: string }, signal: AbortSignal | undefined): Promise<Started> {
+    const stopped = signal?.aborted;
+    if (stopped) await this.#cancel(request.id);
+    const run = this.#client.run(request, stopped ? {} : { signal });
+    const rest = run[Symbol.asyncIterator]();
+    const first = await rest.next();
+    async function* chunks(): AsyncGenerator<Chunk> {
+      if (!first.done) yield first.value;
+      yield* rest;
+    }
+    return { run, chunks: chunks() };
+  }
+
+  /** Unlike a RunStream's cancel, this does not wait for a run that is yet to be created. */
+  #cancel(runId: string): Promise<unknown> {
+    return this.#connection.json({ method: "POST", path: `/runs/${encodeURIComponent(runId)}/cancel` });
+  }
+}
