@@ -22,6 +22,19 @@ test("one setting turns it off", async () => {
 });
 
 test.each([
+  [{ playground: false, unknown: 1 }, 404],
+  [{ playground: "false" }, 404],
+  ['{"playground": false,}', 404],
+  [Buffer.from('{"playground": false}', "utf16le").toString(), 404],
+  [{ playground: true, unknown: 1 }, 200],
+  [{ unknown: 1 }, 200],
+])("under the broken configuration %j, the page answers %i", async (WEIR_CONFIG, status) => {
+  const weir = await ownWeir({ env: { WEIR_CONFIG } });
+  expect((await weir.json("GET", "/v1/usage")).status).toBe(503);
+  expect((await weir.fetch("GET", "/")).status).toBe(status);
+});
+
+test.each([
   ["/ai", "/ai", 200],
   ["/ai", "/ai/", 200],
   ["/ai/", "/ai/", 200],
