@@ -51,3 +51,8 @@ export function copyButton(label: string, text: () => string): HTMLButtonElement
 export function announce(text: string): void {
   byId("announcer", HTMLElement).textContent = text;
 }
+
+/** Whether an input method has the key. Safari ends the composition first, so only the old key code tells. */
+export function isComposing(event: KeyboardEvent): boolean {
+  return event.isComposing || event.keyCode === 229;
+}

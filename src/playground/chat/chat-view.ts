@@ -1,5 +1,5 @@
 import type { WeirClient } from "../../client/index.ts";
-import { button, byId, fill, setText } from "../dom.ts";
+import { button, byId, fill, isComposing, setText } from "../dom.ts";
 import { dollars } from "../format.ts";
 import { problemView } from "../problem.ts";
 import { hear } from "../tabs.ts";
@@ -31,7 +31,7 @@ export class ChatView {
       void this.#send();
     });
     this.#prompt.addEventListener("keydown", (event) => {
-      if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+      if (event.key !== "Enter" || event.shiftKey || isComposing(event)) return;
       event.preventDefault();
       void this.#send();
     });
@@ -43,7 +43,7 @@ export class ChatView {
     }
     this.#stop.addEventListener("click", () => this.#chat?.stop());
     addEventListener("keydown", (event) => {
-      const isFree = !event.defaultPrevented && !event.isComposing && !byId("chat", HTMLElement).hidden;
+      const isFree = !event.defaultPrevented && !isComposing(event) && !byId("chat", HTMLElement).hidden;
       if (event.key === "Escape" && isFree) void this.#chat?.stop();
     });
     this.#keepEndInView();
@@ -66,7 +66,7 @@ export class ChatView {
   }
 
   async #send(): Promise<void> {
-    const prompt = this.#prompt.value.trim();
+    const prompt = this.#prompt.value.trimEnd();
     const chat = this.#chat;
     if (!prompt || !chat) return;
     this.#prompt.value = "";

@@ -13,7 +13,7 @@ export class Inspector {
   readonly #client: WeirClient;
   readonly #conversation: string;
   readonly #turn: Turn;
-  readonly #curl = h("pre", { class: "curl" });
+  readonly #curl = h("pre", { class: "curl", tabindex: "0", role: "group", "aria-label": "Curl line" });
   readonly #heading = h("h3");
   readonly #lines = h("pre", { class: "chunks", tabindex: "0", role: "group", "aria-label": "Raw chunks" });
   readonly #note = h("p", { class: "muted" });

@@ -18,9 +18,18 @@ function escaped(text: string): string {
 
 const marked = new Marked({
   breaks: true,
-  // With no HTML recognized, a model's tags are escaped like any other text.
-  tokenizer: { html: () => undefined, tag: () => undefined },
+  // Undefined leaves the source as text, and false hands it to marked's own rule.
+  tokenizer: {
+    html: () => undefined,
+    tag: () => undefined,
+    // A footnote, or "[Note]: this", is not the definition of a link.
+    def: (source) => (/^ *\[[^\]\n]+\]: *<?https?:/i.test(source) ? false : undefined),
+    // A lone tilde means "about", a range or a home folder.
+    del: (source) => (source.startsWith("~~") ? false : undefined),
+  },
   renderer: {
+    // A list of sources is worth seeing, whether or not the text refers to it.
+    def: ({ href, raw }) => `<p><a href="${escaped(href)}">${escaped(raw.trim())}</a></p>`,
     // Loading an image would tell its host whatever the model put in the URL.
     image: ({ href, text }) => `<a href="${escaped(href)}">${escaped(text ? `Image: ${text}` : "Image")}</a>`,
     checkbox: ({ checked }) => (checked ? "☑ " : "☐ "),
@@ -65,6 +74,17 @@ function sanitized(html: string): DocumentFragment {
   for (const link of fragment.querySelectorAll("a")) {
     if (link.hasAttribute("href")) Object.assign(link, { target: "_blank", rel: "noopener noreferrer" });
     else link.replaceWith(...link.childNodes);
+    // A link around an image is left empty, since the image has become a link of its own.
+    if (link.href && !link.textContent) {
+      link.append(link.href);
+      link.after(" ");
+    }
   }
+  for (const block of fragment.children) block.setAttribute("dir", "auto");
+  // They scroll sideways, and Safari's keyboard would not reach them.
+  for (const wide of fragment.querySelectorAll<HTMLElement>("pre, table")) wide.tabIndex = 0;
+  // A screen reader moves between turns by the page's second-level headings.
+  for (const heading of fragment.querySelectorAll("h1, h2, h3, h4, h5"))
+    heading.ariaLevel = String(Math.max(3, Number(heading.localName[1]) + 1));
   return fragment;
 }

@@ -1,4 +1,4 @@
-import { byId, fill, h } from "../dom.ts";
+import { byId, fill, h, isComposing } from "../dom.ts";
 
 const DEMO = "demo/echo";
 
@@ -75,6 +75,7 @@ export class ModelPicker {
   }
 
   #press(event: KeyboardEvent): void {
+    if (isComposing(event)) return;
     if (event.key === "ArrowDown" || event.key === "ArrowUp") {
       if (this.#list.hidden) this.#open("");
       const { length } = this.#shown;

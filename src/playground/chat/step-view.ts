@@ -37,13 +37,13 @@ export function resize<View extends { element: HTMLElement }>(
 class CallView {
   readonly #name = h("code");
   readonly #state = h("span", { class: "state" });
-  readonly #input = h("pre");
-  readonly #output = h("pre");
+  readonly #input = h("pre", { tabindex: "0" });
+  readonly #output = h("pre", { tabindex: "0" });
   readonly #result = h("div", {}, h("h3", {}, "Result"), this.#output);
   readonly element = h(
     "details",
     { class: "fold tool" },
-    h("summary", {}, "Tool ", this.#name, this.#state),
+    h("summary", {}, "Tool ", this.#name, " ", this.#state),
     h("div", {}, h("h3", {}, "Arguments"), this.#input, this.#result),
   );
 

@@ -42,7 +42,7 @@ export class TurnView {
       "article",
       { class: "turn" },
       h("h2", { class: "unseen" }, "You"),
-      h("p", { class: "prompt" }, turn.prompt),
+      h("p", { class: "prompt", dir: "auto" }, turn.prompt),
       h(
         "div",
         { class: "answer" },
@@ -85,7 +85,7 @@ export class TurnView {
   }
 
   #showOutcome(): void {
-    const { run, problem, chunks, retries, target } = this.#turn;
+    const { run, problem, chunks, retries, target, status } = this.#turn;
     // A failed run reports its first Target's error.
     const [provider = ""] = (retries[0]?.from ?? target).split("/");
     const ending = run ?? chunks.findLast(isLastChunk);
@@ -93,6 +93,7 @@ export class TurnView {
     const again = button("Reconnect", () => this.#chat.sync(), "plain");
     fill(
       this.#outcome,
+      status === "completed" && !this.#text().trim() && h("p", { class: "muted" }, "The model sent no text."),
       ending && "error" in ending && ending.error && failureView(ending.error, provider),
       problem !== undefined && problemView(problem, again),
       warnings.length > 0 && h("ul", { class: "notices" }, ...warnings.map((warning) => h("li", {}, warning))),
