@@ -1,5 +1,6 @@
 import { WeirClient, WeirError } from "../client/index.ts";
 import { byId, fill } from "./dom.ts";
+import { watchedFetch } from "./outage.ts";
 import { BASE_URL, recall, remember } from "./place.ts";
 import { problemView } from "./problem.ts";
 import { takeKeyFromAddress } from "./route.ts";
@@ -40,7 +41,7 @@ export function signIn(): Promise<WeirClient> {
     field.value = "";
     form.hidden = true;
     tell({ type: "key", key });
-    resolve(new WeirClient({ url: BASE_URL, key }));
+    resolve(new WeirClient({ url: BASE_URL, key, fetch: watchedFetch }));
   }
 
   form.addEventListener("submit", (event) => {

@@ -6,7 +6,7 @@ import { hear } from "../tabs.ts";
 import { Chat } from "./chat.ts";
 import { SettingsForm } from "./settings-form.ts";
 import type { Turn } from "./turn.ts";
-import { TurnView } from "./turn-view.ts";
+import { promptView, TurnView } from "./turn-view.ts";
 
 /** A reader who is this near the end is following the answer. */
 const FOLLOW_PX = 48;
@@ -21,6 +21,7 @@ export class ChatView {
   readonly #views = new Map<Turn, TurnView>();
   #chat: Chat | undefined;
   #shownProblem: unknown;
+  #shownWaiting: Chat["waiting"] | undefined;
   #frame: number | undefined;
 
   constructor(client: WeirClient) {
@@ -74,7 +75,7 @@ export class ChatView {
     fill(this.#problem);
     this.#scroller.scrollTop = this.#scroller.scrollHeight;
     try {
-      await chat.send(prompt, await this.#settings.read());
+      await chat.send(prompt, this.#settings.read());
     } catch (error) {
       this.#prompt.value = [prompt, this.#prompt.value].filter(Boolean).join("\n");
       fill(this.#problem, problemView(error));
@@ -107,7 +108,7 @@ export class ChatView {
     const scroller = this.#scroller;
     const follows = scroller.scrollHeight - scroller.scrollTop - scroller.clientHeight < FOLLOW_PX;
     this.#renderTurns(chat);
-    byId("welcome", HTMLElement).hidden = chat.turns.length > 0 || chat.totalCost === undefined;
+    byId("welcome", HTMLElement).hidden = chat.turns.length + chat.waiting.length > 0 || chat.totalCost === undefined;
     if (!chat.running && document.activeElement === this.#stop) this.#focus();
     this.#stop.hidden = !chat.running;
 
@@ -136,5 +137,7 @@ export class ChatView {
       this.#views.set(turn, view);
       view.update();
     }
+    if (chat.waiting !== this.#shownWaiting) fill(byId("waiting", HTMLElement), ...chat.waiting.map(promptView));
+    this.#shownWaiting = chat.waiting;
   }
 }

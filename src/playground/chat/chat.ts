@@ -11,6 +11,8 @@ const CORRECTION_WAIT_MS = 10_000;
 export class Chat {
   readonly id: string;
   readonly turns: Turn[] = [];
+  /** Messages that were sent and have no turn yet. */
+  waiting: readonly string[] = [];
   /** Undefined until the conversation has been read. */
   totalCost: string | null | undefined;
   problem: unknown;
@@ -43,9 +45,11 @@ export class Chat {
   }
 
   /** Starts a run, which interrupts any other. Throws, leaving no turn, if Weir refuses it. */
-  send(prompt: string, settings: Settings): Promise<void> {
+  send(prompt: string, chosen: Promise<Settings>): Promise<void> {
+    this.#setWaiting([...this.waiting, prompt]);
     return this.#inOrder(async () => {
-      await this.#read();
+      const settings = await chosen;
+      await this.#read().finally(() => this.#setWaiting(this.waiting.slice(1)));
       try {
         await this.#start(prompt, settings);
       } catch (error) {
@@ -66,6 +70,11 @@ export class Chat {
   close(): void {
     this.#isClosed = true;
     for (const turn of this.turns) turn.detach();
+  }
+
+  #setWaiting(prompts: string[]): void {
+    this.waiting = prompts;
+    this.#onChange();
   }
 
   #inOrder<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -16,7 +16,13 @@ const ENDINGS: Partial<Record<NonNullable<Run["cancel_reason"] | Run["finish_rea
   content_filter: "Cut by the provider's filter",
 };
 
-const STATUSES = { running: "Answering", completed: "", cancelled: "Cancelled", failed: "Failed" };
+const STATUSES = {
+  running: "Answering",
+  completed: "",
+  cancelled: "Cancelled",
+  failed: "Failed",
+  lost: "Not connected",
+};
 
 export class TurnView {
   readonly element: HTMLElement;
@@ -42,7 +48,7 @@ export class TurnView {
       "article",
       { class: "turn" },
       h("h2", { class: "unseen" }, "You"),
-      h("p", { class: "prompt", dir: "auto" }, turn.prompt),
+      promptView(turn.prompt),
       h(
         "div",
         { class: "answer" },
@@ -63,9 +69,10 @@ export class TurnView {
     this.#shown = { version, status, run, problem };
 
     const reason = run?.cancel_reason ?? run?.finish_reason;
+    const state = status === "running" && problem !== undefined && !this.#turn.isFollowed ? "lost" : status;
     this.element.dataset.status = status;
-    this.#state.dataset.state = status;
-    setText(this.#state, (reason && ENDINGS[reason]) ?? STATUSES[status]);
+    this.#state.dataset.state = state;
+    setText(this.#state, (reason && ENDINGS[reason]) ?? STATUSES[state]);
     setText(this.#model, target);
     if (retries.length !== this.#retries.childElementCount) fill(this.#retries, ...retries.map(retryView));
 
@@ -105,6 +112,10 @@ export class TurnView {
     const texts = stepsOf(this.#turn.messages).map(({ message }) => textOf(message.content));
     return texts.filter(Boolean).join("\n\n");
   }
+}
+
+export function promptView(prompt: string): HTMLElement {
+  return h("p", { class: "prompt", dir: "auto" }, prompt);
 }
 
 function retryView({ from, to, error }: Retry): HTMLElement {
