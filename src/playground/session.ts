@@ -2,7 +2,7 @@ import { WeirClient, WeirError } from "../client/index.ts";
 import { byId, fill } from "./dom.ts";
 import { watchedFetch } from "./outage.ts";
 import { BASE_URL, recall, remember } from "./place.ts";
-import { problemView } from "./problem.ts";
+import { refusalView } from "./problem.ts";
 import { takeKeyFromAddress } from "./route.ts";
 import { hear, tell } from "./tabs.ts";
 
@@ -29,7 +29,7 @@ export function signIn(): Promise<WeirClient> {
     } catch (error) {
       if (error instanceof WeirError && error.code === "unauthorized" && key === recall("sessionStorage", "key"))
         remember("sessionStorage", "key", undefined);
-      fill(byId("sign-in-problem", HTMLElement), problemView(error));
+      fill(byId(current ? "chat-problem" : "sign-in-problem", HTMLElement), refusalView(error));
       return showForm();
     }
     const isFirst = current === undefined;

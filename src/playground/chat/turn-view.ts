@@ -1,6 +1,7 @@
 import { isLastChunk, type Run, type WeirClient } from "../../client/index.ts";
 import { textOf } from "../../protocol/message.ts";
 import { announce, button, copyButton, fill, h, setText } from "../dom.ts";
+import { duration } from "../format.ts";
 import { failureView, problemView } from "../problem.ts";
 import type { Chat } from "./chat.ts";
 import { figuresView } from "./figures.ts";
@@ -74,7 +75,9 @@ export class TurnView {
     this.#state.dataset.state = state;
     setText(this.#state, (reason && ENDINGS[reason]) ?? STATUSES[state]);
     setText(this.#model, target);
-    if (retries.length !== this.#retries.childElementCount) fill(this.#retries, ...retries.map(retryView));
+    const notices = retries.map(retryView);
+    if (notices.map((notice) => notice.textContent).join("") !== this.#retries.textContent)
+      fill(this.#retries, ...notices);
 
     const steps = stepsOf(messages);
     resize(this.#steps, steps.length, this.#body, () => new StepView());
@@ -118,7 +121,8 @@ export function promptView(prompt: string): HTMLElement {
   return h("p", { class: "prompt", dir: "auto" }, prompt);
 }
 
-function retryView({ from, to, error }: Retry): HTMLElement {
-  const title = from === to ? `Retried ${to}` : `Fell back from ${from} to ${to}`;
+function retryView({ from, to, error, delayMs }: Retry): HTMLElement {
+  const again = delayMs ? `Retrying ${to} after ${duration(delayMs)}` : `Retried ${to}`;
+  const title = from === to ? again : `Fell back from ${from} to ${to}`;
   return h("li", {}, h("strong", {}, title), " ", error.message);
 }

@@ -16,6 +16,8 @@ export interface Retry {
   from: string;
   to: string;
   error: RunError;
+  /** The wait before the next try, until that try has been heard from. */
+  delayMs?: number;
 }
 
 /** One prompt and its answer: followed live, or read from the stored conversation. */
@@ -122,7 +124,10 @@ export class Turn {
 
   #note(chunk: Chunk): void {
     this.chunks.push(chunk);
-    if (chunk.type === "retry") this.#retries.push({ from: this.#target, to: targetName(chunk), error: chunk.error });
+    const awaited = this.#retries.at(-1);
+    if (awaited && chunk.type !== "cancelled") awaited.delayMs = undefined;
+    if (chunk.type === "retry")
+      this.#retries.push({ from: this.#target, to: targetName(chunk), error: chunk.error, delayMs: chunk.delay_ms });
     if (chunk.type === "start" || chunk.type === "retry") this.#target = targetName(chunk);
     this.change();
   }
