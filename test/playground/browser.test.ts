@@ -199,8 +199,8 @@ describe.skipIf(!hasBrowser)("the playground in Chromium", () => {
     expect(second.calls[0].body.messages[0].content).toBe("Be brief.");
   });
 
-  test("the curl line has no key, and works", async () => {
-    const model = weir.model(says("Fine"));
+  test("the curl line has no key, and adds a turn that has its figures", async () => {
+    const model = weir.model(says("Fine"), says("Again", chat, 20, 7));
     const tab = await open();
     await tab.send("It's $HOME", model.target);
     await tab.figures();
@@ -212,6 +212,10 @@ describe.skipIf(!hasBrowser)("the playground in Chromium", () => {
     });
     expect(stdout).toContain('"type":"done"');
     expect(model.calls[1].body.messages.at(-1).content).toBe("It's $HOME");
+    await expect.poll(async () => (await weir.json("GET", "/v1/runs")).body.data[0].usage.output_tokens).toBe(7);
+    await tab.page.reload();
+    expect(await tab.figures(1)).toMatchObject({ first: expect.stringMatching(/s$/), tokens: "20 in, 7 out" });
+    await tab.text(".model", 1).toBe(model.target);
   });
 
   test("a refusal names the secret and gives the message back; a failure says what to do", async () => {

@@ -1,4 +1,4 @@
-import { type RunList, type WeirClient, WeirError } from "../../client/index.ts";
+import { type RunList, type RunSummary, type WeirClient, WeirError } from "../../client/index.ts";
 import { tell } from "../tabs.ts";
 import { readHistory, unlessMissing } from "./history.ts";
 import { metadataOf, requestOf, runIdOf, type Settings, settingsOf } from "./request.ts";
@@ -121,11 +121,27 @@ export class Chat {
   async #readRun(turn: Turn, list: () => Promise<RunList>): Promise<void> {
     try {
       const run = await this.#client.getRun(turn.id).catch(unlessMissing);
-      if (!run) return turn.change({ run: (await list()).data.find(({ id }) => id === turn.id) ?? null });
+      if (!run) {
+        const row = this.#rowOf(turn, await list());
+        if (!row || row.id === turn.id) return turn.change({ run: row ?? null });
+        turn.change({ id: row.id });
+        return await this.#readRun(turn, list);
+      }
       turn.change({ settings: turn.settings ?? settingsOf(run), ...(run.status !== "running" && { run }) });
     } catch (problem) {
       turn.change({ problem });
     }
+  }
+
+  /** A run that a curl line started is not named by its place. It is found by its order, if no row is missing. */
+  #rowOf(turn: Turn, { data }: RunList): RunSummary | undefined {
+    const rows = data
+      .filter((row) => row.conversation === this.id)
+      .toSorted((a, b) => a.created_at.localeCompare(b.created_at));
+    const ended = this.turns.filter(({ status }) => status !== "running");
+    return (
+      rows.find(({ id }) => id === turn.id) ?? (rows.length === ended.length ? rows[ended.indexOf(turn)] : undefined)
+    );
   }
 
   #ended(turn: Turn): void {

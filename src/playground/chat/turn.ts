@@ -22,7 +22,7 @@ export interface Retry {
 
 /** One prompt and its answer: followed live, or read from the stored conversation. */
 export class Turn {
-  readonly id: string;
+  id: string;
   readonly prompt: string;
   settings: Settings | undefined;
   /** The ended run, or its row in the list once the run has expired. Null if neither is left. */
@@ -72,7 +72,7 @@ export class Turn {
     });
   }
 
-  change(fields: Partial<Pick<Turn, "run" | "problem" | "settings">> = {}): void {
+  change(fields: Partial<Pick<Turn, "id" | "run" | "problem" | "settings">> = {}): void {
     Object.assign(this, fields);
     this.version++;
     this.#onChange();
