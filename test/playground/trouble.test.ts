@@ -38,6 +38,17 @@ describe.skipIf(!hasBrowser)("the playground when things go wrong", () => {
     await tab.text(".text").toBe("Half and on");
   });
 
+  test("a message that could not be sent comes back, and the error goes once Weir answers", async () => {
+    const tab = await open();
+    await tab.page.locator("#welcome").waitFor();
+    await tab.page.route("**/v1/runs", (route) => route.fulfill({ status: 404, body: "No such site" }));
+    await tab.send("Hi", "demo/echo");
+    await tab.text("#chat-problem").toContain("No connection to Weir");
+    await tab.page.evaluate(() => dispatchEvent(new Event("online")));
+    await tab.text("#chat-problem").toBe("");
+    expect(await tab.page.locator("#prompt").inputValue()).toBe("Hi");
+  });
+
   test("a retry shows its wait until the provider is heard from", async () => {
     const model = weir.model(refuses(429, "Slow down.", { "retry-after": "1" }), neverAnswers);
     const tab = await open();

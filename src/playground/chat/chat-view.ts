@@ -1,4 +1,4 @@
-import type { WeirClient } from "../../client/index.ts";
+import { type WeirClient, WeirError } from "../../client/index.ts";
 import { button, byId, fill, isComposing, setText } from "../dom.ts";
 import { dollars } from "../format.ts";
 import { problemView } from "../problem.ts";
@@ -78,7 +78,10 @@ export class ChatView {
       await chat.send(prompt, this.#settings.read());
     } catch (error) {
       this.#prompt.value = [prompt, this.#prompt.value].filter(Boolean).join("\n");
-      fill(this.#problem, problemView(error));
+      // As the chat's own problem, a lost connection is cleared once Weir answers again.
+      if (error instanceof WeirError && error.code === "connection") chat.problem = error;
+      else fill(this.#problem, problemView(error));
+      this.#schedule();
     }
   }
 
@@ -117,7 +120,7 @@ export class ChatView {
     setText(byId("total", HTMLElement), chat.turns.some((turn) => turn.status !== "running") ? total : "");
     if (chat.problem !== this.#shownProblem) {
       this.#shownProblem = chat.problem;
-      const again = button("Try again", () => chat.sync(), "plain");
+      const again = button("Reconnect", () => chat.sync(), "plain");
       fill(this.#problem, chat.problem !== undefined && problemView(chat.problem, again));
     }
     const settings = chat.turns.at(-1)?.settings;
