@@ -1,7 +1,7 @@
 import { newId } from "../client/index.ts";
 import { recall, remember } from "./place.ts";
 
-export interface Route {
+interface Route {
   view: "chat" | "usage";
   conversation: string;
 }

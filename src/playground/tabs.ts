@@ -1,7 +1,7 @@
 import { BASE_URL } from "./place.ts";
 
 /** What the open tabs of one playground tell each other. A channel stores nothing and stays within the origin. */
-export type News =
+type News =
   | { type: "key_wanted" }
   | { type: "key"; key: string }
   | { type: "signed_out" }

@@ -3,7 +3,7 @@ import { textOf } from "../../protocol/message.ts";
 
 const PAGE = 1000;
 
-export interface History extends Pick<Conversation, "active_run_id" | "total_cost"> {
+interface History extends Pick<Conversation, "active_run_id" | "total_cost"> {
   turns: { prompt: string; answer: Message[] }[];
 }
 

@@ -4,7 +4,7 @@ import { h, setText } from "../dom.ts";
 import { indented } from "../format.ts";
 import { MarkdownView } from "./markdown.ts";
 
-export interface Step {
+interface Step {
   message: Extract<Message, { role: "assistant" }>;
   results: ToolMessage[];
 }

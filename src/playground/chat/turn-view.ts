@@ -71,7 +71,6 @@ export class TurnView {
 
     const reason = run?.cancel_reason ?? run?.finish_reason;
     const state = status === "running" && problem !== undefined && !this.#turn.isFollowed ? "lost" : status;
-    this.element.dataset.status = status;
     this.#state.dataset.state = state;
     setText(this.#state, (reason && ENDINGS[reason]) ?? STATUSES[state]);
     setText(this.#model, target);

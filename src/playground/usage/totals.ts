@@ -4,7 +4,7 @@ import { targetName } from "../format.ts";
 
 export type Row = Spending["data"][number];
 
-export interface Total {
+interface Total {
   runs: number;
   unpriced: number;
   tokens: number;
