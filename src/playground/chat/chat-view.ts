@@ -1,12 +1,12 @@
-import type { WeirClient } from "../../client/index.ts";
-import { button, byId, fill, setText } from "../dom.ts";
+import { type WeirClient, WeirError } from "../../client/index.ts";
+import { button, byId, fill, isComposing, setText } from "../dom.ts";
 import { dollars } from "../format.ts";
 import { problemView } from "../problem.ts";
 import { hear } from "../tabs.ts";
 import { Chat } from "./chat.ts";
 import { SettingsForm } from "./settings-form.ts";
 import type { Turn } from "./turn.ts";
-import { TurnView } from "./turn-view.ts";
+import { promptView, TurnView } from "./turn-view.ts";
 
 /** A reader who is this near the end is following the answer. */
 const FOLLOW_PX = 48;
@@ -21,6 +21,7 @@ export class ChatView {
   readonly #views = new Map<Turn, TurnView>();
   #chat: Chat | undefined;
   #shownProblem: unknown;
+  #shownWaiting: Chat["waiting"] | undefined;
   #frame: number | undefined;
 
   constructor(client: WeirClient) {
@@ -31,7 +32,7 @@ export class ChatView {
       void this.#send();
     });
     this.#prompt.addEventListener("keydown", (event) => {
-      if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+      if (event.key !== "Enter" || event.shiftKey || isComposing(event)) return;
       event.preventDefault();
       void this.#send();
     });
@@ -43,7 +44,7 @@ export class ChatView {
     }
     this.#stop.addEventListener("click", () => this.#chat?.stop());
     addEventListener("keydown", (event) => {
-      const isFree = !event.defaultPrevented && !event.isComposing && !byId("chat", HTMLElement).hidden;
+      const isFree = !event.defaultPrevented && !isComposing(event) && !byId("chat", HTMLElement).hidden;
       if (event.key === "Escape" && isFree) void this.#chat?.stop();
     });
     this.#keepEndInView();
@@ -66,7 +67,7 @@ export class ChatView {
   }
 
   async #send(): Promise<void> {
-    const prompt = this.#prompt.value.trim();
+    const prompt = this.#prompt.value.trimEnd();
     const chat = this.#chat;
     if (!prompt || !chat) return;
     this.#prompt.value = "";
@@ -74,10 +75,13 @@ export class ChatView {
     fill(this.#problem);
     this.#scroller.scrollTop = this.#scroller.scrollHeight;
     try {
-      await chat.send(prompt, await this.#settings.read());
+      await chat.send(prompt, this.#settings.read());
     } catch (error) {
       this.#prompt.value = [prompt, this.#prompt.value].filter(Boolean).join("\n");
-      fill(this.#problem, problemView(error));
+      // As the chat's own problem, a lost connection is cleared once Weir answers again.
+      if (error instanceof WeirError && error.code === "connection") chat.problem = error;
+      else fill(this.#problem, problemView(error));
+      this.#schedule();
     }
   }
 
@@ -107,7 +111,7 @@ export class ChatView {
     const scroller = this.#scroller;
     const follows = scroller.scrollHeight - scroller.scrollTop - scroller.clientHeight < FOLLOW_PX;
     this.#renderTurns(chat);
-    byId("welcome", HTMLElement).hidden = chat.turns.length > 0 || chat.totalCost === undefined;
+    byId("welcome", HTMLElement).hidden = chat.turns.length + chat.waiting.length > 0 || chat.totalCost === undefined;
     if (!chat.running && document.activeElement === this.#stop) this.#focus();
     this.#stop.hidden = !chat.running;
 
@@ -116,7 +120,7 @@ export class ChatView {
     setText(byId("total", HTMLElement), chat.turns.some((turn) => turn.status !== "running") ? total : "");
     if (chat.problem !== this.#shownProblem) {
       this.#shownProblem = chat.problem;
-      const again = button("Try again", () => chat.sync(), "plain");
+      const again = button("Reconnect", () => chat.sync(), "plain");
       fill(this.#problem, chat.problem !== undefined && problemView(chat.problem, again));
     }
     const settings = chat.turns.at(-1)?.settings;
@@ -136,5 +140,7 @@ export class ChatView {
       this.#views.set(turn, view);
       view.update();
     }
+    if (chat.waiting !== this.#shownWaiting) fill(byId("waiting", HTMLElement), ...chat.waiting.map(promptView));
+    this.#shownWaiting = chat.waiting;
   }
 }

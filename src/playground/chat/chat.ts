@@ -1,4 +1,4 @@
-import { type RunList, type WeirClient, WeirError } from "../../client/index.ts";
+import { type RunList, type RunSummary, type WeirClient, WeirError } from "../../client/index.ts";
 import { tell } from "../tabs.ts";
 import { readHistory, unlessMissing } from "./history.ts";
 import { metadataOf, requestOf, runIdOf, type Settings, settingsOf } from "./request.ts";
@@ -11,6 +11,8 @@ const CORRECTION_WAIT_MS = 10_000;
 export class Chat {
   readonly id: string;
   readonly turns: Turn[] = [];
+  /** Messages that were sent and have no turn yet. */
+  waiting: readonly string[] = [];
   /** Undefined until the conversation has been read. */
   totalCost: string | null | undefined;
   problem: unknown;
@@ -43,9 +45,11 @@ export class Chat {
   }
 
   /** Starts a run, which interrupts any other. Throws, leaving no turn, if Weir refuses it. */
-  send(prompt: string, settings: Settings): Promise<void> {
+  send(prompt: string, chosen: Promise<Settings>): Promise<void> {
+    this.#setWaiting([...this.waiting, prompt]);
     return this.#inOrder(async () => {
-      await this.#read();
+      const settings = await chosen;
+      await this.#read().finally(() => this.#setWaiting(this.waiting.slice(1)));
       try {
         await this.#start(prompt, settings);
       } catch (error) {
@@ -66,6 +70,11 @@ export class Chat {
   close(): void {
     this.#isClosed = true;
     for (const turn of this.turns) turn.detach();
+  }
+
+  #setWaiting(prompts: string[]): void {
+    this.waiting = prompts;
+    this.#onChange();
   }
 
   #inOrder<Result>(work: () => Promise<Result>): Promise<Result> {
@@ -112,11 +121,27 @@ export class Chat {
   async #readRun(turn: Turn, list: () => Promise<RunList>): Promise<void> {
     try {
       const run = await this.#client.getRun(turn.id).catch(unlessMissing);
-      if (!run) return turn.change({ run: (await list()).data.find(({ id }) => id === turn.id) ?? null });
+      if (!run) {
+        const row = this.#rowOf(turn, await list());
+        if (!row || row.id === turn.id) return turn.change({ run: row ?? null });
+        turn.change({ id: row.id });
+        return await this.#readRun(turn, list);
+      }
       turn.change({ settings: turn.settings ?? settingsOf(run), ...(run.status !== "running" && { run }) });
     } catch (problem) {
       turn.change({ problem });
     }
+  }
+
+  /** A run that a curl line started is not named by its place. It is found by its order, if no row is missing. */
+  #rowOf(turn: Turn, { data }: RunList): RunSummary | undefined {
+    const rows = data
+      .filter((row) => row.conversation === this.id)
+      .toSorted((a, b) => a.created_at.localeCompare(b.created_at));
+    const ended = this.turns.filter(({ status }) => status !== "running");
+    return (
+      rows.find(({ id }) => id === turn.id) ?? (rows.length === ended.length ? rows[ended.indexOf(turn)] : undefined)
+    );
   }
 
   #ended(turn: Turn): void {

@@ -1,6 +1,7 @@
 import { isLastChunk, type Run, type WeirClient } from "../../client/index.ts";
 import { textOf } from "../../protocol/message.ts";
 import { announce, button, copyButton, fill, h, setText } from "../dom.ts";
+import { duration } from "../format.ts";
 import { failureView, problemView } from "../problem.ts";
 import type { Chat } from "./chat.ts";
 import { figuresView } from "./figures.ts";
@@ -16,7 +17,13 @@ const ENDINGS: Partial<Record<NonNullable<Run["cancel_reason"] | Run["finish_rea
   content_filter: "Cut by the provider's filter",
 };
 
-const STATUSES = { running: "Answering", completed: "", cancelled: "Cancelled", failed: "Failed" };
+const STATUSES = {
+  running: "Answering",
+  completed: "",
+  cancelled: "Cancelled",
+  failed: "Failed",
+  lost: "Not connected",
+};
 
 export class TurnView {
   readonly element: HTMLElement;
@@ -42,7 +49,7 @@ export class TurnView {
       "article",
       { class: "turn" },
       h("h2", { class: "unseen" }, "You"),
-      h("p", { class: "prompt" }, turn.prompt),
+      promptView(turn.prompt),
       h(
         "div",
         { class: "answer" },
@@ -63,11 +70,13 @@ export class TurnView {
     this.#shown = { version, status, run, problem };
 
     const reason = run?.cancel_reason ?? run?.finish_reason;
-    this.element.dataset.status = status;
-    this.#state.dataset.state = status;
-    setText(this.#state, (reason && ENDINGS[reason]) ?? STATUSES[status]);
+    const state = status === "running" && problem !== undefined && !this.#turn.isFollowed ? "lost" : status;
+    this.#state.dataset.state = state;
+    setText(this.#state, (reason && ENDINGS[reason]) ?? STATUSES[state]);
     setText(this.#model, target);
-    if (retries.length !== this.#retries.childElementCount) fill(this.#retries, ...retries.map(retryView));
+    const notices = retries.map(retryView);
+    if (notices.map((notice) => notice.textContent).join("") !== this.#retries.textContent)
+      fill(this.#retries, ...notices);
 
     const steps = stepsOf(messages);
     resize(this.#steps, steps.length, this.#body, () => new StepView());
@@ -85,7 +94,7 @@ export class TurnView {
   }
 
   #showOutcome(): void {
-    const { run, problem, chunks, retries, target } = this.#turn;
+    const { run, problem, chunks, retries, target, status } = this.#turn;
     // A failed run reports its first Target's error.
     const [provider = ""] = (retries[0]?.from ?? target).split("/");
     const ending = run ?? chunks.findLast(isLastChunk);
@@ -93,6 +102,7 @@ export class TurnView {
     const again = button("Reconnect", () => this.#chat.sync(), "plain");
     fill(
       this.#outcome,
+      status === "completed" && !this.#text().trim() && h("p", { class: "muted" }, "The model sent no text."),
       ending && "error" in ending && ending.error && failureView(ending.error, provider),
       problem !== undefined && problemView(problem, again),
       warnings.length > 0 && h("ul", { class: "notices" }, ...warnings.map((warning) => h("li", {}, warning))),
@@ -106,7 +116,12 @@ export class TurnView {
   }
 }
 
-function retryView({ from, to, error }: Retry): HTMLElement {
-  const title = from === to ? `Retried ${to}` : `Fell back from ${from} to ${to}`;
+export function promptView(prompt: string): HTMLElement {
+  return h("p", { class: "prompt", dir: "auto" }, prompt);
+}
+
+function retryView({ from, to, error, delayMs }: Retry): HTMLElement {
+  const again = delayMs ? `Retrying ${to} after ${duration(delayMs)}` : `Retried ${to}`;
+  const title = from === to ? again : `Fell back from ${from} to ${to}`;
   return h("li", {}, h("strong", {}, title), " ", error.message);
 }
