@@ -21,7 +21,7 @@ import { HEARTBEAT_MS, Viewers } from "./viewers.ts";
 /** With time left for the write that follows, a price holds the last chunk for under two seconds. */
 const PRICE_WAIT_MS = 1700;
 
-/** A hang-up takes two or three writes to show, so a run that waits for one beats fast. */
+/** A hang-up can take two or three writes to show, so a run that waits for one beats fast. */
 const WATCHFUL_HEARTBEAT_MS = 500;
 
 /** How long an erasure waits for viewers to take their last chunk. */
@@ -125,9 +125,9 @@ export class KeptRun {
     return this.final();
   }
 
-  stream(after: number, renderer: Renderer): Response {
+  stream(after: number, renderer: Renderer, signal: AbortSignal): Response {
     if (this.#journal.closed && after >= this.#journal.lastSeq) return new Response(null, { status: 204 });
-    return this.#viewers.attach(after, renderer);
+    return this.#viewers.attach(after, renderer, signal);
   }
 
   /** Cancels the run and lets go of its storage, which the caller then clears. */

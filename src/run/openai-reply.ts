@@ -20,7 +20,12 @@ export interface CompletionReply {
 }
 
 /** Answers in OpenAI's protocol. It is written here, in the object, because a Worker's CPU time would not last a long stream. */
-export async function replyAsOpenai(run: KeptRun, wanted: CompletionReply, forToken: boolean): Promise<Response> {
+export async function replyAsOpenai(
+  run: KeptRun,
+  wanted: CompletionReply,
+  forToken: boolean,
+  signal: AbortSignal,
+): Promise<Response> {
   const options = { ...wanted, serverTools: run.head.settings.server_tools.length > 0 };
   if (!wanted.stream) {
     const whole = await run.final();
@@ -37,7 +42,7 @@ export async function replyAsOpenai(run: KeptRun, wanted: CompletionReply, forTo
     return text;
   };
   const renderer = { ...rendererFor("sse", false), render: ({ lines }: Page): string => lines.map(eventsOf).join("") };
-  const response = run.stream(0, forToken ? guarded(renderer) : renderer);
+  const response = run.stream(0, forToken ? guarded(renderer) : renderer, signal);
   const early = await within(HOLD_HEADERS_MS, opening.promise);
   if (!early) return response;
   await response.body?.cancel();

@@ -14,9 +14,9 @@ export async function reply(host: RunHost, request: Request): Promise<Response> 
   try {
     const run = request.method === "POST" ? await host.create(await request.json()) : await host.find();
     if (!run) return new Response(null, { status: 404 });
-    if (typeof as === "object") return await replyAsOpenai(run, as, forToken);
+    if (typeof as === "object") return await replyAsOpenai(run, as, forToken, request.signal);
     if (as === "background") return runResponse(await run.current(), forToken, 202);
-    if (as !== "final") return run.stream(after, rendererFor(as, forToken));
+    if (as !== "final") return run.stream(after, rendererFor(as, forToken), request.signal);
     const final = await run.final();
     return runResponse(final, forToken, !final.error ? 200 : final.error.code === "timeout" ? 504 : 502);
   } catch (error) {

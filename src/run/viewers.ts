@@ -35,8 +35,8 @@ export class Viewers {
     this.#heartbeatMs = heartbeatMs;
   }
 
-  /** Streams the chunks that follow a `seq`, to the last one. */
-  attach(after: number, renderer: Renderer): Response {
+  /** Streams the chunks that follow a `seq`, to the last one. `signal` is the request's. */
+  attach(after: number, renderer: Renderer, signal: AbortSignal): Response {
     const { readable, writable } = new IdentityTransformStream();
     const viewer = {
       writer: writable.getWriter(),
@@ -52,6 +52,9 @@ export class Viewers {
       () => this.#drop(viewer),
       () => this.#drop(viewer),
     );
+    // A client that leaves before it has the response never reads it, so no write to it would ever fail.
+    if (signal.aborted) this.#cutOff(viewer);
+    else signal.addEventListener("abort", () => this.#cutOff(viewer));
     // `no-transform` keeps compression, which would gather chunks, off the stream.
     const headers = {
       "content-type": renderer.contentType,
@@ -101,18 +104,22 @@ export class Viewers {
     viewer.writing = false;
   }
 
-  /** A hang-up only shows as a failed write, so heartbeats also find the clients that have gone. */
+  /** A hang-up may only show as a failed write, so heartbeats also find the clients that have gone. */
   #beat(viewer: Viewer): void {
     const silence = Date.now() - viewer.lastWriteAt;
     if (viewer.writing && silence >= STALL_MS) {
-      viewer.writer.abort().catch(() => undefined);
-      this.#drop(viewer);
+      this.#cutOff(viewer);
       return;
     }
     const due = silence >= this.#heartbeatMs;
     if (due && !viewer.writing)
       this.#write(viewer, encoder.encode(viewer.renderer.heartbeat)).catch(() => this.#drop(viewer));
     viewer.heartbeat.start(due ? this.#heartbeatMs : this.#heartbeatMs - silence, () => this.#beat(viewer));
+  }
+
+  #cutOff(viewer: Viewer): void {
+    viewer.writer.abort().catch(() => undefined);
+    this.#drop(viewer);
   }
 
   #drop(viewer: Viewer): void {
