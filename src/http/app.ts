@@ -32,7 +32,8 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
     return isOpenaiPath(c.req.path) ? refusalResponse(refusal) : refusal.toResponse();
   });
   app.notFound((c) => noSuchRoute(c).toResponse());
-  app.use(corsFromConfig);
+  // By path, since the app may be mounted among another's routes.
+  for (const path of ["/v1/*", "/health", "/openapi.json"]) app.use(path, corsFromConfig);
   app.get("/health", (c) => c.json({ status: "ok" }));
   app.get("/openapi.json", async (c) => {
     const { openapiDocument } = await import("./openapi/document.ts");
@@ -50,6 +51,10 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   app.route("/v1/runs", runRoutes);
   app.route("/v1/conversations", conversationRoutes);
   app.route("/v1/prices", priceRoutes);
+  // A mounted app's `notFound` is not used.
+  app.all("/v1/*", (c) => {
+    throw noSuchRoute(c);
+  });
   // Last, so that no other route passes through it. "/" alone would miss the trailing slash of a mounted app.
   app.get("/*", playground);
   return app;

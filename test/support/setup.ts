@@ -13,6 +13,7 @@ export default async function setup(project) {
   const entries = Object.entries({
     main: "src/index.ts",
     tools: "test/support/worker-with-tools.ts",
+    mounted: "test/support/worker-mounting.ts",
     rows: "test/support/worker-counting-rows.ts",
   });
   const bundles = await Promise.all(
