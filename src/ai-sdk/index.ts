@@ -7,7 +7,7 @@ import { UiChunks, type WeirUIMessage } from "./ui-chunks.ts";
 
 export type { WeirMetadata, WeirUIMessage } from "./ui-chunks.ts";
 
-type RunFields = Omit<RunRequest, "id" | "prompt" | "messages" | "conversation">;
+type RunFields = Omit<RunRequest, "id" | "prompt" | "messages" | "conversation" | "keep_messages">;
 type Sending = Parameters<ChatTransport<UIMessage>["sendMessages"]>[0];
 type Reconnecting = Parameters<ChatTransport<UIMessage>["reconnectToStream"]>[0];
 

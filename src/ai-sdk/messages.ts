@@ -1,10 +1,12 @@
 import type { DynamicToolUIPart, ToolUIPart, UIMessage } from "ai";
-import { type Message, type ToolMessage, WeirError } from "../client/index.ts";
+import { type Message, type RunRequest, type ToolMessage, WeirError } from "../client/index.ts";
 import { CUT_SHORT, type WeirUIMessage } from "./ui-chunks.ts";
 
 type UiPart = UIMessage["parts"][number];
 type ToolPart = ToolUIPart | DynamicToolUIPart;
 type UserPart = Exclude<Extract<Message, { role: "user" }>["content"], string>[number];
+
+export type Addition = Pick<RunRequest, "keep_messages" | "messages">;
 
 /** Marks the messages that were loaded from Weir, and so need no sending. */
 export const STORED = "stored-";
@@ -26,19 +28,29 @@ export function toWeirMessages({ role, parts }: UIMessage): Message[] {
   });
 }
 
-/** Puts each answer that the page has not changed back as Weir stored it, since the page lacks its reasoning details. */
-export function asStored(messages: readonly Message[], stored: readonly Message[]): Message[] {
-  const likeness = (message: Message): string | undefined =>
-    message.role === "assistant"
-      ? JSON.stringify([message.content, message.tool_calls?.map((call) => call.id)])
-      : undefined;
-  const likenesses = stored.map(likeness);
+/** What makes a conversation the page's chat: how many stored messages stay, and what follows them. */
+export function rewrite(chat: readonly UIMessage[], stored: readonly Message[]): Addition {
+  const wanted = asStored(chat.flatMap(toWeirMessages), stored);
+  // A run needs a message of its own, so the last is sent again.
+  const keep_messages = wanted.findIndex((message, place) => message !== stored[place] || place === wanted.length - 1);
+  return { keep_messages, messages: wanted.slice(keep_messages) };
+}
+
+/** Puts each message that the page has not changed back as Weir stored it, since the page lacks reasoning details. */
+function asStored(messages: readonly Message[], stored: readonly Message[]): Message[] {
+  const likenesses = stored.map(likenessOf);
   let from = 0;
   return messages.map((message) => {
-    const place = message.role === "assistant" ? likenesses.indexOf(likeness(message), from) : -1;
+    const place = likenesses.indexOf(likenessOf(message), from);
     if (place >= 0) from = place + 1;
     return stored[place] ?? message;
   });
+}
+
+function likenessOf(message: Message): string {
+  const calls = message.role === "assistant" ? (message.tool_calls ?? []).map((call) => call.id) : [];
+  const answered = message.role === "tool" && [message.tool_call_id, message.is_error === true];
+  return JSON.stringify([message.role, contentParts(message.content), calls, answered]);
 }
 
 /** The results that the page has given since the model last spoke, by keys that hold even if a call's id is used again. */

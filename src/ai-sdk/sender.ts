@@ -10,7 +10,7 @@ import {
   WeirClient,
   WeirError,
 } from "../client/index.ts";
-import { asStored, freshResults, STORED, toWeirMessages } from "./messages.ts";
+import { type Addition, freshResults, rewrite, STORED, toWeirMessages } from "./messages.ts";
 import { readLatest, readWhole, unlessMissing } from "./stored.ts";
 
 export interface Turn {
@@ -66,12 +66,14 @@ export class Sender {
     // Trying again what never got there replaces nothing.
     this.#diverged ||= rewrites && chat.at(-1)?.id !== this.#failedId;
     if (await this.#unansweredArrived()) this.#diverged ||= rewrites;
-    const messages = await (this.#diverged ? this.#startOver(chat, request) : this.#unsent(chat));
+    const addition: Addition = this.#diverged
+      ? rewrite(chat, (await readWhole(this.#client, this.#id))?.messages ?? [])
+      : { messages: await this.#unsent(chat) };
 
     const id = request.id ?? newId("run");
     const keys = [...chat.map((message) => message.id), ...freshResults(chat).keys()];
     try {
-      const started = await this.#start({ ...request, id, conversation: this.#id, messages }, signal);
+      const started = await this.#start({ ...request, id, conversation: this.#id, ...addition }, signal);
       for (const key of keys) this.#sent.add(key);
       this.#diverged = false;
       return started;
@@ -99,21 +101,6 @@ export class Sender {
       .slice(chat.findLastIndex((message) => message.role === "assistant") + 1)
       .filter((message) => message === chat.at(-1) || !(this.#sent.has(message.id) || message.id.startsWith(STORED)));
     return [...results, ...added.flatMap(toWeirMessages)];
-  }
-
-  /** A conversation only grows, so to change its past is to delete it. Gives the messages to put in its place. */
-  async #startOver(chat: UIMessage[], request: RunRequest): Promise<Message[]> {
-    const stored = await readWhole(this.#client, this.#id);
-    const messages = asStored(chat.flatMap(toWeirMessages), stored?.messages ?? []);
-    if (!stored) return messages;
-    // It may hold the budget, or the one run at a time, that the next needs.
-    if (stored.active_run_id) await this.#cancel(stored.active_run_id);
-    // A refusal after the delete would lose the chat, so the request is first tried as a run that calls no provider.
-    const { if_busy: _busy, memory: _memory, conversation: _conversation, ...fields } = request;
-    const trial = await this.#start({ ...fields, id: newId("run"), messages }, AbortSignal.abort());
-    for await (const _ of trial.chunks);
-    await this.#client.deleteConversation(this.#id).catch(unlessMissing);
-    return messages;
   }
 
   /** A turn that is already stopped still gets its run, cancelled beforehand, since that is what stores its messages. */

@@ -53,7 +53,7 @@ export const configSchema = z.partial(
   z.strictObject({
     providers: z.record(plainName, provider),
     aliases: z.record(name, z.union([name, z.strictObject({ model: target, fallbacks: z.optional(fallbacks) })])),
-    defaults: z.omit(runRequest, { id: true, prompt: true, messages: true, conversation: true }),
+    defaults: z.omit(runRequest, { id: true, prompt: true, messages: true, conversation: true, keep_messages: true }),
     pricing: z.strictObject({ cache_ttl_seconds: seconds, models_dev_url: z.optional(url) }),
     retention: z.strictObject({ run_seconds: seconds, conversation_seconds: seconds }),
     cors_origins: z.array(origin),

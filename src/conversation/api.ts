@@ -28,6 +28,8 @@ export interface Summary {
 
 export interface Opening {
   run: RunRef;
+  /** How many of the stored messages stay, from the first; all if absent. */
+  keep?: number;
   messages: Counted[];
   bounds: Bounds;
   summarize: boolean;
@@ -43,6 +45,9 @@ export interface Recall {
   /** What has left the window and is not in the summary yet; `all` is false if more is waiting. */
   fallen?: { messages: Message[]; through: number; all: boolean };
 }
+
+/** An opening is turned down if another run has the conversation, or if it has `only` fewer messages than are to stay. */
+export type Opened<Result> = { recall: Result } | { busy: RunRef } | { only: number };
 
 export interface Closing {
   key: string;
@@ -60,8 +65,8 @@ export interface ConversationPage extends Omit<Conversation, "id" | "active_run_
 
 /** What a conversation's object offers. Every call is safe to repeat. */
 export interface ConversationApi {
-  /** Gives the conversation to a run and stores its messages, unless another run has it. */
-  open(opening: Packed<Opening>): Promise<{ busy: RunRef } | { recall: Packed<Recall> }>;
+  /** Gives the conversation to a run and stores its messages. */
+  open(opening: Packed<Opening>): Promise<Opened<Packed<Recall>>>;
   /** Stores the run's answer, and frees the conversation. */
   close(closing: Packed<Closing>): Promise<void>;
   /** Takes back an opening whose run never started. */

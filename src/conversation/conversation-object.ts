@@ -1,15 +1,15 @@
 import { DurableObject } from "cloudflare:workers";
 import { type Packed, pack, unpack } from "../protocol/rpc.ts";
-import type { Closing, ConversationApi, ConversationPage, Opening, Recall, RunRef } from "./api.ts";
+import type { Closing, ConversationApi, ConversationPage, Opened, Opening, Recall, RunRef } from "./api.ts";
 import { History } from "./history.ts";
 
 /** One object for each conversation of each user. */
 export class ConversationObject extends DurableObject<unknown> implements ConversationApi {
   readonly #history = new History(this.ctx.storage);
 
-  async open(opening: Packed<Opening>): Promise<{ busy: RunRef } | { recall: Packed<Recall> }> {
+  async open(opening: Packed<Opening>): Promise<Opened<Packed<Recall>>> {
     const result = this.#history.open(unpack(opening));
-    return "busy" in result ? result : { recall: pack(result.recall) };
+    return "recall" in result ? { recall: pack(result.recall) } : result;
   }
 
   async close(closing: Packed<Closing>): Promise<void> {

@@ -1,7 +1,7 @@
 import { MIB } from "../protocol/limits.ts";
 import { Money } from "../protocol/money.ts";
 import { Tables } from "../protocol/sql.ts";
-import type { Closing, ConversationPage, Opening, Recall, RunRef, Summary } from "./api.ts";
+import type { Closing, ConversationPage, Opened, Opening, Recall, RunRef, Summary } from "./api.ts";
 import { MESSAGE_TABLES, MessageLog } from "./message-log.ts";
 import { chooseWindow, foldThrough } from "./window.ts";
 
@@ -35,17 +35,21 @@ export class History {
     this.#log = new MessageLog(this.#tables);
   }
 
-  open(opening: Opening): { busy: RunRef } | { recall: Recall } {
+  open(opening: Opening): Opened<Recall> {
     const state = this.#state() ?? { pricedCost: "0", unpricedRuns: 0, expiresAt: 0 };
     if (state.active && state.active.key !== opening.run.key) return { busy: state.active };
-    const active = state.active ?? { ...opening.run, start: this.#log.end };
+    const stored = this.#log.end - 1;
+    const { keep = stored } = opening;
+    if (keep > stored) return { only: stored };
+    const active = state.active ?? { ...opening.run, start: keep + 1 };
     if (!state.active) {
       this.#tables.change(() => {
+        this.#log.setAsideFrom(active.start);
         this.#log.append(opening.messages);
         this.#save({ ...state, active }, opening.keepSeconds);
       });
     }
-    return { recall: this.#recall(active.start, opening, state.summary) };
+    return { recall: this.#recall(active.start, opening, summaryOf({ ...state, active })) };
   }
 
   close({ key, messages, cost, summary, runExpiresAt, keepSeconds }: Closing): void {
@@ -53,9 +57,10 @@ export class History {
     if (state?.active?.key !== key) return;
     const { id } = state.active;
     this.#tables.change(() => {
+      this.#log.dropSetAside();
       this.#log.append(messages);
       this.#tables.run("INSERT INTO runs VALUES (?, ?, ?, ?)", key, id, cost, runExpiresAt);
-      this.#save({ ...withCost(state, cost, 1), active: undefined, summary: summary ?? state.summary }, keepSeconds);
+      this.#save({ ...withCost(state, cost, 1), active: undefined, summary: summary ?? summaryOf(state) }, keepSeconds);
     });
   }
 
@@ -63,11 +68,12 @@ export class History {
     const state = this.#state();
     if (state?.active?.key !== key) return;
     const { start } = state.active;
-    if (start === 1) return this.#tables.erase();
+
     this.#tables.change(() => {
-      this.#log.removeFrom(start);
+      this.#log.undoFrom(start);
       this.#tables.setValue("state", { ...state, active: undefined });
     });
+    if (this.#log.end === 1) await this.#tables.erase();
   }
 
   correctCost(key: string, cost: string | null): void {
@@ -93,7 +99,7 @@ export class History {
     }
     return {
       messages: this.#log.read(start, end),
-      summary: state.summary?.text ?? null,
+      summary: summaryOf(state)?.text ?? null,
       active: state.active,
       total_cost: state.unpricedRuns > 0 ? null : state.pricedCost,
       next_cursor: start > 1 ? String(start) : null,
@@ -145,6 +151,11 @@ export class History {
         : { messages: log.read(first, through + 1), through, all: through === start - 1 };
     return { ...recall, summary: summary?.text, fallen };
   }
+}
+
+/** The summary, unless it tells of messages that the active run has set aside. */
+function summaryOf({ summary, active }: State): Summary | undefined {
+  return summary && active && summary.through >= active.start ? undefined : summary;
 }
 
 function withCost(state: State, cost: string | null, sign: 1 | -1): State {

@@ -7,6 +7,8 @@ export const MESSAGE_TABLES = `
   CREATE TABLE messages (place INTEGER PRIMARY KEY, role TEXT, tokens INTEGER, bytes INTEGER, parts INTEGER, json TEXT);
   CREATE TABLE overflow (place INTEGER, part INTEGER, json TEXT, PRIMARY KEY (place, part));`;
 
+const TABLES = ["messages", "overflow"];
+
 /** A row holds 2 MB, and a character takes up to three bytes of it. */
 const PART_LENGTH = 600_000;
 
@@ -23,7 +25,10 @@ export class MessageLog {
 
   /** The place that the next message gets. */
   get end(): number {
-    return (this.#tables.first<{ last: number | null }>("SELECT max(place) AS last FROM messages")?.last ?? 0) + 1;
+    return (
+      (this.#tables.first<{ last: number | null }>("SELECT max(place) AS last FROM messages WHERE place > 0")?.last ??
+        0) + 1
+    );
   }
 
   append(messages: readonly Counted[]): void {
@@ -46,15 +51,27 @@ export class MessageLog {
     }
   }
 
-  removeFrom(place: number): void {
-    this.#tables.run("DELETE FROM messages WHERE place >= ?", place);
-    this.#tables.run("DELETE FROM overflow WHERE place >= ?", place);
+  /** Hides the messages from a place on, under negative places, until it is known whether they are to go. */
+  setAsideFrom(place: number): void {
+    for (const table of TABLES) this.#tables.run(`UPDATE ${table} SET place = -place WHERE place >= ?`, place);
+  }
+
+  dropSetAside(): void {
+    for (const table of TABLES) this.#tables.run(`DELETE FROM ${table} WHERE place < 0`);
+  }
+
+  /** Removes the messages from a place on, and brings back those that were set aside. */
+  undoFrom(place: number): void {
+    for (const table of TABLES) {
+      this.#tables.run(`DELETE FROM ${table} WHERE place >= ?`, place);
+      this.#tables.run(`UPDATE ${table} SET place = -place WHERE place < 0`);
+    }
   }
 
   /** Newest first. */
   entriesBefore(place: number): Iterable<Entry> {
     return this.#tables.query<Entry>(
-      "SELECT place, role, tokens, bytes FROM messages WHERE place < ? ORDER BY place DESC",
+      "SELECT place, role, tokens, bytes FROM messages WHERE place > 0 AND place < ? ORDER BY place DESC",
       place,
     );
   }

@@ -85,11 +85,17 @@ function checkServerTool(c: AppContext, name: string): void {
 
 function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): ConversationPlan | undefined {
   if (request.conversation === undefined) {
-    const stray = (["memory", "if_busy"] as const).find((field) => asked[field] !== undefined);
+    const stray = (["memory", "if_busy", "keep_messages"] as const).find((field) => asked[field] !== undefined);
     if (stray) throw invalid(`${stray} only applies to a run that has a conversation.`);
     return undefined;
   }
   const { summarize_with, ...bounds } = request.memory ?? {};
   const summarizer = summarize_with === undefined ? undefined : summarizerOf(c, summarize_with);
-  return { id: request.conversation, interrupt: request.if_busy === "interrupt", bounds, summarizer };
+  return {
+    id: request.conversation,
+    interrupt: request.if_busy === "interrupt",
+    keep: request.keep_messages,
+    bounds,
+    summarizer,
+  };
 }

@@ -62,6 +62,10 @@ export const runRequest = z.partial(
     ),
     conversation: described("Weir sends this conversation's history first, and stores the new turn in it.", id),
     if_busy: z.enum(["reject", "interrupt"]),
+    keep_messages: described(
+      "Cuts the conversation back to its first so many messages, to regenerate or edit.",
+      whole(0),
+    ),
     memory: described(
       "Bounds the stored history that is sent.",
       z.partial(z.strictObject({ max_messages: whole(0), max_tokens: whole(0), summarize_with: target })),

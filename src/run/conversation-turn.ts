@@ -24,12 +24,18 @@ export async function takeTurn(
   { env, config }: Services,
 ): Promise<Recall> {
   const { user, key, id } = head;
+  const { keep, bounds } = plan;
   const keepSeconds = config.retention.conversation_seconds;
   const summarize = plan.summarizer !== undefined;
-  const opening = pack({ run: { key, id }, messages: counted(messages), bounds: plan.bounds, summarize, keepSeconds });
+  const opening = pack({ run: { key, id }, keep, messages: counted(messages), bounds, summarize, keepSeconds });
   for (let round = 1; ; round++) {
     const result = await callConversation(env, user, plan.id, (conversation) => conversation.open(opening));
     if ("recall" in result) return unpack(result.recall);
+    if ("only" in result)
+      throw new Refusal(
+        "conflict",
+        `keep_messages is ${keep}, but the conversation "${plan.id}" has ${result.only}. Read it again; it may have expired.`,
+      );
     if (round === MAX_ROUNDS || !(await freeConversation(env, user, plan.id, result.busy, plan.interrupt))) {
       const advice = plan.interrupt ? "Try again." : 'Wait for it, cancel it, or set if_busy to "interrupt".';
       throw new Refusal(

@@ -20,6 +20,8 @@ export interface RunSettings
 export interface ConversationPlan {
   id: string;
   interrupt: boolean;
+  /** See `Opening.keep`. */
+  keep?: number;
   bounds: Bounds;
   summarizer?: Target;
 }

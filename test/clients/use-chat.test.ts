@@ -167,11 +167,11 @@ test("trying a refused message again only sends it", async () => {
 
 test("a Stop just as the conversation is being replaced loses nothing", async () => {
   const model = weir.model(says("A"), says("B"), neverAnswers);
-  const stopsAtDelete = (url, init) => {
-    if (init.method === "DELETE" && url.includes("/conversations/")) ui.stop();
+  const stopsAtRead = (url, init) => {
+    if (url.includes("/conversations/")) ui.stop();
     return fetch(url, init);
   };
-  const ui = new Chat({ id: "midway", transport: transportFor(model, {}, { fetch: stopsAtDelete }) });
+  const ui = new Chat({ id: "midway", transport: transportFor(model, {}, { fetch: stopsAtRead }) });
   for (const text of ["One", "Two"]) await ui.sendMessage({ text });
   await ui.regenerate();
   await expect
@@ -245,4 +245,21 @@ test("a token that allows one run at a time can regenerate while an answer strea
   await expect.poll(() => ui.texts.at(-1)).toBe("Part");
   await Promise.all([ui.regenerate(), sending]);
   expect([ui.error, ui.texts, model.calls.length]).toEqual([undefined, ["One", "A", "Two", "B"], 3]);
+});
+
+test("regenerating sends only the last message, keeps the chat's cost, and makes no other run", async () => {
+  const model = weir.model(says("A"), says("B"), says("C"));
+  const posted = [];
+  const recording = (url, init) => {
+    if (init.method !== "GET" && init.method) posted.push(JSON.parse(init.body ?? "{}"));
+    return fetch(url, init);
+  };
+  const ui = new Chat({ id: "lean", transport: transportFor(model, {}, { fetch: recording }) });
+  for (const text of ["One", "Two"]) await ui.sendMessage({ text });
+  await ui.regenerate();
+  expect(posted.slice(2)).toMatchObject([{ keep_messages: 2, messages: [{ content: [{ text: "Two" }] }] }]);
+  expect([sent(model.calls[2]), (await weir.conversation("lean")).total_cost]).toEqual([
+    ["One", "A", "Two"],
+    "0.00021",
+  ]);
 });

@@ -12,11 +12,12 @@ test("the examples of docs/conversations.md give what they show", async () => {
     stallsAfter("Sunlight is a mix of"),
     says("Air scatters blue light most."),
     says("The blue is scattered away first."),
+    says("Droplets scatter every colour."),
   );
   weir.provider.on("gpt-4.1-nano", says("The user asked why the sky is blue."));
   const readsAWhile = async (count) => count === 1 && (await weir.watch("sky-1")).until("text_delta");
 
-  expect(await runExamples(weir, "conversations.md", readsAWhile)).toBe(6);
+  expect(await runExamples(weir, "conversations.md", readsAWhile)).toBe(7);
   expect(model.calls.slice(1).map(contents)).toEqual([
     ["Why is the sky blue?", "Sunlight is a mix of", "In five words, please."],
     [
@@ -24,6 +25,13 @@ test("the examples of docs/conversations.md give what they show", async () => {
       "In five words, please.",
       "Air scatters blue light most.",
       "And sunsets?",
+    ],
+    [
+      "Why is the sky blue?",
+      "Sunlight is a mix of",
+      "In five words, please.",
+      "Air scatters blue light most.",
+      "And clouds?",
     ],
   ]);
 });
