@@ -12,18 +12,33 @@ const FLOOR = `export default {
   fetch: (request, env) => fetch(env.PROVIDER + new URL(request.url).pathname, { method: "POST", body: request.body }),
 };`;
 
-/** The least that a durable run can do: a new object that stores one value and passes the bytes through. */
-const BARE_OBJECT = `export class Bare {
+/** The least that a durable run can do: a new object that stores one value, and gives `answer` the provider's response. */
+const objectWorker = (answer) => `${answer}
+export class Bare {
   constructor(ctx, env) { this.ctx = ctx; this.env = env; }
   async fetch(request) {
     const body = await request.text();
     this.ctx.storage.put("head", body);
     this.ctx.storage.setAlarm(Date.now() + 86400000);
-    return fetch(this.env.PROVIDER + new URL(request.url).pathname, { method: "POST", body });
+    return answer(fetch(this.env.PROVIDER + new URL(request.url).pathname, { method: "POST", body }));
   }
   alarm() {}
 }
 export default { fetch: (request, env) => env.BARE.getByName(crypto.randomUUID()).fetch(request) };`;
+
+const BARE_OBJECT = objectWorker("const answer = (response) => response;");
+
+/** The least that a gateway which reads its events can do: each passes through JavaScript, and nothing is made of it. */
+const RELAY_OBJECT = objectWorker(`async function answer(response) {
+  const { body } = await response;
+  const { readable, writable } = new IdentityTransformStream();
+  const [reader, writer] = [body.getReader(), writable.getWriter()];
+  (async () => {
+    for (let read = await reader.read(); !read.done; read = await reader.read()) await writer.write(read.value);
+    await writer.close();
+  })();
+  return new Response(readable);
+}`);
 
 const AUTH = { authorization: "Bearer bench-key" };
 
@@ -68,12 +83,11 @@ export async function startSubjects(provider) {
   const startWeir = async (parent, options) => weirRoutes(await new Runtime(worker, bindings, parent, options).start());
   const floorWorker = { name: "floor", modules: true, script: FLOOR, compatibilityDate: worker.compatibilityDate };
   const floor = await new Runtime(floorWorker, { PROVIDER: provider.url }).start();
-  const bareWorker = {
-    ...floorWorker,
-    script: BARE_OBJECT,
-    durableObjects: { BARE: { className: "Bare", useSQLite: true } },
-  };
-  const bare = await new Runtime(bareWorker, { PROVIDER: provider.url }, TMPFS).start();
+  const durableObjects = { BARE: { className: "Bare", useSQLite: true } };
+  const startObject = (script) =>
+    new Runtime({ ...floorWorker, script, durableObjects }, { PROVIDER: provider.url }, TMPFS).start();
+  const bare = await startObject(BARE_OBJECT);
+  const relay = await startObject(RELAY_OBJECT);
   const weir = await startWeir(TMPFS);
   const onDisk = await startWeir(tmpdir());
   const portkey = await startPortkey();
@@ -98,6 +112,7 @@ export async function startSubjects(provider) {
       direct: openaiShaped(provider.url),
       floor: openaiShaped(floor.url),
       "bare object": openaiShaped(bare.url),
+      "relay object": openaiShaped(relay.url),
       Portkey: openaiShaped(portkey.url, portkeyHeaders),
       Weir: weir.native,
       "Weir, OpenAI route": weir.openai,
@@ -105,7 +120,7 @@ export async function startSubjects(provider) {
     },
     async stop() {
       portkey.stop();
-      await Promise.all([floor, bare, weir.runtime, onDisk.runtime].map((runtime) => runtime.stop()));
+      await Promise.all([floor, bare, relay, weir.runtime, onDisk.runtime].map((runtime) => runtime.stop()));
       rmSync(folder, { recursive: true });
     },
   };

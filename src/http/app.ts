@@ -1,4 +1,4 @@
-import { Hono } from "hono";
+import { Hono, type Next } from "hono";
 import { cors } from "hono/cors";
 import { loadConfig, loadConfigOrDefaults } from "../config/config.ts";
 import { logFault, Refusal } from "../protocol/errors.ts";
@@ -24,6 +24,12 @@ const corsFromConfig = cors({
   maxAge: 86_400,
 });
 
+/** The middleware copies every response, so it is passed by where it would allow nothing. */
+function corsIfWanted(c: AppContext, next: Next): Promise<unknown> {
+  const wanted = c.req.method === "OPTIONS" || loadConfigOrDefaults(c.env).cors_origins.length > 0;
+  return wanted ? corsFromConfig(c, next) : next();
+}
+
 export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.onError(async (error, c) => {
@@ -33,7 +39,7 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   });
   app.notFound((c) => noSuchRoute(c).toResponse());
   // By path, since the app may be mounted among another's routes.
-  for (const path of ["/v1/*", "/health", "/openapi.json"]) app.use(path, corsFromConfig);
+  for (const path of ["/v1/*", "/health", "/openapi.json"]) app.use(path, corsIfWanted);
   app.get("/health", (c) => c.json({ status: "ok" }));
   app.get("/openapi.json", async (c) => {
     const { openapiDocument } = await import("./openapi/document.ts");

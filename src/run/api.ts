@@ -18,7 +18,6 @@ export const REPLY_HEADER = "weir-reply";
 
 /** What a run's object offers. Streams go through `fetch`, whose body the Worker can hand on untouched. */
 export interface RunApi {
-  fetch(request: Request): Promise<Response>;
   get(): Promise<Run | undefined>;
   cancel(reason: CancelReason): Promise<Run | undefined>;
   release(key: string, interrupt: boolean): Promise<boolean>;
@@ -27,7 +26,7 @@ export interface RunApi {
 
 /** One user's run, wherever its object is. Every call is safe to repeat. */
 export class RunHandle {
-  readonly #call: <Result>(call: (object: RunApi) => Promise<Result>) => Promise<Result>;
+  readonly #call: <Result>(call: (object: RunApi & Pick<Fetcher, "fetch">) => Promise<Result>) => Promise<Result>;
 
   constructor(env: WeirEnv, user: string, id: string) {
     this.#call = (call) => callObject(env.WEIR_RUNS, [user, id], call);
@@ -63,6 +62,6 @@ export class RunHandle {
 
   #fetch(reply: Reply, init: RequestInit): Promise<Response> {
     const headers = { [REPLY_HEADER]: JSON.stringify(reply) };
-    return this.#call((run) => run.fetch(new Request("https://run/", { ...init, headers })));
+    return this.#call((run) => run.fetch("https://run/", { ...init, headers }));
   }
 }

@@ -2,6 +2,7 @@ import { Refusal } from "../protocol/errors.ts";
 import { refusalResponse } from "../protocol/openai/shapes.ts";
 import { withoutAuthWording } from "../protocol/redact.ts";
 import type { Run } from "../protocol/run.ts";
+import { pause } from "../protocol/time.ts";
 import { REPLY_HEADER, type Reply } from "./api.ts";
 import type { RunHost } from "./host.ts";
 import { replyAsOpenai } from "./openai-reply.ts";
@@ -14,6 +15,8 @@ export async function reply(host: RunHost, request: Request): Promise<Response> 
   try {
     const run = request.method === "POST" ? await host.create(await request.json()) : await host.find();
     if (!run) return new Response(null, { status: 404 });
+    // The provider's request leaves first, and the answer to the client is made while that is under way.
+    if (request.method === "POST") await pause(0);
     if (typeof as === "object") return await replyAsOpenai(run, as, forToken, request.signal);
     if (as === "background") return runResponse(await run.current(), forToken, 202);
     if (as !== "final") return run.stream(after, rendererFor(as, forToken), request.signal);
