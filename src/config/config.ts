@@ -26,7 +26,7 @@ const loaded = new WeakMap<WeirEnv, Config>();
 export function loadConfig(env: WeirEnv): Config {
   let config = loaded.get(env);
   if (!config) {
-    config = buildConfig(readInput(env.WEIR_CONFIG), env);
+    config = readConfig(env);
     loaded.set(env, config);
   }
   return config;
@@ -34,7 +34,7 @@ export function loadConfig(env: WeirEnv): Config {
 
 /** For work that must go on under a broken `WEIR_CONFIG`, such as ending a run: falls back to the defaults. */
 export function loadConfigOrDefaults(env: WeirEnv): Config {
-  return isConfigured(env) ? loadConfig(env) : buildConfig({}, env);
+  return isConfigured(env) ? loadConfig(env) : buildConfig({}, awsRegion(env));
 }
 
 /** False if `WEIR_CONFIG` is broken. */
@@ -51,14 +51,22 @@ function broken(problem: string): Refusal {
   return new Refusal("not_configured", `The configuration is broken: ${problem}`);
 }
 
-let lastInput: { text: string; input: ConfigInput } | undefined;
+let last: { text: string; region: string; config: Config } | undefined;
 
-function readInput(raw: unknown): ConfigInput {
-  // Each Durable Object gets an env of its own, so the text is what tells that nothing has changed.
+/** Each Durable Object gets an env of its own, so the values in it are what tell that nothing has changed. */
+function readConfig(env: WeirEnv): Config {
+  const raw = env.WEIR_CONFIG;
   const text = (typeof raw === "string" ? raw.trim() : JSON.stringify(raw ?? {})) || "{}";
-  if (lastInput?.text !== text)
-    lastInput = { text, input: validate(configSchema, withoutNulls(parse(text)), broken, ["WEIR_CONFIG"]) };
-  return lastInput.input;
+  const region = awsRegion(env);
+  if (last?.text !== text || last.region !== region) {
+    const input = validate(configSchema, withoutNulls(parse(text)), broken, ["WEIR_CONFIG"]);
+    last = { text, region, config: buildConfig(input, region) };
+  }
+  return last.config;
+}
+
+function awsRegion(env: WeirEnv): string {
+  return secretOf(env, "AWS_REGION") ?? secretOf(env, "AWS_DEFAULT_REGION") ?? "us-east-1";
 }
 
 function parse(text: string): unknown {
@@ -76,8 +84,8 @@ function parse(text: string): unknown {
   }
 }
 
-function buildConfig(input: ConfigInput, env: WeirEnv): Config {
-  const providers = buildProviders(input.providers ?? {}, env);
+function buildConfig(input: ConfigInput, region: string): Config {
+  const providers = buildProviders(input.providers ?? {}, region);
   const names = { providers, aliases: buildAliases(input.aliases ?? {}, providers) };
   const defaults = input.defaults ?? {};
   for (const target of [defaults.model ?? [], defaults.fallbacks ?? [], defaults.memory?.summarize_with ?? []].flat()) {
@@ -94,7 +102,7 @@ function buildConfig(input: ConfigInput, env: WeirEnv): Config {
   };
 }
 
-function buildProviders(entries: NonNullable<ConfigInput["providers"]>, env: WeirEnv): Names["providers"] {
+function buildProviders(entries: NonNullable<ConfigInput["providers"]>, region: string): Names["providers"] {
   const providers = new Map<string, Provider>();
   for (const [name, builtIn] of Object.entries(BUILT_IN_PROVIDERS)) providers.set(name, { name, ...builtIn });
   const seen = new Set<string>();
@@ -115,11 +123,7 @@ function buildProviders(entries: NonNullable<ConfigInput["providers"]>, env: Wei
   }
   for (const provider of providers.values()) {
     if (provider.format !== "bedrock") continue;
-    provider.region ??=
-      /\.([a-z]+(?:-[a-z]+)+-\d+)\./.exec(provider.base_url)?.[1] ??
-      secretOf(env, "AWS_REGION") ??
-      secretOf(env, "AWS_DEFAULT_REGION") ??
-      "us-east-1";
+    provider.region ??= /\.([a-z]+(?:-[a-z]+)+-\d+)\./.exec(provider.base_url)?.[1] ?? region;
     provider.base_url = provider.base_url.replace("{region}", provider.region);
   }
   return providers;

@@ -1,3 +1,4 @@
+import type { Priced } from "../pricing/price-book.ts";
 import type { ChunkBody } from "../protocol/chunk.ts";
 import type { Transcript } from "../protocol/fold.ts";
 import { MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../protocol/limits.ts";
@@ -152,7 +153,7 @@ export class LiveRun {
   async track(call: ProviderCall): Promise<Awaited<ProviderCall["outcome"]> | undefined> {
     this.#call = call;
     this.save(false);
-    this.lookUpPrice(call.record());
+    this.lookUpPrice(call.target);
     const outcome = await call.outcome;
     if (this.#decided) return undefined;
     this.progress.calls.push(call.record());
@@ -161,7 +162,7 @@ export class LiveRun {
   }
 
   /** Starts loading a call's price, without waiting for it. */
-  lookUpPrice(call: CallRecord): void {
+  lookUpPrice(call: Priced): void {
     if (!this.head.settings.track_costs) return;
     const lookup = this.services.prices.prepare(call);
     this.#priceLookups.push(lookup);

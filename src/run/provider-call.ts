@@ -48,6 +48,7 @@ export interface CallOptions extends RequestOptions {
 /** One request to a provider: its connection, its timeouts, and what it used. */
 export class ProviderCall {
   readonly provider: Provider;
+  readonly target: Target;
   /** Settles when the connection is closed, which after a drain is later than the run's end. Never rejects. */
   readonly outcome: Promise<Outcome>;
 
@@ -74,6 +75,7 @@ export class ProviderCall {
   constructor(services: Services, options: CallOptions) {
     const { provider, target, settings } = options;
     this.provider = provider;
+    this.target = target;
     this.#options = options;
     this.#meter = new Meter(target.model);
     this.#mask = secretMask(services.env, services.config);
@@ -105,8 +107,7 @@ export class ProviderCall {
   usage(): UsageReport {
     const { answer } = this.#reader;
     if (answer.reportIsFinal && answer.report) return answer.report;
-    const inputTokens = (): number =>
-      (this.#inputTokens ??= promptTokens(this.#options.prompt, this.#options.target.model));
+    const inputTokens = (): number => (this.#inputTokens ??= promptTokens(this.#options.prompt, this.target.model));
     const ended = answer.finishReason === "stop" || answer.finishReason === "tool_calls";
     return this.#meter.estimate(answer.report, inputTokens, ended);
   }
@@ -114,7 +115,7 @@ export class ProviderCall {
   /** The call as it stands. */
   record(): CallRecord {
     const { answer } = this.#reader;
-    const { provider, model, prices } = this.#options.target;
+    const { provider, model, prices } = this.target;
     const failed = this.#result && "failure" in this.#result ? this.#result.failure : undefined;
     // A provider that was still at work when Weir gave up has not refused, and bills the input.
     const refused = failed && failed.code !== "timeout" && this.#firstChunkMs === null && !answer.report;
