@@ -28,12 +28,36 @@ export function toWeirMessages({ role, parts }: UIMessage): Message[] {
   });
 }
 
-/** What makes a conversation the page's chat: how many stored messages stay, and what follows them. */
-export function rewrite(chat: readonly UIMessage[], stored: readonly Message[]): Addition {
-  const wanted = asStored(chat.flatMap(toWeirMessages), stored);
+/** Whether a message begins a turn, being no part of an answer. */
+export function isQuestion({ role }: Message | UIMessage): boolean {
+  return role === "user" || role === "system";
+}
+
+/**
+ * How many stored messages stay, and what follows them, for a conversation to end as the page's chat does.
+ * `asked` is the chat's first questions as Weir got them, up to the turn that has changed.
+ */
+export function rewrite(chat: readonly UIMessage[], asked: readonly UIMessage[], stored: readonly Message[]): Addition {
+  // Earlier turns stay as they are: the page lacks the end of an answer that it stopped, and what other tabs have said.
+  const places = placesOf(asked, stored);
+  const from = chat.filter(isQuestion)[places.length - 1];
+  const rest = chat.slice(from ? chat.indexOf(from) : 0).flatMap(toWeirMessages);
+  const wanted = asStored([...stored.slice(0, places.at(-1) ?? 0), ...rest], stored);
   // A run needs a message of its own, so the last is sent again.
   const keep_messages = wanted.findIndex((message, place) => message !== stored[place] || place === wanted.length - 1);
   return { keep_messages, messages: wanted.slice(keep_messages) };
+}
+
+/** Where questions are stored, in order, as far as they are. */
+function placesOf(questions: readonly UIMessage[], stored: readonly Message[]): number[] {
+  const likenesses = stored.map(likenessOf);
+  const places: number[] = [];
+  for (const question of questions.flatMap(toWeirMessages)) {
+    const place = likenesses.indexOf(likenessOf(question), (places.at(-1) ?? -1) + 1);
+    if (place < 0) break;
+    places.push(place);
+  }
+  return places;
 }
 
 /** Puts each message that the page has not changed back as Weir stored it, since the page lacks reasoning details. */

@@ -10,7 +10,7 @@ import {
   WeirClient,
   WeirError,
 } from "../client/index.ts";
-import { type Addition, freshResults, rewrite, STORED, toWeirMessages } from "./messages.ts";
+import { type Addition, freshResults, isQuestion, rewrite, STORED, toWeirMessages } from "./messages.ts";
 import { readLatest, readWhole, unlessMissing } from "./stored.ts";
 
 export interface Turn {
@@ -34,12 +34,14 @@ export class Sender {
   readonly #connection: Connection;
   /** The ids of the messages, and the keys of the tool results, that Weir is known to have. */
   readonly #sent = new Set<string>();
+  /** The chat as it was when Weir last took a run. */
+  #taken: readonly UIMessage[] = [];
   /** A create that got no answer, and what it carried. */
-  #unanswered: { runId: string; keys: string[] } | undefined;
+  #unanswered: { runId: string; chat: UIMessage[]; keys: string[] } | undefined;
   /** The last message of the latest turn, if that failed to start. */
   #failedId: string | undefined;
-  /** The conversation holds something that the page no longer does. */
-  #diverged = false;
+  /** The first turn, from 0, in which the conversation holds something that the page no longer does. */
+  #changedTurn: number | undefined;
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(id: string, options: ClientOptions) {
@@ -64,30 +66,47 @@ export class Sender {
 
   async #send({ messages: chat, rewrites, request, signal }: Turn): Promise<Started> {
     // Trying again what never got there replaces nothing.
-    this.#diverged ||= rewrites && chat.at(-1)?.id !== this.#failedId;
-    if (await this.#unansweredArrived()) this.#diverged ||= rewrites;
-    const addition: Addition = this.#diverged
-      ? rewrite(chat, (await readWhole(this.#client, this.#id))?.messages ?? [])
-      : { messages: await this.#unsent(chat) };
+    if (rewrites && chat.at(-1)?.id !== this.#failedId) this.#noteChange(chat);
+    if ((await this.#unansweredArrived()) && rewrites) this.#noteChange(chat);
+    const addition: Addition =
+      this.#changedTurn === undefined
+        ? { messages: await this.#unsent(chat) }
+        : await this.#rewrite(chat, this.#changedTurn);
 
     const id = request.id ?? newId("run");
     const keys = [...chat.map((message) => message.id), ...freshResults(chat).keys()];
     try {
       const started = await this.#start({ ...request, id, conversation: this.#id, ...addition }, signal);
-      for (const key of keys) this.#sent.add(key);
-      this.#diverged = false;
+      this.#noteTaken(chat, keys);
+      this.#changedTurn = undefined;
       return started;
     } catch (error) {
-      if (error instanceof WeirError && error.code === "connection") this.#unanswered = { runId: id, keys };
+      if (error instanceof WeirError && error.code === "connection") this.#unanswered = { runId: id, chat, keys };
       throw error;
     }
   }
 
+  #noteChange(chat: UIMessage[]): void {
+    this.#changedTurn = Math.min(this.#changedTurn ?? chat.length, chat.filter(isQuestion).length - 1);
+  }
+
+  #noteTaken(chat: UIMessage[], keys: string[]): void {
+    this.#taken = chat;
+    for (const key of keys) this.#sent.add(key);
+  }
+
+  async #rewrite(chat: UIMessage[], turn: number): Promise<Addition> {
+    const questions = chat.filter(isQuestion);
+    const original = this.#taken.filter(({ id }) => id === questions[turn]?.id);
+    const stored = await readWhole(this.#client, this.#id);
+    return rewrite(chat, [...questions.slice(0, turn), ...original], stored?.messages ?? []);
+  }
+
   async #unansweredArrived(): Promise<boolean> {
     if (!this.#unanswered) return false;
-    const { runId, keys } = this.#unanswered;
+    const { runId, chat, keys } = this.#unanswered;
     const arrived = (await this.#client.getRun(runId).catch(unlessMissing)) !== undefined;
-    if (arrived) for (const key of keys) this.#sent.add(key);
+    if (arrived) this.#noteTaken(chat, keys);
     this.#unanswered = undefined;
     return arrived;
   }

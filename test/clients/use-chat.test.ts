@@ -263,3 +263,75 @@ test("regenerating sends only the last message, keeps the chat's cost, and makes
     "0.00021",
   ]);
 });
+
+/** Ways for an answer to be stored otherwise than the page has it. */
+const firstTurns = {
+  async "was stopped before it began"(ui) {
+    const sending = ui.sendMessage({ parts: [{ type: "text", text: "One" }] });
+    await Promise.all([ui.stop(), sending]);
+  },
+  async "was stopped with text on its way"(ui) {
+    const model = weir.model(stallsAfter("Part"));
+    // The cancel is slow to arrive, as it is on a real network.
+    ui.beforeCancel = async () => {
+      await model.calls[0].write(chat.text(" more"));
+      await expect.poll(async () => (await weir.get(ui.lastMessage.id)).message.content).toBe("Part more");
+    };
+    const sending = ui.sendMessage({ text: "One" }, { body: { model: model.priced } });
+    await expect.poll(() => ui.texts).toEqual(["One", "Part"]);
+    await Promise.all([ui.stop(), sending, model.calls[0].closed]);
+  },
+  async "was stopped after a tool's result"(ui) {
+    weir.provider.on("/tool/x", (call) => call.reply(200, '"server"'));
+    const model = weir.model(callsTools(["probe", { name: "x" }]), neverAnswers);
+    const sending = ui.sendMessage({ text: "One" }, { body: { model: model.priced, server_tools: ["probe"] } });
+    await expect.poll(() => ui.lastMessage.parts.at(-1).output).toBe("server");
+    await Promise.all([ui.stop(), sending]);
+  },
+};
+
+test.each(Object.keys(firstTurns))("regenerating leaves alone an earlier answer that %s", async (name) => {
+  const id = name.replace(/\W/g, "-");
+  const model = weir.model(says("A"));
+  const summarizer = weir.model(says("Summary"));
+  const memory = { max_messages: 2, summarize_with: summarizer.priced };
+  const slowCancel = async (url, init) => {
+    if (url.endsWith("/cancel")) await ui.beforeCancel?.();
+    return fetch(url, init);
+  };
+  const ui = new Chat({ id, transport: transportFor(model, {}, { fetch: slowCancel }) });
+  await firstTurns[name](ui);
+  for (const text of ["Two", "Three", "Four"]) await ui.sendMessage({ text }, { body: { memory } });
+  const before = await weir.conversation(id);
+  const summaries = summarizer.calls.length;
+  await ui.regenerate({ body: { memory } });
+  const after = await weir.conversation(id);
+  expect(sent(model.calls.at(-1))).toEqual([expect.stringContaining("Summary"), "Three", "A", "Four"]);
+  expect([after.messages, after.summary, summarizer.calls.length]).toEqual([before.messages, "Summary", summaries]);
+});
+
+test.each([
+  ["regenerating", (ui) => ui.regenerate(), "Three"],
+  ["editing", (ui) => ui.sendMessage({ text: "Tres", messageId: ui.messages[2].id }), "Tres"],
+])("%s keeps an earlier turn from another tab", async (id, change, question) => {
+  const model = weir.model(says("A"), says("B"), says("C"), says("D"));
+  const ui = await page(id, model);
+  await ui.sendMessage({ text: "One" });
+  await (await page(id, model)).sendMessage({ text: "Two" });
+  await ui.sendMessage({ text: "Three" });
+  await change(ui);
+  expect((await page(id, model)).texts).toEqual(["One", "A", "Two", "B", question, "D"]);
+});
+
+test.each([false, true])(
+  "an edit to the words of a later question cuts from the edit (reloaded: %s)",
+  async (reloads) => {
+    const id = `later-${reloads}`;
+    const model = weir.model(says("A"), says("B"), says("C"), says("D"));
+    const first = await page(id, model);
+    for (const text of ["One", "Two", "Three"]) await first.sendMessage({ text });
+    const ui = reloads ? await page(id, model) : first;
+    await ui.sendMessage({ text: "Three", messageId: ui.messages[2].id });
+    expect((await page(id, model)).texts).toEqual(["One", "A", "Three", "D"]);
+  },
+);
