@@ -136,6 +136,14 @@ describe("the openai package", () => {
     }
   });
 
+  test("a text completion that asks for the text format is not treated as JSON", async () => {
+    const text = "  ```py\nx\n```";
+    const model = weir.modelOn("anthropic", says(text, anthropic));
+    const request = { model: model.target, prompt: "Hi", response_format: { type: "text" } };
+    const { choices } = await openai().completions.create(request);
+    expect([choices[0].text, model.calls[0].body.system]).toEqual([text, undefined]);
+  });
+
   test("what the model says before a server tool is kept out of a JSON answer", async () => {
     weir.provider.on("/tool/x", (call) => call.reply(200, "1"));
     const looks = (call) =>

@@ -59,7 +59,9 @@ export function translate(kind: CompletionKind, body: JsonObject): Translated {
 function fromText(given: JsonObject): JsonObject {
   const { prompt, ...rest } = validate(textRequest, given, invalid);
   if (rest.tools) throw invalid("tools is not supported here. Use /v1/chat/completions.");
-  return { ...rest, prompt: [prompt].flat()[0] };
+  // From here on, any format means JSON.
+  const response_format = asObject(rest.response_format).type === "text" ? undefined : rest.response_format;
+  return { ...rest, response_format, prompt: [prompt].flat()[0] };
 }
 
 function fromChat(given: JsonObject): JsonObject {
