@@ -255,6 +255,7 @@ describe("the openai package", () => {
 
   test.each([
     [refuses(400), 400],
+    [refuses(400, "API key not valid."), 400],
     [refuses(404), 404],
     [refuses(413), 413],
     [refuses(429), 429],

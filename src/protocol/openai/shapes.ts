@@ -38,8 +38,7 @@ export function errorBody(code: string, message: string, status: number): JsonOb
 }
 
 export function statusOf({ code, provider_status = 0 }: RunError): number {
-  // A bad key can come as a 400, and is the operator's trouble rather than the caller's.
-  if (PASSED_ON_STATUSES.includes(provider_status) && code !== "provider_auth") return provider_status;
+  if (PASSED_ON_STATUSES.includes(provider_status)) return provider_status;
   return code === "timeout" ? 504 : 502;
 }
 
