@@ -1,4 +1,5 @@
 import type { ChunkBody } from "../protocol/chunk.ts";
+import { isContent } from "../protocol/fold.ts";
 import { isObject } from "../protocol/json.ts";
 import type { FinishReason } from "../protocol/run.ts";
 import { Answer, type AnswerOptions } from "./answer.ts";
@@ -32,6 +33,8 @@ export class ResponseReader {
   readonly #decoder: Decoder;
   #raw: unknown;
   #understood = false;
+  #sawContent = false;
+  #sawUnknown = false;
   #stray = "";
 
   constructor(format: WireFormat, options: ReaderOptions) {
@@ -66,7 +69,7 @@ export class ResponseReader {
     const { answer } = this;
     if (!this.over) this.#framer.end();
     const whole = answer.ended || (cut ? this.finished : answer.finishReason !== undefined);
-    const failed = answer.failure ?? (whole ? undefined : (cut ?? this.#unfinished()));
+    const failed = answer.failure ?? (whole ? this.#otherFormat() : (cut ?? this.#unfinished()));
     if (failed) {
       this.abandon();
       return { failure: failed };
@@ -86,13 +89,23 @@ export class ResponseReader {
     this.answer.closeToolCalls(false);
   }
 
+  /** Several formats end in `[DONE]`, so that alone does not show that the events before it were read. */
+  #otherFormat(): Failure | undefined {
+    if (!this.#sawUnknown || this.#sawContent || this.answer.finishReason) return undefined;
+    const message =
+      "The provider's stream had no answer, only events of another format. Check its format and base_url.";
+    return { ...failure("provider_error", message, false), provider_status: 200 };
+  }
+
   #unfinished(): Failure {
     if (!this.#understood && this.#stray) return notAStream(this.#stray);
     return failure("truncated", "The provider's stream ended before the answer was finished.", true);
   }
 
   #emit(chunk: ChunkBody): void {
-    if (chunk.type !== "unknown") this.#understood = true;
+    if (chunk.type === "unknown") this.#sawUnknown = true;
+    else this.#understood = true;
+    this.#sawContent ||= isContent(chunk);
     if (this.#raw !== undefined) this.#options.emit({ ...chunk, raw: this.#raw });
     else if (chunk.type !== "unknown") this.#options.emit(chunk);
   }

@@ -189,3 +189,22 @@ test.concurrent("Gemini's STOP is not the end, however long the pause", async ()
   await says(" two", google)(gemini.calls[0]);
   expect(await stream.last()).toMatchObject({ type: "done", message: { content: "One two" } });
 });
+
+test.each(
+  Object.keys(WIRES).flatMap((provider) =>
+    Object.entries({ chat, responses, anthropic }).map(([name, wire]) => [provider, name, wire]),
+  ),
+)("%s given a stream in the format of %s, closed by [DONE], has the text or fails", async (provider, _, wire) => {
+  const run = await once(provider, (call) => call.end(wire.text("Text"), wire.end(), chat.done));
+  expect([run.status, run.message.content]).toEqual(run.error ? ["failed", ""] : ["completed", "Text"]);
+});
+
+test("a stream in another format names the setting to check, and is not retried", async () => {
+  const model = weir.modelOn("anthropic", says("Text", chat));
+  const { error } = await weir.run({ model: model.priced });
+  expect([error.code, error.message, model.calls.length]).toEqual([
+    "provider_error",
+    expect.stringContaining("format and base_url"),
+    1,
+  ]);
+});
