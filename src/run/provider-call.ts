@@ -16,6 +16,7 @@ import { formatOf } from "../providers/formats.ts";
 import { buildRequest, originOf, type RequestOptions } from "../providers/request.ts";
 import { type Outcome, ResponseReader } from "../providers/response-reader.ts";
 import { readErrorBody, send } from "../providers/send.ts";
+import { Pacer } from "./pacer.ts";
 import type { RunSettings } from "./plan.ts";
 import type { CallRecord } from "./records.ts";
 import type { Services } from "./services.ts";
@@ -39,7 +40,7 @@ export interface CallOptions extends RequestOptions {
   purpose?: CallRecord["purpose"];
   settings: Pick<RunSettings, "timeouts" | "include_raw">;
   emit(chunk: ChunkBody): void;
-  /** Called after each read from the network, so that its chunks go out together. */
+  /** Sends on the chunks that have been emitted. */
   flush(): void;
   /** Called once, when content has been coming for some seconds. */
   onSteady?(): void;
@@ -55,6 +56,7 @@ export class ProviderCall {
   readonly #options: CallOptions;
   readonly #reader: ResponseReader;
   readonly #meter: Meter;
+  readonly #pacer: Pacer;
   readonly #abort = new AbortController();
   readonly #patience = new Timer();
   readonly #drain = new Timer();
@@ -63,8 +65,7 @@ export class ProviderCall {
   #inputTokens: number | undefined;
   #firstChunkMs: number | null = null;
   #lastByteAt = 0;
-  readonly #lateFlush = new Timer();
-  #flushedAt = 0;
+
   #steadyAt = Number.POSITIVE_INFINITY;
   #lengthAtFinish = -1;
   #cut: Failure | undefined;
@@ -78,6 +79,7 @@ export class ProviderCall {
     this.target = target;
     this.#options = options;
     this.#meter = new Meter(target.model);
+    this.#pacer = new Pacer(options.flush);
     this.#mask = secretMask(services.env, services.config);
     this.#reader = new ResponseReader(formatOf(provider), {
       origin: originOf(provider, target.model),
@@ -200,24 +202,13 @@ export class ProviderCall {
   }
 
   #afterRead(): void {
-    if (!this.#detached) this.#flushSoon();
+    if (!this.#detached) this.#pacer.afterRead(this.#lastByteAt);
     else if (this.#meter.length > MAX_OUTPUT_BYTES || !this.#keepDraining?.(this.#reader.answer.upstream))
       this.#abort.abort();
     if (this.#reader.finished && this.#meter.length !== this.#lengthAtFinish) {
       this.#lengthAtFinish = this.#meter.length;
       this.#patience.start(AFTER_FINISH_MS, () => this.#abort.abort());
     }
-  }
-
-  /**
-   * A burst arrives as one read for each event, and a write to the client for each would cost more than all else.
-   * So chunks go out at once, but at most once a millisecond.
-   */
-  #flushSoon(): void {
-    if (this.#lastByteAt !== this.#flushedAt) {
-      this.#flushedAt = this.#lastByteAt;
-      this.#options.flush();
-    } else if (!this.#lateFlush.running) this.#lateFlush.start(1, () => this.#options.flush());
   }
 
   #emit(chunk: ChunkBody): void {
