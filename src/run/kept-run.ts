@@ -171,8 +171,8 @@ export class KeptRun {
     if (!live || graceMs === undefined) return;
     if (!live.progress.watched) {
       live.progress.watched = true;
-      // A silent run makes no checkpoint, and a restart must know that there was a viewer to lose.
-      live.save(false);
+      // A silent run makes no checkpoint, and one that goes on after a restart must know that it had a viewer to lose.
+      if (this.head.settings.recovery !== "fail") live.save(false);
     }
     if (viewers > 0) this.#unwatched.stop();
     else this.#unwatched.start(graceMs, () => live.end({ status: "cancelled", reason: "disconnected" }));
