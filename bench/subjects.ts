@@ -28,7 +28,7 @@ export default { fetch: (request, env) => env.BARE.getByName(crypto.randomUUID()
 
 const BARE_OBJECT = objectWorker("const answer = (response) => response;");
 
-/** The least that a gateway which reads its events can do: each passes through JavaScript, and nothing is made of it. */
+/** What the runtime charges for reading a stream: each event passes through JavaScript, and nothing is made of it. */
 const RELAY_OBJECT = objectWorker(`async function answer(response) {
   const { body } = await response;
   const { readable, writable } = new IdentityTransformStream();
