@@ -10,7 +10,7 @@ import type { AppEnv } from "./http/context.ts";
 import { CatalogObject } from "./pricing/catalog-object.ts";
 import { PriceBook } from "./pricing/price-book.ts";
 import type { Run } from "./protocol/run.ts";
-import { missingCredentials } from "./providers/credentials.ts";
+import { usableProviders } from "./providers/credentials.ts";
 import { RunObject } from "./run/run-object.ts";
 import type { Extensions } from "./run/services.ts";
 import type { ServerTool } from "./tools/tool.ts";
@@ -69,6 +69,5 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({ tools = {}, onRunEnd
 
 async function refreshPrices(env: WeirEnv): Promise<void> {
   const config = loadConfig(env);
-  const usable = [...config.providers.values()].filter((provider) => !missingCredentials(provider, env));
-  await new PriceBook(env, config).refresh(usable);
+  await new PriceBook(env, config).refresh(usableProviders(config, env));
 }

@@ -1,8 +1,8 @@
 import type { ChatTransport, UIMessage, UIMessageChunk } from "ai";
 import { type ClientOptions, type RunRequest, WeirClient } from "../client/index.ts";
+import { readLatest, readWhole } from "../client/stored.ts";
 import { toUiMessages } from "./messages.ts";
 import { Sender, type Started } from "./sender.ts";
-import { readLatest, readWhole } from "./stored.ts";
 import { UiChunks, type WeirUIMessage } from "./ui-chunks.ts";
 
 export type { WeirMetadata, WeirUIMessage } from "./ui-chunks.ts";

@@ -10,8 +10,8 @@ import {
   WeirClient,
   WeirError,
 } from "../client/index.ts";
+import { readLatest, readWhole, unlessMissing } from "../client/stored.ts";
 import { type Addition, freshResults, isQuestion, rewrite, STORED, toWeirMessages } from "./messages.ts";
-import { readLatest, readWhole, unlessMissing } from "./stored.ts";
 
 export interface Turn {
   /** The whole chat, as the page has it. */

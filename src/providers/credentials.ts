@@ -1,5 +1,6 @@
 import type { Provider } from "../config/built-in.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
+import type { Names } from "../config/targets.ts";
 import { awsKeys, signedHeaders } from "./bedrock/sigv4.ts";
 import { formatOf } from "./formats.ts";
 import { accessToken, forgetToken } from "./google/service-account.ts";
@@ -19,6 +20,11 @@ export function missingCredentials(provider: Provider, env: WeirEnv): string | u
   if (signs && awsKeys(env)) return undefined;
   const names = signs ? `${name}, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY` : name;
   return `Set the secret ${names}: in .dev.vars locally, or with "npx wrangler secret put ${name}".`;
+}
+
+/** The providers that can be called as they are. */
+export function usableProviders({ providers }: Names, env: WeirEnv): Provider[] {
+  return [...providers.values()].filter((provider) => !missingCredentials(provider, env));
 }
 
 /** The headers that authorize one request. */

@@ -3,7 +3,7 @@ import { isLastChunk } from "../protocol/fold.ts";
 import { CompletionEvents } from "../protocol/openai/events.ts";
 import { type CompletionKind, completionOf, failureResponse } from "../protocol/openai/shapes.ts";
 import { withoutAuthWording } from "../protocol/redact.ts";
-import type { Run, RunError } from "../protocol/run.ts";
+import type { RunError } from "../protocol/run.ts";
 import { within } from "../protocol/time.ts";
 import type { Page } from "./journal.ts";
 import type { KeptRun } from "./kept-run.ts";
@@ -28,9 +28,9 @@ export async function replyAsOpenai(
 ): Promise<Response> {
   const options = { ...wanted, serverTools: run.head.settings.server_tools.length > 0 };
   if (!wanted.stream) {
-    const whole = await run.final();
-    const final: Run = forToken ? JSON.parse(withoutAuthWording(JSON.stringify(whole))) : whole;
-    return final.error ? failureResponse(final.error) : Response.json(completionOf(final, options));
+    const final = await run.final();
+    if (!final.error) return Response.json(completionOf(final, options));
+    return failureResponse(forToken ? JSON.parse(withoutAuthWording(JSON.stringify(final.error))) : final.error);
   }
 
   const events = new CompletionEvents({ ...options, createdAt: run.head.createdAt });

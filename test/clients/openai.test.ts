@@ -166,10 +166,7 @@ describe("the openai package", () => {
   test.each([true, false])("tool calls and signed reasoning go round (stream: %s)", async (stream) => {
     const thinks = (call) =>
       call.end(
-        anthropic.open(0, { type: "thinking" }),
-        anthropic.delta(0, { type: "thinking_delta", thinking: "Hmm" }),
-        anthropic.delta(0, { type: "signature_delta", signature: "sig" }),
-        anthropic.close(0),
+        anthropic.thought(0, "Hmm", "sig"),
         anthropic.open(1, { type: "tool_use", id: "toolu_1", name: "weather" }),
         anthropic.delta(1, { type: "input_json_delta", partial_json: '{"city":"Oslo"}' }),
         anthropic.close(1),

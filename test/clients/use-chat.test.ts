@@ -123,10 +123,7 @@ test("a restart replaces the text; a cut stream and a refusal are errors, and th
 test("regenerating keeps the signed reasoning of earlier turns, and leaves out a call that was cut short", async () => {
   const thinks = (call) =>
     call.end(
-      anthropic.open(1, { type: "thinking" }),
-      anthropic.delta(1, { type: "thinking_delta", thinking: "Hmm" }),
-      anthropic.delta(1, { type: "signature_delta", signature: "sig" }),
-      anthropic.close(1),
+      anthropic.thought(1, "Hmm", "sig"),
       anthropic.text("A"),
       anthropic.open(2, { type: "tool_use", id: "toolu_1", name: "locate" }),
       anthropic.delta(2, { type: "input_json_delta", partial_json: '{"ci' }),

@@ -24,6 +24,12 @@ export const anthropic = {
   delta: (index, delta) => typed("content_block_delta", { index, delta }),
   close: (index) => typed("content_block_stop", { index }),
   text: (text) => anthropic.delta(0, { type: "text_delta", text }),
+  /** A whole, signed block of thinking. */
+  thought: (index, thinking, signature) =>
+    anthropic.open(index, { type: "thinking" }) +
+    anthropic.delta(index, { type: "thinking_delta", thinking }) +
+    anthropic.delta(index, { type: "signature_delta", signature }) +
+    anthropic.close(index),
   finish: (stop_reason, usage) => typed("message_delta", { delta: { stop_reason }, usage }),
   end: (input = 10, output = 5, reason = "end_turn") =>
     anthropic.finish(reason, { input_tokens: input, output_tokens: output }) + typed("message_stop"),

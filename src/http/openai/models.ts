@@ -4,7 +4,7 @@ import { Refusal } from "../../protocol/errors.ts";
 import type { CompletionKind } from "../../protocol/openai/shapes.ts";
 import { quote } from "../../protocol/text.ts";
 import { within } from "../../protocol/time.ts";
-import { missingCredentials } from "../../providers/credentials.ts";
+import { usableProviders } from "../../providers/credentials.ts";
 import type { AppContext } from "../context.ts";
 import { allowsModel } from "../grants.ts";
 
@@ -22,7 +22,7 @@ interface ListedModel {
 export async function listModels(c: AppContext): Promise<ListedModel[]> {
   const config = loadConfig(c.env);
   const prices = new PriceBook(c.env, config);
-  const usable = [...config.providers.values()].filter((provider) => !missingCredentials(provider, c.env));
+  const usable = usableProviders(config, c.env);
   const priced = await Promise.all(
     usable.map(async (provider) => {
       const loading = prices.models(provider);

@@ -1,6 +1,7 @@
 import { type RunList, type RunSummary, type WeirClient, WeirError } from "../../client/index.ts";
+import { unlessMissing } from "../../client/stored.ts";
 import { tell } from "../tabs.ts";
-import { readHistory, unlessMissing } from "./history.ts";
+import { readHistory } from "./history.ts";
 import { metadataOf, requestOf, runIdOf, type Settings, settingsOf } from "./request.ts";
 import { Turn } from "./turn.ts";
 

@@ -1,4 +1,5 @@
 import type { Run, RunRequest } from "../../client/index.ts";
+import { utf8Length } from "../../protocol/text.ts";
 import { BASE_URL } from "../place.ts";
 
 export type Settings = Pick<RunRequest, "model" | "system" | "fallbacks" | "server_tools" | "reasoning_effort">;
@@ -17,7 +18,7 @@ export function requestOf(conversation: string, prompt: string, settings: Settin
 
 /** Weir does not give a request back, so its settings ride along for the inspector of a later page. */
 export function metadataOf(settings: Settings): RunRequest["metadata"] {
-  const fits = new TextEncoder().encode(JSON.stringify(settings)).length <= MAX_SETTINGS_BYTES;
+  const fits = utf8Length(JSON.stringify(settings)) <= MAX_SETTINGS_BYTES;
   return fits ? ({ playground: settings } as RunRequest["metadata"]) : undefined;
 }
 

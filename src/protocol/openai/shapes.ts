@@ -1,5 +1,4 @@
-import type { Refusal } from "../errors.ts";
-import { ERROR_STATUS } from "../errors.ts";
+import { ERROR_STATUS, type Refusal } from "../errors.ts";
 import type { JsonObject } from "../json.ts";
 import type { AssistantMessage, ToolCall } from "../message.ts";
 import type { FinishReason, Run, RunError } from "../run.ts";

@@ -1,4 +1,4 @@
-import { type Conversation, type WeirClient, WeirError } from "../client/index.ts";
+import { type Conversation, type WeirClient, WeirError } from "./index.ts";
 
 /** A conversation with all of its messages; undefined if Weir has none of that id. */
 export async function readWhole(client: WeirClient, id: string): Promise<Conversation | undefined> {
