@@ -1,3 +1,4 @@
+import { deserialize } from "node:v8";
 import { expect, test } from "vitest";
 import { ownWeir, useWeir } from "../support/weir.ts";
 import { anthropic, callsTools, chat, cutsAfter, refuses, says, stallsAfter, WIRES } from "../support/wire.ts";
@@ -159,6 +160,22 @@ test("an idle conversation is erased by alarm, and reading an unknown one stores
   await own.run({ model: own.model(says("x")).priced, conversation: "c" });
   expect(tables()).toHaveLength(1);
   await expect.poll(tables).toEqual([]);
+});
+
+test("each turn renews a conversation's retention, when it starts and when it ends", async () => {
+  const own = await ownWeir({ config: { retention: { conversation_seconds: 1000 } } });
+  const stateOf = (db) => deserialize(db.prepare("select value from _cf_KV where key = 'state'").get().value);
+  const renewedAt = () => own.runtime.inspect("ConversationObject", stateOf)[0].expiresAt - 1_000_000;
+  await own.run({ model: own.model(says("x")).priced, conversation: "c" });
+  const first = renewedAt();
+
+  const model = own.model();
+  const stream = await own.start({ model: model.priced, conversation: "c" });
+  const call = await model.call();
+  const started = renewedAt();
+  await says("y")(call);
+  await stream.last();
+  expect([started > first, renewedAt() > started]).toEqual([true, true]);
 });
 
 test("a crash between a run's end and its conversation's write stores the turn once, before the last chunk", async () => {

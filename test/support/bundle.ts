@@ -6,7 +6,7 @@ import { promisify } from "node:util";
 const OFFLINE = { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false" };
 
 /** Builds a Worker exactly as a deploy would, and returns what Miniflare needs to run it as wrangler.toml says. */
-export async function bundle(entry, outdir) {
+export async function bundle(entry, outdir, cwd = ".") {
   const args = [
     "node_modules/wrangler/bin/wrangler.js",
     "deploy",
@@ -17,9 +17,9 @@ export async function bundle(entry, outdir) {
     "--outdir",
     outdir,
   ];
-  await promisify(execFile)(process.execPath, args, { env: { ...process.env, ...OFFLINE } });
+  await promisify(execFile)(process.execPath, args, { cwd, env: { ...process.env, ...OFFLINE } });
   const { unstable_readConfig } = await import("wrangler");
-  const config = unstable_readConfig({ config: "wrangler.toml" });
+  const config = unstable_readConfig({ config: join(cwd, "wrangler.toml") });
   const sqlite = config.migrations.flatMap((migration) => migration.new_sqlite_classes ?? []);
   const main = basename(entry).replace(/\.ts$/, ".js");
   const others = readdirSync(outdir, { recursive: true }).filter((file) => file.endsWith(".js") && file !== main);

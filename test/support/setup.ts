@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bundle } from "./bundle.ts";
+import { buildRelease } from "./release.ts";
 import { hasShared } from "./shared.ts";
 
 export default async function setup(project) {
@@ -16,9 +17,13 @@ export default async function setup(project) {
     mounted: "test/support/worker-mounting.ts",
     rows: "test/support/worker-counting-rows.ts",
   });
-  const bundles = await Promise.all(
-    entries.map(async ([name, entry]) => [name, await bundle(entry, join(folder, name))]),
-  );
+  const [release, ...bundles] = await Promise.all([
+    buildRelease(join(folder, "release")),
+    ...entries.map(async ([name, entry]) => [name, await bundle(entry, join(folder, name))]),
+  ]);
+  if (!release)
+    console.warn("The released commit is not in this checkout's history: the compatibility tests are skipped.");
+  project.provide("release", release);
   project.provide("bundles", Object.fromEntries(bundles));
   return () => rmSync(folder, { recursive: true, force: true });
 }

@@ -119,7 +119,7 @@ class Client {
 const withPrompt = (request) => (request.messages ? request : { prompt: "Hi", ...request });
 
 /** `options` is `{config, env, worker}`, or a function from the provider's URL to that. */
-async function launch(target, options) {
+export async function launch(target, options) {
   const provider = await startProvider();
   const {
     config = {},
@@ -133,7 +133,7 @@ async function launch(target, options) {
     ...env,
   });
   const runtime = new Runtime(
-    inject("bundles")[worker],
+    typeof worker === "string" ? inject("bundles")[worker] : worker,
     Object.fromEntries(bindings.filter(([, value]) => value !== undefined)),
   );
   await runtime.start();
@@ -153,7 +153,7 @@ async function launch(target, options) {
   });
 }
 
-const newClient = () => new Client(undefined, { authorization: `Bearer ${KEY}` });
+export const newClient = () => new Client(undefined, { authorization: `Bearer ${KEY}` });
 
 /** A Weir for the tests of one file. */
 export function useWeir(options = {}) {

@@ -20,7 +20,8 @@ const probe = (timeoutMs) =>
 const weir = createWeir({
   tools: { probe: probe(), hasty: probe(200) },
   async onRunEnd(run, { env, user }) {
-    if (run.metadata.hook && !(await report(env, `/hook/${run.id}`, { run, user })).ok) throw new Error("Refused.");
+    if (run.metadata.hook && !(await report(env, `/hook/${run.id}`, { run, user })).ok)
+      throw new Error(run.metadata.hookError ?? "Refused.");
   },
 });
 
@@ -37,8 +38,14 @@ export class ConversationObject extends weir.ConversationObject {
   }
 }
 
-/** Turns down reports while the test says that it is busy. */
+/** Holds back the answer to a reservation, and turns down reports while the test says that it is busy. */
 export class AccountObject extends weir.AccountObject {
+  async reserve(claim) {
+    const decision = await super.reserve(claim);
+    if (this.env.GATE_RESERVE) await report(this.env, "/reserved", {});
+    return decision;
+  }
+
   async report(entry) {
     if (!entry.run.id.startsWith("busy")) return super.report(entry);
     // The report is taken, and its answer is lost.
@@ -47,5 +54,19 @@ export class AccountObject extends weir.AccountObject {
   }
 }
 
-export const { RunObject, CatalogObject } = weir;
+/** Logs the writes that hold back what the object sends until they are safe. */
+export class RunObject extends weir.RunObject {
+  constructor(ctx, env) {
+    const put = ctx.storage.put.bind(ctx.storage);
+    if (env.LOG_WRITES) {
+      ctx.storage.put = (key, value, options) => {
+        if (!options.allowUnconfirmed) console.log(JSON.stringify({ event: "confirmed_write", key, text: value.text }));
+        return put(key, value, options);
+      };
+    }
+    super(ctx, env);
+  }
+}
+
+export const { CatalogObject } = weir;
 export default weir.handler;

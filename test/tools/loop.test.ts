@@ -162,7 +162,35 @@ test("after a restart, a tool that may have run is not run again", async () => {
   expect([finished.calls.length, running.calls.length]).toEqual([1, 1]);
 });
 
+test("a call is stored durably before its tool acts, so a crash in the first tool does not run it twice", async () => {
+  const own = await ownWeir({ worker: "tools", env: { LOG_WRITES: "1" } });
+  const refund = own.provider.on("/tool/refund", () => undefined, answers("twice"));
+  const model = own.model(callsTools(["probe", { name: "refund" }]), says("Went on"));
+  const request = { id: "r", model: model.priced, server_tools, recovery: "restart" };
+  await own.start(request);
+  await refund.call();
+  // A local disk is too fast for a kill to tell a confirmed write from an unconfirmed one.
+  const confirmed = () => own.runtime.events("confirmed_write").filter(({ key }) => key === "state");
+  await expect.poll(confirmed, { timeout: 5000 }).toMatchObject([{ text: expect.stringContaining("runningCalls") }]);
+  await own.runtime.crash();
+  expect((await own.run(request)).message.content).toBe("Went on");
+  expect([results(model.calls[1]), refund.calls.length]).toEqual([[expect.stringContaining("not run again")], 1]);
+});
+
 describe("onRunEnd", () => {
+  test.each(["PRIVATE words", "two lines\n    at PRIVATE (file.js:1:1)"])(
+    "what it throws is logged as a fault, without the message %j",
+    async (hookError) => {
+      const own = await ownWeir({ worker: "tools" });
+      own.provider.on("/hook/r", refuses(500));
+      await own.run({ id: "r", model: own.model(says("x")).priced, metadata: { hook: true, hookError } });
+      await expect
+        .poll(() => own.runtime.events("fault")[0])
+        .toMatchObject({ during: "delivery to hook", name: "Error" });
+      expect(own.runtime.logs.join()).not.toContain("PRIVATE");
+    },
+  );
+
   test("gets the final Run with no client attached, again after it throws, and even if the run is deleted", async () => {
     const hook = weir.provider.on("/hook/saved", refuses(500), answers("ok"));
     await weir

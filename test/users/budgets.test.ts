@@ -136,3 +136,15 @@ test("max_concurrent_runs gives 429 with Retry-After, and a place is free by the
   await gus.cancel(replacing.body.id);
   expect([replacing.status, (await start(9)).status]).toEqual([202, 202]);
 });
+
+test("a crash between the reservation and the start leaves no reservation behind", async () => {
+  const own = await ownWeir({ ...options, worker: "tools", env: { GATE_RESERVE: "1" } });
+  const gate = own.provider.on("/reserved");
+  const ada = await own.token({ user: "ada", ...budget("1") });
+  const creating = ada.create({ id: "r", model: "openai/small" }).catch(() => "cut");
+  await gate.call();
+  expect(holds(own)).toHaveLength(1);
+  await own.runtime.crash();
+  expect([await creating, (await ada.get("r")).error.code]).toEqual(["cut", "not_found"]);
+  await expect.poll(() => holds(own), { timeout: 5000 }).toEqual([]);
+});

@@ -180,3 +180,15 @@ test.each([
   expect(model.calls[2].text).not.toContain("Private");
   expect((await weir.as(Buffer.from(ownerName).toString("latin1")).get(id)).status).toBe("running");
 });
+
+test("the default server tools reach only a token that is allowed them", async () => {
+  const own = await ownWeir({ worker: "tools", config: { defaults: { server_tools: ["probe", "hasty"] } } });
+  const offered = async (caller) => {
+    const model = own.model(says("x"));
+    await caller.run({ model: model.target });
+    return model.calls[0].body.tools?.map((tool) => tool.function.name);
+  };
+  expect(await offered(own)).toEqual(["probe", "hasty"]);
+  expect(await offered(await own.token({ user: "ada", tools: ["hasty"] }))).toEqual(["hasty"]);
+  expect(await offered(await own.token({ user: "bob" }))).toBeUndefined();
+});
