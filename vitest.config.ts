@@ -2,7 +2,7 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === "install" ? "test/package/*.test.ts" : "test/!(package)/*.test.ts"],
+    include: [mode === "install" ? "test/package/*.test.ts" : "test/!(package)/**/*.test.ts"],
     globalSetup: "test/support/setup.ts",
     reporters: ["dot"],
     testTimeout: 60_000,

@@ -2,23 +2,23 @@ import type { DurableObject } from "cloudflare:workers";
 import type { Hono } from "hono";
 import type * as z from "zod/mini";
 import { AccountObject } from "./account/account-object.ts";
+import { Catalog } from "./catalog/catalog.ts";
+import { CatalogObject } from "./catalog/catalog-object.ts";
 import { loadConfig } from "./config/config.ts";
 import type { WeirEnv } from "./config/env.ts";
 import { ConversationObject } from "./conversation/conversation-object.ts";
 import { createApp } from "./http/app.ts";
 import type { AppEnv } from "./http/context.ts";
-import { CatalogObject } from "./pricing/catalog-object.ts";
-import { PriceBook } from "./pricing/price-book.ts";
-import type { Run } from "./protocol/run.ts";
-import { usableProviders } from "./providers/credentials.ts";
+import type { Run } from "./model/run.ts";
+import { usableProviders } from "./providers/request/credentials.ts";
 import { RunObject } from "./run/run-object.ts";
 import type { Extensions } from "./run/services.ts";
 import type { ServerTool } from "./tools/tool.ts";
 
 export type { WeirEnv } from "./config/env.ts";
-export type { Chunk, LastChunk } from "./protocol/chunk.ts";
-export type { AssistantMessage, Message } from "./protocol/message.ts";
-export type { Run } from "./protocol/run.ts";
+export type { Chunk, LastChunk } from "./model/chunk.ts";
+export type { AssistantMessage, Message } from "./model/message.ts";
+export type { Run } from "./model/run.ts";
 export { type ServerTool, type ToolContext, tool } from "./tools/tool.ts";
 
 export interface WeirOptions<Env extends WeirEnv = WeirEnv> {
@@ -69,5 +69,5 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({ tools = {}, onRunEnd
 
 async function refreshPrices(env: WeirEnv): Promise<void> {
   const config = loadConfig(env);
-  await new PriceBook(env, config).refresh(usableProviders(config, env));
+  await new Catalog(env, config).refresh(usableProviders(config, env));
 }

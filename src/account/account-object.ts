@@ -1,14 +1,14 @@
 import { DurableObject } from "cloudflare:workers";
-import type { RunList, Spending } from "../protocol/account.ts";
-import type { AccountApi, Claim, Decision, Report } from "./api.ts";
+import type { RunList, Spending } from "../model/account.ts";
+import type { AccountApi, Decision, Report, Reservation } from "./api.ts";
 import { Ledger } from "./ledger.ts";
 
 /** One object for each user. No method awaits, so each sees all that the one before it did. */
 export class AccountObject extends DurableObject<unknown> implements AccountApi {
   readonly #ledger = new Ledger(this.ctx.storage);
 
-  async reserve(claim: Claim): Promise<Decision> {
-    return this.#ledger.budget.reserve(claim, new Date());
+  async reserve(reservation: Reservation): Promise<Decision> {
+    return this.#ledger.budget.reserve(reservation, new Date());
   }
 
   async release(key: string): Promise<void> {

@@ -1,5 +1,5 @@
-import type { Budget, RunList, RunSummary, Spending } from "../protocol/account.ts";
-import { callObject } from "../protocol/objects.ts";
+import type { Budget, RunList, RunSummary, Spending } from "../model/account.ts";
+import { callObject } from "../platform/objects.ts";
 
 /** What a user token holds its runs to. */
 export interface Limits {
@@ -7,7 +7,7 @@ export interface Limits {
   max_concurrent_runs?: number;
 }
 
-export interface Claim extends Limits {
+export interface Reservation extends Limits {
   /** The run's key, which is never used again. */
   key: string;
   /** The run's worst case, and the least that it can start with. */
@@ -30,7 +30,7 @@ export interface Report {
 
 /** What a user's object offers. Every call is safe to repeat. */
 export interface AccountApi {
-  reserve(claim: Claim): Promise<Decision>;
+  reserve(reservation: Reservation): Promise<Decision>;
   /** Frees the reservation of a run that never started. */
   release(key: string): Promise<void>;
   /** Puts an ended run's cost in place of its reservation. */

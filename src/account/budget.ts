@@ -1,7 +1,7 @@
-import type { Budget } from "../protocol/account.ts";
-import { Money } from "../protocol/money.ts";
-import type { Tables } from "../protocol/sql.ts";
-import type { Claim, Decision } from "./api.ts";
+import type { Budget } from "../model/account.ts";
+import { Money } from "../model/money.ts";
+import type { Tables } from "../platform/sql.ts";
+import type { Decision, Reservation } from "./api.ts";
 
 export const BUDGET_TABLES = "CREATE TABLE holds (key TEXT PRIMARY KEY, amount TEXT, lapses_at INTEGER) WITHOUT ROWID;";
 
@@ -12,14 +12,14 @@ const PERIOD_LENGTH: Record<Budget["period"], number> = { day: 10, month: 7, tot
 type Totals = Partial<Record<Budget["period"], { name: string; spent: string }>>;
 
 /** What a user has spent in each period, and what their running runs may still spend. */
-export class BudgetBook {
+export class Budgets {
   readonly #tables: Tables;
 
   constructor(tables: Tables) {
     this.#tables = tables;
   }
 
-  reserve({ key, wanted, needed, lapsesAt, budget, max_concurrent_runs }: Claim, now: Date): Decision {
+  reserve({ key, wanted, needed, lapsesAt, budget, max_concurrent_runs }: Reservation, now: Date): Decision {
     const holds = [
       ...this.#tables.query<{ key: string; amount: string }>(
         "SELECT key, amount FROM holds WHERE lapses_at > ?",

@@ -1,8 +1,8 @@
-import type { RunList, RunSummary, Spending } from "../protocol/account.ts";
-import { Money } from "../protocol/money.ts";
-import { Tables } from "../protocol/sql.ts";
+import type { RunList, RunSummary, Spending } from "../model/account.ts";
+import { Money } from "../model/money.ts";
+import { Tables } from "../platform/sql.ts";
 import type { Report } from "./api.ts";
-import { BUDGET_TABLES, BudgetBook } from "./budget.ts";
+import { BUDGET_TABLES, Budgets } from "./budget.ts";
 
 const FORMAT = 1;
 
@@ -23,7 +23,7 @@ type Day = Omit<Spending["data"][number], "total_cost"> & { total_cost: string }
 
 /** A user's ended runs, with totals that are kept up as they come, so that no read grows with their number. */
 export class Ledger {
-  readonly budget: BudgetBook;
+  readonly budget: Budgets;
   readonly #tables: Tables;
 
   readonly #maxListed: number;
@@ -31,7 +31,7 @@ export class Ledger {
   constructor(storage: DurableObjectStorage, maxListed: number = MAX_LISTED_RUNS) {
     this.#maxListed = maxListed;
     this.#tables = new Tables(storage, FORMAT, SCHEMA);
-    this.budget = new BudgetBook(this.#tables);
+    this.budget = new Budgets(this.#tables);
   }
 
   release(key: string): void {

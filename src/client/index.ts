@@ -1,17 +1,17 @@
 import type * as z from "zod/mini";
-import type { RunList, Spending, tokenRequest, tokenResponse } from "../protocol/account.ts";
-import type { Conversation } from "../protocol/conversation.ts";
-import type { runRequest } from "../protocol/request.ts";
-import type { Run } from "../protocol/run.ts";
+import type { RunList, Spending, tokenRequest, tokenResponse } from "../model/account.ts";
+import type { Conversation } from "../model/conversation.ts";
+import type { runRequest } from "../model/request.ts";
+import type { Run } from "../model/run.ts";
 import { type ClientOptions, Connection } from "./connection.ts";
 import { RunStream } from "./run-stream.ts";
 
-export type { RunList, RunSummary, Spending } from "../protocol/account.ts";
-export type { Chunk, LastChunk } from "../protocol/chunk.ts";
-export type { Conversation } from "../protocol/conversation.ts";
-export { isLastChunk, Transcript } from "../protocol/fold.ts";
-export type { AssistantMessage, Message, ToolCall, ToolMessage } from "../protocol/message.ts";
-export type { CostInfo, Run, RunError, Usage } from "../protocol/run.ts";
+export type { RunList, RunSummary, Spending } from "../model/account.ts";
+export type { Chunk, LastChunk } from "../model/chunk.ts";
+export type { Conversation } from "../model/conversation.ts";
+export type { AssistantMessage, Message, ToolCall, ToolMessage } from "../model/message.ts";
+export type { CostInfo, Run, RunError, Usage } from "../model/run.ts";
+export { isLastChunk, Transcript } from "../model/transcript.ts";
 export type { ClientOptions } from "./connection.ts";
 export { WeirError, type WeirErrorCode } from "./errors.ts";
 export type { RunStream };

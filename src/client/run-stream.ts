@@ -1,6 +1,6 @@
-import type { Chunk } from "../protocol/chunk.ts";
-import { isLastChunk } from "../protocol/fold.ts";
-import type { Run } from "../protocol/run.ts";
+import type { Chunk } from "../model/chunk.ts";
+import type { Run } from "../model/run.ts";
+import { isLastChunk } from "../model/transcript.ts";
 import type { Connection } from "./connection.ts";
 import { WeirError } from "./errors.ts";
 import { textAfter } from "./text.ts";

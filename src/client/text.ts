@@ -1,5 +1,5 @@
-import type { Chunk } from "../protocol/chunk.ts";
-import { isLastChunk } from "../protocol/fold.ts";
+import type { Chunk } from "../model/chunk.ts";
+import { isLastChunk } from "../model/transcript.ts";
 import { WeirError } from "./errors.ts";
 
 /** The text that a run's chunks add after a `seq`. What a recovery says again is given once; what it changes is an error. */

@@ -1,5 +1,5 @@
-import type { JsonObject } from "../protocol/json.ts";
-import type { Prices } from "../protocol/request.ts";
+import type { JsonObject } from "../model/helpers/json.ts";
+import type { Prices } from "../model/request.ts";
 
 export const FORMAT_NAMES = [
   "openai-chat",

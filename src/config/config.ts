@@ -1,7 +1,7 @@
-import { messageOf, Refusal } from "../protocol/errors.ts";
-import { own } from "../protocol/json.ts";
-import type { RunRequest, Target } from "../protocol/request.ts";
-import { validate, withoutNulls } from "../protocol/validate.ts";
+import { ApiError, messageOf } from "../model/errors.ts";
+import { own } from "../model/helpers/json.ts";
+import { validate, withoutNulls } from "../model/helpers/validate.ts";
+import type { RunRequest, Target } from "../model/request.ts";
 import { BUILT_IN_PROVIDERS, type Provider } from "./built-in.ts";
 import { secretOf, type WeirEnv } from "./env.ts";
 import { type ConfigInput, configSchema } from "./schema.ts";
@@ -47,8 +47,8 @@ export function isConfigured(env: WeirEnv): boolean {
   }
 }
 
-function broken(problem: string): Refusal {
-  return new Refusal("not_configured", `The configuration is broken: ${problem}`);
+function broken(problem: string): ApiError {
+  return new ApiError("not_configured", `The configuration is broken: ${problem}`);
 }
 
 let last: { text: string; region: string; config: Config } | undefined;
@@ -146,6 +146,6 @@ function at(path: string, resolve: () => Target[]): Target[] {
   try {
     return resolve();
   } catch (error) {
-    throw error instanceof Refusal ? broken(`WEIR_CONFIG.${path}: ${error.message}`) : error;
+    throw error instanceof ApiError ? broken(`WEIR_CONFIG.${path}: ${error.message}`) : error;
   }
 }

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
-import { jsonObject, name, whole } from "../protocol/fields.ts";
-import { MAX_TIMEOUT_MS } from "../protocol/limits.ts";
-import { fallbacks, prices, runRequest, target } from "../protocol/request.ts";
+import { jsonObject, name, whole } from "../model/helpers/fields.ts";
+import { MAX_TIMEOUT_MS } from "../model/limits.ts";
+import { fallbacks, prices, runRequest, target } from "../model/request.ts";
 import { FORMAT_NAMES } from "./built-in.ts";
 
 function isHttpUrl(text: string): boolean {

@@ -1,6 +1,6 @@
-import { invalid } from "../protocol/errors.ts";
-import type { Target, TargetInput } from "../protocol/request.ts";
-import { nearest, quote } from "../protocol/text.ts";
+import { invalid } from "../model/errors.ts";
+import { nearest, quote } from "../model/helpers/text.ts";
+import type { Target, TargetInput } from "../model/request.ts";
 import type { Provider } from "./built-in.ts";
 
 /** What a Target's name can refer to, keyed in lower case. */
@@ -24,7 +24,7 @@ export function resolveTargets(
 ): Target[] {
   const { name, ...overrides } = typeof input === "string" ? { name: input } : input;
   const alias = names.aliases.get(name.toLowerCase());
-  if (alias) return alias.targets.map((target, place) => (place === 0 ? { ...target, ...overrides } : target));
+  if (alias) return alias.targets.map((target, index) => (index === 0 ? { ...target, ...overrides } : target));
 
   const slash = name.indexOf("/");
   const providerName = slash < 0 ? name : name.slice(0, slash);

@@ -1,7 +1,7 @@
-import type { Conversation } from "../protocol/conversation.ts";
-import type { Message } from "../protocol/message.ts";
-import { callObject } from "../protocol/objects.ts";
-import type { Packed } from "../protocol/rpc.ts";
+import type { Conversation } from "../model/conversation.ts";
+import type { Message } from "../model/message.ts";
+import { callObject } from "../platform/objects.ts";
+import type { Packed } from "../platform/rpc.ts";
 
 /** A run as a conversation knows it. Ids can be used again after a delete; a `key` never is. */
 export interface RunRef {
@@ -10,7 +10,7 @@ export interface RunRef {
 }
 
 /** A message with the estimate of its tokens, so that a window can be chosen without counting again. */
-export interface Counted {
+export interface CountedMessage {
   message: Message;
   tokens: number;
 }
@@ -26,32 +26,32 @@ export interface Summary {
   through: number;
 }
 
-export interface Opening {
+export interface TurnStart {
   run: RunRef;
   /** How many of the stored messages stay, from the first; all if absent. */
   keep?: number;
-  messages: Counted[];
+  messages: CountedMessage[];
   bounds: Bounds;
   summarize: boolean;
   keepSeconds: number;
 }
 
 /** What a run sends before its own messages. */
-export interface Recall {
+export interface LoadedHistory {
   history: Message[];
   /** The limits of a request, rather than the caller's bounds, left turns out. */
   overLimit: boolean;
   summary?: string;
   /** What has left the window and is not in the summary yet; `all` is false if more is waiting. */
-  fallen?: { messages: Message[]; through: number; all: boolean };
+  unsummarized?: { messages: Message[]; through: number; all: boolean };
 }
 
-/** An opening is turned down if another run has the conversation, or if it has `only` fewer messages than are to stay. */
-export type Opened<Result> = { recall: Result } | { busy: RunRef } | { only: number };
+/** The history, as `recall`; or a refusal, if another run has the conversation or it has `only` too few messages. */
+export type TurnStarted<Result> = { recall: Result } | { busy: RunRef } | { only: number };
 
-export interface Closing {
+export interface TurnEnd {
   key: string;
-  messages: Counted[];
+  messages: CountedMessage[];
   cost: string | null;
   summary?: Summary;
   /** When the run erases itself, after which deleting the conversation need not. */
@@ -66,10 +66,10 @@ export interface ConversationPage extends Omit<Conversation, "id" | "active_run_
 /** What a conversation's object offers. Every call is safe to repeat. */
 export interface ConversationApi {
   /** Gives the conversation to a run and stores its messages. */
-  open(opening: Packed<Opening>): Promise<Opened<Packed<Recall>>>;
+  open(turn: Packed<TurnStart>): Promise<TurnStarted<Packed<LoadedHistory>>>;
   /** Stores the run's answer, and frees the conversation. */
-  close(closing: Packed<Closing>): Promise<void>;
-  /** Takes back an opening whose run never started. */
+  close(turn: Packed<TurnEnd>): Promise<void>;
+  /** Takes back a turn whose run never started. */
   withdraw(key: string): Promise<void>;
   correctCost(key: string, cost: string | null): Promise<void>;
   page(before: number | undefined, limit: number): Promise<Packed<ConversationPage> | undefined>;

@@ -1,39 +1,47 @@
 import { DurableObject } from "cloudflare:workers";
-import { type Packed, pack, unpack } from "../protocol/rpc.ts";
-import type { Closing, ConversationApi, ConversationPage, Opened, Opening, Recall, RunRef } from "./api.ts";
-import { History } from "./history.ts";
+import { type Packed, pack, unpack } from "../platform/rpc.ts";
+import type {
+  ConversationApi,
+  ConversationPage,
+  LoadedHistory,
+  RunRef,
+  TurnEnd,
+  TurnStart,
+  TurnStarted,
+} from "./api.ts";
+import { StoredConversation } from "./stored-conversation.ts";
 
 /** One object for each conversation of each user. */
 export class ConversationObject extends DurableObject<unknown> implements ConversationApi {
-  readonly #history = new History(this.ctx.storage);
+  readonly #conversation = new StoredConversation(this.ctx.storage);
 
-  async open(opening: Packed<Opening>): Promise<Opened<Packed<Recall>>> {
-    const result = this.#history.open(unpack(opening));
+  async open(turn: Packed<TurnStart>): Promise<TurnStarted<Packed<LoadedHistory>>> {
+    const result = this.#conversation.open(unpack(turn));
     return "recall" in result ? { recall: pack(result.recall) } : result;
   }
 
-  async close(closing: Packed<Closing>): Promise<void> {
-    this.#history.close(unpack(closing));
+  async close(turn: Packed<TurnEnd>): Promise<void> {
+    this.#conversation.close(unpack(turn));
   }
 
   withdraw(key: string): Promise<void> {
-    return this.#history.withdraw(key);
+    return this.#conversation.withdraw(key);
   }
 
   async correctCost(key: string, cost: string | null): Promise<void> {
-    this.#history.correctCost(key, cost);
+    this.#conversation.correctCost(key, cost);
   }
 
   async page(before: number | undefined, limit: number): Promise<Packed<ConversationPage> | undefined> {
-    const page = this.#history.page(before, limit);
+    const page = this.#conversation.page(before, limit);
     return page && pack(page);
   }
 
   erase(gone: string[]): Promise<RunRef[] | undefined> {
-    return this.#history.erase(gone);
+    return this.#conversation.erase(gone);
   }
 
   override alarm(): Promise<void> {
-    return this.#history.expire();
+    return this.#conversation.expire();
   }
 }

@@ -1,7 +1,7 @@
-import type { Message } from "../protocol/message.ts";
-import type { Tables } from "../protocol/sql.ts";
-import { utf8Length } from "../protocol/text.ts";
-import type { Counted } from "./api.ts";
+import { utf8Length } from "../model/helpers/text.ts";
+import type { Message } from "../model/message.ts";
+import type { Tables } from "../platform/sql.ts";
+import type { CountedMessage } from "./api.ts";
 
 export const MESSAGE_TABLES = `
   CREATE TABLE messages (place INTEGER PRIMARY KEY, role TEXT, tokens INTEGER, bytes INTEGER, parts INTEGER, json TEXT);
@@ -31,7 +31,7 @@ export class MessageLog {
     );
   }
 
-  append(messages: readonly Counted[]): void {
+  append(messages: readonly CountedMessage[]): void {
     let place = this.end;
     for (const { message, tokens } of messages) {
       const json = JSON.stringify(message);

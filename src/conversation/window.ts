@@ -1,9 +1,9 @@
-import { MAX_BODY_BYTES, MAX_MESSAGES, MIB } from "../protocol/limits.ts";
+import { MAX_BODY_BYTES, MAX_MESSAGES, MIB } from "../model/limits.ts";
 import type { Bounds } from "./api.ts";
 import type { Entry } from "./message-log.ts";
 
 /** One summary call reads at most this much, which any current model has room for. */
-const MAX_FOLD = { tokens: 50_000, bytes: 8 * MIB };
+const MAX_SUMMARY_INPUT = { tokens: 50_000, bytes: 8 * MIB };
 
 export interface Window {
   /** The place of the first stored message to send; `end` if there is none. */
@@ -37,14 +37,14 @@ export function chooseWindow(newestFirst: Iterable<Entry>, own: readonly Entry[]
 }
 
 /** The place of the last of these messages that one summary call takes; at least the first. */
-export function foldThrough(oldestFirst: Iterable<Entry>): number | undefined {
+export function summarizeThrough(oldestFirst: Iterable<Entry>): number | undefined {
   let through: number | undefined;
   let tokens = 0;
   let bytes = 0;
   for (const entry of oldestFirst) {
     tokens += entry.tokens;
     bytes += entry.bytes;
-    if (through !== undefined && (tokens > MAX_FOLD.tokens || bytes > MAX_FOLD.bytes)) break;
+    if (through !== undefined && (tokens > MAX_SUMMARY_INPUT.tokens || bytes > MAX_SUMMARY_INPUT.bytes)) break;
     through = entry.place;
   }
   return through;

@@ -1,18 +1,19 @@
 import { Hono, type Next } from "hono";
 import { cors } from "hono/cors";
 import { loadConfig, loadConfigOrDefaults } from "../config/config.ts";
-import { logFault, Refusal } from "../protocol/errors.ts";
-import { refusalResponse } from "../protocol/openai/shapes.ts";
-import { quote } from "../protocol/text.ts";
-import { accountRoutes } from "./account.ts";
-import { identify } from "./auth.ts";
+import { ApiError, logFault } from "../model/errors.ts";
+import { quote } from "../model/helpers/text.ts";
+import { protocolForPath } from "../protocols/protocols.ts";
+import { identify } from "./auth/identify.ts";
 import { discardBody } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
-import { conversationRoutes } from "./conversations.ts";
-import { isOpenaiPath, openaiRoutes } from "./openai/routes.ts";
-import { playground } from "./playground.ts";
-import { priceRoutes } from "./prices.ts";
-import { runRoutes } from "./runs.ts";
+import { accountRoutes } from "./routes/account.ts";
+import { conversationRoutes } from "./routes/conversations.ts";
+import { createRoutes } from "./routes/create-run.ts";
+import { modelRoutes } from "./routes/models.ts";
+import { playground } from "./routes/playground.ts";
+import { priceRoutes } from "./routes/prices.ts";
+import { runRoutes } from "./routes/runs.ts";
 
 const corsFromConfig = cors({
   origin(origin, c) {
@@ -34,8 +35,7 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.onError(async (error, c) => {
     await discardBody(c.req.raw);
-    const refusal = refusalFor(error);
-    return isOpenaiPath(c.req.path) ? refusalResponse(refusal) : refusal.toResponse();
+    return protocolForPath(c.req.path).error(apiErrorFor(error));
   });
   app.notFound((c) => noSuchRoute(c).toResponse());
   // By path, since the app may be mounted among another's routes.
@@ -53,7 +53,8 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
     await next();
   });
   app.route("/v1", accountRoutes);
-  app.route("/v1", openaiRoutes);
+  app.route("/v1", createRoutes);
+  app.route("/v1/models", modelRoutes);
   app.route("/v1/runs", runRoutes);
   app.route("/v1/conversations", conversationRoutes);
   app.route("/v1/prices", priceRoutes);
@@ -66,15 +67,15 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   return app;
 }
 
-function refusalFor(error: unknown): Refusal {
-  if (error instanceof Refusal) return error;
+function apiErrorFor(error: unknown): ApiError {
+  if (error instanceof ApiError) return error;
   logFault("request", error);
-  return new Refusal(
+  return new ApiError(
     "internal",
     "Weir could not handle the request. Try again; with the same id, a create is safe to repeat.",
   );
 }
 
-function noSuchRoute(c: AppContext): Refusal {
-  return new Refusal("not_found", `There is no route ${c.req.method} ${quote(c.req.path)}.`);
+function noSuchRoute(c: AppContext): ApiError {
+  return new ApiError("not_found", `There is no route ${c.req.method} ${quote(c.req.path)}.`);
 }

@@ -1,8 +1,8 @@
-import { invalid, messageOf, Refusal } from "../protocol/errors.ts";
-import { isObject, type JsonObject } from "../protocol/json.ts";
-import { MAX_BODY_BYTES, MAX_JSON_DEPTH } from "../protocol/limits.ts";
-import { excerpt, isBlank } from "../protocol/text.ts";
-import { within } from "../protocol/time.ts";
+import { ApiError, invalid, messageOf } from "../model/errors.ts";
+import { isObject, type JsonObject } from "../model/helpers/json.ts";
+import { excerpt, isBlank } from "../model/helpers/text.ts";
+import { MAX_BODY_BYTES, MAX_JSON_DEPTH } from "../model/limits.ts";
+import { within } from "../platform/time.ts";
 
 const MAX_DISCARD_BYTES = 4 * MAX_BODY_BYTES;
 const DISCARD_PAUSE_MS = 500;
@@ -40,7 +40,7 @@ export async function discardBody({ body }: Request): Promise<void> {
 }
 
 async function readBytes(request: Request): Promise<Uint8Array> {
-  const tooLarge = (): Refusal => new Refusal("too_large", "The body is over the limit of 16 MiB.");
+  const tooLarge = (): ApiError => new ApiError("too_large", "The body is over the limit of 16 MiB.");
   const declared = request.headers.get("content-length");
   if (Number(declared) > MAX_BODY_BYTES) throw tooLarge();
   if (declared !== null || !request.body) return new Uint8Array(await request.arrayBuffer());

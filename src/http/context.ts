@@ -1,6 +1,6 @@
 import type { Context } from "hono";
 import type { WeirEnv } from "../config/env.ts";
-import type { Grant } from "../protocol/account.ts";
+import type { Grant } from "../model/account.ts";
 
 /** Who is calling. */
 export interface Caller {

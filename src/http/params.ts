@@ -1,6 +1,6 @@
-import { invalid } from "../protocol/errors.ts";
-import { id } from "../protocol/fields.ts";
-import { validate } from "../protocol/validate.ts";
+import { invalid } from "../model/errors.ts";
+import { id } from "../model/helpers/fields.ts";
+import { validate } from "../model/helpers/validate.ts";
 import type { AppContext } from "./context.ts";
 
 const MAX_PAGE = 1000;

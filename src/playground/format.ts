@@ -1,4 +1,4 @@
-import { Money } from "../protocol/money.ts";
+import { Money } from "../model/money.ts";
 
 /** Every digit of an amount, since most answers cost less than a cent. */
 export function dollars(amount: string | null | undefined): string {

@@ -1,6 +1,6 @@
 import { type RunError, WeirError, type WeirErrorCode } from "../client/index.ts";
 import { BUILT_IN_PROVIDERS } from "../config/built-in.ts";
-import { messageOf } from "../protocol/errors.ts";
+import { messageOf } from "../model/errors.ts";
 import { button, type Child, h } from "./dom.ts";
 
 /** A heading, and what to do where the message may not say so. */

@@ -1,9 +1,9 @@
 import type { Provider } from "../config/built-in.ts";
-import type { JsonObject } from "../protocol/json.ts";
-import type { Prompt } from "../protocol/request.ts";
-import type { Answer } from "./answer.ts";
-import type { Framing } from "./framing/framing.ts";
-import type { History, HistoryRules } from "./history.ts";
+import type { JsonObject } from "../model/helpers/json.ts";
+import type { Prompt } from "../model/request.ts";
+import type { History, HistoryRules } from "./request/history.ts";
+import type { Answer } from "./response/answer.ts";
+import type { Framing } from "./response/framing/framing.ts";
 
 /** What a format builds its request body from. The history already obeys the format's rules. */
 export interface BodyInput extends Omit<Prompt, "messages" | "system">, History {

@@ -1,14 +1,14 @@
 import type { WeirEnv } from "../config/env.ts";
-import { callObject } from "../protocol/objects.ts";
-import type { CancelReason, Run } from "../protocol/run.ts";
-import type { CompletionReply } from "./openai-reply.ts";
+import type { CancelReason, Run } from "../model/run.ts";
+import { callObject } from "../platform/objects.ts";
+import type { ProtocolName } from "../protocols/protocols.ts";
 import type { RunPlan } from "./plan.ts";
-import type { StreamShape } from "./renderers.ts";
 
 /** How a request to a run's object wants to be answered. */
 export interface Reply {
-  /** By a stream, by the final Run, by the Run at once, or in OpenAI's protocol. */
-  as: StreamShape | "final" | "background" | CompletionReply;
+  protocol?: ProtocolName;
+  /** The protocol's own `Reply`. */
+  as: unknown;
   forToken: boolean;
   /** The `seq` that a stream follows. */
   after?: number;

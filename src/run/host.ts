@@ -1,13 +1,13 @@
-import { Refusal } from "../protocol/errors.ts";
-import type { CancelReason } from "../protocol/run.ts";
-import { admit } from "./admission.ts";
-import { KeptRun, type Surroundings } from "./kept-run.ts";
-import { isUrgent, type Letter, sendLetter, undoLetters } from "./letters.ts";
-import { OUTBOX_KEY, Outbox } from "./outbox.ts";
+import { ApiError } from "../model/errors.ts";
+import type { CancelReason } from "../model/run.ts";
+import type { Store } from "../platform/store.ts";
+import { admit } from "./admit/admit.ts";
+import { isUrgent, type OutboxMessage, sendMessage, undoMessages } from "./outbox/messages.ts";
+import { OUTBOX_KEY, Outbox } from "./outbox/outbox.ts";
 import type { RunPlan } from "./plan.ts";
 import { Records } from "./records.ts";
 import type { Services } from "./services.ts";
-import type { Store } from "./store.ts";
+import { StoredRun, type StoredRunDependencies } from "./stored-run.ts";
 
 /** How soon a run whose object has died is found, with nobody asking for it. */
 const WATCHDOG_MS = 10_000;
@@ -15,12 +15,12 @@ const WATCHDOG_MS = 10_000;
 /** How long a cancel waits for the create that it overtook. */
 const PENDING_CANCEL_MS = 60_000;
 
-/** What one id holds: nothing, a cancel that waits for its run, or a run; and what its runs still owe. */
+/** What one id holds: nothing, a cancel that waits for its run, or a run; and the outbox of its runs. */
 export class RunHost {
   readonly #records: Records;
   readonly #outbox: Outbox;
-  readonly #around: Surroundings;
-  #run: KeptRun | undefined;
+  readonly #deps: StoredRunDependencies;
+  #run: StoredRun | undefined;
   #cancelUntil = 0;
   /** A cancel that is waiting its turn. A run that starts or restarts before it calls no provider. */
   #cancelling: { reason: CancelReason; key?: string } | undefined;
@@ -31,8 +31,8 @@ export class RunHost {
 
   constructor(store: Store, services: Services) {
     this.#records = new Records(store);
-    this.#outbox = new Outbox(store, (letter) => sendLetter(letter, services));
-    this.#around = {
+    this.#outbox = new Outbox(store, (message) => sendMessage(message, services));
+    this.#deps = {
       services,
       records: this.#records,
       outbox: this.#outbox,
@@ -40,21 +40,21 @@ export class RunHost {
     };
   }
 
-  find(): Promise<KeptRun | undefined> {
-    return this.#inTurn(async () => this.#run);
+  find(): Promise<StoredRun | undefined> {
+    return this.#exclusive(async () => this.#run);
   }
 
   /** Starts the run, or finds the one that the same request has started. */
-  create(plan: RunPlan): Promise<KeptRun> {
-    return this.#inTurn(async () => {
+  create(plan: RunPlan): Promise<StoredRun> {
+    return this.#exclusive(async () => {
       if (!this.#run) return this.#start(plan);
-      if (this.#run.head.fingerprint === plan.fingerprint) return this.#run;
-      throw new Refusal("conflict", `The id "${plan.id}" belongs to a run with another request. Use a new id.`);
+      if (this.#run.meta.fingerprint === plan.fingerprint) return this.#run;
+      throw new ApiError("conflict", `The id "${plan.id}" belongs to a run with another request. Use a new id.`);
     });
   }
 
   /** Cancels the run, or the one that is created under this id in the next minute. */
-  cancel(reason: CancelReason): Promise<KeptRun | undefined> {
+  cancel(reason: CancelReason): Promise<StoredRun | undefined> {
     return this.#stopping(reason, undefined, async (run) => {
       if (run) return run;
       this.#cancelUntil = Date.now() + PENDING_CANCEL_MS;
@@ -70,11 +70,11 @@ export class RunHost {
     const isErased = this.#admitting !== undefined && this.#admitting !== key;
     if (!isErased) {
       const run = await (interrupt ? this.#stopping("superseded", key, async (found) => found) : this.find());
-      if (run?.head.key === key && (await run.current()).status === "running") return false;
+      if (run?.meta.key === key && (await run.current()).status === "running") return false;
     }
-    const holdsOn = (letter: Letter): boolean => letter.key === key && isUrgent(letter);
-    await this.#outbox.deliver(holdsOn);
-    return !this.#outbox.has(holdsOn);
+    const isPending = (message: OutboxMessage): boolean => message.key === key && isUrgent(message);
+    await this.#outbox.deliver(isPending);
+    return !this.#outbox.has(isPending);
   }
 
   /** Cancels and erases the run, or only the run with this key. False if there is none. */
@@ -91,7 +91,7 @@ export class RunHost {
   }
 
   /** Requests interleave at every `await`, so whatever decides what this id holds takes its turn. */
-  #inTurn<Result>(action: () => Promise<Result>): Promise<Result> {
+  #exclusive<Result>(action: () => Promise<Result>): Promise<Result> {
     const result = this.#queue.then(async () => {
       if (!this.#loaded) await this.#load();
       if (Date.now() >= (this.#run?.expiresAt ?? Number.POSITIVE_INFINITY)) await this.#clear();
@@ -105,12 +105,12 @@ export class RunHost {
   #stopping<Result>(
     reason: CancelReason,
     key: string | undefined,
-    action: (run: KeptRun | undefined) => Promise<Result>,
+    action: (run: StoredRun | undefined) => Promise<Result>,
   ): Promise<Result> {
     this.#cancelling = { reason, key };
-    return this.#inTurn(() => {
+    return this.#exclusive(() => {
       this.#cancelling = undefined;
-      const run = key === undefined || key === this.#run?.head.key ? this.#run : undefined;
+      const run = key === undefined || key === this.#run?.meta.key ? this.#run : undefined;
       void run?.cancel(reason);
       return action(run);
     });
@@ -121,39 +121,39 @@ export class RunHost {
   }
 
   async #load(): Promise<void> {
-    const head = await this.#records.head();
-    const state = head && (await this.#records.state());
+    const meta = await this.#records.meta();
+    const state = meta && (await this.#records.state());
     await this.#outbox.load();
     // A crash may have come between the run's end and these.
     if (!this.#outbox.isEmpty) await this.#outbox.deliver(isUrgent);
-    if (head && state) this.#run = await KeptRun.open(this.#around, head, state, this.#waitingCancel(head.key));
+    if (meta && state) this.#run = await StoredRun.open(this.#deps, meta, state, this.#waitingCancel(meta.key));
     else this.#cancelUntil = (await this.#records.cancelUntil()) ?? 0;
     this.#loaded = true;
-    if (!this.#outbox.isEmpty) this.#around.settle();
+    if (!this.#outbox.isEmpty) this.#deps.settle();
   }
 
-  async #start({ prompt, ...plan }: RunPlan): Promise<KeptRun> {
+  async #start({ prompt, ...plan }: RunPlan): Promise<StoredRun> {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
-    const letGo = this.#outbox.hold(undoLetters(draft));
+    const releaseHeld = this.#outbox.hold(undoMessages(draft));
     if (this.#outbox.isHolding) this.#setAlarm();
     this.#admitting = draft.key;
-    const admitted = await admit(draft, prompt, this.#around.services)
+    const admitted = await admit(draft, prompt, this.#deps.services)
       .finally(() => {
         this.#admitting = undefined;
       })
       .catch(async (error: unknown) => {
-        letGo(true);
+        releaseHeld(true);
         await this.#outbox.deliver(isUrgent);
-        this.#around.settle();
+        this.#deps.settle();
         throw error;
       });
 
     // From here to the end is one transaction.
-    letGo(false);
+    releaseHeld(false);
     const cancelled = Date.now() < this.#cancelUntil ? "requested" : this.#waitingCancel(draft.key);
     if (this.#cancelUntil > 0) this.#records.dropCancel();
     this.#cancelUntil = 0;
-    this.#run = KeptRun.start(this.#around, admitted, cancelled);
+    this.#run = StoredRun.start(this.#deps, admitted, cancelled);
     this.#setAlarm();
     return this.#run;
   }
@@ -162,14 +162,14 @@ export class RunHost {
   async #settle(): Promise<void> {
     await this.find();
     await this.#outbox.deliver();
-    await this.#inTurn(async () => {
+    await this.#exclusive(async () => {
       if (this.#run || Date.now() < this.#cancelUntil || !this.#outbox.isEmpty) this.#setAlarm();
       else if (!this.#records.store.isClear) await this.#clear();
     });
   }
 
   async #clear(): Promise<void> {
-    await this.#run?.retire();
+    await this.#run?.prepareToErase();
     this.#run = undefined;
     this.#cancelUntil = 0;
     if (this.#outbox.isEmpty) return this.#records.store.clear();

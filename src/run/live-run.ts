@@ -1,17 +1,17 @@
-import type { Priced } from "../pricing/price-book.ts";
-import type { ChunkBody } from "../protocol/chunk.ts";
-import type { Transcript } from "../protocol/fold.ts";
-import { MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../protocol/limits.ts";
-import type { Target } from "../protocol/request.ts";
-import type { CancelReason, FinishReason, RunError } from "../protocol/run.ts";
-import { clipToBytes, utf8Length } from "../protocol/text.ts";
-import { Timer } from "../protocol/time.ts";
-import { isTooDeep } from "../protocol/validate.ts";
-import { billsAfterCancel } from "../providers/billing.ts";
-import type { Journal } from "./journal.ts";
-import type { ProviderCall } from "./provider-call.ts";
-import type { CallRecord, Head, Progress, Records } from "./records.ts";
+import type { ModelRef } from "../catalog/catalog.ts";
+import { billsAfterCancel } from "../cost/bills-after-cancel.ts";
+import type { ChunkBody } from "../model/chunk.ts";
+import { clipToBytes, utf8Length } from "../model/helpers/text.ts";
+import { isTooDeep } from "../model/helpers/validate.ts";
+import { MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../model/limits.ts";
+import type { Target } from "../model/request.ts";
+import type { CancelReason, FinishReason, RunError } from "../model/run.ts";
+import type { Transcript } from "../model/transcript.ts";
+import { Timer } from "../platform/time.ts";
+import type { ProviderCall } from "./generate/provider-call.ts";
+import type { CallRecord, Progress, Records, RunMeta } from "./records.ts";
 import type { Services } from "./services.ts";
+import type { Journal } from "./stream/chunk-journal.ts";
 
 /** What a crash can lose. Each checkpoint is a billed row. */
 const CHECKPOINT_MS = 1000;
@@ -31,7 +31,7 @@ const OUTPUT_TOO_DEEP: RunError = {
   retryable: false,
 };
 
-export type Verdict =
+export type RunOutcome =
   | { status: "completed"; finishReason: FinishReason; output?: unknown }
   | { status: "cancelled"; reason: CancelReason }
   | { status: "failed"; error: RunError };
@@ -39,25 +39,25 @@ export type Verdict =
 export interface LiveParts {
   services: Services;
   records: Records;
-  head: Head;
+  meta: RunMeta;
   progress: Progress;
   journal: Journal;
   transcript: Transcript;
 }
 
-/** A run while it runs: takes its chunks, checkpoints them, and lets the first verdict stand. */
+/** A run while it runs: takes its chunks, checkpoints them, and lets the first outcome stand. */
 export class LiveRun {
   readonly services: Services;
-  readonly head: Head;
+  readonly meta: RunMeta;
   readonly progress: Progress;
   readonly transcript: Transcript;
-  /** The call that was still in flight at the verdict and is being read on, with its place in `progress.calls`. */
-  draining: { call: ProviderCall; place: number } | undefined;
+  /** The call that was still in flight at the outcome and is being read on, with its place in `progress.calls`. */
+  draining: { call: ProviderCall; index: number } | undefined;
 
   readonly #records: Records;
   readonly #journal: Journal;
   readonly #abort = new AbortController();
-  readonly #verdict = Promise.withResolvers<Verdict>();
+  readonly #outcome = Promise.withResolvers<RunOutcome>();
   readonly #checkpoint = new Timer();
   readonly #deadline = new Timer();
   readonly #priceLookups: Promise<void>[] = [];
@@ -66,31 +66,31 @@ export class LiveRun {
   #stored = false;
   #checkpointed = false;
 
-  constructor({ services, records, head, progress, journal, transcript }: LiveParts) {
+  constructor({ services, records, meta, progress, journal, transcript }: LiveParts) {
     this.services = services;
-    this.head = head;
+    this.meta = meta;
     this.progress = progress;
     this.transcript = transcript;
     this.#records = records;
     this.#journal = journal;
-    const limit = head.settings.timeouts.total_ms;
-    this.#deadline.start(head.createdAt + limit - Date.now(), () =>
+    const limit = meta.settings.timeouts.total_ms;
+    this.#deadline.start(meta.createdAt + limit - Date.now(), () =>
       this.fail({ code: "timeout", message: `The run took longer than ${limit} ms (total_ms).`, retryable: true }),
     );
   }
 
-  get verdict(): Promise<Verdict> {
-    return this.#verdict.promise;
+  get outcome(): Promise<RunOutcome> {
+    return this.#outcome.promise;
   }
 
-  /** Aborts at the verdict. */
+  /** Aborts at the outcome. */
   get signal(): AbortSignal {
     return this.#abort.signal;
   }
 
   /** The Target in use. */
   get target(): Target {
-    return this.head.targets[this.progress.queue[0] ?? 0] ?? this.head.targets[0];
+    return this.meta.targets[this.progress.queue[0] ?? 0] ?? this.meta.targets[0];
   }
 
   /** Every call so far, the one in flight last. */
@@ -98,7 +98,7 @@ export class LiveRun {
     return this.#call ? [...this.progress.calls, this.#call.record()] : this.progress.calls;
   }
 
-  /** Adds a chunk; viewers get it at the next `flush`. After the verdict, nothing is added. */
+  /** Adds a chunk; viewers get it at the next `flush`. After the outcome, nothing is added. */
   emit(chunk: ChunkBody): void {
     if (this.#decided) return;
     if (chunk.type === "reasoning_delta" && isTooDeep(chunk.reasoning_details)) {
@@ -154,17 +154,17 @@ export class LiveRun {
     this.#call = call;
     this.save(false);
     this.lookUpPrice(call.target);
-    const outcome = await call.outcome;
+    const result = await call.outcome;
     if (this.#decided) return undefined;
     this.progress.calls.push(call.record());
     this.#call = undefined;
-    return outcome;
+    return result;
   }
 
   /** Starts loading a call's price, without waiting for it. */
-  lookUpPrice(call: Priced): void {
-    if (!this.head.settings.track_costs) return;
-    const lookup = this.services.prices.prepare(call);
+  lookUpPrice(call: ModelRef): void {
+    if (!this.meta.settings.track_costs) return;
+    const lookup = this.services.catalog.prepare(call);
     this.#priceLookups.push(lookup);
     this.services.background(lookup);
   }
@@ -178,38 +178,38 @@ export class LiveRun {
   }
 
   /** Ends the run, unless it has ended. The provider's connection closes before this returns. */
-  end(verdict: Verdict): void {
+  end(outcome: RunOutcome): void {
     if (this.#decided) return;
-    const tooDeep = verdict.status === "completed" && isTooDeep(verdict.output);
-    this.#conclude(tooDeep ? { status: "failed", error: OUTPUT_TOO_DEEP } : verdict);
+    const tooDeep = outcome.status === "completed" && isTooDeep(outcome.output);
+    this.#conclude(tooDeep ? { status: "failed", error: OUTPUT_TOO_DEEP } : outcome);
   }
 
-  #conclude(verdict: Verdict): void {
+  #conclude(outcome: RunOutcome): void {
     const call = this.#call;
     if (call) {
       this.#call = undefined;
-      this.#release(call, verdict);
+      this.#release(call, outcome);
     }
     this.#decided = true;
     this.#deadline.stop();
     this.#journal.publish();
     this.#abort.abort();
-    this.#verdict.resolve(verdict);
+    this.#outcome.resolve(outcome);
   }
 
-  #release(call: ProviderCall, verdict: Verdict): void {
+  #release(call: ProviderCall, outcome: RunOutcome): void {
     const { provider } = call;
-    const record = { ...call.record(), error: verdict.status === "failed" ? verdict.error : null };
+    const record = { ...call.record(), error: outcome.status === "failed" ? outcome.error : null };
     const billsOn = !call.finished && billsAfterCancel(provider, record.upstream);
     // Under a budget, stopping must not be a way to have tokens that nobody counts.
     const wanted = (upstream: string | undefined): boolean =>
       provider.on_cancel === "drain" ||
-      (this.head.limits?.budget !== undefined && billsAfterCancel(provider, upstream) !== false);
-    const stopped = verdict.status === "cancelled" || record.error?.code === "timeout";
+      (this.meta.limits?.budget !== undefined && billsAfterCancel(provider, upstream) !== false);
+    const stopped = outcome.status === "cancelled" || record.error?.code === "timeout";
     const drain = record.estimated && stopped && wanted(record.upstream);
     if (billsOn)
       this.warn(`${record.upstream ?? provider.name} may go on generating and billing after the run is stopped.`);
-    if (drain) this.draining = { call, place: this.progress.calls.length };
+    if (drain) this.draining = { call, index: this.progress.calls.length };
     this.progress.calls.push(record);
     call.detach(drain ? wanted : undefined);
   }

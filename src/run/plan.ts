@@ -1,7 +1,7 @@
 import type { Limits } from "../account/api.ts";
 import type { Bounds } from "../conversation/api.ts";
-import type { JsonObject } from "../protocol/json.ts";
-import type { Prompt, RunRequest, Target } from "../protocol/request.ts";
+import type { JsonObject } from "../model/helpers/json.ts";
+import type { Prompt, RunRequest, Target } from "../model/request.ts";
 
 export interface Timeouts {
   first_chunk_ms: number;

@@ -1,43 +1,41 @@
 import type { Summary } from "../conversation/api.ts";
-import type { Billable } from "../pricing/bill.ts";
-import type { ToolCall } from "../protocol/message.ts";
-import type { Prompt, Target } from "../protocol/request.ts";
-import type { Run, RunError } from "../protocol/run.ts";
-import type { CallSize } from "./call-size.ts";
-import type { Page } from "./journal.ts";
+import type { CallSizes } from "../cost/call-size.ts";
+import type { EndedCall } from "../cost/unconfirmed-cost.ts";
+import type { ChunkPage } from "../model/chunk.ts";
+import type { ToolCall } from "../model/message.ts";
+import type { Prompt, Target } from "../model/request.ts";
+import type { Run, RunError } from "../model/run.ts";
+import type { Store } from "../platform/store.ts";
 import type { RunPlan } from "./plan.ts";
-import type { Store } from "./store.ts";
 
 /** What never changes about a run. */
-export interface Head extends Omit<RunPlan, "prompt"> {
+export interface RunMeta extends Omit<RunPlan, "prompt"> {
   /** Unlike the id, never used again. */
   key: string;
   createdAt: number;
   /** Under a budget, how large its calls were taken to be. */
-  sizes?: { answer: CallSize; summary?: CallSize };
+  sizes?: CallSizes;
 }
 
 /** What a run has to do, with its conversation's history filled in. */
-export interface Job {
+export interface RunInput {
   prompt: Prompt;
   /** The conversation's summary as it stood. */
   summary?: string;
-  fold?: Fold;
+  summaryRequest?: SummaryRequest;
 }
 
+type StoredInput = Omit<RunInput, "summaryRequest"> & { fold?: SummaryRequest };
+
 /** A summary that is to be brought up to date before the answer. */
-export interface Fold {
+export interface SummaryRequest {
   target: Target;
   prompt: Prompt;
   through: number;
 }
 
 /** One provider call. */
-export interface CallRecord extends Billable {
-  purpose?: "summary";
-  /** The provider had finished its answer when the call ended. */
-  finished: boolean;
-  error: RunError | null;
+export interface CallRecord extends EndedCall {
   generationId?: string;
   firstChunkMs: number | null;
   durationMs: number | null;
@@ -68,13 +66,13 @@ export interface Progress {
   watched: boolean;
 }
 
-export interface Ending {
+export interface EndedRun {
   run: Run;
   expiresAt: number;
 }
 
 /** The one value that a checkpoint rewrites. */
-export type State = ({ progress: Progress } | Ending) & { tail: Page };
+export type State = ({ progress: Progress } | EndedRun) & { tail: ChunkPage };
 
 /** The values that a run's object stores, beside the journal's pages. */
 export class Records {
@@ -84,24 +82,25 @@ export class Records {
     this.store = store;
   }
 
-  head(): Promise<Head | undefined> {
+  meta(): Promise<RunMeta | undefined> {
     return this.#read("head");
   }
 
-  saveHead(head: Head): void {
-    this.store.write("head", JSON.stringify(head));
+  saveMeta(meta: RunMeta): void {
+    this.store.write("head", JSON.stringify(meta));
   }
 
   /** Only stored for a run that may have to carry on after a restart, and only while it runs. */
-  job(): Promise<Job | undefined> {
-    return this.#read("job");
+  async input(): Promise<RunInput | undefined> {
+    const stored = await this.#read<StoredInput>("job");
+    return stored && { prompt: stored.prompt, summary: stored.summary, summaryRequest: stored.fold };
   }
 
-  saveJob(job: Job): void {
-    this.store.write("job", JSON.stringify(job));
+  saveInput({ summaryRequest, ...input }: RunInput): void {
+    this.store.write("job", JSON.stringify({ ...input, fold: summaryRequest } satisfies StoredInput));
   }
 
-  dropJob(): void {
+  dropInput(): void {
     this.store.remove("job");
   }
 

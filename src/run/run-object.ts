@@ -1,14 +1,14 @@
 import { DurableObject } from "cloudflare:workers";
+import { Catalog } from "../catalog/catalog.ts";
 import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import { PriceBook } from "../pricing/price-book.ts";
-import { logFault } from "../protocol/errors.ts";
-import type { CancelReason, Run } from "../protocol/run.ts";
+import { logFault } from "../model/errors.ts";
+import type { CancelReason, Run } from "../model/run.ts";
+import { Store } from "../platform/store.ts";
 import type { RunApi } from "./api.ts";
 import { RunHost } from "./host.ts";
-import { reply } from "./replies.ts";
+import { reply } from "./reply.ts";
 import type { Extensions } from "./services.ts";
-import { Store } from "./store.ts";
 
 /** One object for each run. It owns the provider's connection, which is why a cancel from anywhere reaches it. */
 export class RunObject extends DurableObject<WeirEnv> implements RunApi {
@@ -18,7 +18,7 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
     super(ctx, env);
     const config = loadConfigOrDefaults(env);
     const background = (work: Promise<unknown>): void => ctx.waitUntil(work.catch((error) => logFault("run", error)));
-    const services = { ...extensions, env, config, prices: new PriceBook(env, config), background };
+    const services = { ...extensions, env, config, catalog: new Catalog(env, config), background };
     this.#host = new RunHost(new Store(ctx.storage), services);
   }
 

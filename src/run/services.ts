@@ -1,7 +1,7 @@
+import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { PriceBook } from "../pricing/price-book.ts";
-import type { Run } from "../protocol/run.ts";
+import type { Run } from "../model/run.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
 
 /** The operator's own code. */
@@ -14,7 +14,7 @@ export interface Extensions {
 export interface Services extends Extensions {
   env: WeirEnv;
   config: Config;
-  prices: PriceBook;
+  catalog: Catalog;
   /** Keeps the object alive for work that no request is waiting on. */
   background(work: Promise<unknown>): void;
 }

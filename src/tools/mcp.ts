@@ -1,13 +1,13 @@
 import type { McpServer } from "../config/config.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../model/helpers/json.ts";
+import { MAX_TIMEOUT_MS } from "../model/limits.ts";
 import { loadMcpClient } from "../on-demand.ts";
-import { asObject, asObjects, asString, type JsonObject } from "../protocol/json.ts";
-import { MAX_TIMEOUT_MS } from "../protocol/limits.ts";
-import { within } from "../protocol/time.ts";
+import { within } from "../platform/time.ts";
 import type { Callable, ToolContext, ToolResult } from "./tool.ts";
 
 const CONNECT_TIMEOUT_MS = 15_000;
-const GOODBYE_MS = 2000;
+const CLOSE_WAIT_MS = 2000;
 
 export interface McpConnection {
   tools: Callable[];
@@ -26,7 +26,7 @@ export async function connect(server: McpServer, env: WeirEnv, signal: AbortSign
   const client = new Client({ name: "weir", version: "1" });
   const close = async (): Promise<void> => {
     await within(
-      GOODBYE_MS,
+      CLOSE_WAIT_MS,
       transport.terminateSession().catch(() => undefined),
     );
     await client.close().catch(() => undefined);

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import type { WeirEnv } from "../config/env.ts";
-import type { JsonObject } from "../protocol/json.ts";
-import type { Tool } from "../protocol/request.ts";
+import type { JsonObject } from "../model/helpers/json.ts";
+import type { Tool } from "../model/request.ts";
 
 export interface ToolContext<Env = WeirEnv> {
   /** Aborts when the run is cancelled or the tool's time is up. */

@@ -1,13 +1,13 @@
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { type Mask, secretMask } from "../config/secrets.ts";
-import { messageOf } from "../protocol/errors.ts";
-import { own, parseJson } from "../protocol/json.ts";
-import { KIB } from "../protocol/limits.ts";
-import type { ToolCall, ToolMessage } from "../protocol/message.ts";
-import type { Tool } from "../protocol/request.ts";
-import { clipToBytes, excerpt, quote } from "../protocol/text.ts";
-import { Timer } from "../protocol/time.ts";
+import { messageOf } from "../model/errors.ts";
+import { own, parseJson } from "../model/helpers/json.ts";
+import { clipToBytes, excerpt, quote } from "../model/helpers/text.ts";
+import { KIB } from "../model/limits.ts";
+import type { ToolCall, ToolMessage } from "../model/message.ts";
+import type { Tool } from "../model/request.ts";
+import { Timer } from "../platform/time.ts";
 import { connect, type McpConnection } from "./mcp.ts";
 import { type Callable, callableOf, type ServerTool, type ToolContext, type ToolResult } from "./tool.ts";
 
@@ -53,8 +53,8 @@ export class Toolbox {
     }
     const servers = names.filter((name) => !own(coded, name));
     const results = await Promise.allSettled(servers.map((name) => this.#connect(name, signal)));
-    for (const [place, result] of results.entries()) {
-      const server = servers[place] ?? "";
+    for (const [index, result] of results.entries()) {
+      const server = servers[index] ?? "";
       if (result.status === "fulfilled") for (const each of result.value) this.#addFrom(server, each, taken);
       else
         return `The MCP server ${quote(server)} could not be used: ${excerpt(this.#mask(messageOf(result.reason)), 300)}`;

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
+import { serves, words } from "../support/catalog.ts";
 import { useWeir } from "../support/weir.ts";
 import { chat, refuses, stallsAfter, WIRES } from "../support/wire.ts";
-import { serves, words } from "./catalog.ts";
 
 const weir = useWeir((url) => ({
   config: {

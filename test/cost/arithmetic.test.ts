@@ -1,10 +1,10 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { slimTables } from "../../src/pricing/catalogs.ts";
-import { affordableTokens, costOf, worstCost } from "../../src/pricing/cost.ts";
-import { listedName } from "../../src/pricing/model-names.ts";
-import { Money } from "../../src/protocol/money.ts";
-import { modelsDev } from "./catalog.ts";
+import { listedName } from "../../src/catalog/model-names.ts";
+import { slimTables } from "../../src/catalog/parse-download.ts";
+import { affordableTokens, costOf, worstCost } from "../../src/cost/token-cost.ts";
+import { Money } from "../../src/model/money.ts";
+import { modelsDev } from "../support/catalog.ts";
 
 const SEEDED = { seed: 4, numRuns: 2000 };
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Meter, promptTokens, textTokens } from "../../src/pricing/estimate.ts";
+import { promptTokens, textTokens, UsageMeter } from "../../src/cost/estimate.ts";
 import { hasShared, recordings } from "../support/shared.ts";
 import { recordedPrompt } from "./recorded-prompt.ts";
 import { groupOf, replay } from "./replay.ts";
@@ -28,7 +28,7 @@ test("Thai is not counted as if it were English", () => {
 });
 
 test("counts that the provider gave are kept, and only what came later is estimated", () => {
-  const meter = new Meter();
+  const meter = new UsageMeter();
   const say = (count) => meter.add({ type: "text_delta", text: " word".repeat(count) });
   say(10);
   meter.add({ type: "usage", usage: { output_tokens: 500 } });

@@ -1,10 +1,10 @@
-import { Meter } from "../../src/pricing/estimate.ts";
+import { UsageMeter } from "../../src/cost/estimate.ts";
 import { formatOf } from "../../src/providers/formats.ts";
-import { ResponseReader } from "../../src/providers/response-reader.ts";
+import { ResponseReader } from "../../src/providers/response/reader.ts";
 
 /** Reads a recording as a run does. The meter is shown none of its usage. */
 export function replay({ format, body, model }) {
-  const meter = new Meter(model ?? "");
+  const meter = new UsageMeter(model ?? "");
   const chunks = [];
   const reader = new ResponseReader(formatOf({ format }), {
     origin: "recording",

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
+import { answers, modelsDev, serves, words } from "../support/catalog.ts";
 import { useWeir } from "../support/weir.ts";
 import { anthropic, chat, google, refuses, says, stallsAfter, WIRES } from "../support/wire.ts";
-import { answers, modelsDev, serves, words } from "./catalog.ts";
 
 const CACHING = { input: 3, output: 15, cache_read: 0.3, cache_write: 3.75 };
 const TIER = { input: 4, output: 20, cache_read: 0.4, tier: { type: "context", size: 1000 } };

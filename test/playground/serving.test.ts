@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import { expect, test } from "vitest";
 import { welcome } from "../../src/dev/welcome.ts";
-import { playground } from "../../src/http/playground.ts";
+import { playground } from "../../src/http/routes/playground.ts";
 import { ownWeir } from "../support/weir.ts";
 
 test("the page needs no key, and comes with a strict policy and its licences", async () => {

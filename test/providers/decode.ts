@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
-import { Transcript } from "../../src/protocol/fold.ts";
+import { Transcript } from "../../src/model/transcript.ts";
 import { formatOf } from "../../src/providers/formats.ts";
-import { ResponseReader } from "../../src/providers/response-reader.ts";
+import { ResponseReader } from "../../src/providers/response/reader.ts";
 
 /** Fixed, so that a failure can be run again. Set SEED to explore. */
 export const SEED = Number(process.env.SEED ?? 20_261_221);

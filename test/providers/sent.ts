@@ -1,5 +1,5 @@
 import { BUILT_IN_PROVIDERS } from "../../src/config/built-in.ts";
-import { buildRequest, originOf } from "../../src/providers/request.ts";
+import { buildRequest, originOf } from "../../src/providers/request/build.ts";
 import { chat, says, WIRES } from "../support/wire.ts";
 import { MODELS } from "./fixtures.ts";
 

@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../protocol/json.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
 import { components, reference, type SchemaName } from "./schemas.ts";
 
 const ID = parameter("id", "path", "1 to 128 of A-Z a-z 0-9 . _ : -");

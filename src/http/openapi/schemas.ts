@@ -1,30 +1,16 @@
 import * as z from "zod/mini";
-import { runList, tokenRequest, tokenResponse, usageReport } from "../../protocol/account.ts";
-import { chunk } from "../../protocol/chunk.ts";
-import { conversation } from "../../protocol/conversation.ts";
-import { ERROR_STATUS } from "../../protocol/errors.ts";
-import type { JsonObject } from "../../protocol/json.ts";
-import { assistantMessage, message, toolMessage } from "../../protocol/message.ts";
-import { chatRequest, textRequest } from "../../protocol/openai/request.ts";
-import { modelPrices } from "../../protocol/price.ts";
-import { runRequest, target } from "../../protocol/request.ts";
-import { costInfo, run, runError, usage } from "../../protocol/run.ts";
-
-const completion = z.object({
-  id: z.string(),
-  object: z.enum(["chat.completion", "text_completion"]),
-  created: z.int(),
-  model: z.string(),
-  choices: z.array(z.looseObject({ index: z.int(), finish_reason: z.string() })),
-  usage: z.looseObject({ prompt_tokens: z.int(), completion_tokens: z.int(), cost: costInfo.shape.total_cost }),
-  weir: z.looseObject({ status: z.enum(["completed", "cancelled"]) }),
-});
+import { runList, tokenRequest, tokenResponse, usageReport } from "../../model/account.ts";
+import { chunk } from "../../model/chunk.ts";
+import { conversation } from "../../model/conversation.ts";
+import { ERROR_STATUS } from "../../model/errors.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { assistantMessage, message, toolMessage } from "../../model/message.ts";
+import { modelPrices } from "../../model/price.ts";
+import { runRequest, target } from "../../model/request.ts";
+import { costInfo, run, runError, usage } from "../../model/run.ts";
+import { chatCompletionSchemas } from "../../protocols/chat-completions/openapi.ts";
 
 const model = z.object({ id: z.string(), object: z.literal("model"), created: z.int(), owned_by: z.string() });
-
-/** The native fields that OpenAI's routes take beside their own. */
-const { prompt: _prompt, messages: _messages, background: _background, ...nativeFields } = runRequest.shape;
-const { tools: _tools, tool_choice: _choice, ...nativeTextFields } = nativeFields;
 
 const SCHEMAS = {
   RunRequest: runRequest,
@@ -46,14 +32,9 @@ const SCHEMAS = {
   UsageReport: usageReport,
   Health: z.object({ status: z.literal("ok") }),
   Error: z.object({ error: z.object({ code: z.enum(Object.keys(ERROR_STATUS)), message: z.string() }) }),
-  ChatCompletionRequest: z.looseObject({ ...nativeFields, ...chatRequest.shape }),
-  CompletionRequest: z.looseObject({ ...nativeTextFields, ...textRequest.shape }),
-  Completion: completion,
+  ...chatCompletionSchemas,
   Model: model,
   ModelList: z.object({ object: z.literal("list"), data: z.array(model) }),
-  OpenAIError: z.object({
-    error: z.object({ message: z.string(), type: z.string(), param: z.null(), code: z.string() }),
-  }),
 };
 
 export type SchemaName = keyof typeof SCHEMAS;

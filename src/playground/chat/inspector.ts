@@ -1,5 +1,5 @@
 import type { Chunk, WeirClient } from "../../client/index.ts";
-import { messageOf } from "../../protocol/errors.ts";
+import { messageOf } from "../../model/errors.ts";
 import { button, copyButton, h, setText } from "../dom.ts";
 import { count } from "../format.ts";
 import { curlLine, requestOf } from "./request.ts";

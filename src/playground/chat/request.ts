@@ -1,5 +1,5 @@
 import type { Run, RunRequest } from "../../client/index.ts";
-import { utf8Length } from "../../protocol/text.ts";
+import { utf8Length } from "../../model/helpers/text.ts";
 import { BASE_URL } from "../place.ts";
 
 export type Settings = Pick<RunRequest, "model" | "system" | "fallbacks" | "server_tools" | "reasoning_effort">;

@@ -8,7 +8,7 @@ import {
   type RunSummary,
   Transcript,
 } from "../../client/index.ts";
-import type { RunStatus } from "../../protocol/message.ts";
+import type { RunStatus } from "../../model/message.ts";
 import { targetName } from "../format.ts";
 import type { Settings } from "./request.ts";
 

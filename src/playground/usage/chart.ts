@@ -1,4 +1,4 @@
-import { Money } from "../../protocol/money.ts";
+import { Money } from "../../model/money.ts";
 import { h } from "../dom.ts";
 import { dollars } from "../format.ts";
 import { byModel, type Row, totalOf } from "./totals.ts";

@@ -1,5 +1,5 @@
 import type { Spending } from "../../client/index.ts";
-import { Money, sumAmounts } from "../../protocol/money.ts";
+import { Money, sumAmounts } from "../../model/money.ts";
 import { targetName } from "../format.ts";
 
 export type Row = Spending["data"][number];

@@ -1,7 +1,7 @@
-import type { JsonObject } from "../../protocol/json.ts";
-import type { ReasoningEffort } from "../../protocol/request.ts";
-import { temperatureUpToOne, warnDropped } from "../body-parts.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import type { ReasoningEffort } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
+import { temperatureUpToOne, warnDropped } from "../request/body-parts.ts";
 
 const MIN_BUDGET = 1024;
 const BUDGETS: Record<Exclude<ReasoningEffort, "none">, number> = {

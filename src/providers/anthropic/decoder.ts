@@ -1,11 +1,11 @@
-import { asCount, asObject, asObjects, asString, type JsonObject, own } from "../../protocol/json.ts";
-import type { FinishReason } from "../../protocol/run.ts";
-import type { UsageReport } from "../../protocol/usage.ts";
-import type { Answer } from "../answer.ts";
-import { streamFailure } from "../failure.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject, own } from "../../model/helpers/json.ts";
+import type { FinishReason } from "../../model/run.ts";
+import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
-import { DONE } from "../framing/sse.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
+import type { Answer } from "../response/answer.ts";
+import { streamFailure } from "../response/failure.ts";
+import { DONE } from "../response/framing/sse.ts";
 
 export const STOP_REASONS: Record<string, FinishReason> = {
   end_turn: "stop",

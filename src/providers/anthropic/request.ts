@@ -1,10 +1,10 @@
-import { type JsonObject, parseJson } from "../../protocol/json.ts";
-import type { Part } from "../../protocol/message.ts";
-import { isBlank } from "../../protocol/text.ts";
-import { alternating, inlineImage, unlessEmpty, visibleStops, warnDropped } from "../body-parts.ts";
+import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { isBlank } from "../../model/helpers/text.ts";
+import type { Part } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import type { Turn } from "../history.ts";
-import { parametersOf } from "../schemas.ts";
+import { alternating, inlineImage, unlessEmpty, visibleStops, warnDropped } from "../request/body-parts.ts";
+import type { Turn } from "../request/history.ts";
+import { parametersOf } from "../request/schemas.ts";
 import { claudeSettings } from "./claude.ts";
 import { outputSchema } from "./schema.ts";
 

@@ -1,10 +1,10 @@
-import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../../protocol/json.ts";
-import type { FinishReason } from "../../protocol/run.ts";
-import type { UsageReport } from "../../protocol/usage.ts";
-import type { Answer } from "../answer.ts";
+import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
+import type { FinishReason } from "../../model/run.ts";
+import type { UsageReport } from "../../model/usage.ts";
 import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
+import type { Answer } from "../response/answer.ts";
 
 const STOP_REASONS: Record<string, FinishReason> = {
   ...CLAUDE_STOP_REASONS,

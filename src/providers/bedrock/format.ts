@@ -1,5 +1,5 @@
 import type { WireFormat } from "../format.ts";
-import { awsEventStream } from "../framing/aws-event-stream.ts";
+import { awsEventStream } from "../response/framing/aws-event-stream.ts";
 import { ConverseDecoder } from "./decoder.ts";
 import { converseBody } from "./request.ts";
 

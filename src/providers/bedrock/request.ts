@@ -1,13 +1,13 @@
-import { type JsonObject, parseJson } from "../../protocol/json.ts";
-import type { Part } from "../../protocol/message.ts";
-import type { Tool } from "../../protocol/request.ts";
-import { isBlank } from "../../protocol/text.ts";
+import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { isBlank } from "../../model/helpers/text.ts";
+import type { Part } from "../../model/message.ts";
+import type { Tool } from "../../model/request.ts";
 import { type ClaudeSettings, claudeSettings } from "../anthropic/claude.ts";
 import { outputSchema } from "../anthropic/schema.ts";
-import { alternating, inlineImage, temperatureUpToOne, unlessEmpty, visibleStops } from "../body-parts.ts";
 import type { BodyInput } from "../format.ts";
-import type { Turn } from "../history.ts";
-import { parametersOf } from "../schemas.ts";
+import { alternating, inlineImage, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body-parts.ts";
+import type { Turn } from "../request/history.ts";
+import { parametersOf } from "../request/schemas.ts";
 
 /** Only these models take a `status` on a tool result. */
 const TAKES_STATUS = /claude|nova/;

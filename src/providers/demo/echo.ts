@@ -1,6 +1,6 @@
-import { asCount, asObject, asObjects, asString, type JsonObject, parseJson } from "../../protocol/json.ts";
-import { excerpt } from "../../protocol/text.ts";
-import { pause } from "../../protocol/time.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { excerpt } from "../../model/helpers/text.ts";
+import { pause } from "../../platform/time.ts";
 
 const LABEL =
   "[demo/echo is a free stand-in, not a model. It repeats your prompt so that you can try stop and resume.]";

@@ -1,10 +1,10 @@
-import { asCount, asObject, asObjects, asString, isObject, type JsonObject } from "../../protocol/json.ts";
-import type { FinishReason } from "../../protocol/run.ts";
-import type { UsageReport } from "../../protocol/usage.ts";
-import type { Answer } from "../answer.ts";
+import { asCount, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/helpers/json.ts";
+import type { FinishReason } from "../../model/run.ts";
+import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
-import { DONE } from "../framing/sse.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
+import type { Answer } from "../response/answer.ts";
+import { DONE } from "../response/framing/sse.ts";
 import { addPartialArg } from "./partial-args.ts";
 
 const FILTERED = /SAFETY|RECITATION|BLOCKLIST|PROHIBITED_CONTENT|SPII|MODEL_ARMOR/;

@@ -1,5 +1,5 @@
 import type { WireFormat } from "../format.ts";
-import { sse } from "../framing/sse.ts";
+import { sse } from "../response/framing/sse.ts";
 import { GeminiDecoder } from "./decoder.ts";
 import { geminiBody } from "./request.ts";
 

@@ -1,5 +1,5 @@
-import { asString, type JsonObject, own } from "../../protocol/json.ts";
-import { MAX_JSON_DEPTH } from "../../protocol/limits.ts";
+import { asString, type JsonObject, own } from "../../model/helpers/json.ts";
+import { MAX_JSON_DEPTH } from "../../model/limits.ts";
 
 /** One step of a path like `$.stops[0]['first name']`. */
 const STEP = /\.([^.[]+)|\[(\d+)\]|\[['"](.*?)['"]\]/g;

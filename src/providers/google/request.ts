@@ -1,10 +1,10 @@
-import { type JsonObject, parseJson } from "../../protocol/json.ts";
-import type { Part } from "../../protocol/message.ts";
-import type { ReasoningEffort } from "../../protocol/request.ts";
-import { inlineImage, unlessEmpty, warnDropped } from "../body-parts.ts";
+import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import type { Part } from "../../model/message.ts";
+import type { ReasoningEffort } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
-import type { AssistantTurn, Turn } from "../history.ts";
-import { parametersOf } from "../schemas.ts";
+import { inlineImage, unlessEmpty, warnDropped } from "../request/body-parts.ts";
+import type { AssistantTurn, Turn } from "../request/history.ts";
+import { parametersOf } from "../request/schemas.ts";
 
 /** What Gemini 3 takes in place of a signature on a call that it did not make. */
 const FOREIGN_SIGNATURE = "skip_thought_signature_validator";
@@ -69,8 +69,8 @@ function thinkingConfig(input: BodyInput): JsonObject | undefined {
 /** Neighbours of one kind share a content, so all results of a turn stand together, and apart from the user's words. */
 function contents(turns: Turn[], withIds: boolean): JsonObject[] {
   const result: { role: string; parts: unknown[] }[] = [];
-  for (const [place, turn] of turns.entries()) {
-    if (turn.role !== turns[place - 1]?.role)
+  for (const [index, turn] of turns.entries()) {
+    if (turn.role !== turns[index - 1]?.role)
       result.push({ role: turn.role === "assistant" ? "model" : "user", parts: [] });
     for (const part of parts(turn, withIds)) result.at(-1)?.parts.push(part);
   }
@@ -105,10 +105,10 @@ function modelParts({ text, details, calls }: AssistantTurn, withIds: boolean): 
   const firstCallFallback = (text ? undefined : signature) ?? FOREIGN_SIGNATURE;
   return [
     ...(text ? [{ text, thoughtSignature: signature }] : []),
-    ...calls.map((call, place) => ({
+    ...calls.map((call, index) => ({
       functionCall: { id: withIds ? call.id : undefined, name: call.name, args: parseJson(call.arguments) },
       // Of parallel calls, only the first is signed.
-      thoughtSignature: call.details[0]?.thoughtSignature ?? (place === 0 ? firstCallFallback : undefined),
+      thoughtSignature: call.details[0]?.thoughtSignature ?? (index === 0 ? firstCallFallback : undefined),
     })),
   ];
 }

@@ -1,5 +1,5 @@
-import { asCount, asObject, asString, parseJson } from "../../protocol/json.ts";
-import { CallRefused, failure } from "../failure.ts";
+import { asCount, asObject, asString, parseJson } from "../../model/helpers/json.ts";
+import { CallNotSent, failure } from "../response/failure.ts";
 
 const TOKEN_URL = "https://oauth2.googleapis.com/token";
 const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
@@ -25,7 +25,7 @@ export async function accessToken(keyFile: string, signal: AbortSignal): Promise
     const words = asString(reply.error_description ?? reply.error).replaceAll(assertion, "[redacted]");
     const passing = response.status >= 500 || response.status === 429;
     const message = `Google's token service answered ${response.status}: ${words}`;
-    throw new CallRefused(failure(passing ? "provider_error" : "provider_auth", message, passing));
+    throw new CallNotSent(failure(passing ? "provider_error" : "provider_auth", message, passing));
   }
   tokens.set(keyFile, { token, renewAt: Date.now() + (asCount(reply.expires_in) ?? 0) * 1000 - RENEW_EARLY_MS });
   return token;
@@ -42,6 +42,6 @@ async function signedAssertion(email: string, privateKey: string, audience: stri
   try {
     return await sign({ iss: email, scope: SCOPE, aud: audience, iat: now, exp: now + 3600 }, privateKey, "RS256");
   } catch {
-    throw new CallRefused(failure("provider_auth", "The service account's key file has no usable private_key.", false));
+    throw new CallNotSent(failure("provider_auth", "The service account's key file has no usable private_key.", false));
   }
 }

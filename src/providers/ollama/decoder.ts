@@ -1,7 +1,7 @@
-import { asCount, asObject, asObjects, asString, type JsonObject } from "../../protocol/json.ts";
-import type { Answer } from "../answer.ts";
-import { isError } from "../failure.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject } from "../../model/helpers/json.ts";
 import type { Decoder } from "../format.ts";
+import type { Answer } from "../response/answer.ts";
+import { isError } from "../response/failure.ts";
 
 export class OllamaDecoder implements Decoder {
   readonly #answer: Answer;

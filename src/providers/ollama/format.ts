@@ -1,5 +1,5 @@
 import type { WireFormat } from "../format.ts";
-import { ndjson } from "../framing/ndjson.ts";
+import { ndjson } from "../response/framing/ndjson.ts";
 import { OllamaDecoder } from "./decoder.ts";
 import { ollamaBody } from "./request.ts";
 

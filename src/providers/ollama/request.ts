@@ -1,9 +1,9 @@
-import { type JsonObject, parseJson } from "../../protocol/json.ts";
-import { textOf } from "../../protocol/message.ts";
-import { inlineImage, unlessEmpty } from "../body-parts.ts";
+import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { textOf } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import type { Turn } from "../history.ts";
-import { parametersOf } from "../schemas.ts";
+import { inlineImage, unlessEmpty } from "../request/body-parts.ts";
+import type { Turn } from "../request/history.ts";
+import { parametersOf } from "../request/schemas.ts";
 
 const THINK_LEVELS = {
   none: false,

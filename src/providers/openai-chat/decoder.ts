@@ -1,9 +1,9 @@
-import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../protocol/json.ts";
-import type { FinishReason } from "../../protocol/run.ts";
-import type { Answer } from "../answer.ts";
-import { failure, isError, streamFailure } from "../failure.ts";
+import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
+import type { FinishReason } from "../../model/run.ts";
 import type { Decoder } from "../format.ts";
-import { DONE } from "../framing/sse.ts";
+import type { Answer } from "../response/answer.ts";
+import { failure, isError, streamFailure } from "../response/failure.ts";
+import { DONE } from "../response/framing/sse.ts";
 import { ReasoningBlocks, readableIn } from "./reasoning-blocks.ts";
 import { openaiUsage } from "./usage.ts";
 

@@ -1,4 +1,4 @@
-import { asObjects } from "../../protocol/json.ts";
+import { asObjects } from "../../model/helpers/json.ts";
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "./format.ts";
 import { chatBody } from "./request.ts";

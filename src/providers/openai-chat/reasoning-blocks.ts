@@ -1,5 +1,5 @@
-import { asString, type JsonObject } from "../../protocol/json.ts";
-import type { Answer } from "../answer.ts";
+import { asString, type JsonObject } from "../../model/helpers/json.ts";
+import type { Answer } from "../response/answer.ts";
 
 const TEXT_FIELDS = ["text", "summary"] as const;
 

@@ -1,9 +1,9 @@
-import { asObject, type JsonObject } from "../../protocol/json.ts";
-import type { Part } from "../../protocol/message.ts";
-import { warnDropped } from "../body-parts.ts";
+import { asObject, type JsonObject } from "../../model/helpers/json.ts";
+import type { Part } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import type { AssistantTurn, Turn } from "../history.ts";
-import { isStrictSchema, parametersOf } from "../schemas.ts";
+import { warnDropped } from "../request/body-parts.ts";
+import type { AssistantTurn, Turn } from "../request/history.ts";
+import { isStrictSchema, parametersOf } from "../request/schemas.ts";
 
 /** In this format these refuse tools unless reasoning is off, and the later ones reason unless told not to. */
 const TOOLS_OR_REASONING = /^gpt-5\.(?:[4-9]|\d\d)/;

@@ -1,6 +1,6 @@
-import { asCount, asObject, asString, isObject, type JsonObject } from "../../protocol/json.ts";
-import { asAmount, Money } from "../../protocol/money.ts";
-import type { UsageReport } from "../../protocol/usage.ts";
+import { asCount, asObject, asString, isObject, type JsonObject } from "../../model/helpers/json.ts";
+import { asAmount, Money } from "../../model/money.ts";
+import type { UsageReport } from "../../model/usage.ts";
 
 const STANDARD_TIERS = new Set(["", "default", "auto", "standard", "on_demand"]);
 

@@ -1,8 +1,8 @@
-import { textOf } from "../../protocol/message.ts";
-import { warnDropped } from "../body-parts.ts";
+import { textOf } from "../../model/message.ts";
 import type { WireFormat } from "../format.ts";
-import type { History, Turn } from "../history.ts";
 import { openaiChat } from "../openai-chat/format.ts";
+import { warnDropped } from "../request/body-parts.ts";
+import type { History, Turn } from "../request/history.ts";
 
 export const openaiCompletions: WireFormat = {
   ...openaiChat,

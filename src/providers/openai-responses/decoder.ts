@@ -1,10 +1,10 @@
-import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../protocol/json.ts";
-import type { FinishReason } from "../../protocol/run.ts";
-import type { Answer } from "../answer.ts";
-import { failure, isError, streamFailure } from "../failure.ts";
+import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
+import type { FinishReason } from "../../model/run.ts";
 import type { Decoder } from "../format.ts";
-import { DONE } from "../framing/sse.ts";
 import { openaiUsage } from "../openai-chat/usage.ts";
+import type { Answer } from "../response/answer.ts";
+import { failure, isError, streamFailure } from "../response/failure.ts";
+import { DONE } from "../response/framing/sse.ts";
 
 const INCOMPLETE_REASONS: Record<string, FinishReason> = {
   max_output_tokens: "length",
@@ -125,9 +125,9 @@ export class ResponsesDecoder implements Decoder {
     answer.model = asString(response.model) || answer.model;
     // A server that ignored `stream`, or streams only the end, has everything here.
     const unstreamed = !this.#sawItems && this.#streamed.size === 0;
-    for (const [place, item] of asObjects(response.output).entries()) {
+    for (const [index, item] of asObjects(response.output).entries()) {
       const isNew = item.type === "function_call" && item.call_id ? !this.#callIds.has(item.call_id) : unstreamed;
-      if (isNew) this.#finish(`last ${place}`, item);
+      if (isNew) this.#finish(`last ${index}`, item);
     }
     if (isObject(response.usage)) {
       const report = openaiUsage(response.usage, response.service_tier);

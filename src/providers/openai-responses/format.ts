@@ -1,5 +1,5 @@
 import type { WireFormat } from "../format.ts";
-import { sse } from "../framing/sse.ts";
+import { sse } from "../response/framing/sse.ts";
 import { ResponsesDecoder } from "./decoder.ts";
 import { responsesBody } from "./request.ts";
 

@@ -1,8 +1,8 @@
-import type { JsonObject } from "../../protocol/json.ts";
-import { warnDropped } from "../body-parts.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
 import type { BodyInput } from "../format.ts";
-import type { AssistantTurn, Turn } from "../history.ts";
-import { isStrictSchema, parametersOf } from "../schemas.ts";
+import { warnDropped } from "../request/body-parts.ts";
+import type { AssistantTurn, Turn } from "../request/history.ts";
+import { isStrictSchema, parametersOf } from "../request/schemas.ts";
 
 /** Other models have refused to be asked for encrypted reasoning. */
 const REASONING_MODEL = /(?:^|[./])(?:o\d|gpt-[5-9]|grok-[4-9])/;

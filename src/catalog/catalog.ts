@@ -1,0 +1,164 @@
+import type { Provider } from "../config/built-in.ts";
+import type { Config } from "../config/config.ts";
+import type { WeirEnv } from "../config/env.ts";
+import { findProvider } from "../config/targets.ts";
+import { own } from "../model/helpers/json.ts";
+import type { Prices, Target } from "../model/request.ts";
+import { within } from "../platform/time.ts";
+import { heldTable, loadTable, refreshTable } from "./cache.ts";
+import { listedName } from "./model-names.ts";
+import { isFresh, type PriceMatch, type PriceTable, type TableSource } from "./table.ts";
+
+/** How long one catalogue may keep the next from being asked. Short enough for both to fit before a last chunk. */
+const HEAD_START_MS = 700;
+
+/** How long a newer price is waited for when an expired one is at hand. */
+const RENEWAL_WAIT_MS = 1000;
+
+/** A cost limit cannot do without prices, so it waits longer for them than a last chunk does. */
+const REQUIRED_WAIT_MS = 10_000;
+
+/** A model to price: the Target that was asked, and what the stream said about who answered. */
+export interface ModelRef extends Pick<Target, "provider" | "model" | "prices"> {
+  responseModel?: string;
+  upstream?: string;
+}
+
+/** Finds prices. `prepare` does all the waiting, so that `priceOf` can answer at any moment with what there is. */
+export class Catalog {
+  readonly #env: WeirEnv;
+  readonly #config: Config;
+
+  constructor(env: WeirEnv, config: Config) {
+    this.#env = env;
+    this.#config = config;
+  }
+
+  /** Loads the tables that `priceOf` would read, stopping at the first that has the model. Never rejects. */
+  async prepare(priced: ModelRef): Promise<void> {
+    const provider = findProvider(this.#config, priced.provider);
+    if (!provider || explicitPrice(provider, priced)) return;
+    const loads: Promise<void>[] = [];
+    for (const source of this.#sources(provider)) {
+      const load = this.#loadFor(source, priced);
+      loads.push(load);
+      await within(HEAD_START_MS, load);
+      if (this.#listed(source, priced)) break;
+    }
+    await Promise.all(loads);
+  }
+
+  /** Waits for `loading` up to `limitMs`, but only briefly once every model has some price, however old. */
+  async waitFor(models: readonly ModelRef[], loading: Promise<unknown>, limitMs: number): Promise<void> {
+    const loaded = loading.then(() => true);
+    for (let waited = 0; waited < limitMs; waited += RENEWAL_WAIT_MS) {
+      if ((await within(RENEWAL_WAIT_MS, loaded)) || models.every((priced) => this.priceOf(priced))) return;
+    }
+  }
+
+  /** Waits for the models' prices, as a cost limit must; only briefly if an older table already has them. */
+  async require(models: readonly ModelRef[]): Promise<void> {
+    await this.waitFor(models, Promise.all(models.map((model) => this.prepare(model))), REQUIRED_WAIT_MS);
+  }
+
+  priceOf(priced: ModelRef): PriceMatch | undefined {
+    const provider = findProvider(this.#config, priced.provider);
+    const explicit = explicitPrice(provider, priced);
+    if (explicit || !provider) return explicit;
+    for (const source of this.#sources(provider)) {
+      const listed = this.#listed(source, priced);
+      if (listed) return this.#served(source, listed, priced.upstream) ?? listed;
+    }
+    return undefined;
+  }
+
+  /** Whether a catalogue that would be asked for this provider has no table at hand. */
+  isUnreachable(providerName: string): boolean {
+    const provider = findProvider(this.#config, providerName);
+    return provider !== undefined && !this.#sources(provider).every(heldTable);
+  }
+
+  /** Whether the provider runs models on the operator's own machine, where having no price is normal. */
+  isLocal(providerName: string): boolean {
+    const provider = findProvider(this.#config, providerName);
+    return provider?.format === "ollama" && !provider.catalog && !provider.api_key_env;
+  }
+
+  /** The names of a provider's models that have a price. */
+  async models(provider: Provider): Promise<string[]> {
+    const [source] = this.#sources(provider);
+    if (source) await this.#load(source);
+    return Object.keys({ ...provider.prices, ...(source && heldTable(source)?.prices) });
+  }
+
+  /** Downloads each of the providers' catalogues once, so that runs do not find their tables expired. */
+  async refresh(providers: Provider[]): Promise<void> {
+    const ttl = this.#config.pricing.cache_ttl_seconds;
+    const downloaded = new Set<string>();
+    for (const source of providers.flatMap((provider) => this.#sources(provider))) {
+      await refreshTable(this.#env, source, downloaded.has(source.url) ? ttl : 0, ttl);
+      downloaded.add(source.url);
+    }
+  }
+
+  async #loadFor(source: TableSource, priced: ModelRef): Promise<void> {
+    await this.#load(source);
+    const listed = priced.upstream ? this.#listed(source, priced) : undefined;
+    const endpoints = listed && endpointsOf(source, listed.model);
+    if (endpoints) await this.#load(endpoints);
+  }
+
+  #load(source: TableSource): Promise<void> {
+    return loadTable(this.#env, source, this.#config.pricing.cache_ttl_seconds);
+  }
+
+  #sources({ format, base_url, catalog }: Provider): TableSource[] {
+    const sources: TableSource[] = [];
+    const models = `${base_url.replace(/\/*(?:\?.*)?$/, "")}/models`;
+    if (format === "openrouter") sources.push({ kind: "openrouter-models", url: models, catalog: "" });
+    if (catalog) sources.push({ kind: "models.dev", url: this.#config.pricing.models_dev_url, catalog });
+    return sources;
+  }
+
+  #listed(source: TableSource, priced: ModelRef): PriceMatch | undefined {
+    const table = heldTable(source);
+    const model = table && listedName(table.prices, priced);
+    const price = model === undefined ? undefined : table?.prices[model];
+    if (!table || !price || model === undefined) return undefined;
+    return { price, model, source: source.kind === "models.dev" ? "models.dev" : "openrouter", ...this.#age(table) };
+  }
+
+  #served(source: TableSource, listed: PriceMatch, upstream: string | undefined): PriceMatch | undefined {
+    const endpoints = endpointsOf(source, listed.model);
+    const table = endpoints && heldTable(endpoints);
+    const price = upstream ? own(table?.prices, upstream) : undefined;
+    return table && price && { ...listed, price, endpoint: upstream, ...this.#age(table) };
+  }
+
+  #age(table: PriceTable): Pick<PriceMatch, "fetchedAt" | "stale"> {
+    const fetchedAt = table.pricedAt ?? table.fetchedAt;
+    return { fetchedAt, stale: !isFresh({ ...table, fetchedAt }, this.#config.pricing.cache_ttl_seconds) };
+  }
+}
+
+function endpointsOf(source: TableSource, model: string): TableSource | undefined {
+  if (source.kind !== "openrouter-models") return undefined;
+  return {
+    kind: "openrouter-endpoints",
+    url: `${source.url}/${encodeURI(model.toWellFormed())}/endpoints`,
+    catalog: "",
+  };
+}
+
+function explicitPrice(provider: Provider | undefined, priced: ModelRef): PriceMatch | undefined {
+  const model = listedName(provider?.prices ?? {}, priced);
+  const prices: Prices | undefined = priced.prices ?? own(provider?.prices, model ?? "");
+  if (!prices) return undefined;
+  const price = {
+    input: prices.input_price_per_million,
+    output: prices.output_price_per_million,
+    cacheRead: prices.cache_read_price_per_million,
+    cacheWrite: prices.cache_write_price_per_million,
+  };
+  return { price, source: "explicit", model: priced.prices ? priced.model : (model ?? priced.model) };
+}

@@ -1,0 +1,107 @@
+import { loadConfigOrDefaults } from "../config/config.ts";
+import type { WeirEnv } from "../config/env.ts";
+import { logFault } from "../model/errors.ts";
+import { MIB } from "../model/limits.ts";
+import { slimTables } from "./parse-download.ts";
+import { isFresh, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
+
+const DOWNLOAD_TIMEOUT_MS = 20_000;
+
+/** models.dev is a tenth of this. */
+const MAX_DOWNLOAD_BYTES = 24 * MIB;
+
+/** After a failed download, the wait doubles between these. */
+export const MIN_RETRY_MS = 15_000;
+const MAX_RETRY_MS = 600_000;
+
+/** How long past its time-to-live a table stays in KV, to serve while the catalogue is down. */
+const KEEP_STALE_SECONDS = 30 * 86_400;
+
+interface Outage {
+  format: 1;
+  failures: number;
+  retryAt: number;
+}
+
+/** Downloads one catalogue for everyone who misses it, and writes its tables to KV. */
+export class Downloader {
+  readonly #storage: DurableObjectStorage;
+  readonly #env: WeirEnv;
+  /** What was last written, since KV can take a minute to show it. */
+  readonly #tables = new Map<string, PriceTable>();
+  #download: Promise<void> | undefined;
+
+  constructor(storage: DurableObjectStorage, env: WeirEnv) {
+    this.#storage = storage;
+    this.#env = env;
+  }
+
+  /** The newest table to be had, downloading only if none is younger than `maxAgeSeconds`. */
+  async table(source: TableSource, maxAgeSeconds: number): Promise<PriceTable | undefined> {
+    const stored = await readTable(this.#env.WEIR_PRICES, source);
+    const newest = (): PriceTable | undefined => this.#tables.get(source.catalog) ?? stored;
+    if (!isFresh(newest(), maxAgeSeconds)) {
+      this.#download ??= this.#refresh(source).finally(() => {
+        this.#download = undefined;
+      });
+      await this.#download;
+    }
+    return newest();
+  }
+
+  async #refresh(source: TableSource): Promise<void> {
+    const outage = await this.#storage.get<Outage>("outage");
+    if (outage && Date.now() < outage.retryAt) return;
+
+    const config = loadConfigOrDefaults(this.#env);
+    // Only the catalogues in use are written: the free plan allows 1,000 KV writes a day.
+    const inUse = [...config.providers.values()].flatMap((provider) => provider.catalog ?? []);
+    const tables = slimTables(source.kind, await download(source.url), [...new Set([source.catalog, ...inUse])]);
+    if (!tables) {
+      const failures = (outage?.failures ?? 0) + 1;
+      const retryAt = Date.now() + Math.min(MIN_RETRY_MS * 2 ** (failures - 1), MAX_RETRY_MS);
+      console.warn(JSON.stringify({ event: "price_download_failed", catalog: source.kind, failures }));
+      return this.#storage.put<Outage>("outage", { format: 1, failures, retryAt });
+    }
+    if (outage) await this.#storage.deleteAll();
+    const expirationTtl = config.pricing.cache_ttl_seconds + KEEP_STALE_SECONDS;
+    await Promise.all(
+      [...tables].map(([catalog, prices]) => this.#keep({ ...source, catalog }, prices, expirationTtl)),
+    );
+  }
+
+  async #keep(source: TableSource, prices: PriceTable["prices"], expirationTtl: number): Promise<void> {
+    const kv = this.#env.WEIR_PRICES;
+    // A catalogue that has lost a provider must not wipe its last good prices.
+    const lost = source.kind === "models.dev" && Object.keys(prices).length === 0;
+    const last = lost ? (this.#tables.get(source.catalog) ?? (await readTable(kv, source))) : undefined;
+    const table: PriceTable = { format: 1, fetchedAt: Date.now(), prices: last?.prices ?? prices };
+    if (last && Object.keys(last.prices).length > 0) table.pricedAt = last.pricedAt ?? last.fetchedAt;
+    this.#tables.set(source.catalog, table);
+    await kv
+      .put(tableKey(source), JSON.stringify(table), { expirationTtl })
+      .catch((error) => logFault("price cache", error));
+  }
+}
+
+/** The parsed body, or undefined if the catalogue is down, slow, endless or not JSON. */
+async function download(url: string): Promise<unknown> {
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), DOWNLOAD_TIMEOUT_MS);
+  try {
+    const response = await fetch(url, { headers: { accept: "application/json" }, signal: abort.signal });
+    if (!response.ok || !response.body) return undefined;
+    const decoder = new TextDecoder();
+    let text = "";
+    for await (const bytes of response.body) {
+      text += decoder.decode(bytes, { stream: true });
+      if (text.length > MAX_DOWNLOAD_BYTES) return undefined;
+    }
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  } finally {
+    clearTimeout(timer);
+    abort.abort();
+  }
+}

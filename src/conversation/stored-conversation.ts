@@ -1,0 +1,164 @@
+import { MIB } from "../model/limits.ts";
+import { Money } from "../model/money.ts";
+import { Tables } from "../platform/sql.ts";
+import type { ConversationPage, LoadedHistory, RunRef, Summary, TurnEnd, TurnStart, TurnStarted } from "./api.ts";
+import { MESSAGE_TABLES, MessageLog } from "./message-log.ts";
+import { chooseWindow, summarizeThrough } from "./window.ts";
+
+const FORMAT = 1;
+const SCHEMA = `${MESSAGE_TABLES}
+  CREATE TABLE runs (key TEXT PRIMARY KEY, id TEXT, cost TEXT, expires_at INTEGER) WITHOUT ROWID;`;
+
+const MAX_PAGE_BYTES = 8 * MIB;
+
+/** Each is a call to another object, made by one request. */
+const RUNS_PER_ERASE_ROUND = 50;
+
+interface State {
+  /** The run that has the conversation, and the place of its first message. */
+  active?: RunRef & { start: number };
+  summary?: Summary;
+  pricedCost: string;
+  unpricedRuns: number;
+  expiresAt: number;
+}
+
+/** One conversation: its messages, whose turn it is, and what it has cost. Each method is one transaction. */
+export class StoredConversation {
+  readonly #storage: DurableObjectStorage;
+  readonly #tables: Tables;
+  readonly #log: MessageLog;
+
+  constructor(storage: DurableObjectStorage) {
+    this.#storage = storage;
+    this.#tables = new Tables(storage, FORMAT, SCHEMA);
+    this.#log = new MessageLog(this.#tables);
+  }
+
+  open(turn: TurnStart): TurnStarted<LoadedHistory> {
+    const state = this.#state() ?? { pricedCost: "0", unpricedRuns: 0, expiresAt: 0 };
+    if (state.active && state.active.key !== turn.run.key) return { busy: state.active };
+    const stored = this.#log.end - 1;
+    const { keep = stored } = turn;
+    if (keep > stored) return { only: stored };
+    const active = state.active ?? { ...turn.run, start: keep + 1 };
+    if (!state.active) {
+      this.#tables.change(() => {
+        this.#log.setAsideFrom(active.start);
+        this.#log.append(turn.messages);
+        this.#save({ ...state, active }, turn.keepSeconds);
+      });
+    }
+    return { recall: this.#loadHistory(active.start, turn, summaryOf({ ...state, active })) };
+  }
+
+  close({ key, messages, cost, summary, runExpiresAt, keepSeconds }: TurnEnd): void {
+    const state = this.#state();
+    if (state?.active?.key !== key) return;
+    const { id } = state.active;
+    this.#tables.change(() => {
+      this.#log.dropSetAside();
+      this.#log.append(messages);
+      this.#tables.run("INSERT INTO runs VALUES (?, ?, ?, ?)", key, id, cost, runExpiresAt);
+      this.#save({ ...withCost(state, cost, 1), active: undefined, summary: summary ?? summaryOf(state) }, keepSeconds);
+    });
+  }
+
+  async withdraw(key: string): Promise<void> {
+    const state = this.#state();
+    if (state?.active?.key !== key) return;
+    const { start } = state.active;
+
+    this.#tables.change(() => {
+      this.#log.undoFrom(start);
+      this.#tables.setValue("state", { ...state, active: undefined });
+    });
+    if (this.#log.end === 1) await this.#tables.erase();
+  }
+
+  correctCost(key: string, cost: string | null): void {
+    const state = this.#state();
+    const old = this.#tables.first<{ cost: string | null }>("SELECT cost FROM runs WHERE key = ?", key);
+    if (!state || !old) return;
+    this.#tables.change(() => {
+      this.#tables.run("UPDATE runs SET cost = ? WHERE key = ?", cost, key);
+      this.#tables.setValue("state", withCost(withCost(state, old.cost, -1), cost, 1));
+    });
+  }
+
+  page(before: number | undefined, limit: number): ConversationPage | undefined {
+    const state = this.#state();
+    if (!state) return undefined;
+    const end = Math.min(before ?? Number.POSITIVE_INFINITY, this.#log.end);
+    let start = end;
+    let bytes = 0;
+    for (const entry of this.#log.entriesBefore(end)) {
+      bytes += entry.bytes;
+      if (end - start >= limit || (start < end && bytes > MAX_PAGE_BYTES)) break;
+      start = entry.place;
+    }
+    return {
+      messages: this.#log.read(start, end),
+      summary: summaryOf(state)?.text ?? null,
+      active: state.active,
+      total_cost: state.unpricedRuns > 0 ? null : state.pricedCost,
+      next_cursor: start > 1 ? String(start) : null,
+    };
+  }
+
+  async erase(gone: string[]): Promise<RunRef[] | undefined> {
+    const state = this.#state();
+    if (!state) return undefined;
+    this.#tables.change(() => {
+      for (const key of gone) this.#tables.run("DELETE FROM runs WHERE key = ?", key);
+    });
+    const sql = "SELECT key, id FROM runs WHERE expires_at > ? LIMIT ?";
+    const left: RunRef[] = [...this.#tables.query<{ key: string; id: string }>(sql, Date.now(), RUNS_PER_ERASE_ROUND)];
+    if (state.active && !gone.includes(state.active.key)) left.unshift(state.active);
+    if (left.length === 0) await this.#tables.erase();
+    return left;
+  }
+
+  /** Erases an idle conversation. While a run has it, that run's end sets the alarm again. */
+  async expire(): Promise<void> {
+    const state = this.#state();
+    if (state && Date.now() < state.expiresAt) await this.#storage.setAlarm(state.expiresAt);
+    else if (!state?.active) await this.#tables.erase();
+    else await this.#storage.setAlarm(Date.now() + 3_600_000);
+  }
+
+  #state(): State | undefined {
+    return this.#tables.value("state");
+  }
+
+  #save(state: State, keepSeconds: number): void {
+    const expiresAt = Date.now() + keepSeconds * 1000;
+    this.#tables.setValue("state", { ...state, expiresAt });
+    void this.#storage.setAlarm(expiresAt);
+  }
+
+  #loadHistory(end: number, { bounds, summarize }: TurnStart, summary: Summary | undefined): LoadedHistory {
+    const log = this.#log;
+    const own = [...log.entriesBetween(end, log.end)];
+    const { start, overLimit } = chooseWindow(log.entriesBefore(end), own, end, bounds);
+    const loaded = { history: log.read(start, end), overLimit };
+    if (!summarize || start === 1) return loaded;
+    const first = (summary?.through ?? 0) + 1;
+    const through = summarizeThrough(log.entriesBetween(first, start));
+    const unsummarized =
+      through === undefined
+        ? undefined
+        : { messages: log.read(first, through + 1), through, all: through === start - 1 };
+    return { ...loaded, summary: summary?.text, unsummarized };
+  }
+}
+
+/** The summary, unless it tells of messages that the active run has set aside. */
+function summaryOf({ summary, active }: State): Summary | undefined {
+  return summary && active && summary.through >= active.start ? undefined : summary;
+}
+
+function withCost(state: State, cost: string | null, sign: 1 | -1): State {
+  if (cost === null) return { ...state, unpricedRuns: state.unpricedRuns + sign };
+  return { ...state, pricedCost: new Money(cost).times(sign).plus(state.pricedCost).toFixed() };
+}

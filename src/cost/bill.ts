@@ -1,0 +1,124 @@
+import type { Catalog, ModelRef } from "../catalog/catalog.ts";
+import type { PriceMatch } from "../catalog/table.ts";
+import type { JsonObject } from "../model/helpers/json.ts";
+import { sumAmounts } from "../model/money.ts";
+import type { CostInfo, Usage } from "../model/run.ts";
+import { sumUsage, toUsage, type UsageReport } from "../model/usage.ts";
+import { costOf, hourWriteRate, ratesAt } from "./token-cost.ts";
+
+/** One provider call, as far as money goes. */
+export interface Billable extends ModelRef {
+  /** Absent if the provider refused the call, which is then free. */
+  report?: UsageReport;
+  estimated: boolean;
+}
+
+export interface Line {
+  usage: Usage;
+  cost_info: CostInfo;
+}
+
+export interface Bill extends Line {
+  /** One for each call. */
+  lines: Line[];
+  warnings: string[];
+}
+
+type PriceLookup = Pick<Catalog, "priceOf" | "isUnreachable" | "isLocal">;
+
+/** Prices a run's calls with the tables at hand. `target` names the run if none of them was billed. */
+export function billOf(calls: readonly Billable[], target: ModelRef, catalog: PriceLookup): Bill {
+  const warnings: string[] = [];
+  const lines = calls.map((call) => lineOf(call, catalog, warnings));
+  const billed = lines.filter((_, index) => calls[index]?.report);
+  const last = billed.at(-1) ?? lineOf({ ...target, estimated: false }, catalog, warnings);
+  const usage = sumUsage(billed.map((line) => line.usage));
+  const total = (part: "input_cost" | "output_cost" | "total_cost"): string | null =>
+    sumAmounts(billed.map((line) => line.cost_info[part]));
+  const total_cost = total("total_cost");
+  const cost_info = {
+    ...last.cost_info,
+    ...countsOf(usage),
+    input_cost: total("input_cost"),
+    output_cost: total("output_cost"),
+    total_cost,
+    price_source: total_cost === null ? null : last.cost_info.price_source,
+  };
+  return { usage, cost_info, lines, warnings };
+}
+
+/** A quote's rates in the contract's words. */
+export function listedPrices(
+  quote: PriceMatch | undefined,
+  inputTokens: number,
+): Pick<CostInfo, `${"input" | "output" | "cache_read" | "cache_write"}_price_per_million`> {
+  const rates = quote && ratesAt(quote.price, inputTokens);
+  return {
+    input_price_per_million: rates?.input ?? null,
+    output_price_per_million: rates?.output ?? null,
+    cache_read_price_per_million: rates?.cacheRead ?? null,
+    cache_write_price_per_million: rates?.cacheWrite ?? null,
+  };
+}
+
+/** Where a quote's prices come from, and how old they are. */
+export function provenance(quote: PriceMatch | undefined): JsonObject {
+  if (quote?.fetchedAt === undefined) return {};
+  return {
+    priced_as: quote.model,
+    endpoint: quote.endpoint,
+    prices_fetched_at: new Date(quote.fetchedAt).toISOString(),
+    price_age_seconds: Math.floor((Date.now() - quote.fetchedAt) / 1000),
+    stale: quote.stale,
+  };
+}
+
+function lineOf(call: Billable, catalog: PriceLookup, warnings: string[]): Line {
+  const { report } = call;
+  const usage = toUsage(report ?? {}, call.estimated);
+  const quote = catalog.priceOf(call);
+  const charge = quote?.source === "explicit" ? undefined : report?.charge;
+  const cost = report && quote && costOf(quote.price, report);
+  const otherwise = report ? null : "0";
+  if (report && charge === undefined) warnings.push(...gaps(call, quote, catalog));
+  const cost_info: CostInfo = {
+    provider_name: call.provider,
+    provider_model: call.responseModel ?? call.model,
+    ...countsOf(usage),
+    input_cost: cost?.input.toFixed() ?? otherwise,
+    output_cost: cost?.output.toFixed() ?? otherwise,
+    total_cost: charge ?? cost?.input.plus(cost.output).toFixed() ?? otherwise,
+    ...listedPrices(quote, usage.input_tokens),
+    currency: "USD",
+    price_source: charge === undefined ? (quote?.source ?? null) : "provider",
+    metadata: { ...provenance(quote), ...unlistedRates(quote, report ?? {}) },
+  };
+  return { usage, cost_info };
+}
+
+function countsOf({ reasoning_tokens: _, ...counts }: Usage): Omit<Usage, "reasoning_tokens"> {
+  return counts;
+}
+
+/** What a reader needs, beyond the four listed prices, to work the amounts out again. */
+function unlistedRates(quote: PriceMatch | undefined, report: UsageReport): JsonObject {
+  const rates = quote && ratesAt(quote.price, report.input ?? 0);
+  return {
+    reasoning_price_per_million: rates?.reasoning,
+    request_price: quote?.price.perRequest,
+    cache_write_1h_tokens: report.cacheWriteHour || undefined,
+    cache_write_1h_price_per_million: report.cacheWriteHour && rates ? hourWriteRate(rates) : undefined,
+  };
+}
+
+/** Warnings about what the cost leaves out. */
+function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLookup): string[] {
+  const name = `${call.provider}/${call.model}`;
+  if (!quote) {
+    if (catalog.isLocal(call.provider)) return [];
+    const why = catalog.isUnreachable(call.provider) ? "The price catalogue could not be loaded" : "No price is known";
+    return [`${why} for ${name}, so its cost is null. Give the model explicit prices to change that.`];
+  }
+  const extras = [...(call.report?.extras ?? []), ...(quote.price.unapplied ? [quote.price.unapplied] : [])];
+  return extras.map((extra) => `The cost of ${name} is at standard token prices, and does not account for ${extra}.`);
+}

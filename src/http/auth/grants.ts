@@ -1,0 +1,63 @@
+import type { Grant } from "../../model/account.ts";
+import { ApiError } from "../../model/errors.ts";
+import { quote } from "../../model/helpers/text.ts";
+import type { RunRequest, TargetInput } from "../../model/request.ts";
+
+/** Whether a token may name a model or an alias. A provider's and an alias's letter case do not matter; a model's does. */
+export function allowsModel({ models }: Grant, name: string): boolean {
+  const [provider, model] = split(name);
+  return (
+    models === undefined ||
+    models
+      .map(split)
+      .some(([allowed, which]) => allowed === provider && (which === model || (which === "*" && model !== undefined)))
+  );
+}
+
+/** Refuses what the caller wrote and its token does not allow. */
+export function checkGrant(grant: Grant, asked: RunRequest): void {
+  if (asked.track_costs !== undefined) throw forbidden("A user token cannot set track_costs.");
+  for (const target of [asked.model ?? [], asked.fallbacks ?? [], asked.memory?.summarize_with ?? []].flat()) {
+    if (typeof target !== "string" && (target.prices || target.options)) {
+      throw forbidden(`A user token cannot set a model's ${target.prices ? "prices" : "options"}.`);
+    }
+    checkModel(grant, target);
+  }
+  const closed = asked.server_tools?.find((name) => !grant.tools?.includes(name));
+  if (closed) throw forbidden(`This token does not allow the server tool ${quote(closed)}.`);
+}
+
+export function checkModel(grant: Grant, target: TargetInput): void {
+  const name = nameOf(target);
+  if (allowsModel(grant, name)) return;
+  throw forbidden(
+    `This token does not allow the model ${quote(name)}. It allows: ${grant.models?.join(", ") || "none"}.`,
+  );
+}
+
+/** The operator's defaults, without what would take a token past its lists or its spend out of sight. */
+export function defaultsFor(grant: Grant, { track_costs: _, ...defaults }: RunRequest): RunRequest {
+  const { summarize_with, ...bounds } = defaults.memory ?? {};
+  const allowed = (target: TargetInput): boolean => allowsModel(grant, nameOf(target));
+  return {
+    ...defaults,
+    fallbacks: defaults.fallbacks?.filter(allowed),
+    server_tools: defaults.server_tools?.filter((name) => grant.tools?.includes(name)),
+    memory: summarize_with && allowed(summarize_with) ? defaults.memory : bounds,
+  };
+}
+
+export function forbidden(message: string): ApiError {
+  return new ApiError("forbidden", message);
+}
+
+function nameOf(target: TargetInput): string {
+  return typeof target === "string" ? target : target.name;
+}
+
+function split(name: string): [string, string | undefined] {
+  const slash = name.indexOf("/");
+  return slash < 0
+    ? [name.toLowerCase(), undefined]
+    : [name.slice(0, slash).trim().toLowerCase(), name.slice(slash + 1).trim()];
+}

@@ -1,0 +1,105 @@
+import { loadConfig } from "../../config/config.ts";
+import { secretOf } from "../../config/env.ts";
+import { ApiError, invalid } from "../../model/errors.ts";
+import { type JsonObject, own } from "../../model/helpers/json.ts";
+import { nearest, quote, utf8Length } from "../../model/helpers/text.ts";
+import { validate, withoutNulls } from "../../model/helpers/validate.ts";
+import { MAX_METADATA_BYTES } from "../../model/limits.ts";
+import { type RunRequest, runRequest } from "../../model/request.ts";
+import type { ReadRequest } from "../../protocols/protocol.ts";
+import type { ConversationPlan, RunPlan, RunSettings } from "../../run/plan.ts";
+import { checkGrant, checkModel, defaultsFor } from "../auth/grants.ts";
+import type { AppContext } from "../context.ts";
+import { fingerprintOf } from "./fingerprint.ts";
+import { promptOf } from "./prompt.ts";
+import { summarizerOf, targetsOf } from "./targets.ts";
+
+const DEFAULT_TIMEOUTS = { first_chunk_ms: 300_000, idle_ms: 120_000, total_ms: 1_800_000 };
+
+/** Checks a request's body and resolves it against the configuration. Throws an ApiError that names what is wrong. */
+export async function planRun(
+  c: AppContext,
+  { fields, extras, plainStream }: ReadRequest<unknown>,
+): Promise<{ plan: RunPlan; request: RunRequest }> {
+  const { user, grant } = c.var.caller;
+  const defaults = grant ? defaultsFor(grant, loadConfig(c.env).defaults) : loadConfig(c.env).defaults;
+  const given = withoutNulls(fields) as JsonObject;
+  const asked = validate(runRequest, given, invalid);
+  const request = { ...defaults, ...asked, timeouts: { ...defaults.timeouts, ...asked.timeouts } };
+  if (grant) checkGrant(grant, asked);
+  if (grant && request.model) checkModel(grant, request.model);
+  const { budget, max_concurrent_runs } = grant ?? {};
+  const limits = budget || max_concurrent_runs ? { budget, max_concurrent_runs } : undefined;
+
+  const metadata = request.metadata ?? {};
+  if (utf8Length(JSON.stringify(metadata)) > MAX_METADATA_BYTES) throw invalid("metadata is over the limit of 16 KiB.");
+  const settings = settingsOf(request);
+  if (plainStream) {
+    settings.cancel_after_disconnect_ms = asked.cancel_after_disconnect_ms ?? 0;
+    settings.append_only = true;
+  }
+  for (const name of settings.server_tools) checkServerTool(c, name);
+  const prompt = { ...promptOf(request, c.var.toolNames), extras };
+  const targets = targetsOf(c, request, asked.fallbacks, prompt);
+  const conversation = conversationOf(c, request, asked);
+
+  const id = request.id ?? `run_${crypto.randomUUID().replaceAll("-", "")}`;
+  const fingerprint = await fingerprintOf({ ...extras, ...given });
+  return {
+    plan: { user, id, fingerprint, targets, settings, conversation, limits, metadata, prompt },
+    request,
+  };
+}
+
+function settingsOf(request: RunRequest): RunSettings {
+  const { retries = 2, recovery = "fail", track_costs = true, include_raw = false, max_steps = 10, max_cost } = request;
+  if (max_cost !== undefined && !track_costs) throw invalid("max_cost needs prices, so track_costs cannot be false.");
+  const timeouts = { ...DEFAULT_TIMEOUTS, ...request.timeouts };
+  const server_tools = [...new Set(request.server_tools)];
+  const { cancel_after_disconnect_ms } = request;
+  return {
+    retries,
+    recovery,
+    track_costs,
+    include_raw,
+    max_cost,
+    timeouts,
+    server_tools,
+    max_steps,
+    cancel_after_disconnect_ms,
+  };
+}
+
+function checkServerTool(c: AppContext, name: string): void {
+  if (c.var.toolNames.includes(name)) return;
+  const servers = loadConfig(c.env).mcp_servers;
+  const server = own(servers, name);
+  if (!server) {
+    const known = [...c.var.toolNames, ...Object.keys(servers)];
+    const near = nearest(name, known);
+    const advice = near
+      ? `Did you mean "${near}"?`
+      : `The tools and MCP servers here are: ${known.join(", ") || "none"}.`;
+    throw invalid(`server_tools names ${quote(name)}, which is unknown. ${advice}`);
+  }
+  if (server.api_key_env && !secretOf(c.env, server.api_key_env)) {
+    throw new ApiError("not_configured", `The MCP server "${name}" has no key. Set the secret ${server.api_key_env}.`);
+  }
+}
+
+function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): ConversationPlan | undefined {
+  if (request.conversation === undefined) {
+    const stray = (["memory", "if_busy", "keep_messages"] as const).find((field) => asked[field] !== undefined);
+    if (stray) throw invalid(`${stray} only applies to a run that has a conversation.`);
+    return undefined;
+  }
+  const { summarize_with, ...bounds } = request.memory ?? {};
+  const summarizer = summarize_with === undefined ? undefined : summarizerOf(c, summarize_with);
+  return {
+    id: request.conversation,
+    interrupt: request.if_busy === "interrupt",
+    keep: request.keep_messages,
+    bounds,
+    summarizer,
+  };
+}

@@ -1,0 +1,44 @@
+import type { Provider } from "../../config/built-in.ts";
+import { loadConfig } from "../../config/config.ts";
+import { findProvider, resolveTargets } from "../../config/targets.ts";
+import { ApiError, invalid } from "../../model/errors.ts";
+import { MAX_FALLBACKS } from "../../model/limits.ts";
+import type { Prompt, RunRequest, Target, TargetInput } from "../../model/request.ts";
+import { unsupportedReason } from "../../providers/request/build.ts";
+import { missingCredentials } from "../../providers/request/credentials.ts";
+import type { RunPlan } from "../../run/plan.ts";
+import type { AppContext } from "../context.ts";
+
+type Targets = RunPlan["targets"];
+
+/** The model and its fallbacks. The request's `own` fallbacks replace an alias's, which replace the default ones. */
+export function targetsOf(c: AppContext, request: RunRequest, own: TargetInput[] | undefined, prompt: Prompt): Targets {
+  if (request.model === undefined) throw invalid('model is required, like "openai/gpt-4o-mini" or "demo/echo".');
+  const [first, ...aliased] = resolve(c, request.model);
+  const fallbacks =
+    own === undefined && aliased.length > 0 ? aliased : (request.fallbacks ?? []).flatMap((input) => resolve(c, input));
+  if (fallbacks.length > MAX_FALLBACKS)
+    throw invalid(`fallbacks, with those of its aliases, is over the limit of ${MAX_FALLBACKS} items.`);
+  // To a provider, the operator's tools are tools like any other.
+  const tools = [...prompt.tools, ...(request.server_tools ?? []).map((name) => ({ name }))];
+  for (const target of [first, ...fallbacks]) check(c, target, { ...prompt, tools });
+  return [first, ...fallbacks];
+}
+
+export function summarizerOf(c: AppContext, input: TargetInput): Target {
+  const [target] = resolve(c, input);
+  check(c, target, { messages: [], tools: [] });
+  return target;
+}
+
+function resolve(c: AppContext, input: TargetInput): Targets {
+  return resolveTargets(loadConfig(c.env), input, (provider) => !missingCredentials(provider, c.env)) as Targets;
+}
+
+function check(c: AppContext, { provider: name, model }: Target, prompt: Prompt): void {
+  const provider = findProvider(loadConfig(c.env), name) as Provider;
+  const missing = missingCredentials(provider, c.env);
+  if (missing) throw new ApiError("not_configured", `The provider "${name}" has no usable key. ${missing}`);
+  const refusal = unsupportedReason(provider, model, prompt);
+  if (refusal) throw invalid(`${name}/${model} cannot take this request: ${refusal}.`);
+}

@@ -1,0 +1,47 @@
+export const ERROR_STATUS = {
+  invalid_request: 400,
+  unauthorized: 401,
+  budget_exceeded: 402,
+  forbidden: 403,
+  not_found: 404,
+  conflict: 409,
+  too_large: 413,
+  rate_limited: 429,
+  internal: 500,
+  not_configured: 503,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+/** A request that Weir turns down. The message is for the caller: it names the cause and what to do. */
+export class ApiError extends Error {
+  readonly code: ErrorCode;
+  readonly headers: Record<string, string>;
+
+  constructor(code: ErrorCode, message: string, headers: Record<string, string> = {}) {
+    super(message);
+    this.code = code;
+    this.headers = headers;
+  }
+
+  toResponse(): Response {
+    const error = { code: this.code, message: this.message };
+    return Response.json({ error }, { status: ERROR_STATUS[this.code], headers: this.headers });
+  }
+}
+
+export function invalid(message: string): ApiError {
+  return new ApiError("invalid_request", message);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Logs a fault of Weir's own or of the platform. Only the stack's frames: a message can quote a prompt or a key. */
+export function logFault(during: string, error: unknown): void {
+  const stack = error instanceof Error ? (error.stack ?? "").replace(error.message, "") : "";
+  const frames = stack.split("\n").filter((line) => /^\s+at /.test(line));
+  const name = error instanceof Error ? error.name : typeof error;
+  console.error(JSON.stringify({ event: "fault", during, name, frames: frames.map((line) => line.trim()) }));
+}

@@ -1,0 +1,106 @@
+import * as z from "zod/mini";
+import { amount, described, id, jsonObject, name, whole } from "./helpers/fields.ts";
+import type { JsonObject } from "./helpers/json.ts";
+import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
+import { type Message, message } from "./message.ts";
+
+export const prices = z.strictObject({
+  input_price_per_million: amount,
+  output_price_per_million: amount,
+  cache_read_price_per_million: z.optional(amount),
+  cache_write_price_per_million: z.optional(amount),
+});
+
+export const target = z.union([
+  name,
+  z.strictObject({
+    name,
+    prices: z.optional(prices),
+    options: z.optional(described("Merged into the provider's request body.", jsonObject)),
+  }),
+]);
+
+export const fallbacks = z.array(target).check(z.maxLength(MAX_FALLBACKS));
+
+const toolName = z.string().check(z.regex(/^[\w.:-]{1,128}$/, "must be 1 to 128 of A-Z a-z 0-9 _ . : -"));
+const tool = z.strictObject({
+  name: toolName,
+  description: z.optional(z.string()),
+  parameters: z.optional(described("JSON Schema of the arguments.", jsonObject)),
+  strict: z.optional(described("OpenAI's formats hold the arguments to the schema.", z.boolean())),
+});
+
+const timeout = z.optional(whole(1, MAX_TIMEOUT_MS));
+
+/** The body of `POST /v1/runs`. What spans several fields is checked when the run is planned. */
+export const runRequest = z.partial(
+  z.strictObject({
+    id: described("The same id with the same request attaches to the run; with another request it is a 409.", id),
+    model: described('"provider/model", an alias, or an object with prices and options.', target),
+    fallbacks: described("Tried in order when the model fails.", fallbacks),
+    prompt: described("One user message. Give this or messages.", z.string()),
+    messages: z.array(message).check(z.minLength(1), z.maxLength(MAX_MESSAGES)),
+    system: z.string(),
+    max_tokens: whole(1, 100_000_000),
+    temperature: z.number().check(z.gte(0), z.lte(2)),
+    top_p: z.number().check(z.gte(0), z.lte(1)),
+    stop: z.union([z.string().check(z.minLength(1)), z.array(z.string().check(z.minLength(1)))]),
+    reasoning_effort: z.enum(["none", "minimal", "low", "medium", "high", "xhigh", "max"]),
+    tools: described("Tools that the caller runs.", z.array(tool).check(z.maxLength(MAX_TOOLS))),
+    tool_choice: z.union([z.enum(["auto", "none", "required"]), z.strictObject({ name: toolName })]),
+    server_tools: described(
+      "Names of the operator's tools or MCP servers, which Weir runs.",
+      z.array(toolName).check(z.maxLength(MAX_TOOLS)),
+    ),
+    max_steps: described("Model calls allowed in a tool loop.", whole(1, MAX_STEPS)),
+    response_schema: described("JSON Schema of the answer, which is parsed into output.", jsonObject),
+    stream: described("false: wait, and answer with the Run.", z.boolean()),
+    background: described("true: answer 202 with the Run at once.", z.boolean()),
+    cancel_after_disconnect_ms: described(
+      "Cancel once the last stream has been gone this long.",
+      whole(0, MAX_TIMEOUT_MS),
+    ),
+    conversation: described("Weir sends this conversation's history first, and stores the new turn in it.", id),
+    if_busy: z.enum(["reject", "interrupt"]),
+    keep_messages: described(
+      "Cuts the conversation back to its first so many messages, to regenerate or edit.",
+      whole(0),
+    ),
+    memory: described(
+      "Bounds the stored history that is sent.",
+      z.partial(z.strictObject({ max_messages: whole(0), max_tokens: whole(0), summarize_with: target })),
+    ),
+    retries: described("Further tries for each model.", whole(0, MAX_RETRIES)),
+    timeouts: z.strictObject({ first_chunk_ms: timeout, idle_ms: timeout, total_ms: timeout }),
+    recovery: described("What to do when a call fails after content.", z.enum(["fail", "restart", "continue"])),
+    track_costs: z.boolean(),
+    max_cost: described("A ceiling in USD over all of the run's calls.", amount),
+    include_raw: described("Adds each provider event as raw.", z.boolean()),
+    metadata: described("Returned on the Run.", jsonObject),
+  }),
+);
+
+export type RunRequest = z.output<typeof runRequest>;
+export type TargetInput = z.output<typeof target>;
+export type Prices = z.output<typeof prices>;
+export type Tool = z.output<typeof tool>;
+export type ReasoningEffort = NonNullable<RunRequest["reasoning_effort"]>;
+
+/** A model to call, with its alias and its provider's spelling resolved. */
+export interface Target extends Omit<Exclude<TargetInput, string>, "name"> {
+  provider: string;
+  model: string;
+}
+
+/** What a model is asked, in no provider's spelling. */
+export interface Prompt
+  extends Pick<
+    RunRequest,
+    "system" | "max_tokens" | "temperature" | "top_p" | "reasoning_effort" | "tool_choice" | "response_schema"
+  > {
+  messages: Message[];
+  tools: Tool[];
+  stop?: string[];
+  /** Fields of an OpenAI request that Weir has no twin for. A format sends those that it has. */
+  extras?: JsonObject;
+}

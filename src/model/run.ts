@@ -1,0 +1,102 @@
+import * as z from "zod/mini";
+import { described, jsonObject } from "./helpers/fields.ts";
+import { assistantMessage, runStatus, toolMessage } from "./message.ts";
+
+export const money = described("US dollars, in plain decimal notation.", z.string().check(z.regex(/^\d+(\.\d+)?$/)));
+const knownMoney = z.nullable(money);
+
+const tokenCounts = {
+  input_tokens: described("Includes cache reads and writes.", z.int()),
+  output_tokens: described("Includes reasoning.", z.int()),
+  total_tokens: z.int(),
+  cached_tokens: z.int(),
+  cache_write_tokens: z.int(),
+};
+
+export const usage = z.object({
+  ...tokenCounts,
+  reasoning_tokens: z.int(),
+  estimated: described("True unless the provider gave its final count.", z.boolean()),
+});
+
+export const priceSource = z.enum(["explicit", "provider", "openrouter", "models.dev"]);
+
+export const costInfo = z.object({
+  provider_name: z.string(),
+  provider_model: z.string(),
+  ...tokenCounts,
+  input_cost: knownMoney,
+  output_cost: knownMoney,
+  total_cost: knownMoney,
+  input_price_per_million: knownMoney,
+  output_price_per_million: knownMoney,
+  cache_read_price_per_million: knownMoney,
+  cache_write_price_per_million: knownMoney,
+  currency: z.literal("USD"),
+  price_source: z.nullable(priceSource),
+  estimated: z.boolean(),
+  metadata: jsonObject,
+});
+
+export const runError = z.object({
+  code: z.enum([
+    "provider_error",
+    "provider_auth",
+    "provider_rate_limited",
+    "context_length",
+    "content_filter",
+    "truncated",
+    "timeout",
+    "interrupted",
+    "invalid_output",
+    "output_limit",
+    "max_steps",
+  ]),
+  message: z.string(),
+  retryable: z.boolean(),
+  provider_status: z.optional(z.int()),
+});
+
+export const finishReason = z.enum(["stop", "length", "tool_calls", "content_filter", "other"]);
+export const cancelReason = z.enum(["requested", "disconnected", "superseded", "max_cost"]);
+
+const attempt = z.object({
+  provider: z.string(),
+  model: z.string(),
+  error: z.nullable(runError),
+  usage: z.nullable(usage),
+  cost_info: z.nullable(costInfo),
+  first_chunk_ms: z.nullable(z.int()),
+  duration_ms: z.nullable(z.int()),
+});
+
+export const run = z.object({
+  id: z.string(),
+  status: runStatus,
+  provider: z.string(),
+  model: z.string(),
+  response_model: z.nullable(z.string()),
+  conversation: z.nullable(z.string()),
+  message: assistantMessage,
+  messages: described("The earlier messages of a tool loop.", z.array(z.union([assistantMessage, toolMessage]))),
+  output: z.unknown(),
+  finish_reason: z.nullable(finishReason),
+  cancel_reason: z.nullable(cancelReason),
+  error: z.nullable(runError),
+  usage,
+  cost_info: z.nullable(costInfo),
+  attempts: z.array(attempt),
+  warnings: z.array(z.string()),
+  last_seq: z.int(),
+  metadata: jsonObject,
+  created_at: z.string(),
+  ended_at: z.nullable(z.string()),
+});
+
+export type Usage = z.output<typeof usage>;
+export type PriceSource = z.output<typeof priceSource>;
+export type CostInfo = z.output<typeof costInfo>;
+export type RunError = z.output<typeof runError>;
+export type FinishReason = z.output<typeof finishReason>;
+export type CancelReason = z.output<typeof cancelReason>;
+export type Run = z.output<typeof run>;

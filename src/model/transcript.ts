@@ -1,0 +1,83 @@
+import type { Chunk, ChunkBody, LastChunk } from "./chunk.ts";
+import type { AssistantMessage, RunStatus, ToolCall, ToolMessage } from "./message.ts";
+
+export function isLastChunk(chunk: Chunk): chunk is LastChunk {
+  return chunk.type === "done" || chunk.type === "cancelled" || chunk.type === "error";
+}
+
+export function isContent({ type }: ChunkBody): boolean {
+  return type === "text_delta" || type === "reasoning_delta" || type === "tool_call_delta";
+}
+
+export function emptyMessage(): AssistantMessage {
+  return {
+    role: "assistant",
+    content: "",
+    reasoning: "",
+    reasoning_details: [],
+    tool_calls: [],
+    incomplete_tool_calls: [],
+    status: "running",
+  };
+}
+
+/** Assembles messages from chunks. The server, its recovery and the client all use this one class. */
+export class Transcript {
+  /** The finished assistant and tool messages of a tool loop. */
+  readonly earlier: (AssistantMessage | ToolMessage)[] = [];
+  #message = emptyMessage();
+  #calls = new Map<number, { call: ToolCall; whole: boolean }>();
+
+  add(chunk: ChunkBody): void {
+    const message = this.#message;
+    switch (chunk.type) {
+      case "text_delta":
+        message.content += chunk.text;
+        break;
+      case "reasoning_delta":
+        message.reasoning += chunk.reasoning ?? "";
+        message.reasoning_details.push(...(chunk.reasoning_details ?? []));
+        break;
+      case "tool_call_delta":
+        for (const { index, id, name, arguments: more } of chunk.tool_calls) {
+          const was = this.#calls.get(index)?.call ?? { id: "", name: "", arguments: "" };
+          const call = { id: id ?? was.id, name: name ?? was.name, arguments: was.arguments + more };
+          this.#calls.set(index, { call, whole: false });
+        }
+        break;
+      case "tool_call":
+        for (const { index, ...call } of chunk.tool_calls) this.#calls.set(index, { call, whole: true });
+        break;
+      case "tool_result":
+        // The first result of a step ends its assistant message; the others follow it.
+        if (this.#calls.size > 0) this.earlier.push(this.message("completed"));
+        this.earlier.push(chunk.message);
+        this.#replace(emptyMessage());
+        break;
+      case "retry":
+      case "done":
+      case "cancelled":
+      case "error":
+        this.#replace(chunk.message);
+    }
+  }
+
+  /** A copy of the assistant message as it stands. */
+  message(status: RunStatus = this.#message.status): AssistantMessage {
+    const message = this.#message;
+    const calls = [...this.#calls].sort(([a], [b]) => a - b).map(([, entry]) => entry);
+    const callsThatAre = (whole: boolean): ToolCall[] => calls.filter((c) => c.whole === whole).map((c) => c.call);
+    return {
+      ...message,
+      reasoning_details: [...message.reasoning_details],
+      tool_calls: [...message.tool_calls, ...callsThatAre(true)],
+      incomplete_tool_calls: [...message.incomplete_tool_calls, ...callsThatAre(false)],
+      status,
+    };
+  }
+
+  #replace(message: AssistantMessage): void {
+    this.#message = { ...message, reasoning_details: [...message.reasoning_details] };
+    this.#calls.clear();
+  }
+}

@@ -1,0 +1,146 @@
+import type { Chunk, LastChunk } from "../../model/chunk.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import type { RunError } from "../../model/run.ts";
+import { isContent, isLastChunk } from "../../model/transcript.ts";
+import {
+  type CompletionOptions,
+  callersCalls,
+  callOf,
+  detailsOf,
+  errorBody,
+  finishReasonOf,
+  statusOf,
+  usageOf,
+  weirOf,
+} from "./response.ts";
+import { Unfencer, unfenced } from "./unfence.ts";
+
+const TAKEN_BACK =
+  "A recovery replaced part of this run's answer, which a stream cannot show. Ask for it with stream: false.";
+
+export interface EventOptions extends CompletionOptions {
+  includeUsage: boolean;
+  createdAt: number;
+}
+
+/** Turns one run's chunks, from its start, into the events of an OpenAI stream. */
+export class CompletionEvents {
+  /** Whether the run has had content. Until then there are no events, so it can still fail as an HTTP error. */
+  begun = false;
+
+  readonly #options: EventOptions;
+  #id = "";
+  /** The JSON that every event starts with. */
+  #opening = "";
+  #roleSent = false;
+  #textSent = false;
+  #stepBreak = "";
+  /** How much of the message being written has gone out. */
+  #shown = { text: 0, reasoning: 0, call: false };
+  #givenUp = false;
+  readonly #unfencer: Unfencer | undefined;
+  /** Only the last step's text is the JSON, and which step that is shows at the end. */
+  readonly #holdsText: boolean;
+
+  constructor(options: EventOptions) {
+    this.#options = options;
+    this.#holdsText = options.json && options.serverTools;
+    if (options.json && !options.serverTools) this.#unfencer = new Unfencer();
+  }
+
+  add(chunk: Chunk): string {
+    if (this.#givenUp) return "";
+    this.begun ||= isContent(chunk);
+    if (isLastChunk(chunk)) return this.#end(chunk);
+    switch (chunk.type) {
+      case "text_delta":
+        if (this.#holdsText) return "";
+        this.#shown.text += chunk.text.length;
+        return this.#text(this.#unfencer?.push(chunk.text) ?? chunk.text);
+      case "reasoning_delta":
+        this.#shown.reasoning += chunk.reasoning?.length ?? 0;
+        // Clients know one name or the other.
+        return chunk.reasoning ? this.#delta({ reasoning: chunk.reasoning, reasoning_content: chunk.reasoning }) : "";
+      case "tool_call_delta": {
+        if (this.#options.serverTools) return "";
+        this.#shown.call = true;
+        const tool_calls = chunk.tool_calls.map(({ index, id, name, arguments: more }) => ({
+          index,
+          id,
+          type: id && "function",
+          function: { name, arguments: more },
+        }));
+        return this.#delta({ tool_calls });
+      }
+      case "tool_result":
+        this.#shown = { text: 0, reasoning: 0, call: false };
+        if (this.#textSent) this.#stepBreak = "\n\n";
+        return "";
+      case "start":
+        this.#id = chunk.run_id;
+        return this.#answeredBy(chunk.model);
+      case "retry": {
+        // Only a run that was started without a stream may take something back.
+        const { text, reasoning, call } = this.#shown;
+        this.#givenUp = call || chunk.message.content.length < text || chunk.message.reasoning.length < reasoning;
+        return this.#givenUp ? errorEvent({ ...chunk.error, message: TAKEN_BACK }) : this.#answeredBy(chunk.model);
+      }
+      default:
+        return "";
+    }
+  }
+
+  #answeredBy(model: string): string {
+    const { kind, createdAt } = this.#options;
+    const object = kind === "chat" ? "chat.completion.chunk" : "text_completion";
+    this.#opening = JSON.stringify({ id: this.#id, object, created: Math.floor(createdAt / 1000), model }).slice(0, -1);
+    return "";
+  }
+
+  #text(delta: string): string {
+    if (!delta) return "";
+    const text = this.#stepBreak + delta;
+    this.#stepBreak = "";
+    this.#textSent = true;
+    return this.#options.kind === "chat"
+      ? this.#delta({ content: text })
+      : this.#event({ choices: [{ index: 0, text, logprobs: null, finish_reason: null }] });
+  }
+
+  #delta(fields: JsonObject): string {
+    if (this.#options.kind === "text") return "";
+    const delta = this.#roleSent ? fields : { role: "assistant", ...fields };
+    this.#roleSent = true;
+    return this.#event({ choices: [{ index: 0, delta, finish_reason: null }] });
+  }
+
+  #end(last: LastChunk): string {
+    if (last.type === "error") return errorEvent(last.error);
+    const { kind, serverTools, includeUsage } = this.#options;
+    const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...callOf(call) })) : [];
+    // All in one delta, since OpenAI's own client keeps only the last value of a field that it does not know.
+    const reasoning_details = detailsOf(last.message);
+    const choice = {
+      index: 0,
+      ...(kind === "chat" ? { delta: {} } : { text: "", logprobs: null }),
+      finish_reason: finishReasonOf(last.finish_reason),
+    };
+    return [
+      this.#text(this.#holdsText ? unfenced(last.message.content) : (this.#unfencer?.finish() ?? "")),
+      this.#roleSent ? "" : this.#delta({ content: "" }),
+      calls.length > 0 ? this.#delta({ tool_calls: calls }) : "",
+      reasoning_details ? this.#delta({ reasoning_details }) : "",
+      this.#event({ choices: [choice], weir: weirOf(last) }),
+      includeUsage ? this.#event({ choices: [], usage: usageOf(last), weir: weirOf(last) }) : "",
+      "data: [DONE]\n\n",
+    ].join("");
+  }
+
+  #event(fields: JsonObject): string {
+    return `data: ${this.#opening},${JSON.stringify(fields).slice(1)}\n\n`;
+  }
+}
+
+function errorEvent(error: RunError): string {
+  return `data: ${JSON.stringify(errorBody(error.code, error.message, statusOf(error)))}\n\n`;
+}

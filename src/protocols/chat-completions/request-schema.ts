@@ -1,0 +1,76 @@
+import * as z from "zod/mini";
+import { jsonObject } from "../../model/helpers/fields.ts";
+import { MAX_MESSAGES } from "../../model/limits.ts";
+
+// Only what Weir has to translate. Other fields pass, and what has a native twin is checked as that.
+
+const text = z.object({ type: z.literal("text"), text: z.string() });
+const refusal = z.object({ type: z.literal("refusal"), refusal: z.string() });
+const image = z.object({
+  type: z.literal("image_url"),
+  image_url: z.union([z.string(), z.object({ url: z.string(), detail: z.optional(z.unknown()) })]),
+});
+const content = z.union([z.string(), z.array(z.discriminatedUnion("type", [text, refusal, image]))]);
+
+const message = z.object({
+  role: z.enum(["system", "developer", "user", "assistant", "tool"]),
+  content: z.optional(content),
+  name: z.optional(z.unknown()),
+  tool_call_id: z.optional(z.string()),
+  refusal: z.optional(z.string()),
+  reasoning: z.optional(z.string()),
+  reasoning_content: z.optional(z.string()),
+  reasoning_details: z.optional(z.array(jsonObject)),
+  tool_calls: z.optional(
+    z.array(
+      z.object({ id: z.string(), function: z.object({ name: z.string(), arguments: z._default(z.string(), "") }) }),
+    ),
+  ),
+});
+
+const common = {
+  stream: z.optional(z.boolean()),
+  stream_options: z.optional(z.object({ include_usage: z.optional(z.boolean()) })),
+};
+
+const definition = z.object({
+  name: z.string(),
+  description: z.optional(z.string()),
+  parameters: z.optional(jsonObject),
+  strict: z.optional(z.boolean()),
+});
+
+export const chatRequest = z.looseObject({
+  ...common,
+  messages: z.array(message).check(z.minLength(1), z.maxLength(MAX_MESSAGES)),
+  max_completion_tokens: z.optional(z.int().check(z.gte(1))),
+  reasoning: z.optional(z.looseObject({ effort: z.optional(z.string()) })),
+  tools: z.optional(z.array(z.object({ type: z.literal("function"), function: definition }))),
+  tool_choice: z.optional(
+    z.union([
+      z.enum(["auto", "none", "required"]),
+      z.object({ type: z.literal("function"), function: z.object({ name: z.string() }) }),
+    ]),
+  ),
+  response_format: z.optional(
+    z.discriminatedUnion("type", [
+      z.object({ type: z.enum(["text", "json_object"]) }),
+      z.object({
+        type: z.literal("json_schema"),
+        json_schema: z.object({ schema: jsonObject, description: z.optional(z.string()) }),
+      }),
+    ]),
+  ),
+});
+
+export const textRequest = z.looseObject({
+  ...common,
+  prompt: z.union([
+    z.string(),
+    z
+      .array(z.string())
+      .check(z.refine((prompts) => prompts.length === 1, "must be one prompt, since a run has one answer")),
+  ]),
+});
+
+export type ChatMessage = z.output<typeof message>;

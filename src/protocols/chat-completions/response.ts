@@ -1,0 +1,131 @@
+import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import type { AssistantMessage, ToolCall } from "../../model/message.ts";
+import type { FinishReason, Run, RunError } from "../../model/run.ts";
+import { unfenced } from "./unfence.ts";
+
+/** Which of OpenAI's two routes is being answered. */
+export type CompletionKind = "chat" | "text";
+
+export interface CompletionReply {
+  kind: CompletionKind;
+  stream: boolean;
+  json: boolean;
+  includeUsage: boolean;
+}
+
+export interface CompletionOptions {
+  kind: CompletionKind;
+  /** The client will parse the text as JSON. */
+  json: boolean;
+  /** Weir's own tool calls must not reach a client, which would try to run them. */
+  serverTools: boolean;
+}
+
+type Ending = Pick<Run, "message" | "finish_reason" | "usage" | "cost_info" | "warnings">;
+
+const PASSED_ON_STATUSES = [400, 404, 413, 429];
+
+export function errorBody(code: string, message: string, status: number): JsonObject {
+  const types: Record<number, string> = {
+    401: "authentication_error",
+    402: "insufficient_quota",
+    403: "permission_error",
+    429: "rate_limit_error",
+  };
+  return {
+    error: {
+      message,
+      type: types[status] ?? (status < 500 ? "invalid_request_error" : "server_error"),
+      param: null,
+      code,
+    },
+  };
+}
+
+export function statusOf({ code, provider_status = 0 }: RunError): number {
+  if (PASSED_ON_STATUSES.includes(provider_status)) return provider_status;
+  return code === "timeout" ? 504 : 502;
+}
+
+/** Weir has already retried, so the client's own retries would only multiply the calls. */
+export function failureResponse(error: RunError): Response {
+  const status = statusOf(error);
+  return Response.json(errorBody(error.code, error.message, status), {
+    status,
+    headers: { "x-should-retry": "false" },
+  });
+}
+
+export function errorResponse({ code, message, headers }: ApiError): Response {
+  const status = ERROR_STATUS[code];
+  const retry = { "x-should-retry": String(code === "rate_limited" || code === "internal") };
+  return Response.json(errorBody(code, message, status), { status, headers: { ...headers, ...retry } });
+}
+
+export function finishReasonOf(reason: FinishReason | null): string {
+  return reason === null || reason === "other" ? "stop" : reason;
+}
+
+export function usageOf({ usage, cost_info }: Ending): JsonObject {
+  return {
+    prompt_tokens: usage.input_tokens,
+    completion_tokens: usage.output_tokens,
+    total_tokens: usage.total_tokens,
+    prompt_tokens_details: { cached_tokens: usage.cached_tokens, cache_write_tokens: usage.cache_write_tokens },
+    completion_tokens_details: { reasoning_tokens: usage.reasoning_tokens },
+    cost: cost_info?.total_cost ?? null,
+    estimated: usage.estimated,
+  };
+}
+
+/** What OpenAI's shapes have no place for. */
+export function weirOf({ message: { status }, warnings }: Ending): JsonObject {
+  return status === "completed" && warnings.length > 0 ? { status, warnings } : { status };
+}
+
+export function callOf({ id, name, arguments: input }: ToolCall): JsonObject {
+  return { id, type: "function", function: { name, arguments: input } };
+}
+
+/** The calls that are the caller's to answer. As at OpenAI, one that the token limit cut is shown as it is. */
+export function callersCalls({ message, finish_reason }: Ending, serverTools: boolean): ToolCall[] {
+  if (serverTools && finish_reason !== "tool_calls") return [];
+  return finish_reason === "length" ? [...message.tool_calls, ...message.incomplete_tool_calls] : message.tool_calls;
+}
+
+export function detailsOf({ reasoning_details }: AssistantMessage): JsonObject[] | undefined {
+  return reasoning_details.length > 0 ? reasoning_details : undefined;
+}
+
+/** A run that completed or was cancelled, as one completion. */
+export function completionOf(run: Run, { kind, json, serverTools }: CompletionOptions): JsonObject {
+  const content = json ? unfenced(run.message.content) : run.message.content;
+  const reasoning = run.message.reasoning || undefined;
+  const calls = callersCalls(run, serverTools).map(callOf);
+  const message = {
+    role: "assistant",
+    content: content || (calls.length > 0 ? null : ""),
+    refusal: null,
+    reasoning,
+    reasoning_content: reasoning,
+    reasoning_details: detailsOf(run.message),
+    tool_calls: calls.length > 0 ? calls : undefined,
+  };
+  return {
+    id: run.id,
+    object: kind === "chat" ? "chat.completion" : "text_completion",
+    created: Math.floor(Date.parse(run.created_at) / 1000),
+    model: run.model,
+    choices: [
+      {
+        index: 0,
+        ...(kind === "chat" ? { message } : { text: content }),
+        logprobs: null,
+        finish_reason: finishReasonOf(run.finish_reason),
+      },
+    ],
+    usage: usageOf(run),
+    weir: weirOf(run),
+  };
+}

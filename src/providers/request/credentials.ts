@@ -1,0 +1,56 @@
+import type { Provider } from "../../config/built-in.ts";
+import { secretOf, type WeirEnv } from "../../config/env.ts";
+import type { Names } from "../../config/targets.ts";
+import { awsKeys, signedHeaders } from "../bedrock/sigv4.ts";
+import { formatOf } from "../formats.ts";
+import { accessToken, forgetToken } from "../google/service-account.ts";
+import type { ProviderRequest } from "./build.ts";
+
+/** What the operator has to do before this provider can be called, if anything. */
+export function missingCredentials(provider: Provider, env: WeirEnv): string | undefined {
+  const name = provider.api_key_env;
+  if (!name) return undefined;
+  const key = secretOf(env, name);
+  if (key) {
+    return isServiceAccount(key) || /^[ -~]+$/.test(key)
+      ? undefined
+      : `The secret ${name} has characters that no key has. Set it again.`;
+  }
+  const signs = provider.format === "bedrock";
+  if (signs && awsKeys(env)) return undefined;
+  const names = signs ? `${name}, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY` : name;
+  return `Set the secret ${names}: in .dev.vars locally, or with "npx wrangler secret put ${name}".`;
+}
+
+/** The providers that can be called as they are. */
+export function usableProviders({ providers }: Names, env: WeirEnv): Provider[] {
+  return [...providers.values()].filter((provider) => !missingCredentials(provider, env));
+}
+
+/** The headers that authorize one request. */
+export async function credentials(
+  provider: Provider,
+  env: WeirEnv,
+  request: ProviderRequest,
+  signal: AbortSignal,
+): Promise<Record<string, string>> {
+  const key = provider.api_key_env && secretOf(env, provider.api_key_env);
+  if (!key) {
+    const keys = provider.format === "bedrock" && awsKeys(env);
+    return keys ? signedHeaders(keys, provider.region, request) : {};
+  }
+  if (isServiceAccount(key)) return { authorization: `Bearer ${await accessToken(key, signal)}` };
+  const header = (provider.auth_header ?? formatOf(provider).authHeader).toLowerCase();
+  return { [header]: header === "authorization" ? `Bearer ${key}` : key };
+}
+
+/** The provider answered 401, so a token that was kept for it must not be sent again. */
+export function dropCachedCredentials(provider: Provider, env: WeirEnv): void {
+  const key = provider.api_key_env && secretOf(env, provider.api_key_env);
+  if (key) forgetToken(key);
+}
+
+/** The secret is Google's JSON key file rather than a key. */
+function isServiceAccount(secret: string): boolean {
+  return secret.startsWith("{");
+}

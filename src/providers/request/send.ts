@@ -1,0 +1,73 @@
+import type { Provider } from "../../config/built-in.ts";
+import type { WeirEnv } from "../../config/env.ts";
+import { KIB } from "../../model/limits.ts";
+import { Timer } from "../../platform/time.ts";
+import { formatOf } from "../formats.ts";
+import type { ProviderRequest } from "./build.ts";
+import { credentials, dropCachedCredentials } from "./credentials.ts";
+
+const MAX_REDIRECTS = 3;
+
+/** An error's words are at its start; the rest may be endless, or never come. */
+const MAX_ERROR_BYTES = 64 * KIB;
+const ERROR_BODY_WAIT_MS = 2000;
+
+export interface SendOptions {
+  env: WeirEnv;
+  signal: AbortSignal;
+  /** Told the headers that went out, since a token made for this call is a secret too. */
+  onHeaders?(headers: Record<string, string>): void;
+}
+
+/** Posts a request with the provider's credentials. A redirect is only followed within the same origin. */
+export async function send(provider: Provider, request: ProviderRequest, options: SendOptions): Promise<Response> {
+  const { env, signal } = options;
+  const { body } = request;
+  const format = formatOf(provider);
+  if (format.respond) return format.respond(body, signal);
+
+  let { url } = request;
+  for (let redirects = 0; ; redirects++) {
+    const secret = await credentials(provider, env, { url, body }, signal);
+    options.onHeaders?.(secret);
+    const headers = new Headers({ "content-type": "application/json", ...format.headers });
+    for (const [name, value] of Object.entries({ ...provider.headers, ...secret })) headers.set(name, value);
+    const response = await fetch(url, { method: "POST", headers, body, signal, redirect: "manual" });
+    if (response.status === 401) dropCachedCredentials(provider, env);
+
+    const location = response.headers.get("location");
+    if (location === null || response.status < 300 || response.status > 399) return response;
+    await response.body?.cancel();
+    const next = URL.parse(location, url);
+    const keepsBody = response.status === 307 || response.status === 308;
+    if (!keepsBody || next?.origin !== new URL(url).origin || redirects === MAX_REDIRECTS) {
+      const words = `It redirects to ${next?.origin}, and Weir does not follow with a key. Correct the base_url.`;
+      return new Response(words, { status: response.status });
+    }
+    url = next.href;
+  }
+}
+
+/** The start of an error response's body. */
+export async function readErrorBody(response: Response): Promise<string> {
+  const reader = response.body?.getReader();
+  if (!reader) return "";
+  const stop = (): void => void reader.cancel().catch(() => undefined);
+  const timeout = new Timer();
+  timeout.start(ERROR_BODY_WAIT_MS, stop);
+  const decoder = new TextDecoder();
+  let text = "";
+  try {
+    for (let size = 0; size < MAX_ERROR_BYTES; ) {
+      const { done, value } = await reader.read();
+      if (done) break;
+      size += value.length;
+      text += decoder.decode(value, { stream: true });
+    }
+  } catch {
+    // The status is the finding; what arrived before the break still explains it.
+  }
+  timeout.stop();
+  stop();
+  return text;
+}

@@ -1,0 +1,182 @@
+import {
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  isObject,
+  type JsonObject,
+  own,
+  parseJson,
+} from "../../model/helpers/json.ts";
+import type { RunError } from "../../model/run.ts";
+
+/** Why a provider call failed. Its message may still hold a secret. */
+export interface Failure extends RunError {
+  /** How long the provider asked Weir to wait. */
+  retryAfterMs?: number;
+  /** The message quotes a page rather than an error, so little of it is worth keeping. */
+  quotesPage?: boolean;
+}
+
+/** The status that an error's name stands for when it arrives inside a 200. */
+const STATUS_BY_NAME: Record<string, number> = {
+  invalid_request_error: 400,
+  invalid_prompt: 400,
+  invalid_argument: 400,
+  validationexception: 400,
+  authentication_error: 401,
+  invalid_api_key: 401,
+  unauthenticated: 401,
+  billing_error: 402,
+  permission_error: 403,
+  permission_denied: 403,
+  accessdeniedexception: 403,
+  not_found_error: 404,
+  model_not_found: 404,
+  resourcenotfoundexception: 404,
+  modeltimeoutexception: 408,
+  request_too_large: 413,
+  rate_limit_error: 429,
+  rate_limit_exceeded: 429,
+  insufficient_quota: 429,
+  resource_exhausted: 429,
+  throttlingexception: 429,
+  modelnotreadyexception: 429,
+  api_error: 500,
+  server_error: 500,
+  internalserverexception: 500,
+  modelstreamerrorexception: 500,
+  serviceunavailableexception: 503,
+  timeout_error: 504,
+  overloaded_error: 529,
+};
+
+const SPENT_QUOTA = /insufficient_quota|credit_balance_exhausted|spend_limit|usage_limit_exceeded|billing_hard_limit/;
+const BAD_KEY = /api_key_invalid|invalid_api_key|api key not valid|incorrect api key|api key expired/;
+const CONTENT_POLICY =
+  /content[_ ]?(?:filter|policy|management policy)|responsibleaipolicy|moderation|data_inspection_failed|safety system|violating our usage polic|content exists risk/;
+const CONTEXT_LENGTH =
+  /context[_ ](?:length|window|size|limit)|(?:prompt|input) (?:is )?too long|input tokens exceeded|too many (?:input )?tokens|input token count|maximum prompt length|reduce the length of the messages/;
+
+/** A failure that is Weir's own finding rather than the provider's statement. */
+export function failure(code: RunError["code"], message: string, retryable: boolean): Failure {
+  return { code, message, retryable };
+}
+
+/** Reads a response that is not a 2xx. */
+export function httpFailure(status: number, headers: Headers, body: string): Failure {
+  const parsed = parseJson(body);
+  const value = Array.isArray(parsed) ? parsed[0] : parsed;
+  const words = messageIn(value) || plainText(body) || "The body was empty.";
+  const found = classify(status, words, errorIn(value), headers.get("x-amzn-errortype") ?? "");
+  const advice = headers.get("x-should-retry");
+  return {
+    ...found,
+    message: messageIn(value) ? words : `The provider answered ${status}: ${words}`,
+    quotesPage: !messageIn(value),
+    retryable: found.retryable && advice !== "false",
+    retryAfterMs: waitInHeaders(headers) ?? found.retryAfterMs,
+  };
+}
+
+/** Reads an error that arrived inside a 200. `name` is the event's name in the framing. */
+export function streamFailure(event: JsonObject, name: string = ""): Failure {
+  const error = errorIn(event);
+  const stated = [error.status_code, error.code, error.status, error.http_status_code, event.status_code]
+    .map((value) => asCount(Number(value)))
+    .find((status) => status !== undefined && status >= 400 && status < 600);
+  const named = [error.code, error.type, error.status, name]
+    .map((value) => own(STATUS_BY_NAME, asString(value).toLowerCase()))
+    .find(Boolean);
+  return classify(stated ?? named, messageIn(event) || JSON.stringify(event), error, name);
+}
+
+/** Whether an `error` field says anything. Some servers put an empty one on every event. */
+export function isError(error: unknown): boolean {
+  return isObject(error) ? Object.values(error).some(Boolean) : Boolean(error);
+}
+
+/** The visible words of a body that is not JSON, such as a proxy's error page. */
+export function plainText(body: string): string {
+  const visible = body.slice(0, 16_384).replace(/<(style|script)\b.*?<\/\1>|<[^<>]*>/gis, " ");
+  return visible.replace(/\s+/g, " ").trim();
+}
+
+function errorIn(value: unknown): JsonObject {
+  const outer = asObject(value);
+  return isObject(outer.error) ? outer.error : outer;
+}
+
+function messageIn(value: unknown): string {
+  const outer = asObject(value);
+  const error = errorIn(value);
+  const words = [error.message, error.Message, outer.message, outer.error, error.detail, outer.detail].find(Boolean);
+  const message = typeof words === "string" ? words : words ? JSON.stringify(words) : "";
+  // OpenRouter's own message can be as bare as "Provider returned error".
+  const upstream = asString(asObject(error.metadata).raw);
+  return upstream ? `${message}: ${upstream}` : message;
+}
+
+function classify(status: number | undefined, message: string, error: JsonObject, name: string): Failure {
+  const details = asObjects(error.details);
+  const labels = [name, error.code, error.type, asObject(error.innererror).code, asObject(error.details).error_code]
+    .concat(details.map((detail) => detail.reason))
+    .map(asString)
+    .join(" ")
+    .toLowerCase();
+  const evidence = `${labels} ${message.slice(0, 4096).toLowerCase()}`;
+  const as = (code: RunError["code"], retryable: boolean): Failure => ({
+    ...failure(code, message, retryable),
+    ...(status !== undefined && { provider_status: status }),
+    retryAfterMs: waitInDetails(details),
+  });
+
+  if (status === 429) return as("provider_rate_limited", !SPENT_QUOTA.test(labels));
+  // A 5xx is the server's own trouble, whatever its words mention; only an exact label says otherwise.
+  const said = status !== undefined && status >= 500 ? labels : evidence;
+  if (status === 401 || BAD_KEY.test(said)) return as("provider_auth", false);
+  if (CONTENT_POLICY.test(said)) return as("content_filter", false);
+  if (status === 403) return as("provider_auth", false);
+  if (CONTEXT_LENGTH.test(said)) return as("context_length", false);
+  const passing = status === undefined || status === 408 || status === 409 || status >= 499;
+  return as("provider_error", passing && !SPENT_QUOTA.test(labels));
+}
+
+function waitInHeaders(headers: Headers): number | undefined {
+  const number = (name: string): number => Number(headers.get(name)?.trim() || Number.NaN);
+  const waits = [
+    number("retry-after-ms"),
+    number("x-ms-retry-after-ms"),
+    number("retry-after") * 1000,
+    Math.max(0, Date.parse(headers.get("retry-after") ?? "") - Date.now()),
+  ];
+  const wait = waits.find((ms) => Number.isFinite(ms) && ms >= 0);
+  return wait === undefined ? undefined : Math.ceil(wait);
+}
+
+/** Google puts the wait in the body, as a duration like "48.9s". */
+function waitInDetails(details: JsonObject[]): number | undefined {
+  const seconds = details.map((detail) => Number.parseFloat(asString(detail.retryDelay))).find((delay) => delay >= 0);
+  return seconds === undefined ? undefined : Math.ceil(seconds * 1000);
+}
+
+/** Which of the things that Weir adds to a request by itself a 400 complains of, if any. */
+export function refusedPart({ provider_status, message }: Failure): "reasoning details" | "token limit" | undefined {
+  if (provider_status !== 400 && provider_status !== 422) return undefined;
+  if (/signature|thinking.{0,40}block|encrypted.content|reasoning.{0,40}item|item.{0,80}reasoning/i.test(message)) {
+    return "reasoning details";
+  }
+  const namesLimit = /max(?:imum)?[_ ]?(?:completion|output)?[_ ]?tokens|in the completion/i.test(message);
+  const tooHigh = /too large|exceed|greater|at most|less than or|maximum|valid range|>/i.test(message);
+  return namesLimit && tooHigh && !/minimum|budget_tokens/i.test(message) ? "token limit" : undefined;
+}
+
+/** The call failed before a request was sent. */
+export class CallNotSent extends Error {
+  readonly failure: Failure;
+
+  constructor(found: Failure) {
+    super(found.message);
+    this.failure = found;
+  }
+}

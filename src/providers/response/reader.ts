@@ -1,0 +1,150 @@
+import type { ChunkBody } from "../../model/chunk.ts";
+import { isObject } from "../../model/helpers/json.ts";
+import type { FinishReason } from "../../model/run.ts";
+import { isContent } from "../../model/transcript.ts";
+import type { Decoder, WireFormat } from "../format.ts";
+import { Answer, type AnswerOptions } from "./answer.ts";
+import { type Failure, failure, isError, plainText, streamFailure } from "./failure.ts";
+import type { Framer } from "./framing/framing.ts";
+
+export interface ReaderOptions extends AnswerOptions {
+  /** If set, chunks carry what this makes of their event as `raw`, and `unknown` chunks are emitted. */
+  raw?(event: unknown): unknown;
+  warn(warning: string): void;
+}
+
+export interface Completion {
+  finishReason: FinishReason;
+  /** The model ended its turn by itself, yet some call's arguments are not JSON. */
+  malformedCalls: boolean;
+}
+
+export type Outcome = Completion | { failure: Failure };
+
+/** Enough of a page to find its title in. */
+const STRAY_TEXT_LENGTH = 16_384;
+
+/** Turns the bytes of a 200 response into chunks, synchronously, and judges how it ended. */
+export class ResponseReader {
+  readonly answer: Answer;
+  readonly #format: WireFormat;
+  readonly #options: ReaderOptions;
+  readonly #framer: Framer;
+  readonly #decoder: Decoder;
+  #raw: unknown;
+  #understood = false;
+  #sawContent = false;
+  #sawUnknown = false;
+  #stray = "";
+
+  constructor(format: WireFormat, options: ReaderOptions) {
+    this.#format = format;
+    this.#options = options;
+    this.answer = new Answer({ ...options, emit: (chunk) => this.#emit(chunk) });
+    this.#decoder = format.decoder(this.answer);
+    this.#framer = format.framing({
+      event: (value, name) => this.#event(value, name),
+      malformed: (text) => this.#malformed(text),
+      broken: (reason) => this.#fail(failure("provider_error", reason, true)),
+      oversized: (start) => this.#oversized(start),
+    });
+  }
+
+  /** Nothing more needs to be read. */
+  get over(): boolean {
+    return this.answer.ended || this.answer.failure !== undefined;
+  }
+
+  /** The answer is whole; only its usage and its end marker may still come. */
+  get finished(): boolean {
+    return this.answer.finishReason !== undefined && !this.#format.endsWithBody;
+  }
+
+  feed(bytes: Uint8Array): void {
+    if (!this.over) this.#framer.feed(bytes);
+  }
+
+  /** Ends the reading. `cut` is why the connection ended, if it did not end cleanly. */
+  conclude(cut?: Failure): Outcome {
+    const { answer } = this;
+    if (!this.over) this.#framer.end();
+    const whole = answer.ended || (cut ? this.finished : answer.finishReason !== undefined);
+    const failed = answer.failure ?? (whole ? this.#otherFormat() : (cut ?? this.#unfinished()));
+    if (failed) {
+      this.abandon();
+      return { failure: failed };
+    }
+    const stated = answer.finishReason ?? "stop";
+    const stopped = stated === "length" || stated === "content_filter";
+    const calls = answer.closeToolCalls(!stopped);
+    if (stated === "content_filter") return { finishReason: stated, malformedCalls: false };
+    // Some servers say "tool_calls" even when the token limit cut the arguments.
+    if (calls.cut > 0) return { finishReason: "length", malformedCalls: !stopped };
+    const plain = stated === "tool_calls" ? "stop" : stated;
+    return { finishReason: calls.whole > 0 ? "tool_calls" : plain, malformedCalls: false };
+  }
+
+  /** Announces the calls that are already whole, when the rest will not be read. */
+  abandon(): void {
+    this.answer.closeToolCalls(false);
+  }
+
+  /** Several formats end in `[DONE]`, so that alone does not show that the events before it were read. */
+  #otherFormat(): Failure | undefined {
+    if (!this.#sawUnknown || this.#sawContent || this.answer.finishReason) return undefined;
+    const message =
+      "The provider's stream had no answer, only events of another format. Check its format and base_url.";
+    return { ...failure("provider_error", message, false), provider_status: 200 };
+  }
+
+  #unfinished(): Failure {
+    if (!this.#understood && this.#stray) return notAStream(this.#stray);
+    return failure("truncated", "The provider's stream ended before the answer was finished.", true);
+  }
+
+  #emit(chunk: ChunkBody): void {
+    if (chunk.type === "unknown") this.#sawUnknown = true;
+    else this.#understood = true;
+    this.#sawContent ||= isContent(chunk);
+    if (this.#raw !== undefined) this.#options.emit({ ...chunk, raw: this.#raw });
+    else if (chunk.type !== "unknown") this.#options.emit(chunk);
+  }
+
+  #event(value: unknown, name: string | undefined): void {
+    // Without `alt=sse`, and behind some proxies, Gemini's events come as one list.
+    for (const event of Array.isArray(value) ? value : [value]) {
+      if (this.over) return;
+      if (!isObject(event)) {
+        if (name === "error") this.#fail(streamFailure({ error: event }));
+        else this.#malformed(JSON.stringify(event));
+        continue;
+      }
+      this.#raw = this.#options.raw?.(event);
+      this.#decoder.event(event, name);
+      this.#raw = undefined;
+      if (name === "error" || isError(event.error)) this.#fail(streamFailure(event, name));
+      if (name !== "body" || this.answer.finishReason) this.#understood = true;
+      else this.#stray ||= JSON.stringify(event).slice(0, STRAY_TEXT_LENGTH);
+    }
+  }
+
+  #malformed(text: string): void {
+    if (this.over) return;
+    this.#stray ||= text.slice(0, STRAY_TEXT_LENGTH);
+    this.#options.warn("The provider sent an event that is not JSON; it was skipped.");
+  }
+
+  #oversized(start: string | undefined): void {
+    const tooLarge = failure("output_limit", "The provider sent an event over the limit of 8 MiB.", false);
+    this.#fail(start?.startsWith("<") && !this.#understood ? notAStream(start) : tooLarge);
+  }
+
+  #fail(found: Failure): void {
+    this.answer.failure ??= found;
+  }
+}
+
+function notAStream(text: string): Failure {
+  const message = `The provider answered 200 with something that is not a model's answer: ${plainText(text)}`;
+  return { ...failure("provider_error", message, true), provider_status: 200, quotesPage: true };
+}

@@ -1,0 +1,33 @@
+import { logFault } from "../../model/errors.ts";
+import type { Failure } from "../../providers/response/failure.ts";
+import type { LiveRun } from "../live-run.ts";
+import type { RunInput } from "../records.ts";
+import { Step } from "./step.ts";
+import { summarize, withSummary } from "./summary.ts";
+import { runToolLoop } from "./tool-loop.ts";
+import { validateOutput } from "./validate-output.ts";
+
+/** Takes a run to its outcome. `interruption` is given when it goes on after a restart. */
+export async function generate(live: LiveRun, input: RunInput, interruption?: Failure): Promise<void> {
+  try {
+    if (input.summaryRequest && !interruption) await summarize(live, input.summaryRequest);
+    const prompt = withSummary(input.prompt, live.progress.summary?.text ?? input.summary);
+    const looping = live.meta.settings.server_tools.length > 0;
+    const completion = await (looping
+      ? runToolLoop(live, prompt, interruption)
+      : new Step(live, prompt).run(interruption));
+    if (!completion) return;
+    const { finishReason } = completion;
+    if (completion.malformedCalls) live.warn("A tool call's arguments are not JSON; see incomplete_tool_calls.");
+    const schema = finishReason === "tool_calls" ? undefined : prompt.response_schema;
+    const { content } = live.transcript.message();
+    live.end(schema ? await validateOutput(schema, content, finishReason) : { status: "completed", finishReason });
+  } catch (error) {
+    logFault("run", error);
+    live.fail({
+      code: "interrupted",
+      message: "A fault inside Weir stopped the run; its log has the index.",
+      retryable: true,
+    });
+  }
+}

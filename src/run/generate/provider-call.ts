@@ -1,0 +1,243 @@
+import type { Provider } from "../../config/built-in.ts";
+import { type Mask, secretMask, secretsInHeaders } from "../../config/secrets.ts";
+import { promptTokens, UsageMeter } from "../../cost/estimate.ts";
+import type { ChunkBody } from "../../model/chunk.ts";
+import { messageOf } from "../../model/errors.ts";
+import { parseJson } from "../../model/helpers/json.ts";
+import { excerpt } from "../../model/helpers/text.ts";
+import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
+import type { Prompt, Target } from "../../model/request.ts";
+import type { RunError } from "../../model/run.ts";
+import { isContent } from "../../model/transcript.ts";
+import type { UsageReport } from "../../model/usage.ts";
+import { Timer } from "../../platform/time.ts";
+import { formatOf } from "../../providers/formats.ts";
+import { buildRequest, originOf, type RequestOptions } from "../../providers/request/build.ts";
+import { readErrorBody, send } from "../../providers/request/send.ts";
+import { CallNotSent, type Failure, failure, httpFailure } from "../../providers/response/failure.ts";
+import { type Outcome, ResponseReader } from "../../providers/response/reader.ts";
+import type { RunSettings } from "../plan.ts";
+import type { CallRecord } from "../records.ts";
+import type { Services } from "../services.ts";
+import { Pacer } from "../stream/pacer.ts";
+
+/** Usage follows the finish reason at once. A server that then only sends comments is not waited for. */
+const AFTER_FINISH_MS = 3000;
+
+/** How long a cancelled call is read on for its true usage. */
+const DRAIN_MS = 300_000;
+
+/** Content that is still coming this long after it began shows a provider that is well, however long the answer. */
+const STEADY_MS = 5000;
+
+const MAX_MESSAGE_LENGTH = 2000;
+const MAX_PAGE_EXCERPT_LENGTH = 350;
+
+export interface CallOptions extends RequestOptions {
+  provider: Provider;
+  target: Target;
+  prompt: Prompt;
+  purpose?: CallRecord["purpose"];
+  settings: Pick<RunSettings, "timeouts" | "include_raw">;
+  emit(chunk: ChunkBody): void;
+  /** Sends on the chunks that have been emitted. */
+  flush(): void;
+  /** Called once, when content has been coming for some seconds. */
+  onSteady?(): void;
+}
+
+/** One request to a provider: its connection, its timeouts, and what it used. */
+export class ProviderCall {
+  readonly provider: Provider;
+  readonly target: Target;
+  /** Settles when the connection is closed, which after a drain is later than the run's end. Never rejects. */
+  readonly outcome: Promise<Outcome>;
+
+  readonly #options: CallOptions;
+  readonly #reader: ResponseReader;
+  readonly #meter: UsageMeter;
+  readonly #pacer: Pacer;
+  readonly #abort = new AbortController();
+  readonly #timeout = new Timer();
+  readonly #drain = new Timer();
+  readonly #startedAt = Date.now();
+  #mask: Mask;
+  #inputTokens: number | undefined;
+  #firstChunkMs: number | null = null;
+  #lastByteAt = 0;
+
+  #steadyAt = Number.POSITIVE_INFINITY;
+  #lengthAtFinish = -1;
+  #cut: Failure | undefined;
+  #result: Outcome | undefined;
+  #detached = false;
+  #keepDraining: ((upstream: string | undefined) => boolean) | undefined;
+
+  constructor(services: Services, options: CallOptions) {
+    const { provider, target, settings } = options;
+    this.provider = provider;
+    this.target = target;
+    this.#options = options;
+    this.#meter = new UsageMeter(target.model);
+    this.#pacer = new Pacer(options.flush);
+    this.#mask = secretMask(services.env, services.config);
+    this.#reader = new ResponseReader(formatOf(provider), {
+      origin: originOf(provider, target.model),
+      newCallId: () => `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`,
+      emit: (chunk) => this.#emit(chunk),
+      warn: options.warn,
+      raw: settings.include_raw ? (event) => parseJson(this.#mask(JSON.stringify(event))) : undefined,
+    });
+    const limit = settings.timeouts.first_chunk_ms;
+    this.#timeout.start(limit, () =>
+      this.#timeOut(`The provider sent no content within ${limit} ms (first_chunk_ms).`),
+    );
+    this.outcome = this.#run(services);
+  }
+
+  /** Characters of output so far. */
+  get outputLength(): number {
+    return this.#meter.length;
+  }
+
+  /** The provider has finished the answer, so closing the connection leaves nothing running. */
+  get finished(): boolean {
+    return this.#reader.finished || this.#reader.over;
+  }
+
+  /** The provider's final count, or the best estimate so far. */
+  usage(): UsageReport {
+    const { answer } = this.#reader;
+    if (answer.reportIsFinal && answer.report) return answer.report;
+    const inputTokens = (): number => (this.#inputTokens ??= promptTokens(this.#options.prompt, this.target.model));
+    const ended = answer.finishReason === "stop" || answer.finishReason === "tool_calls";
+    return this.#meter.estimate(answer.report, inputTokens, ended);
+  }
+
+  /** The call as it stands. */
+  record(): CallRecord {
+    const { answer } = this.#reader;
+    const { provider, model, prices } = this.target;
+    const failed = this.#result && "failure" in this.#result ? this.#result.failure : undefined;
+    // A provider that was still at work when Weir gave up has not refused, and bills the input.
+    const refused = failed && failed.code !== "timeout" && this.#firstChunkMs === null && !answer.report;
+    return {
+      provider,
+      model,
+      prices,
+      purpose: this.#options.purpose,
+      responseModel: answer.model && excerpt(answer.model, 256),
+      upstream: answer.upstream ? excerpt(answer.upstream, 256) : undefined,
+      generationId: answer.generationId ? excerpt(answer.generationId, 256) : undefined,
+      report: refused ? undefined : this.usage(),
+      estimated: !refused && !answer.reportIsFinal,
+      error: failed ? toRunError(failed) : null,
+      finished: this.finished || (this.#result !== undefined && !failed),
+      firstChunkMs: this.#firstChunkMs,
+      durationMs: Date.now() - this.#startedAt,
+    };
+  }
+
+  /** The run is over. Closes the connection, or reads on unseen to learn the usage for as long as `drain` says so. */
+  detach(drain?: (upstream: string | undefined) => boolean): void {
+    this.#keepDraining = drain;
+    this.#reader.abandon();
+    this.#detached = true;
+    if (drain) this.#drain.start(DRAIN_MS, () => this.#abort.abort());
+    else this.#abort.abort();
+  }
+
+  async #run(services: Services): Promise<Outcome> {
+    let outcome: Outcome;
+    try {
+      const response = await this.#send(services);
+      this.#reader.answer.generationId = response.headers.get("x-generation-id") ?? undefined;
+      if (response.ok) outcome = await this.#read(response.body);
+      else outcome = { failure: httpFailure(response.status, response.headers, await readErrorBody(response)) };
+    } catch (error) {
+      const unreachable = failure("provider_error", `The provider could not be reached: ${messageOf(error)}`, true);
+      outcome = { failure: this.#cut ?? (error instanceof CallNotSent ? error.failure : unreachable) };
+    }
+    this.#timeout.stop();
+    this.#drain.stop();
+    this.#abort.abort();
+    // Masked before it is shortened, so that no half of a secret is left.
+    if ("failure" in outcome)
+      outcome.failure.message = excerpt(
+        this.#mask(outcome.failure.message),
+        outcome.failure.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH,
+      );
+    this.#result = outcome;
+    return outcome;
+  }
+
+  /** Apart from `#run`, so that the request's body can be freed while the answer streams. */
+  #send({ env, config }: Services): Promise<Response> {
+    const { provider, target, prompt } = this.#options;
+    const onHeaders = (headers: Record<string, string>): void => {
+      this.#mask = secretMask(env, config, secretsInHeaders(headers));
+    };
+    return send(provider, buildRequest(provider, target, prompt, this.#options), {
+      env,
+      signal: this.#abort.signal,
+      onHeaders,
+    });
+  }
+
+  async #read(body: ReadableStream<Uint8Array> | null): Promise<Outcome> {
+    const source = body?.getReader();
+    try {
+      while (source && !this.#reader.over) {
+        const { done, value } = await source.read();
+        if (done) break;
+        this.#lastByteAt = Date.now();
+        this.#reader.feed(value);
+        this.#afterRead();
+      }
+    } catch (error) {
+      this.#cut ??= failure("truncated", `The provider's connection broke in the answer: ${messageOf(error)}`, true);
+    }
+    source?.cancel().catch(() => undefined);
+    return this.#reader.conclude(this.#cut);
+  }
+
+  #afterRead(): void {
+    if (!this.#detached) this.#pacer.afterRead(this.#lastByteAt);
+    else if (this.#meter.length > MAX_OUTPUT_BYTES || !this.#keepDraining?.(this.#reader.answer.upstream))
+      this.#abort.abort();
+    if (this.#reader.finished && this.#meter.length !== this.#lengthAtFinish) {
+      this.#lengthAtFinish = this.#meter.length;
+      this.#timeout.start(AFTER_FINISH_MS, () => this.#abort.abort());
+    }
+  }
+
+  #emit(chunk: ChunkBody): void {
+    this.#meter.add(chunk);
+    if (this.#firstChunkMs === null && isContent(chunk)) {
+      this.#firstChunkMs = Date.now() - this.#startedAt;
+      this.#steadyAt = Date.now() + STEADY_MS;
+      this.#watchIdle();
+    } else if (this.#lastByteAt >= this.#steadyAt && isContent(chunk)) {
+      this.#steadyAt = Number.POSITIVE_INFINITY;
+      this.#options.onSteady?.();
+    }
+    if (!this.#detached) this.#options.emit(chunk);
+  }
+
+  /** One timer that looks at the clock, rather than a new one for each read. */
+  #watchIdle(): void {
+    const limit = this.#options.settings.timeouts.idle_ms;
+    const left = this.#lastByteAt + limit - Date.now();
+    if (left > 0) this.#timeout.start(left, () => this.#watchIdle());
+    else this.#timeOut(`The provider sent nothing for ${limit} ms (idle_ms).`);
+  }
+
+  #timeOut(message: string): void {
+    this.#cut = failure("timeout", message, true);
+    this.#abort.abort();
+  }
+}
+
+export function toRunError({ retryAfterMs: _wait, quotesPage: _page, ...error }: Failure): RunError {
+  return error;
+}

@@ -1,0 +1,192 @@
+import { findProvider } from "../../config/targets.ts";
+import type { ChunkBody } from "../../model/chunk.ts";
+import { isBlank } from "../../model/helpers/text.ts";
+import type { AssistantMessage, Message } from "../../model/message.ts";
+import type { Prompt } from "../../model/request.ts";
+import { emptyMessage } from "../../model/transcript.ts";
+import { pause } from "../../platform/time.ts";
+import { type Failure, failure, refusedPart } from "../../providers/response/failure.ts";
+import type { Completion, Outcome } from "../../providers/response/reader.ts";
+import type { LiveRun } from "../live-run.ts";
+import { callBudgetFor } from "./call-budget.ts";
+import { ProviderCall, toRunError } from "./provider-call.ts";
+import { RepeatTrimmer } from "./repeat-trimmer.ts";
+import { decideRetry } from "./retry-policy.ts";
+import { health } from "./target-health.ts";
+import { ToolCallSorter } from "./tool-call-sorter.ts";
+
+/** A user turn, since current models refuse a history that ends with their own. */
+const GO_ON: Message = {
+  role: "user",
+  content:
+    "Your answer was cut off. Continue from exactly where it stopped, without repeating anything and without any preamble.",
+};
+
+/** Gets one assistant message out of the Targets, through retries, fallbacks and recoveries. */
+export class Step {
+  readonly #live: LiveRun;
+  readonly #prompt: Prompt;
+  /** What Weir added to the request by itself, and this Target has refused. */
+  readonly #refused = new Set<ReturnType<typeof refusedPart>>();
+  readonly #callersTools: ReadonlySet<string> | undefined;
+  #sorter: ToolCallSorter | undefined;
+  #sentCap = false;
+  /** The message that the last attempt went on from. */
+  #begunWith: AssistantMessage | undefined;
+
+  /** With `callersTools`, calls to those tools are held back; see `ToolCallSorter`. */
+  constructor(live: LiveRun, prompt: Prompt, callersTools?: ReadonlySet<string>) {
+    this.#callersTools = callersTools;
+    this.#live = live;
+    this.#prompt = prompt;
+  }
+
+  /** Undefined if the run has ended instead. `interruption` is the failure to begin by recovering from. */
+  async run(interruption?: Failure): Promise<Completion | undefined> {
+    let outcome = interruption ? { failure: interruption } : await this.#attempt();
+    while (outcome && "failure" in outcome) {
+      await this.#recover(outcome.failure);
+      outcome = await this.#attempt();
+    }
+    return outcome;
+  }
+
+  /** The chunks of the calls that the last attempt held back. */
+  heldCalls(): ChunkBody[] {
+    return this.#sorter?.release() ?? [];
+  }
+
+  async #attempt(): Promise<Outcome | undefined> {
+    const live = this.#live;
+    const { services, meta, target } = live;
+    const { max_cost } = meta.settings;
+    if (max_cost !== undefined) await services.catalog.require([...live.progress.calls, target]);
+    if (live.signal.aborted) return undefined;
+    const provider = findProvider(services.config, target.provider);
+    if (!provider) return { failure: failure("provider_error", `${target.provider} is no longer configured.`, false) };
+
+    const partial = live.transcript.message();
+    this.#begunWith = partial;
+    const prompt = this.#goingOnFrom(partial);
+    const budget = callBudgetFor(live, target, prompt);
+    if (budget?.isSpent) return void live.end({ status: "cancelled", reason: "max_cost" });
+    const tokenCap = this.#refused.has("token limit") ? undefined : budget?.tokenCap;
+    this.#sentCap = tokenCap !== undefined;
+
+    const trimmer = isBlank(partial.content) ? undefined : new RepeatTrimmer(partial.content);
+    const sorter = this.#callersTools?.size ? new ToolCallSorter(this.#callersTools) : undefined;
+    this.#sorter = sorter;
+    const emitText = (text: string, raw?: unknown): void => {
+      if (text) live.emit({ type: "text_delta", text, raw });
+    };
+    const emit = (chunk: ChunkBody): void => {
+      if (trimmer && chunk.type === "tool_call_delta") emitText(trimmer.finish());
+      if (trimmer && chunk.type === "text_delta") emitText(trimmer.push(chunk.text), chunk.raw);
+      else if (sorter) for (const sorted of sorter.sort(chunk)) live.emit(sorted);
+      else live.emit(chunk);
+      if (budget?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
+    };
+    const call = new ProviderCall(services, {
+      provider,
+      target,
+      prompt,
+      settings: meta.settings,
+      tokenCap,
+      withoutDetails: this.#refused.has("reasoning details"),
+      emit,
+      flush: () => live.flush(),
+      onSteady: () => health.note(target, meta, undefined, Date.now()),
+      warn: (warning) => live.warn(warning),
+    });
+    const outcome = await live.track(call);
+    if (!outcome) return undefined;
+    const failed = "failure" in outcome ? outcome.failure : undefined;
+    if (trimmer && !failed) emitText(trimmer.finish());
+    health.note(target, meta, failed, Date.now());
+    return outcome;
+  }
+
+  #goingOnFrom(partial: AssistantMessage): Prompt {
+    if (isBlank(partial.content)) return this.#prompt;
+    return { ...this.#prompt, messages: [...this.#prompt.messages, partial, GO_ON] };
+  }
+
+  /** Ends the run, or announces the next attempt and waits until it is due. */
+  async #recover(failed: Failure): Promise<void> {
+    const live = this.#live;
+    const { progress } = live;
+    const { settings } = live.meta;
+    const error = toRunError(failed);
+    if (progress.queue[0] === 0) progress.firstError = error;
+
+    const partial = live.transcript.message();
+    const afterContent = hasContent(partial);
+    const situation = {
+      ...settings,
+      failure: failed,
+      tries: progress.tries,
+      hasNext: progress.queue.length > 1,
+      afterContent,
+    };
+    const adapted = (!afterContent || settings.recovery !== "fail") && this.#adapt(failed);
+    const move = adapted ? { to: "same" as const, delayMs: 0 } : decideRetry({ ...situation, random: Math.random() });
+    if (move.to === "fail") return live.fail(error);
+    if (move.to === "exhausted")
+      return live.fail(error.code === "interrupted" ? error : (progress.firstError ?? error));
+
+    // An attempt that added no text has finished none of its reasoning.
+    const kept = this.#begunWith?.content === partial.content ? this.#begunWith : partial;
+    const message = settings.recovery === "continue" ? finishedPart(kept) : emptyMessage();
+    if (settings.append_only && takesBack(partial, message)) return live.fail(error);
+
+    if (move.to === "next") {
+      progress.queue.shift();
+      progress.tries = 0;
+      this.#refused.clear();
+    } else if (!adapted) progress.tries++;
+    const delay_ms = move.to === "same" ? move.delayMs : 0;
+    live.emit({ type: "retry", error, model: live.target.model, delay_ms, message });
+    // A crash loop must use up its tries.
+    live.save(error.code === "interrupted");
+    live.flush();
+    await pause(delay_ms, live.signal);
+  }
+
+  /** Whether the Target refused something that the request can do without, and has not been tried without it. */
+  #adapt(failed: Failure): boolean {
+    const part = refusedPart(failed);
+    const hasDetails = (): boolean =>
+      this.#prompt.messages.some((message) => message.role === "assistant" && message.reasoning_details?.length);
+    // A cap that is refused as too high is above the model's own limit, which then holds the ceiling.
+    const wasSent = part === "token limit" ? this.#sentCap : part !== undefined && hasDetails();
+    if (!wasSent || this.#refused.has(part)) return false;
+    this.#refused.add(part);
+    this.#live.warn(
+      `${this.#live.target.provider} refused the ${part} that Weir sent, so the request was sent again without.`,
+    );
+    return true;
+  }
+}
+
+function hasContent({
+  content,
+  reasoning,
+  reasoning_details,
+  tool_calls,
+  incomplete_tool_calls,
+}: AssistantMessage): boolean {
+  return [content, reasoning, reasoning_details, tool_calls, incomplete_tool_calls].some((part) => part.length > 0);
+}
+
+/** Whether putting `standing` in place of `sent` loses text, reasoning or a call. */
+function takesBack(sent: AssistantMessage, standing: AssistantMessage): boolean {
+  const calls = sent.tool_calls.length + sent.incomplete_tool_calls.length;
+  return calls > 0 || sent.content !== standing.content || sent.reasoning !== standing.reasoning;
+}
+
+/** What `continue` keeps: the text, and reasoning that text has followed. The model makes its tool calls anew. */
+function finishedPart(partial: AssistantMessage): AssistantMessage {
+  if (isBlank(partial.content)) return { ...emptyMessage(), content: partial.content };
+  const reasoning_details = partial.reasoning_details.filter((detail) => !detail.tool_call_id);
+  return { ...partial, reasoning_details, tool_calls: [], incomplete_tool_calls: [] };
+}

@@ -1,0 +1,86 @@
+import type { ToolCall } from "../../model/message.ts";
+import type { Prompt } from "../../model/request.ts";
+import type { Failure } from "../../providers/response/failure.ts";
+import type { Completion } from "../../providers/response/reader.ts";
+import { Toolbox, toolMessage } from "../../tools/toolbox.ts";
+import type { LiveRun } from "../live-run.ts";
+import { Step } from "./step.ts";
+
+const MAY_HAVE_RUN =
+  "This tool call was interrupted by a restart. It may or may not have run, and it was not run again.";
+
+/** Asks the model and runs the operator's tools, in turns, until an answer. Undefined if the run has ended instead. */
+export async function runToolLoop(
+  live: LiveRun,
+  prompt: Prompt,
+  interruption: Failure | undefined,
+): Promise<Completion | undefined> {
+  const { services, meta, progress } = live;
+  const toolbox = new Toolbox(services.env, services.config);
+  const callersTools = prompt.tools.map((tool) => tool.name);
+  let recovering = interruption;
+  if (progress.runningCalls) {
+    for (const call of progress.runningCalls)
+      live.emit({ type: "tool_result", message: toolMessage(call, { text: MAY_HAVE_RUN, isError: true }) });
+    progress.runningCalls = undefined;
+    recovering = undefined;
+    live.save(true);
+    live.flush();
+  }
+
+  try {
+    const problem = await toolbox.load(meta.settings.server_tools, services.tools, callersTools, live.signal);
+    if (problem) return void live.fail({ code: "provider_error", message: problem, retryable: true });
+    const tools = [...prompt.tools, ...toolbox.definitions];
+
+    while (progress.steps < meta.settings.max_steps) {
+      // A forced choice holds for the first step only, or no step could be the last.
+      const tool_choice = progress.steps === 0 || prompt.tool_choice === "none" ? prompt.tool_choice : undefined;
+      const messages = [...prompt.messages, ...live.transcript.earlier];
+      const step = new Step(live, { ...prompt, messages, tools, tool_choice }, new Set(callersTools));
+      const completion = await step.run(recovering);
+      if (!completion) return undefined;
+      recovering = undefined;
+      progress.steps++;
+      progress.tries = 0;
+
+      const calls = callsToRun(live, completion);
+      const held = step.heldCalls();
+      const endsHere = calls.length === 0 || held.length > 0;
+      if (calls.length > 0 && (endsHere || progress.steps < meta.settings.max_steps))
+        await runCalls(live, toolbox, calls);
+      for (const chunk of held) live.emit(chunk);
+      if (endsHere) return calls.length === 0 ? completion : { finishReason: "tool_calls", malformedCalls: false };
+    }
+    const message = `The model was still calling tools after ${meta.settings.max_steps} steps (max_steps).`;
+    return void live.fail({ code: "max_steps", message, retryable: false });
+  } finally {
+    services.background(toolbox.close());
+  }
+}
+
+/** None if a limit or a filter cut the step short. A call with broken arguments is answered too, with an error. */
+function callsToRun(live: LiveRun, { finishReason, malformedCalls }: Completion): ToolCall[] {
+  if (finishReason !== "tool_calls" && !malformedCalls) return [];
+  const message = live.transcript.message();
+  return [...message.tool_calls, ...message.incomplete_tool_calls];
+}
+
+async function runCalls(live: LiveRun, toolbox: Toolbox, calls: ToolCall[]): Promise<void> {
+  const { progress, meta, signal } = live;
+  // Stored durably before any tool can act, so that a restart never runs one twice.
+  progress.runningCalls = calls;
+  live.save(true);
+  live.flush();
+  const context = { signal, user: meta.user, runId: meta.id, metadata: meta.metadata };
+  const runOne = async (call: ToolCall): Promise<void> => {
+    const message = await toolbox.run(call, context);
+    if (signal.aborted) return;
+    progress.runningCalls = progress.runningCalls?.filter((other) => other !== call);
+    live.emit({ type: "tool_result", message });
+    live.save(true);
+    live.flush();
+  };
+  await Promise.all(calls.map(runOne));
+  progress.runningCalls = undefined;
+}

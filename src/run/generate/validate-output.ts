@@ -1,0 +1,62 @@
+import type { Validator } from "@cfworker/json-schema";
+import { invalid, messageOf } from "../../model/errors.ts";
+import { isObject, type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { excerpt } from "../../model/helpers/text.ts";
+import type { FinishReason } from "../../model/run.ts";
+import type { RunOutcome } from "../live-run.ts";
+
+const TYPES: unknown[] = ["object", "array", "string", "number", "integer", "boolean", "null"];
+
+/** The walk also enters unknown keywords such as `example`, where a `type` is only data. */
+const SURELY_A_SCHEMA = /^[^#]*$|\/(?:items|(?:properties|\$defs|anyOf|oneOf|allOf)\/[^/]+)$/;
+
+/** Refuses a `response_schema` that could not check any answer, before the answer is paid for. */
+export async function checkSchema(schema: JsonObject): Promise<void> {
+  const { dereference } = await import("@cfworker/json-schema");
+  try {
+    const known = dereference(structuredClone(schema));
+    for (const [uri, part] of Object.entries(known)) {
+      if (!isObject(part)) continue;
+      const reference = part.__absolute_ref__;
+      if (typeof reference === "string" && !(reference in known)) throw new Error(`$ref ${part.$ref} leads nowhere`);
+      const type = [part.type].flat().find((name) => typeof name === "string" && !TYPES.includes(name));
+      if (type !== undefined && SURELY_A_SCHEMA.test(uri))
+        throw new Error(`"${type}" is not a type; the types are ${TYPES.join(", ")}`);
+      if (typeof part.pattern === "string") new RegExp(part.pattern, "u");
+    }
+  } catch (error) {
+    throw invalid(`response_schema is not a usable JSON Schema: ${excerpt(messageOf(error), 200)}.`);
+  }
+}
+
+/** Parses and validates a finished answer. */
+export async function validateOutput(
+  schema: JsonObject,
+  text: string,
+  finishReason: FinishReason,
+): Promise<RunOutcome> {
+  // Models without native schemas often fence their JSON.
+  const trimmed = text.trim();
+  const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
+  const output = parseJson(fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed);
+  const problem = output === undefined ? "it is not JSON" : firstProblem(await validatorFor(schema), output);
+  if (!problem) return { status: "completed", finishReason, output };
+  const cause = finishReason === "stop" ? "" : ` The finish reason was "${finishReason}".`;
+  const message = `The answer does not match response_schema: ${excerpt(problem, 500)}.${cause}`;
+  return { status: "failed", error: { code: "invalid_output", message, retryable: false } };
+}
+
+async function validatorFor(schema: JsonObject): Promise<Validator> {
+  const { Validator } = await import("@cfworker/json-schema");
+  return new Validator(structuredClone(schema), String(schema.$schema).includes("draft-04") ? "4" : "2020-12");
+}
+
+function firstProblem(validator: Validator, value: unknown): string | undefined {
+  try {
+    // The last error is the innermost.
+    const error = validator.validate(value).errors.at(-1);
+    return error && `at ${error.instanceLocation}, ${error.error.replace(/\.$/, "")}`;
+  } catch (error) {
+    return messageOf(error);
+  }
+}

@@ -1,0 +1,90 @@
+import { callAccount, type Report } from "../../account/api.ts";
+import { callConversation, type TurnEnd } from "../../conversation/api.ts";
+import type { Run } from "../../model/run.ts";
+import { pack } from "../../platform/rpc.ts";
+import { counted } from "../admit/conversation-turn.ts";
+import type { CallRecord, EndedRun, Progress, RunMeta } from "../records.ts";
+import type { Services } from "../services.ts";
+import { reportOf } from "./account-report.ts";
+
+/** Something that a run has to tell another object. A message is complete in itself, so that it outlives a run that is deleted. */
+export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
+  | { to: "conversation"; id: string; kind: "close"; closing: TurnEnd }
+  | { to: "conversation"; id: string; kind: "withdraw" }
+  | { to: "conversation"; id: string; kind: "correct"; cost: string | null }
+  | { to: "account"; kind: "report"; report: Report }
+  | { to: "account"; kind: "release" }
+  | { to: "hook"; run: Run }
+);
+
+/** An urgent message frees what the next run needs, so the last chunk waits for it. */
+export function isUrgent(message: OutboxMessage): boolean {
+  return message.urgent === true;
+}
+
+/** What undoes a run's admission, if it does not get to start. */
+export function undoMessages({ user, key, conversation, limits }: RunMeta): OutboxMessage[] {
+  const messages: OutboxMessage[] = [];
+  if (conversation)
+    messages.push({ to: "conversation", user, key, urgent: true, id: conversation.id, kind: "withdraw" });
+  if (limits) messages.push({ to: "account", user, key, urgent: true, kind: "release" });
+  return messages;
+}
+
+export function endMessages(
+  meta: RunMeta,
+  { run, expiresAt }: EndedRun,
+  { calls, summary }: Progress,
+  services: Services,
+): OutboxMessage[] {
+  const { user, key, conversation } = meta;
+  const messages = figures(meta, run, reportOf(meta, run, calls, 0, services), services);
+  if (conversation) {
+    const answer = counted([...run.messages, run.message]);
+    const keepSeconds = services.config.retention.conversation_seconds;
+    const closing = {
+      key,
+      messages: answer,
+      cost: run.cost_info?.total_cost ?? null,
+      summary,
+      runExpiresAt: expiresAt,
+      keepSeconds,
+    };
+    messages.push({ to: "conversation", user, key, urgent: true, id: conversation.id, kind: "close", closing });
+  }
+  return messages;
+}
+
+/** Passes on a run's true figures. */
+export function correctionMessages(
+  meta: RunMeta,
+  run: Run,
+  calls: readonly CallRecord[],
+  services: Services,
+): OutboxMessage[] {
+  const { user, key, conversation } = meta;
+  const messages = figures(meta, run, reportOf(meta, run, calls, 1, services), services);
+  const cost = run.cost_info?.total_cost ?? null;
+  if (conversation) messages.push({ to: "conversation", user, key, id: conversation.id, kind: "correct", cost });
+  return messages;
+}
+
+export async function sendMessage(message: OutboxMessage, { env, onRunEnd }: Services): Promise<void> {
+  const { user, key } = message;
+  if (message.to === "hook") await onRunEnd?.(message.run, { user, env });
+  else if (message.to === "account") {
+    await callAccount(env, user, (account) =>
+      message.kind === "report" ? account.report(message.report) : account.release(key),
+    );
+  } else {
+    await callConversation(env, user, message.id, (conversation) => {
+      if (message.kind === "close") return conversation.close(pack(message.closing));
+      return message.kind === "withdraw" ? conversation.withdraw(key) : conversation.correctCost(key, message.cost);
+    });
+  }
+}
+
+function figures({ user, key, limits }: RunMeta, run: Run, report: Report, { onRunEnd }: Services): OutboxMessage[] {
+  const toAccount: OutboxMessage = { to: "account", user, key, urgent: limits !== undefined, kind: "report", report };
+  return onRunEnd ? [toAccount, { to: "hook", user, key, run }] : [toAccount];
+}

@@ -1,0 +1,135 @@
+import { logFault } from "../../model/errors.ts";
+import type { Store } from "../../platform/store.ts";
+import { within } from "../../platform/time.ts";
+import type { OutboxMessage } from "./messages.ts";
+
+export const OUTBOX_KEY = "outbox";
+
+const FIRST_RETRY_MS = 2000;
+const MAX_RETRY_MS = 3_600_000;
+
+/** About a week of tries. */
+const MAX_FAILURES = 180;
+
+const DELIVERY_TIMEOUT_MS = 30_000;
+
+interface Entry {
+  message: OutboxMessage;
+  failures: number;
+  dueAt: number;
+}
+
+type StoredEntry = Omit<Entry, "message"> & { letter: OutboxMessage };
+
+/**
+ * What a run has yet to tell its conversation, its user's account and the operator's hook. A message is stored in the
+ * transaction that makes it true, and delivered at least once; those who receive it ignore a repeat.
+ */
+export class Outbox {
+  readonly #store: Store;
+  readonly #send: (message: OutboxMessage) => Promise<void>;
+  readonly #entries = new Set<Entry>();
+  /** Messages that are only sent if the object dies before they are dropped. */
+  readonly #held = new Set<Entry>();
+  readonly #sending = new Map<Entry, Promise<void>>();
+
+  constructor(store: Store, send: (message: OutboxMessage) => Promise<void>) {
+    this.#store = store;
+    this.#send = send;
+  }
+
+  get isEmpty(): boolean {
+    return this.#entries.size === 0;
+  }
+
+  /** When `deliver` should next be called; undefined if no message is waiting. */
+  get dueAt(): number | undefined {
+    const times = [...this.#entries].filter((entry) => !this.#held.has(entry)).map((entry) => entry.dueAt);
+    return times.length > 0 ? Math.min(...times) : undefined;
+  }
+
+  get isHolding(): boolean {
+    return this.#held.size > 0;
+  }
+
+  async load(): Promise<void> {
+    const stored: StoredEntry[] = JSON.parse((await this.#store.read(OUTBOX_KEY)) ?? "[]");
+    for (const { letter, ...tries } of stored) this.#entries.add({ message: letter, ...tries });
+  }
+
+  post(messages: readonly OutboxMessage[]): void {
+    this.#add(messages);
+  }
+
+  /** Stores messages against a crash. The function that is returned drops them, or with `send` lets them go out. */
+  hold(messages: readonly OutboxMessage[]): (send: boolean) => void {
+    const entries = this.#add(messages);
+    for (const entry of entries) this.#held.add(entry);
+    return (send) => {
+      for (const entry of entries) {
+        this.#held.delete(entry);
+        if (!send) this.#entries.delete(entry);
+      }
+      if (!send && entries.length > 0) this.#save(true);
+    };
+  }
+
+  has(matches: (message: OutboxMessage) => boolean): boolean {
+    return [...this.#entries].some((entry) => matches(entry.message));
+  }
+
+  /** Tries the messages that match, or with no filter those that are due. Never rejects. */
+  async deliver(matches?: (message: OutboxMessage) => boolean): Promise<void> {
+    const wanted = [...this.#entries].filter(
+      (entry) => !this.#held.has(entry) && (matches ? matches(entry.message) : entry.dueAt <= Date.now()),
+    );
+    await Promise.all(wanted.map((entry) => this.#sending.get(entry) ?? this.#start(entry)));
+  }
+
+  #start(entry: Entry): Promise<void> {
+    // Messages to one receiver keep their order: a correction follows what it corrects.
+    const entries = [...this.#entries];
+    const earlier = entries
+      .slice(0, entries.indexOf(entry))
+      .findLast((other) => other.message.to === entry.message.to && !this.#held.has(other));
+    const sending = this.#try(entry, earlier).finally(() => this.#sending.delete(entry));
+    this.#sending.set(entry, sending);
+    return sending;
+  }
+
+  async #try(entry: Entry, earlier: Entry | undefined): Promise<void> {
+    // While it is on its way, this is when to look again.
+    entry.dueAt = Date.now() + DELIVERY_TIMEOUT_MS;
+    if (earlier) await (this.#sending.get(earlier) ?? this.#start(earlier));
+    const sent =
+      !(earlier && this.#entries.has(earlier)) && (await within(DELIVERY_TIMEOUT_MS, this.#sendOrLog(entry.message)));
+    entry.dueAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS);
+    if (sent || ++entry.failures >= MAX_FAILURES) this.#entries.delete(entry);
+    if (entry.failures >= MAX_FAILURES)
+      console.error(JSON.stringify({ event: "delivery_abandoned", to: entry.message.to }));
+    this.#save(false);
+  }
+
+  async #sendOrLog(message: OutboxMessage): Promise<boolean> {
+    try {
+      await this.#send(message);
+      return true;
+    } catch (error) {
+      logFault(`delivery to ${message.to}`, error);
+      return false;
+    }
+  }
+
+  #add(messages: readonly OutboxMessage[]): Entry[] {
+    const entries = messages.map((message) => ({ message, failures: 0, dueAt: 0 }));
+    for (const entry of entries) this.#entries.add(entry);
+    if (entries.length > 0) this.#save(true);
+    return entries;
+  }
+
+  #save(durable: boolean): void {
+    const stored = [...this.#entries].map(({ message, ...tries }): StoredEntry => ({ letter: message, ...tries }));
+    if (this.isEmpty) this.#store.remove(OUTBOX_KEY, durable);
+    else this.#store.write(OUTBOX_KEY, JSON.stringify(stored), durable);
+  }
+}

@@ -1,0 +1,57 @@
+import type { ChunkPage } from "../model/chunk.ts";
+import { ApiError } from "../model/errors.ts";
+import { redacted, withoutAuthWording } from "../model/helpers/redact.ts";
+import { pause, within } from "../platform/time.ts";
+import type { Renderer } from "../protocols/protocol.ts";
+import { protocolForReply } from "../protocols/protocols.ts";
+import { REPLY_HEADER, type Reply } from "./api.ts";
+import type { RunHost } from "./host.ts";
+import type { StoredRun } from "./stored-run.ts";
+
+/** Proxies do not wait long for headers. */
+const HOLD_HEADERS_MS = 10_000;
+
+/** So that tokens' viewers, too, can share what a renderer writes. */
+const redactingRenderers = new WeakMap<Renderer, Renderer>();
+
+/**
+ * Answers the requests that `RunHandle` makes through `fetch`, in the caller's protocol. That is written here, in the
+ * object, because a Worker's CPU time would not last a long stream.
+ */
+export async function reply(host: RunHost, request: Request): Promise<Response> {
+  const { protocol: name, as, forToken, after = 0 }: Reply = JSON.parse(request.headers.get(REPLY_HEADER) ?? "");
+  const protocol = protocolForReply(name, as);
+  try {
+    const run = request.method === "POST" ? await host.create(await request.json()) : await host.find();
+    if (!run) return new Response(null, { status: 404 });
+    // The provider's request leaves first, and the answer to the client is made while that is under way.
+    if (request.method === "POST") await pause(0);
+    const facts = { createdAt: run.meta.createdAt, serverTools: run.meta.settings.server_tools.length > 0 };
+    const mode = protocol.mode(as);
+    if (mode === "stream") {
+      const renderer = protocol.events(as, facts);
+      return await stream(run, after, forToken ? redacting(renderer) : renderer, request.signal);
+    }
+    const result = await (mode === "background" ? run.current() : run.final());
+    return protocol.answer(as, forToken ? redacted(result) : result, facts);
+  } catch (error) {
+    if (error instanceof ApiError) return protocol.error(error);
+    throw error;
+  }
+}
+
+async function stream(run: StoredRun, after: number, renderer: Renderer, signal: AbortSignal): Promise<Response> {
+  const response = run.stream(after, renderer, signal);
+  const failure = renderer.earlyFailure && (await within(HOLD_HEADERS_MS, renderer.earlyFailure));
+  if (!failure) return response;
+  await response.body?.cancel();
+  return failure;
+}
+
+function redacting(renderer: Renderer): Renderer {
+  const render = ({ first, lines }: ChunkPage): string =>
+    renderer.render({ first, lines: lines.map(withoutAuthWording) });
+  const shared = redactingRenderers.get(renderer) ?? { ...renderer, render };
+  redactingRenderers.set(renderer, shared);
+  return shared;
+}

@@ -1,0 +1,233 @@
+import { isConfigured } from "../config/config.ts";
+import type { ChunkPage } from "../model/chunk.ts";
+import type { CancelReason, Run } from "../model/run.ts";
+import { Transcript } from "../model/transcript.ts";
+import { pause, Timer, within } from "../platform/time.ts";
+import type { Renderer } from "../protocols/protocol.ts";
+import { failure } from "../providers/response/failure.ts";
+import type { Admitted } from "./admit/admit.ts";
+import { fetchFinalUsage } from "./generate/final-usage.ts";
+import { generate } from "./generate/generate.ts";
+import { health } from "./generate/target-health.ts";
+import { LiveRun, type RunOutcome, SEQ_JUMP } from "./live-run.ts";
+import { logRun } from "./log.ts";
+import { correctionMessages, endMessages, isUrgent } from "./outbox/messages.ts";
+import type { Outbox } from "./outbox/outbox.ts";
+import type { CallRecord, EndedRun, Progress, Records, RunMeta, State } from "./records.ts";
+import { describeRun, lastChunkOf, usageAndCostOf } from "./result.ts";
+import type { Services } from "./services.ts";
+import { Journal } from "./stream/chunk-journal.ts";
+import { HEARTBEAT_MS, Viewers } from "./stream/viewers.ts";
+
+/** With time left for the write that follows, a price holds the last chunk for under two seconds. */
+const PRICE_WAIT_MS = 1700;
+
+/** A hang-up can take two or three writes to show, so a run that waits for one beats fast. */
+const FAST_HEARTBEAT_MS = 500;
+
+/** How long an erasure waits for viewers to take their last chunk. */
+const LAST_CHUNK_WAIT_MS = 1000;
+
+const URGENT_WAIT_MS = 10_000;
+
+const INTERRUPTED = failure("interrupted", "The run was interrupted by a restart of its Durable Object.", true);
+
+export interface StoredRunDependencies {
+  services: Services;
+  records: Records;
+  outbox: Outbox;
+  /** Has the outbox delivered and the alarm set, in the background. */
+  settle(): void;
+}
+
+/** One run, from its start until it is erased. */
+export class StoredRun {
+  readonly meta: RunMeta;
+
+  readonly #deps: StoredRunDependencies;
+  readonly #journal: Journal;
+  readonly #viewers: Viewers;
+  readonly #over = Promise.withResolvers<void>();
+  readonly #unwatched = new Timer();
+  #live: LiveRun | undefined;
+  #ending: EndedRun | undefined;
+  #erased = false;
+
+  private constructor(deps: StoredRunDependencies, meta: RunMeta, tail?: ChunkPage) {
+    this.#deps = deps;
+    this.meta = meta;
+    this.#journal = new Journal(deps.records.store, tail);
+    const cancelsOnDisconnect = meta.settings.cancel_after_disconnect_ms !== undefined;
+    this.#viewers = new Viewers(this.#journal, cancelsOnDisconnect ? FAST_HEARTBEAT_MS : HEARTBEAT_MS);
+    this.#viewers.onCount = (count) => this.#watch(count);
+  }
+
+  /** Stores a new run and starts it. With `cancelled`, it ends without calling a provider. */
+  static start(
+    deps: StoredRunDependencies,
+    { meta, input, warnings }: Admitted,
+    cancelled: CancelReason | undefined,
+  ): StoredRun {
+    const run = new StoredRun(deps, meta);
+    const queue = health.order(meta.targets, meta, Date.now());
+    const progress = {
+      restarts: 0,
+      queue,
+      tries: 0,
+      steps: 0,
+      calls: [],
+      warnings,
+      outputBytes: 0,
+      journalBytes: 0,
+      watched: false,
+    };
+    const live = run.#startLive(progress, new Transcript());
+    // A durable write: the provider is not called until a repeated create is sure to find this run.
+    deps.records.saveMeta(meta);
+    if (meta.settings.recovery !== "fail") deps.records.saveInput(input);
+    const [first] = meta.targets;
+    if (queue[0] !== 0) live.warn(`${first.provider}/${first.model} keeps failing, so its fallbacks were tried first.`);
+    live.emit({ type: "start", run_id: meta.id, model: live.target.model });
+    live.flush();
+    if (cancelled) live.end({ status: "cancelled", reason: cancelled });
+    else deps.services.background(generate(live, input));
+    // Unless the first call has done it already.
+    live.saveIfChanged();
+    return run;
+  }
+
+  /** Opens a stored run. One that was running is ended, or carried on if its `recovery` allows. */
+  static async open(
+    deps: StoredRunDependencies,
+    meta: RunMeta,
+    state: State,
+    cancelled: CancelReason | undefined,
+  ): Promise<StoredRun> {
+    const run = new StoredRun(deps, meta, state.tail);
+    if ("progress" in state) await run.#resumeAfterRestart(state.progress, cancelled);
+    else run.#close({ run: state.run, expiresAt: state.expiresAt });
+    return run;
+  }
+
+  /** When the run is to be erased; undefined while it runs. */
+  get expiresAt(): number | undefined {
+    return this.#ending?.expiresAt;
+  }
+
+  /** The Run as it stands. One that has its outcome is waited for, so that nobody sees it half ended. */
+  async current(): Promise<Run> {
+    const live = this.#live;
+    return live && !live.signal.aborted ? describeRun(live, this.#journal.lastSeq) : this.final();
+  }
+
+  async final(): Promise<Run> {
+    await this.#over.promise;
+    return (this.#ending as EndedRun).run;
+  }
+
+  cancel(reason: CancelReason): Promise<Run> {
+    this.#live?.end({ status: "cancelled", reason });
+    return this.final();
+  }
+
+  stream(after: number, renderer: Renderer, signal: AbortSignal): Response {
+    if (this.#journal.closed && after >= this.#journal.lastSeq) return new Response(null, { status: 204 });
+    return this.#viewers.attach(after, renderer, signal);
+  }
+
+  /** Cancels the run and lets go of its storage, which the caller then clears. */
+  async prepareToErase(): Promise<void> {
+    await this.cancel("requested");
+    await within(LAST_CHUNK_WAIT_MS, this.#viewers.gone());
+    this.#erased = true;
+    this.#journal.markErased();
+  }
+
+  async #resumeAfterRestart({ open, ...progress }: Progress, cancelled: CancelReason | undefined): Promise<void> {
+    const transcript = new Transcript();
+    for await (const chunk of this.#journal.chunks()) transcript.add(chunk);
+    const input = await this.#deps.records.input();
+
+    progress.restarts++;
+    progress.journalBytes = 0;
+    if (open) progress.calls.push({ ...open, error: INTERRUPTED });
+    this.#journal.skipTo(progress.restarts * SEQ_JUMP + 1);
+    const live = this.#startLive(progress, transcript);
+    live.save(true);
+    if (!input) return live.fail(INTERRUPTED);
+    if (cancelled) return live.end({ status: "cancelled", reason: cancelled });
+    // The stand-in settings would send the prompt and the key to a provider's usual address, not the operator's.
+    if (!isConfigured(this.#deps.services.env)) return live.fail(INTERRUPTED);
+    if (progress.watched) this.#watch(0);
+    this.#deps.services.background(generate(live, input, INTERRUPTED));
+  }
+
+  #startLive(progress: Progress, transcript: Transcript): LiveRun {
+    const { services, records } = this.#deps;
+    const live = new LiveRun({ services, records, meta: this.meta, progress, journal: this.#journal, transcript });
+    this.#live = live;
+    services.background(live.outcome.then((outcome) => this.#finish(live, outcome)));
+    return live;
+  }
+
+  #watch(viewers: number): void {
+    const live = this.#live;
+    const graceMs = this.meta.settings.cancel_after_disconnect_ms;
+    if (!live || graceMs === undefined) return;
+    if (!live.progress.watched) {
+      live.progress.watched = true;
+      // A silent run makes no checkpoint, and one that goes on after a restart must know that it had a viewer to lose.
+      if (this.meta.settings.recovery !== "fail") live.save(false);
+    }
+    if (viewers > 0) this.#unwatched.stop();
+    else this.#unwatched.start(graceMs, () => live.end({ status: "cancelled", reason: "disconnected" }));
+  }
+
+  async #finish(live: LiveRun, outcome: RunOutcome): Promise<void> {
+    const { services, records, outbox } = this.#deps;
+    // The durable write below holds back all that has not left yet, so the last deltas get a moment to.
+    await pause(1);
+    const billed = live.calls().filter((call) => call.report);
+    for (const call of billed) live.lookUpPrice(call);
+    if (billed.length > 0) await within(PRICE_WAIT_MS, live.pricesLoaded());
+
+    live.stopCheckpoints();
+    const run = describeRun(live, this.#journal.lastSeq + 1, outcome);
+    const ending = { run, expiresAt: Date.now() + services.config.retention.run_seconds * 1000 };
+    this.#journal.append(run.provider, lastChunkOf(run, outcome));
+    // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
+    records.saveState({ ...ending, tail: this.#journal.tail }, true);
+    if (this.meta.settings.recovery !== "fail") records.dropInput();
+    outbox.post(endMessages(this.meta, ending, live.progress, services));
+    logRun("run_ended", this.meta.user, run);
+    // If they cannot be delivered in time, the last chunk goes out all the same, and the alarm goes on trying.
+    if (outbox.has(isUrgent)) await within(URGENT_WAIT_MS, outbox.deliver(isUrgent));
+    this.#close(ending);
+    this.#deps.settle();
+
+    const truth = fetchFinalUsage(live);
+    if (truth) services.background(truth.then((calls) => calls && this.#correct(run, calls)));
+  }
+
+  #close(ending: EndedRun): void {
+    this.#ending = ending;
+    this.#live = undefined;
+    this.#unwatched.stop();
+    this.#journal.close();
+    this.#over.resolve();
+  }
+
+  /** The one change that an ended run may see: true figures in place of an estimate. */
+  async #correct(estimated: Run, calls: CallRecord[]): Promise<void> {
+    const { services, records } = this.#deps;
+    if (this.meta.settings.track_costs) await Promise.all(calls.map((call) => services.catalog.prepare(call)));
+    const { usage, cost_info, attempts } = usageAndCostOf(this.meta, calls, services.catalog);
+    const run = { ...estimated, usage, cost_info, attempts };
+    logRun("run_cost_corrected", this.meta.user, run);
+    this.#deps.outbox.post(correctionMessages(this.meta, run, calls, services));
+    this.#deps.settle();
+    if (this.#erased || !this.#ending) return;
+    this.#ending = { ...this.#ending, run };
+    records.saveState({ ...this.#ending, tail: this.#journal.tail }, true);
+  }
+}
