@@ -20,7 +20,7 @@ export interface RunSettings
 export interface ConversationPlan {
   id: string;
   interrupt: boolean;
-  /** See `Opening.keep`. */
+  /** See `TurnStart.keep`. */
   keep?: number;
   bounds: Bounds;
   summarizer?: Target;

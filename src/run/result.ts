@@ -7,7 +7,7 @@ import type { CallRecord, RunMeta } from "./records.ts";
 
 type UsageAndCost = Pick<Run, "usage" | "cost_info" | "attempts" | "warnings">;
 
-/** The Run as it stands, or with a outcome as it ends. */
+/** The Run as it stands, or with an outcome as it ends. */
 export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome): Run {
   const { meta, target, transcript } = live;
   const calls = live.calls();

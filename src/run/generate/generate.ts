@@ -26,7 +26,7 @@ export async function generate(live: LiveRun, input: RunInput, interruption?: Fa
     logFault("run", error);
     live.fail({
       code: "interrupted",
-      message: "A fault inside Weir stopped the run; its log has the index.",
+      message: "A fault inside Weir stopped the run; its log has the place.",
       retryable: true,
     });
   }
