@@ -1,5 +1,10 @@
 import type { DynamicToolUIPart, ToolUIPart, UIMessage } from "ai";
-import { type Message, type RunRequest, type ToolMessage, WeirError } from "../client/index.ts";
+import type { Message, RunRequest, ToolMessage } from "../client/index.ts";
+import { textOf } from "../model/content.ts";
+import type { JsonObject } from "../model/helpers/json.ts";
+import { asArray, asObject } from "../model/helpers/json.ts";
+import type { MediaPart, Part } from "../model/message.ts";
+import { inOrder, PROVIDER_TOOL, sourcePart } from "./content.ts";
 import { CUT_SHORT, type WeirUIMessage } from "./ui-chunks.ts";
 
 type UiPart = UIMessage["parts"][number];
@@ -15,7 +20,10 @@ export function toWeirMessages({ role, parts }: UIMessage): Message[] {
   if (role === "user") return [{ role, content: parts.flatMap(userPart) }];
   if (role === "system") return [{ role, content: textIn(parts) }];
   return stepsOf(parts).flatMap((step): Message[] => {
-    const calls = step.filter(isToolPart).filter(isWhole);
+    const calls = step
+      .filter(isToolPart)
+      .filter(isWhole)
+      .filter((part) => !isProviderTool(part));
     const tool_calls = calls.map((part) => ({
       id: part.toolCallId,
       name: nameOf(part),
@@ -96,7 +104,7 @@ export function toUiMessages(messages: readonly Message[]): WeirUIMessage[] {
     if (message.role === "tool") {
       const call = last?.parts.findLast((part) => isToolPart(part) && part.toolCallId === message.tool_call_id);
       const outcome = message.is_error
-        ? { state: "output-error", errorText: message.content }
+        ? { state: "output-error", errorText: textOf(message.content) }
         : { state: "output-available", output: message.content };
       // Weir has this result already.
       if (call) Object.assign(call, outcome, { providerExecuted: true });
@@ -107,7 +115,7 @@ export function toUiMessages(messages: readonly Message[]): WeirUIMessage[] {
         ...(last?.role === "assistant" ? last.parts : []),
         { type: "step-start" },
         ...(message.reasoning ? [{ type: "reasoning", text: message.reasoning } as const] : []),
-        ...contentParts(message.content),
+        ...answerParts(message),
         ...(message.tool_calls ?? []).map(
           (call): UiPart => ({
             type: `tool-${call.name}`,
@@ -128,16 +136,50 @@ function contentParts(content: Message["content"]): UiPart[] {
   if (!Array.isArray(content)) return content ? [{ type: "text", text: content }] : [];
   return content.map((part) =>
     part.type === "text"
-      ? part
-      : { type: "file", url: part.url, mediaType: /^data:([^;]+)/.exec(part.url)?.[1] ?? "image/*" },
+      ? { type: "text", text: part.text }
+      : { type: "file", url: part.url, mediaType: mediaTypeOf(part), filename: part.name },
   );
+}
+
+function mediaTypeOf(part: MediaPart): string {
+  const stated = (part.type === "file" && part.media_type) || /^data:([^;,]+)/.exec(part.url)?.[1];
+  return stated ?? (part.type === "image" ? "image/*" : "application/octet-stream");
+}
+
+function answerParts(message: Extract<Message, { role: "assistant" }>): UiPart[] {
+  let sources = 0;
+  return inOrder({ ...message, content: textOf(message.content) }).map((piece): UiPart => {
+    if (typeof piece === "string") return { type: "text", text: piece };
+    if ("media_type" in piece) return { type: "file", url: piece.url, mediaType: piece.media_type };
+    if (!("id" in piece)) return sourcePart(piece, sources++);
+    const { id: toolCallId, name: toolName, input = {}, output } = piece;
+    const call = {
+      type: "dynamic-tool",
+      toolCallId,
+      toolName,
+      input,
+      providerExecuted: true,
+      callProviderMetadata: PROVIDER_TOOL,
+    } as const;
+    return output === undefined
+      ? { ...call, state: "input-available" }
+      : { ...call, state: "output-available", output };
+  });
+}
+
+function isProviderTool(part: ToolPart): boolean {
+  return "callProviderMetadata" in part && part.callProviderMetadata?.weir?.provider_tool === true;
 }
 
 function userPart(part: UiPart): UserPart[] {
   if (part.type === "text") return [{ type: "text", text: part.text }];
   if (part.type !== "file") return [];
-  if (part.mediaType.startsWith("image")) return [{ type: "image", url: part.url }];
-  throw new WeirError("invalid_request", `Weir takes text and images, not ${part.mediaType} files.`);
+  const { url, mediaType, filename: name } = part;
+  return [
+    mediaType.startsWith("image")
+      ? { type: "image", url, name }
+      : { type: "file", url, media_type: mediaType || undefined, name },
+  ];
 }
 
 function stepsOf(parts: readonly UiPart[]): UiPart[][] {
@@ -153,7 +195,16 @@ function resultOf(part: ToolPart): ToolMessage[] {
   const result = { role: "tool", tool_call_id: part.toolCallId } as const;
   if (part.state === "output-error") return [{ ...result, content: part.errorText, is_error: true }];
   if (part.state !== "output-available") return [];
+  if (hasMedia(part.output)) return [{ ...result, content: part.output }];
   return [{ ...result, content: typeof part.output === "string" ? part.output : JSON.stringify(part.output ?? null) }];
+}
+
+/** A tool's output that is Weir's parts, with an image or a file among them. */
+function hasMedia(output: unknown): output is Part[] {
+  const isMedia = (part: JsonObject): boolean =>
+    (part.type === "image" || part.type === "file") && typeof part.url === "string";
+  const parts = asArray(output).map(asObject);
+  return parts.some(isMedia) && parts.every((part) => isMedia(part) || part.type === "text");
 }
 
 function textIn(parts: readonly UiPart[], type: "text" | "reasoning" = "text"): string {

@@ -1,5 +1,8 @@
 import type { UIMessage, UIMessageChunk } from "ai";
 import type { AssistantMessage, Chunk, LastChunk, Run, ToolCall } from "../client/index.ts";
+import { textOf } from "../model/content.ts";
+import type { GeneratedFile, ProviderTool } from "../model/message.ts";
+import { inOrder, PROVIDER_TOOL, sourcePart } from "./content.ts";
 
 /** What each assistant message carries once its run has ended. */
 export type WeirMetadata = { run_id?: string } & Partial<Pick<Run, "status" | "usage" | "cost_info" | "warnings">>;
@@ -26,7 +29,9 @@ export class UiChunks {
   #openPart: { kind: "text" | "reasoning"; id: string } | undefined;
   /** What the page has of the message being written. */
   #shown = { text: "", reasoning: "" };
+  readonly #providerTools = new Set<string>();
   #parts = 0;
+  #sources = 0;
   #stepIsOver = false;
 
   /** With `continuesMessage`, the run goes on in the last assistant message, as it does after tool results. */
@@ -50,6 +55,12 @@ export class UiChunks {
         return this.#write("text", chunk.text);
       case "reasoning_delta":
         return this.#write("reasoning", chunk.reasoning ?? "");
+      case "source":
+        return [...this.#step(), sourcePart(chunk.source, this.#sources++)];
+      case "file":
+        return this.#file(chunk.file);
+      case "provider_tool":
+        return this.#providerTool(chunk.provider_tool);
       case "tool_call_delta":
         return chunk.tool_calls.flatMap(({ index, id = "", name = "", arguments: inputTextDelta }): Out => {
           const known = this.#openCalls.get(index);
@@ -72,10 +83,11 @@ export class UiChunks {
       case "tool_result": {
         const { tool_call_id: toolCallId, content, is_error } = chunk.message;
         this.#stepIsOver = true;
+        this.#sources = 0;
         this.#shown = { text: "", reasoning: "" };
         this.#openCalls.clear();
         const result = is_error
-          ? ({ type: "tool-output-error", errorText: String(content) } as const)
+          ? ({ type: "tool-output-error", errorText: textOf(content) } as const)
           : ({ type: "tool-output-available", output: content } as const);
         return [...this.#closePart(), { ...result, toolCallId, providerExecuted: true }];
       }
@@ -90,15 +102,35 @@ export class UiChunks {
     }
   }
 
-  #replace({ reasoning, content }: AssistantMessage): Out {
+  #replace(message: AssistantMessage): Out {
     this.#openPart = undefined;
     this.#openCalls.clear();
+    this.#providerTools.clear();
+    this.#sources = 0;
     this.#shown = { text: "", reasoning: "" };
+    const out: Out = [...this.#step(), { type: "reset-step" }, ...this.#write("reasoning", message.reasoning)];
+    for (const piece of inOrder(message)) {
+      if (typeof piece === "string") out.push(...this.#write("text", piece));
+      else if ("id" in piece) out.push(...this.#providerTool(piece));
+      else out.push(...("media_type" in piece ? this.#file(piece) : [sourcePart(piece, this.#sources++)]));
+    }
+    return out;
+  }
+
+  #file({ url, media_type: mediaType }: GeneratedFile): Out {
+    return [...this.#step(), ...this.#closePart(), { type: "file", url, mediaType }];
+  }
+
+  #providerTool({ id: toolCallId, name: toolName, input = {}, output, at }: ProviderTool): Out {
+    const common = { toolCallId, providerExecuted: true, dynamic: true };
+    // A tool that is told of afterwards does not part the text.
+    const parts = !this.#providerTools.has(toolCallId) && at === this.#shown.text.length;
+    this.#providerTools.add(toolCallId);
     return [
       ...this.#step(),
-      { type: "reset-step" },
-      ...this.#write("reasoning", reasoning),
-      ...this.#write("text", content),
+      ...(parts ? this.#closePart() : []),
+      { type: "tool-input-available", ...common, toolName, input, providerMetadata: PROVIDER_TOOL },
+      ...(output === undefined ? [] : [{ type: "tool-output-available" as const, ...common, output }]),
     ];
   }
 

@@ -64,12 +64,9 @@ export class Catalog {
   priceOf(priced: ModelRef): PriceMatch | undefined {
     const provider = findProvider(this.#config, priced.provider);
     const explicit = explicitPrice(provider, priced);
-    if (explicit || !provider) return explicit;
-    for (const source of this.#sources(provider)) {
-      const listed = this.#listed(source, priced);
-      if (listed) return this.#served(source, listed, priced.upstream) ?? listed;
-    }
-    return undefined;
+    const found = explicit ?? (provider && this.#catalogued(provider, priced));
+    const perSearch = explicit?.price.perSearch ?? provider?.web_search_price;
+    return found && perSearch ? { ...found, price: { ...found.price, perSearch } } : found;
   }
 
   /** Whether a catalogue that would be asked for this provider has no table at hand. */
@@ -99,6 +96,14 @@ export class Catalog {
       await refreshTable(this.#env, source, downloaded.has(source.url) ? ttl : 0, ttl);
       downloaded.add(source.url);
     }
+  }
+
+  #catalogued(provider: Provider, priced: ModelRef): PriceMatch | undefined {
+    for (const source of this.#sources(provider)) {
+      const listed = this.#listed(source, priced);
+      if (listed) return this.#served(source, listed, priced.upstream) ?? listed;
+    }
+    return undefined;
   }
 
   async #loadFor(source: TableSource, priced: ModelRef): Promise<void> {
@@ -159,6 +164,7 @@ function explicitPrice(provider: Provider | undefined, priced: ModelRef): PriceM
     output: prices.output_price_per_million,
     cacheRead: prices.cache_read_price_per_million,
     cacheWrite: prices.cache_write_price_per_million,
+    perSearch: prices.web_search_price,
   };
   return { price, source: "explicit", model: priced.prices ? priced.model : (model ?? priced.model) };
 }

@@ -81,6 +81,7 @@ function openrouterPrice(pricing: JsonObject): Partial<ModelPrice> {
       return above === undefined || isTimed(override) ? [] : { ...openrouterRates(override), above };
     }),
     perRequest: perRequest === "0" ? undefined : perRequest,
+    perSearch: asAmount(pricing.web_search),
     unapplied: overrides.some(isTimed) ? "prices that change with the time of day" : undefined,
   };
 }

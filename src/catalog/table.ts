@@ -15,6 +15,8 @@ export interface ModelPrice extends Rates {
   tiers?: (Partial<Rates> & { above: number })[];
   /** Dollars for each call, on top of its tokens. */
   perRequest?: string;
+  /** Dollars for each web search. */
+  perSearch?: string;
   /** Part of the price list that Weir cannot apply. */
   unapplied?: string;
   /** The most tokens that the model writes in one answer. */

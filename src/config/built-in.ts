@@ -32,6 +32,8 @@ export interface Provider {
   /** The provider's key at models.dev. */
   catalog?: string;
   prices?: Record<string, Prices>;
+  /** Dollars for each search that the provider runs. */
+  web_search_price?: string;
   on_cancel?: "abort" | "drain";
   /** Whether closing the connection leaves the provider generating and billing. */
   bills_after_cancel?: boolean;

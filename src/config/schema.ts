@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { jsonObject, name, whole } from "../model/helpers/fields.ts";
+import { amount, jsonObject, name, whole } from "../model/helpers/fields.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
 import { fallbacks, prices, runRequest, target } from "../model/request.ts";
 import { FORMAT_NAMES } from "./built-in.ts";
@@ -42,6 +42,7 @@ const provider = z.partial(
     region: z.string().check(z.regex(/^[a-z0-9-]+$/, "must be a region, like us-east-1")),
     catalog: name,
     prices: z.record(z.string(), prices),
+    web_search_price: amount,
     on_cancel: z.enum(["abort", "drain"]),
     bills_after_cancel: z.boolean(),
   }),

@@ -41,6 +41,8 @@ export interface LoadedHistory {
   history: Message[];
   /** The limits of a request, rather than the caller's bounds, left turns out. */
   overLimit: boolean;
+  /** How many of the first messages were written before the window last moved. */
+  beforeMove?: number;
   summary?: string;
   /** What has left the window and is not in the summary yet; `all` is false if more is waiting. */
   unsummarized?: { messages: Message[]; through: number; all: boolean };

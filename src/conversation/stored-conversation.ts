@@ -1,9 +1,21 @@
 import { MIB } from "../model/limits.ts";
+import type { AssistantMessage, Message } from "../model/message.ts";
 import { Money } from "../model/money.ts";
+import { wholeMessage } from "../model/transcript.ts";
 import { Tables } from "../platform/sql.ts";
-import type { ConversationPage, LoadedHistory, RunRef, Summary, TurnEnd, TurnStart, TurnStarted } from "./api.ts";
+import type {
+  Bounds,
+  ConversationPage,
+  LoadedHistory,
+  RunRef,
+  Summary,
+  TurnEnd,
+  TurnStart,
+  TurnStarted,
+} from "./api.ts";
 import { MESSAGE_TABLES, MessageLog } from "./message-log.ts";
-import { chooseWindow, summarizeThrough } from "./window.ts";
+import type { Anchor } from "./window.ts";
+import { anchorWindow, chooseWindow, summarizeThrough } from "./window.ts";
 
 const FORMAT = 1;
 const SCHEMA = `${MESSAGE_TABLES}
@@ -18,6 +30,7 @@ interface State {
   /** The run that has the conversation, and the place of its first message. */
   active?: RunRef & { start: number };
   summary?: Summary;
+  anchor?: Anchor;
   pricedCost: string;
   unpricedRuns: number;
   expiresAt: number;
@@ -42,14 +55,17 @@ export class StoredConversation {
     const { keep = stored } = turn;
     if (keep > stored) return { only: stored };
     const active = state.active ?? { ...turn.run, start: keep + 1 };
-    if (!state.active) {
-      this.#tables.change(() => {
+    return this.#tables.change(() => {
+      if (!state.active) {
         this.#log.setAsideFrom(active.start);
         this.#log.append(turn.messages);
-        this.#save({ ...state, active }, turn.keepSeconds);
-      });
-    }
-    return { recall: this.#loadHistory(active.start, turn, summaryOf({ ...state, active })) };
+      }
+      const { anchor, overLimit } = this.#window(active.start, turn.bounds, state.anchor);
+      this.#save({ ...state, active, anchor }, turn.keepSeconds);
+      return {
+        recall: { ...this.#loadHistory(anchor, active.start, turn, summaryOf({ ...state, active })), overLimit },
+      };
+    });
   }
 
   close({ key, messages, cost, summary, runExpiresAt, keepSeconds }: TurnEnd): void {
@@ -98,7 +114,7 @@ export class StoredConversation {
       start = entry.place;
     }
     return {
-      messages: this.#log.read(start, end),
+      messages: this.#log.read(start, end).map((message) => (isAnswer(message) ? wholeMessage(message) : message)),
       summary: summaryOf(state)?.text ?? null,
       active: state.active,
       total_cost: state.unpricedRuns > 0 ? null : state.pricedCost,
@@ -137,11 +153,32 @@ export class StoredConversation {
     void this.#storage.setAlarm(expiresAt);
   }
 
-  #loadHistory(end: number, { bounds, summarize }: TurnStart, summary: Summary | undefined): LoadedHistory {
+  #window(end: number, bounds: Bounds, was: Anchor | undefined): { anchor: Anchor; overLimit: boolean } {
     const log = this.#log;
     const own = [...log.entriesBetween(end, log.end)];
     const { start, overLimit } = chooseWindow(log.entriesBefore(end), own, end, bounds);
-    const loaded = { history: log.read(start, end), overLimit };
+    const questions =
+      start === 1 || overLimit ? [] : [...log.entriesBetween(start, end)].filter((entry) => entry.role === "user");
+    return {
+      anchor: anchorWindow(
+        was,
+        start,
+        questions.map((entry) => entry.place),
+        end,
+        bounds,
+      ),
+      overLimit,
+    };
+  }
+
+  #loadHistory(
+    { start, movedAt }: Anchor,
+    end: number,
+    { summarize }: TurnStart,
+    summary: Summary | undefined,
+  ): Omit<LoadedHistory, "overLimit"> {
+    const log = this.#log;
+    const loaded = { history: log.read(start, end), beforeMove: Math.max(0, movedAt - start) };
     if (!summarize || start === 1) return loaded;
     const first = (summary?.through ?? 0) + 1;
     const through = summarizeThrough(log.entriesBetween(first, start));
@@ -151,6 +188,11 @@ export class StoredConversation {
         : { messages: log.read(first, through + 1), through, all: through === start - 1 };
     return { ...loaded, summary: summary?.text, unsummarized };
   }
+}
+
+/** A message that a run wrote, rather than the caller. */
+function isAnswer(message: Message): message is AssistantMessage {
+  return message.role === "assistant" && message.status !== undefined && message.incomplete_tool_calls !== undefined;
 }
 
 /** The summary, unless it tells of messages that the active run has set aside. */

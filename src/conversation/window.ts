@@ -11,6 +11,35 @@ export interface Window {
   overLimit: boolean;
 }
 
+/** Where a window stays while it can, so that each turn's prompt begins as the last one's did, and is cached. */
+export interface Anchor {
+  start: number;
+  /** The place of the next message when the window moved there. */
+  movedAt: number;
+  bounds: Bounds;
+}
+
+/** With room for fewer turns, a large step would leave the model no memory at all. */
+const MIN_TURNS_TO_STEP = 3;
+
+/**
+ * Keeps the window where it is while that fits, and otherwise drops half of its turns at once. `turnStarts` are the
+ * places of the user messages in the largest window that fits, oldest first.
+ */
+export function anchorWindow(
+  was: Anchor | undefined,
+  largest: number,
+  turnStarts: readonly number[],
+  end: number,
+  bounds: Bounds,
+): Anchor {
+  const sameBounds = was?.bounds.max_messages === bounds.max_messages && was?.bounds.max_tokens === bounds.max_tokens;
+  if (was && sameBounds && was.start >= largest && was.movedAt <= end && was.start < end) return was;
+  const steps = largest > 1 && turnStarts.length >= MIN_TURNS_TO_STEP;
+  const start = (steps ? turnStarts[Math.ceil(turnStarts.length / 2)] : undefined) ?? largest;
+  return { start, movedAt: start === (was?.start ?? 1) ? Math.min(was?.movedAt ?? 0, end) : end, bounds };
+}
+
 /**
  * Chooses the stored messages to send before a run's own. It begins at a user message, so it never parts a call from
  * its result; when the run brings results, it reaches back to their calls whatever the bounds.

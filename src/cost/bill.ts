@@ -106,6 +106,8 @@ function unlistedRates(quote: PriceMatch | undefined, report: UsageReport): Json
   return {
     reasoning_price_per_million: rates?.reasoning,
     request_price: quote?.price.perRequest,
+    web_searches: report.searches,
+    web_search_price: report.searches && quote?.price.perSearch,
     cache_write_1h_tokens: report.cacheWriteHour || undefined,
     cache_write_1h_price_per_million: report.cacheWriteHour && rates ? hourWriteRate(rates) : undefined,
   };
@@ -119,6 +121,11 @@ function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLooku
     const why = catalog.isUnreachable(call.provider) ? "The price catalogue could not be loaded" : "No price is known";
     return [`${why} for ${name}, so its cost is null. Give the model explicit prices to change that.`];
   }
-  const extras = [...(call.report?.extras ?? []), ...(quote.price.unapplied ? [quote.price.unapplied] : [])];
+  const searches = call.report?.searches && !quote.price.perSearch ? ["web searches: set web_search_price"] : [];
+  const extras = [
+    ...searches,
+    ...(call.report?.extras ?? []),
+    ...(quote.price.unapplied ? [quote.price.unapplied] : []),
+  ];
   return extras.map((extra) => `The cost of ${name} is at standard token prices, and does not account for ${extra}.`);
 }

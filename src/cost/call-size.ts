@@ -1,6 +1,7 @@
 import type { ModelPrice } from "../catalog/table.ts";
+import { textOf } from "../model/content.ts";
 import { utf8Length } from "../model/helpers/text.ts";
-import { type Message, textOf } from "../model/message.ts";
+import type { Message } from "../model/message.ts";
 import type { Prompt } from "../model/request.ts";
 import { promptTokens } from "./estimate.ts";
 

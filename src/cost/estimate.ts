@@ -1,8 +1,12 @@
 import { estimateTokenCount } from "tokenx";
 import type { ChunkBody } from "../model/chunk.ts";
-import { type Message, partsOf } from "../model/message.ts";
+import { partsOf } from "../model/content.ts";
+import type { Media } from "../model/media.ts";
+import { mediaOf, textOfFile } from "../model/media.ts";
+import type { Message } from "../model/message.ts";
 import type { Prompt } from "../model/request.ts";
 import type { UsageReport } from "../model/usage.ts";
+import { byteLengthOf, pagesOf } from "./media-size.ts";
 
 /** Roles and separators around each message, and the opening of the answer. */
 const TOKENS_PER_MESSAGE = 4;
@@ -19,6 +23,13 @@ const DENSE_SCRIPTS = { languageConfigs: [{ pattern: /[\u0530-\u10ff\u1200-\u17f
 
 /** Providers scale images down, and then charge from a few hundred to about 1,600 tokens for one. */
 const TOKENS_PER_IMAGE = 1000;
+
+/** A page is read as its text and as an image. */
+const TOKENS_PER_PAGE = 1500;
+const BYTES_PER_PAGE = 60_000;
+
+/** Speech at 128 kbit/s is 32 tokens a second. */
+const BYTES_PER_MEDIA_TOKEN = 500;
 
 /** Longer texts are counted from evenly spread samples, so that counting never holds up a run. */
 const SAMPLE_LENGTH = 1024;
@@ -38,13 +49,22 @@ export function textTokens(text: string): number {
   return Math.round((tokens * stride) / SAMPLE_LENGTH);
 }
 
+function mediaTokens(media: Media): number {
+  const bytes = byteLengthOf(media) ?? 0;
+  if (media.kind === "text" && media.data !== undefined) return textTokens(textOfFile(media.data));
+  if (media.kind === "image") return TOKENS_PER_IMAGE;
+  if (media.kind === "pdf")
+    return TOKENS_PER_PAGE * (pagesOf(media) ?? Math.max(1, Math.round(bytes / BYTES_PER_PAGE)));
+  return Math.max(TOKENS_PER_IMAGE, Math.round(bytes / BYTES_PER_MEDIA_TOKEN));
+}
+
 export function messagesTokens(messages: readonly Message[]): number {
   const texts: string[] = [];
   let tokens = messages.length * TOKENS_PER_MESSAGE;
   for (const message of messages) {
     for (const part of partsOf(message.content)) {
       if (part.type === "text") texts.push(part.text);
-      else tokens += TOKENS_PER_IMAGE;
+      else tokens += mediaTokens(mediaOf(part));
     }
     if (message.role !== "assistant") continue;
     for (const call of message.tool_calls ?? []) texts.push(call.name, call.arguments);

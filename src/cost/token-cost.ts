@@ -31,6 +31,7 @@ export function costOf(price: ModelPrice, report: UsageReport): { input: Money; 
       at(rates.cacheWrite ?? rates.input, written - writtenForAnHour),
       at(hourWriteRate(rates), writtenForAnHour),
       price.perRequest ?? 0,
+      new Money(price.perSearch ?? 0).times(report.searches ?? 0),
     ),
     output: at(rates.output, output - reasoning).plus(at(rates.reasoning ?? rates.output, reasoning)),
   };

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { jsonObject } from "./helpers/fields.ts";
-import { assistantMessage, toolCall, toolMessage } from "./message.ts";
+import { assistantMessage, generatedFile, providerTool, source, toolCall, toolMessage } from "./message.ts";
 import { cancelReason, run, runError, usage } from "./run.ts";
 
 const base = { seq: z.int(), provider: z.string(), raw: z.optional(z.unknown()) };
@@ -16,7 +16,10 @@ const toolCallDelta = z.object({
 
 export const chunk = z.discriminatedUnion("type", [
   z.object({ ...base, type: z.literal("start"), run_id: z.string(), model: z.string() }),
-  z.object({ ...base, type: z.literal("text_delta"), text: z.string() }),
+  z.object({ ...base, type: z.literal("text_delta"), text: z.string(), refused: z.optional(z.boolean()) }),
+  z.object({ ...base, type: z.literal("source"), source }),
+  z.object({ ...base, type: z.literal("provider_tool"), provider_tool: providerTool }),
+  z.object({ ...base, type: z.literal("file"), file: generatedFile }),
   z.object({
     ...base,
     type: z.literal("reasoning_delta"),

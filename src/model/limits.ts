@@ -13,6 +13,8 @@ export const MAX_RETRIES = 5;
 export const MAX_METADATA_BYTES = 16 * KIB;
 export const MAX_EVENT_BYTES = 8 * MIB;
 export const MAX_OUTPUT_BYTES = 4 * MIB;
+/** The images and files that a run's model and tools make, as base64. */
+export const MAX_FILE_BYTES = 8 * MIB;
 export const MAX_USER_LENGTH = 256;
 
 /** A day: far above any answer, and well inside what a timer can count. */

@@ -1,20 +1,54 @@
 import * as z from "zod/mini";
-import { described, jsonObject } from "./helpers/fields.ts";
+import { described, jsonObject, whole } from "./helpers/fields.ts";
 
-const textPart = z.strictObject({ type: z.literal("text"), text: z.string() });
+export const cacheControl = z.strictObject({ type: z.literal("ephemeral"), ttl: z.optional(z.enum(["5m", "1h"])) });
+
+const cacheable = { cache_control: z.optional(described("Caches the prompt up to here.", cacheControl)) };
+const textPart = z.strictObject({ type: z.literal("text"), text: z.string(), ...cacheable });
 const imagePart = z.strictObject({
   type: z.literal("image"),
   url: z
     .string()
     .check(
       z.regex(
-        /^(?:(?:https?|gs|s3):\/\/\S|data:image\/[\w.+-]+(?:;[\w-]+=[^;,]*)*;base64,.)/,
+        /^(?:(?:https?|gs|s3):\/\/\S|data:(?:image\/[\w.+-]+|application\/octet-stream)(?:;[\w-]+=[^;,]*)*;base64,.)/,
         "must be an http(s) URL or a base64 data URL, like data:image/png;base64,…",
       ),
     ),
+  name: z.optional(z.string().check(z.maxLength(512))),
+  ...cacheable,
 });
-const anyContent = z.union([z.string(), z.array(z.discriminatedUnion("type", [textPart, imagePart]))]);
+const filePart = z.strictObject({
+  type: z.literal("file"),
+  url: z
+    .string()
+    .check(
+      z.regex(
+        /^(?:(?:https?|gs|s3):\/\/\S|data:[^,]{0,512},)/,
+        "must be an http(s) URL or a data URL, like data:application/pdf;base64,…",
+      ),
+    ),
+  media_type: z.optional(z.string().check(z.maxLength(256))),
+  name: z.optional(z.string().check(z.maxLength(512))),
+  ...cacheable,
+});
+export const part = z.discriminatedUnion("type", [textPart, imagePart, filePart]);
+const anyContent = z.union([z.string(), z.array(part)]);
 const textContent = z.union([z.string(), z.array(textPart)]);
+
+const place = described("A place in content, in UTF-16 units.", whole(0));
+
+export const source = z.partial(
+  z.strictObject({ url: z.string(), title: z.string(), snippet: z.string(), start: place, end: place }),
+);
+export const providerTool = z.strictObject({
+  id: z.string(),
+  name: z.string(),
+  input: z.optional(z.unknown()),
+  output: z.optional(z.unknown()),
+  at: place,
+});
+export const generatedFile = z.strictObject({ media_type: z.string(), url: z.string(), at: place });
 
 export const toolCall = z.strictObject({ id: z.string(), name: z.string(), arguments: z.string() });
 export const runStatus = z.enum(["running", "completed", "cancelled", "failed"]);
@@ -27,13 +61,17 @@ export const assistantMessage = z.strictObject({
   reasoning_details: described("Opaque: what the provider needs to get this turn back.", z.array(jsonObject)),
   tool_calls: z.array(toolCall),
   incomplete_tool_calls: described("Calls whose arguments were cut short.", z.array(toolCall)),
+  sources: z.array(source),
+  provider_tools: described("Tools that the provider ran.", z.array(providerTool)),
+  files: described("Images and audio that the model made.", z.array(generatedFile)),
+  refused: described("True if content is the model's refusal.", z.boolean()),
   status: runStatus,
 });
 
 export const toolMessage = z.strictObject({
   role: z.literal("tool"),
   tool_call_id: z.string().check(z.minLength(1)),
-  content: textContent,
+  content: anyContent,
   is_error: z.optional(z.boolean()),
 });
 
@@ -45,18 +83,15 @@ export const message = z.discriminatedUnion("role", [
   toolMessage,
 ]);
 
-export type Part = z.output<typeof textPart | typeof imagePart>;
+export type Part = z.output<typeof part>;
+export type TextPart = z.output<typeof textPart>;
+export type MediaPart = Exclude<Part, TextPart>;
+export type CacheControl = z.output<typeof cacheControl>;
+export type Source = z.output<typeof source>;
+export type ProviderTool = z.output<typeof providerTool>;
+export type GeneratedFile = z.output<typeof generatedFile>;
 export type ToolCall = z.output<typeof toolCall>;
 export type RunStatus = z.output<typeof runStatus>;
 export type AssistantMessage = z.output<typeof assistantMessage>;
 export type ToolMessage = z.output<typeof toolMessage>;
 export type Message = z.output<typeof message>;
-
-export function partsOf(content: Message["content"]): Part[] {
-  return typeof content === "string" ? [{ type: "text", text: content }] : (content ?? []);
-}
-
-export function textOf(content: Message["content"]): string {
-  if (typeof content === "string") return content;
-  return (content ?? []).flatMap((part) => (part.type === "text" ? part.text : [])).join("\n");
-}

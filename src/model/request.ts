@@ -2,13 +2,14 @@ import * as z from "zod/mini";
 import { amount, described, id, jsonObject, name, whole } from "./helpers/fields.ts";
 import type { JsonObject } from "./helpers/json.ts";
 import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
-import { type Message, message } from "./message.ts";
+import { cacheControl, type Message, message } from "./message.ts";
 
 export const prices = z.strictObject({
   input_price_per_million: amount,
   output_price_per_million: amount,
   cache_read_price_per_million: z.optional(amount),
   cache_write_price_per_million: z.optional(amount),
+  web_search_price: z.optional(described("For each search that the provider runs.", amount)),
 });
 
 export const target = z.union([
@@ -28,6 +29,7 @@ const tool = z.strictObject({
   description: z.optional(z.string()),
   parameters: z.optional(described("JSON Schema of the arguments.", jsonObject)),
   strict: z.optional(described("OpenAI's formats hold the arguments to the schema.", z.boolean())),
+  cache_control: z.optional(cacheControl),
 });
 
 const timeout = z.optional(whole(1, MAX_TIMEOUT_MS));
@@ -51,6 +53,11 @@ export const runRequest = z.partial(
     server_tools: described(
       "Names of the operator's tools or MCP servers, which Weir runs.",
       z.array(toolName).check(z.maxLength(MAX_TOOLS)),
+    ),
+    web_search: described("Turns on the provider's own search.", z.boolean()),
+    cache: described(
+      "auto: Weir marks the prompt for caching. The default with conversation or server_tools.",
+      z.enum(["auto", "off"]),
     ),
     max_steps: described("Model calls allowed in a tool loop.", whole(1, MAX_STEPS)),
     response_schema: described("JSON Schema of the answer, which is parsed into output.", jsonObject),
@@ -96,11 +103,24 @@ export interface Target extends Omit<Exclude<TargetInput, string>, "name"> {
 export interface Prompt
   extends Pick<
     RunRequest,
-    "system" | "max_tokens" | "temperature" | "top_p" | "reasoning_effort" | "tool_choice" | "response_schema"
+    | "system"
+    | "max_tokens"
+    | "temperature"
+    | "top_p"
+    | "reasoning_effort"
+    | "tool_choice"
+    | "response_schema"
+    | "web_search"
   > {
   messages: Message[];
   tools: Tool[];
   stop?: string[];
+  /** Set if Weir is to have the prompt cached. The calls that share a prefix have the same key. */
+  cacheKey?: string;
+  /** How many of the first messages were written under another prefix, before a memory window moved. */
+  beforeMove?: number;
+  /** The last message is a turn that its provider paused, and goes on from. */
+  paused?: boolean;
   /** Fields of an OpenAI request that Weir has no twin for. A format sends those that it has. */
   extras?: JsonObject;
 }

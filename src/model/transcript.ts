@@ -6,7 +6,7 @@ export function isLastChunk(chunk: Chunk): chunk is LastChunk {
 }
 
 export function isContent({ type }: ChunkBody): boolean {
-  return type === "text_delta" || type === "reasoning_delta" || type === "tool_call_delta";
+  return type.endsWith("_delta") || type === "source" || type === "provider_tool" || type === "file";
 }
 
 export function emptyMessage(): AssistantMessage {
@@ -17,7 +17,23 @@ export function emptyMessage(): AssistantMessage {
     reasoning_details: [],
     tool_calls: [],
     incomplete_tool_calls: [],
+    sources: [],
+    provider_tools: [],
+    files: [],
+    refused: false,
     status: "running",
+  };
+}
+
+/** A copy with lists of its own. A message that was stored without some fields gets them, empty. */
+export function wholeMessage(stored: AssistantMessage): AssistantMessage {
+  const message = { ...emptyMessage(), ...stored };
+  return {
+    ...message,
+    reasoning_details: [...message.reasoning_details],
+    sources: [...message.sources],
+    provider_tools: [...message.provider_tools],
+    files: [...message.files],
   };
 }
 
@@ -33,6 +49,19 @@ export class Transcript {
     switch (chunk.type) {
       case "text_delta":
         message.content += chunk.text;
+        message.refused ||= chunk.refused === true;
+        break;
+      case "source":
+        message.sources.push(chunk.source);
+        break;
+      case "provider_tool": {
+        const tools = message.provider_tools;
+        const known = tools.findLastIndex(({ id }) => id === chunk.provider_tool.id);
+        tools[known < 0 ? tools.length : known] = chunk.provider_tool;
+        break;
+      }
+      case "file":
+        message.files.push(chunk.file);
         break;
       case "reasoning_delta":
         message.reasoning += chunk.reasoning ?? "";
@@ -68,8 +97,7 @@ export class Transcript {
     const calls = [...this.#calls].sort(([a], [b]) => a - b).map(([, entry]) => entry);
     const callsThatAre = (whole: boolean): ToolCall[] => calls.filter((c) => c.whole === whole).map((c) => c.call);
     return {
-      ...message,
-      reasoning_details: [...message.reasoning_details],
+      ...wholeMessage(message),
       tool_calls: [...message.tool_calls, ...callsThatAre(true)],
       incomplete_tool_calls: [...message.incomplete_tool_calls, ...callsThatAre(false)],
       status,
@@ -77,7 +105,7 @@ export class Transcript {
   }
 
   #replace(message: AssistantMessage): void {
-    this.#message = { ...message, reasoning_details: [...message.reasoning_details] };
+    this.#message = wholeMessage(message);
     this.#calls.clear();
   }
 }

@@ -13,7 +13,9 @@ export interface UsageReport {
   reasoning?: number;
   /** The provider's own charge, in USD. */
   charge?: string;
-  /** What was billed beyond plain tokens, such as "web searches". */
+  /** Web searches that the provider ran, each for a fee. */
+  searches?: number;
+  /** What else was billed beyond plain tokens, such as "guardrails". */
   extras?: string[];
 }
 

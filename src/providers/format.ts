@@ -1,7 +1,8 @@
 import type { Provider } from "../config/built-in.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
 import type { Prompt } from "../model/request.ts";
-import type { History, HistoryRules } from "./request/history.ts";
+import type { HistoryRules } from "./request/history-rules.ts";
+import type { History } from "./request/turns.ts";
 import type { Answer } from "./response/answer.ts";
 import type { Framing } from "./response/framing/framing.ts";
 
@@ -18,6 +19,8 @@ export interface BodyInput extends Omit<Prompt, "messages" | "system">, History 
 export interface Decoder {
   /** `name` is the event's name in the framing, if it has one. */
   event(event: JsonObject, name: string | undefined): void;
+  /** No more events will be read: gives out what was held back. May be called twice. */
+  end?(): void;
 }
 
 /** A wire format: pure functions and data, with no I/O. */
@@ -29,6 +32,10 @@ export interface WireFormat {
   headers?: Record<string, string>;
   /** Why this format cannot honour the prompt, if it cannot. */
   refuse?(prompt: Prompt, model: string): string | undefined;
+  /** Whether the model has a search of the provider's own, which `body` turns on. */
+  searches?(model: string, provider: Provider): boolean;
+  /** Whether the model takes cache marks from the caller, or also gains from those that Weir sets. */
+  cacheMarks?(model: string): "caller" | "all" | undefined;
   history: HistoryRules;
   /** Where one format serves many vendors' models: the rules that this model adds. */
   historyOf?(model: string): Partial<HistoryRules> | undefined;

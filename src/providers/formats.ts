@@ -5,7 +5,7 @@ import { demo } from "./demo/format.ts";
 import type { WireFormat } from "./format.ts";
 import { google } from "./google/format.ts";
 import { ollama } from "./ollama/format.ts";
-import { deepseek, mistral } from "./openai-chat/dialects.ts";
+import { deepseek, groq, mistral, xai } from "./openai-chat/dialects.ts";
 import { openaiChat } from "./openai-chat/format.ts";
 import { openaiCompletions } from "./openai-completions/format.ts";
 import { openaiResponses } from "./openai-responses/format.ts";
@@ -20,10 +20,10 @@ const FORMATS: Record<Provider["format"], WireFormat> = {
   anthropic,
   bedrock,
   ollama,
-  groq: openaiChat,
+  groq,
   deepseek,
   mistral,
-  xai: openaiChat,
+  xai,
   demo,
 };
 

@@ -1,9 +1,9 @@
 import type { ModelRef } from "../catalog/catalog.ts";
 import { billsAfterCancel } from "../cost/bills-after-cancel.ts";
 import type { ChunkBody } from "../model/chunk.ts";
-import { clipToBytes, utf8Length } from "../model/helpers/text.ts";
+import { clipToBytes } from "../model/helpers/text.ts";
 import { isTooDeep } from "../model/helpers/validate.ts";
-import { MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../model/limits.ts";
+import { MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../model/limits.ts";
 import type { Target } from "../model/request.ts";
 import type { CancelReason, FinishReason, RunError } from "../model/run.ts";
 import type { Transcript } from "../model/transcript.ts";
@@ -12,6 +12,7 @@ import type { ProviderCall } from "./generate/provider-call.ts";
 import type { CallRecord, Progress, Records, RunMeta } from "./records.ts";
 import type { Services } from "./services.ts";
 import type { Journal } from "./stream/chunk-journal.ts";
+import { fileSize, outputSize } from "./stream/output-size.ts";
 
 /** What a crash can lose. Each checkpoint is a billed row. */
 const CHECKPOINT_MS = 1000;
@@ -32,7 +33,7 @@ const OUTPUT_TOO_DEEP: RunError = {
 };
 
 export type RunOutcome =
-  | { status: "completed"; finishReason: FinishReason; output?: unknown }
+  | { status: "completed"; finishReason: FinishReason; output?: unknown; refused?: boolean }
   | { status: "cancelled"; reason: CancelReason }
   | { status: "failed"; error: RunError };
 
@@ -101,13 +102,26 @@ export class LiveRun {
   /** Adds a chunk; viewers get it at the next `flush`. After the outcome, nothing is added. */
   emit(chunk: ChunkBody): void {
     if (this.#decided) return;
-    if (chunk.type === "reasoning_delta" && isTooDeep(chunk.reasoning_details)) {
-      this.warn(`The provider sent reasoning details nested over ${MAX_JSON_DEPTH} levels deep; they were skipped.`);
+    const nested =
+      chunk.type === "provider_tool"
+        ? chunk.provider_tool
+        : chunk.type === "reasoning_delta" && chunk.reasoning_details;
+    if (nested && isTooDeep(nested)) {
+      const what = chunk.type === "provider_tool" ? "a tool's data" : "reasoning details";
+      this.warn(`The provider sent ${what} nested over ${MAX_JSON_DEPTH} levels deep; they were skipped.`);
       return;
     }
     const { progress } = this;
+    const files = fileSize(chunk);
+    if (files > 0) progress.fileBytes = (progress.fileBytes ?? 0) + files;
+    if (files > 0 && (progress.fileBytes ?? 0) > MAX_FILE_BYTES) {
+      this.#decided = true;
+      const message = "The run's images and files passed the limit of 8 MiB.";
+      this.#conclude({ status: "failed", error: { code: "output_limit", message, retryable: false } });
+      return;
+    }
     const room = MAX_OUTPUT_BYTES - progress.outputBytes;
-    const size = outputSize(chunk);
+    const size = outputSize(chunk) - files;
     if (size > room || progress.journalBytes > MAX_JOURNAL_BYTES) {
       const text = chunk.type === "text_delta" && size > room ? clipToBytes(chunk.text, room) : "";
       if (text) this.#append({ type: "text_delta", text });
@@ -225,23 +239,5 @@ export class LiveRun {
       this.#checkpointed = true;
       this.save(false);
     });
-  }
-}
-
-function outputSize(chunk: ChunkBody): number {
-  switch (chunk.type) {
-    case "text_delta":
-      return utf8Length(chunk.text);
-    case "reasoning_delta":
-      return (
-        utf8Length(chunk.reasoning ?? "") +
-        (chunk.reasoning_details ? JSON.stringify(chunk.reasoning_details).length : 0)
-      );
-    case "tool_call_delta":
-      return utf8Length(chunk.tool_calls.map((call) => (call.id ?? "") + (call.name ?? "") + call.arguments).join(""));
-    case "tool_result":
-      return utf8Length(JSON.stringify(chunk.message));
-    default:
-      return 0;
   }
 }

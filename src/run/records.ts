@@ -5,6 +5,7 @@ import type { ChunkPage } from "../model/chunk.ts";
 import type { ToolCall } from "../model/message.ts";
 import type { Prompt, Target } from "../model/request.ts";
 import type { Run, RunError } from "../model/run.ts";
+import { wholeMessage } from "../model/transcript.ts";
 import type { Store } from "../platform/store.ts";
 import type { RunPlan } from "./plan.ts";
 
@@ -61,6 +62,7 @@ export interface Progress {
   open?: CallRecord;
   warnings: string[];
   outputBytes: number;
+  fileBytes?: number;
   journalBytes: number;
   /** Whether anyone has streamed the run. */
   watched: boolean;
@@ -121,7 +123,11 @@ export class Records {
     const [first, ...lines] = (await this.store.read("state"))?.split("\n") ?? [];
     if (first === undefined) return undefined;
     const state: State = JSON.parse(first);
-    return { ...state, tail: { ...state.tail, lines } };
+    const tail = { ...state.tail, lines };
+    if (!("run" in state)) return { ...state, tail };
+    const { message, messages } = state.run;
+    const earlier = messages.map((each) => (each.role === "assistant" ? wholeMessage(each) : each));
+    return { ...state, run: { ...state.run, message: wholeMessage(message), messages: earlier }, tail };
   }
 
   /** The journal's lines follow the JSON as they are, rather than being escaped into it. */

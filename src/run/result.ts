@@ -20,7 +20,10 @@ export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome
     model: target.model,
     response_model: calls.findLast((call) => !call.purpose)?.responseModel ?? null,
     conversation: meta.conversation?.id ?? null,
-    message: transcript.message(status),
+    message: {
+      ...transcript.message(status),
+      ...(outcome?.status === "completed" && outcome.refused && { refused: true }),
+    },
     messages: [...transcript.earlier],
     output: outcome?.status === "completed" ? (outcome.output ?? null) : null,
     finish_reason: outcome?.status === "completed" ? outcome.finishReason : null,

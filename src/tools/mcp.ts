@@ -1,7 +1,9 @@
 import type { McpServer } from "../config/config.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
+import { textOf } from "../model/content.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../model/helpers/json.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
+import type { Part } from "../model/message.ts";
 import { loadMcpClient } from "../on-demand.ts";
 import { within } from "../platform/time.ts";
 import type { Callable, ToolContext, ToolResult } from "./tool.ts";
@@ -56,13 +58,21 @@ export async function connect(server: McpServer, env: WeirEnv, signal: AbortSign
 }
 
 function resultOf({ content, structuredContent, isError }: JsonObject): ToolResult {
-  const texts = asObjects(content).map(
-    (part) =>
-      asString(part.text ?? asObject(part.resource).text ?? part.uri) ||
-      (part.type === "text" ? "" : `[${part.type} left out]`),
-  );
+  const parts = asObjects(content).map(partOf);
   return {
-    text: texts.length > 0 ? texts.join("\n") : JSON.stringify(structuredContent ?? null),
+    text: parts.length > 0 ? textOf(parts) : JSON.stringify(structuredContent ?? null),
+    media: parts.filter((part) => part.type !== "text"),
     isError: isError === true,
   };
+}
+
+function partOf(given: JsonObject): Part {
+  const { text, data, blob, mimeType, uri } = asObject(given.resource ?? given);
+  const bytes = asString(data ?? blob);
+  if (!bytes)
+    return { type: "text", text: asString(text ?? uri) || (given.type === "text" ? "" : `[${given.type} left out]`) };
+  const url = `data:${/^[\w.+-]+\/[\w.+-]+/.exec(asString(mimeType))?.[0] ?? "application/octet-stream"};base64,${bytes}`;
+  return given.type === "image"
+    ? { type: "image", url }
+    : { type: "file", url, name: asString(uri).split("/").at(-1)?.slice(0, 200) || undefined };
 }

@@ -1,6 +1,9 @@
 import * as z from "zod/mini";
 import type { WeirEnv } from "../config/env.ts";
+import { textOf } from "../model/content.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
+import type { MediaPart } from "../model/message.ts";
+import { part } from "../model/message.ts";
 import type { Tool } from "../model/request.ts";
 
 export interface ToolContext<Env = WeirEnv> {
@@ -21,7 +24,10 @@ export interface ServerTool<Schema extends z.core.$ZodType = z.core.$ZodType, En
   parameters: Schema;
   /** One minute by default. */
   timeoutMs?: number;
-  /** A string goes to the model as it is, and anything else as JSON. What it throws goes there as an error. */
+  /**
+   * A string goes to the model as it is, and so does an `image` or `file` part, or a list of parts that has one.
+   * Anything else goes as JSON, and what it throws as an error.
+   */
   execute(input: z.output<Schema>, context: ToolContext<Env>): unknown;
 }
 
@@ -34,6 +40,8 @@ export function tool<Schema extends z.core.$ZodType, Env = WeirEnv>(
 
 export interface ToolResult {
   text: string;
+  /** Images and files. */
+  media?: MediaPart[];
   isError: boolean;
 }
 
@@ -55,7 +63,14 @@ export function callableOf(name: string, serverTool: ServerTool): Callable {
       if (!parsed.success)
         return { text: `The arguments are not valid:\n${z.prettifyError(parsed.error)}`, isError: true };
       const result = await serverTool.execute(parsed.data, context);
-      return { text: typeof result === "string" ? result : JSON.stringify(result ?? null), isError: false };
+      return { ...contentOf(result), isError: false };
     },
   };
+}
+
+function contentOf(result: unknown): Omit<ToolResult, "isError"> {
+  if (typeof result === "string") return { text: result };
+  const parts = z.array(part).safeParse([result].flat()).data ?? [];
+  const media = parts.filter((each) => each.type !== "text");
+  return media.length > 0 ? { text: textOf(parts), media } : { text: JSON.stringify(result ?? null) };
 }

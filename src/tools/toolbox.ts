@@ -1,6 +1,7 @@
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { type Mask, secretMask } from "../config/secrets.ts";
+import { partsOf } from "../model/content.ts";
 import { messageOf } from "../model/errors.ts";
 import { own, parseJson } from "../model/helpers/json.ts";
 import { clipToBytes, excerpt, quote } from "../model/helpers/text.ts";
@@ -18,8 +19,9 @@ export const MAX_RESULT_BYTES = 64 * KIB;
 
 export type ServerTools = Record<string, ServerTool>;
 
-export function toolMessage(call: ToolCall, { text, isError }: ToolResult): ToolMessage {
-  return { role: "tool", tool_call_id: call.id, content: text, is_error: isError };
+export function toolMessage(call: ToolCall, { text, media = [], isError }: ToolResult): ToolMessage {
+  const content = media.length === 0 ? text : [...(text ? partsOf(text) : []), ...media];
+  return { role: "tool", tool_call_id: call.id, content, is_error: isError };
 }
 
 /** The operator's tools that one run may use. */

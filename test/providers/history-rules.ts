@@ -75,6 +75,11 @@ const blockRules = (idRule, read, more) =>
       const asked = idsOf(messages[n - 1]?.blocks ?? [], "call");
       must(sameList(idsOf(blocks, "result"), asked), "results match the calls before them");
       must(sameList(idsOf(blocks.slice(0, asked.length), "result"), asked), "results come first");
+      const waits = idsOf(blocks, "call").length > 0;
+      must(
+        waits || idsOf(blocks, "own call").length === idsOf(blocks, "own result").length,
+        "its own tools have results",
+      );
       must(blocks.at(-1)?.kind !== "thought", "thinking is not last");
       must(blocks[0]?.kind === "thought" || !blocks.some(({ kind }) => kind === "thought"), "thinking is first");
       for (const block of blocks) {
@@ -94,10 +99,18 @@ function anthropicBlock(block) {
   if (block.type === "tool_result") return { kind: "result", id: block.tool_use_id, text: block.content };
   if (block.type === "thinking") return { kind: "thought", proof: block.signature };
   if (block.type === "redacted_thinking") return { kind: "thought", proof: block.data };
-  return { kind: { text: "text", image: "image" }[block.type], text: block.text };
+  if (/_tool_use$/.test(block.type)) return { kind: "own call", id: block.id };
+  if (/_tool_result$/.test(block.type)) return { kind: "own result", id: block.tool_use_id };
+  return {
+    kind: { text: "text", image: "image", document: "file", compaction: "summary" }[block.type],
+    text: block.text,
+  };
 }
 
-function bedrockBlock({ text, image, toolUse, toolResult, reasoningContent: thought }) {
+function bedrockBlock({ text, image, toolUse, toolResult, reasoningContent: thought, citationsContent }) {
+  if (citationsContent) return { kind: "text", text: citationsContent.content[0].text };
+  if (toolUse?.type) return { kind: "own call", id: toolUse.toolUseId };
+  if (toolResult?.type) return { kind: "own result", id: toolResult.toolUseId };
   if (toolUse) return { ...toolUse, kind: "call", id: toolUse.toolUseId };
   if (toolResult) return { kind: "result", id: toolResult.toolUseId, text: toolResult.content[0]?.text };
   if (thought) return { kind: "thought", proof: thought.reasoningText?.signature ?? thought.redactedContent };
@@ -136,13 +149,16 @@ export const HISTORY_RULES = {
       must,
     );
     for (const [n, item] of input.entries()) {
-      must(item.id === undefined, "no id of an item that was not stored");
+      must(
+        item.id === undefined || !/^(?:reasoning|function_call|message)$/.test(item.type ?? "message"),
+        "no id of an item that was not stored",
+      );
       if (item.role) must(Array.isArray(item.content) ? item.content.length : !blank(item.content), "no empty message");
       if (item.type === "function_call") must(isJsonMap(item.arguments), "arguments are a JSON object");
       if (item.type === "function_call_output") must(ids(input.slice(0, n)).includes(item.call_id), "call first");
       if (item.type !== "reasoning") continue;
       const next = input.slice(n).find(({ type }) => type !== "reasoning");
-      must(next?.role === "assistant" || next?.type === "function_call", "reasoning has its following item");
+      must(next?.role === "assistant" || /_call$/.test(next?.type), "reasoning has its following item");
       must(item.encrypted_content || item.content, "reasoning carries its content");
     }
   }),
@@ -157,8 +173,22 @@ export const HISTORY_RULES = {
       must(sameList(pairs(content, "functionResponse"), pairs(before, "functionCall")), "one response for each call");
       const first = content.parts.find((part) => part.functionCall);
       must(!first || first.thoughtSignature, "the first call is signed");
-      for (const { text, functionCall, functionResponse, inlineData, fileData } of content.parts) {
-        const filled = isMap(functionCall?.args) || isMap(functionResponse?.response) || inlineData || fileData;
+      for (const {
+        text,
+        functionCall,
+        functionResponse,
+        inlineData,
+        fileData,
+        executableCode,
+        codeExecutionResult,
+      } of content.parts) {
+        const filled =
+          isMap(functionCall?.args) ||
+          isMap(functionResponse?.response) ||
+          inlineData ||
+          fileData ||
+          executableCode ||
+          codeExecutionResult;
         must(filled || !blank(text), "no empty part");
       }
     }

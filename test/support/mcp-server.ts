@@ -14,13 +14,22 @@ export async function startMcpServer() {
     aborted: Promise.withResolvers(),
   };
 
-  async function newSession() {
+  async function newSession(withMedia) {
     const server = new McpServer({ name: "library", version: "1" });
     const text = (words) => ({ content: [{ type: "text", text: words }] });
     server.registerTool("docs.search", { description: "Searches.", inputSchema: { query: z.string() } }, ({ query }) =>
       text(`Found ${query}`),
     );
     server.registerTool("probe", {}, () => ({ ...text("No luck"), isError: true }));
+    if (withMedia) {
+      const resource = { uri: "file:///a.pdf", mimeType: "application/pdf", blob: "JVBERi0x" };
+      server.registerTool("shot", {}, () => ({
+        content: [
+          { type: "image", mimeType: "image/png", data: "iVBORw0KGgo=" },
+          { type: "resource", resource },
+        ],
+      }));
+    }
     server.registerTool("wait", {}, async ({ signal }) => {
       signal.addEventListener("abort", mcp.aborted.resolve);
       mcp.waiting.resolve();
@@ -38,7 +47,9 @@ export async function startMcpServer() {
 
   const http = createServer(async (request, response) => {
     mcp.authorizations.add(request.headers.authorization);
-    await (sessions.get(request.headers["mcp-session-id"]) ?? (await newSession())).handleRequest(request, response);
+    await (
+      sessions.get(request.headers["mcp-session-id"]) ?? (await newSession(request.url.endsWith("?media")))
+    ).handleRequest(request, response);
   });
   await new Promise((resolve) => http.listen(0, "127.0.0.1", resolve));
   return Object.assign(mcp, {

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 
-const SHARED = resolve(import.meta.dirname, "../../../shared");
+export const SHARED = resolve(import.meta.dirname, "../../../shared");
 
 export const hasShared = existsSync(join(SHARED, "recordings"));
 

@@ -11,6 +11,7 @@ const weir = useWeir((url) => ({
   config: {
     mcp_servers: {
       docs: { url: mcp.url, api_key_env: "DOCS_KEY" },
+      media: { url: `${mcp.url}?media`, api_key_env: "DOCS_KEY" },
       down: { url: `${url}/mcp`, api_key_env: "DOCS_KEY" },
       keyless: { url: mcp.url, api_key_env: "NOT_SET" },
     },
@@ -57,4 +58,10 @@ test("a server that cannot be used is named, and no model is called", async () =
     expect.stringContaining("NOT_SET"),
     [],
   ]);
+});
+
+test("an MCP tool's image and file reach the model", async () => {
+  const model = weir.model(callsTools(["shot", {}]), says("Seen"));
+  await weir.run({ model: model.target, server_tools: ["media"] });
+  expect(model.calls[1].body.messages.at(-1).content.map(({ type }) => type)).toEqual(["text", "image_url", "file"]);
 });

@@ -25,6 +25,8 @@ export function checkGrant(grant: Grant, asked: RunRequest): void {
   }
   const closed = asked.server_tools?.find((name) => !grant.tools?.includes(name));
   if (closed) throw forbidden(`This token does not allow the server tool ${quote(closed)}.`);
+  if (asked.web_search && !grant.tools?.includes("web_search"))
+    throw forbidden('This token does not allow web_search. It needs "web_search" in its tools.');
 }
 
 export function checkModel(grant: Grant, target: TargetInput): void {
@@ -43,6 +45,7 @@ export function defaultsFor(grant: Grant, { track_costs: _, ...defaults }: RunRe
     ...defaults,
     fallbacks: defaults.fallbacks?.filter(allowed),
     server_tools: defaults.server_tools?.filter((name) => grant.tools?.includes(name)),
+    web_search: defaults.web_search && grant.tools?.includes("web_search") === true,
     memory: summarize_with && allowed(summarize_with) ? defaults.memory : bounds,
   };
 }

@@ -39,11 +39,14 @@ export async function planRun(
     settings.append_only = true;
   }
   for (const name of settings.server_tools) checkServerTool(c, name);
-  const prompt = { ...promptOf(request, c.var.toolNames), extras };
+  const id = request.id ?? `run_${crypto.randomUUID().replaceAll("-", "")}`;
+  const { cache = request.conversation !== undefined || settings.server_tools.length > 0 ? "auto" : "off" } = request;
+  // A hash, since a provider has no need of a user's name.
+  const cacheKey = cache === "auto" ? await fingerprintOf({ user, thread: request.conversation ?? id }) : undefined;
+  const prompt = { ...promptOf(request, c.var.toolNames), extras, cacheKey };
   const targets = targetsOf(c, request, asked.fallbacks, prompt);
   const conversation = conversationOf(c, request, asked);
 
-  const id = request.id ?? `run_${crypto.randomUUID().replaceAll("-", "")}`;
   const fingerprint = await fingerprintOf({ ...extras, ...given });
   return {
     plan: { user, id, fingerprint, targets, settings, conversation, limits, metadata, prompt },

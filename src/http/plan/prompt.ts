@@ -1,6 +1,7 @@
+import { partsOf } from "../../model/content.ts";
 import { invalid } from "../../model/errors.ts";
 import { isBlank, quote } from "../../model/helpers/text.ts";
-import { type Message, partsOf } from "../../model/message.ts";
+import type { Message } from "../../model/message.ts";
 import type { Prompt, RunRequest } from "../../model/request.ts";
 
 /** What a request asks of the model. `codedTools` are the names of the tools given in code. */
@@ -34,12 +35,13 @@ export function promptOf(request: RunRequest, codedTools: readonly string[]): Pr
     top_p,
     stop,
     reasoning_effort,
+    web_search: request.web_search || undefined,
   };
 }
 
 function saysSomething(message: Message): boolean {
   return (
-    message.role === "tool" || partsOf(message.content).some((part) => part.type === "image" || !isBlank(part.text))
+    message.role === "tool" || partsOf(message.content).some((part) => part.type !== "text" || !isBlank(part.text))
   );
 }
 

@@ -24,6 +24,11 @@ export function asString(value: unknown): string {
   return typeof value === "string" ? value : "";
 }
 
+/** A piece of text. Some servers send a token such as `3` or `true` as the JSON value that it spells. */
+export function asText(value: unknown): string {
+  return typeof value === "number" || value === true ? String(value) : asString(value);
+}
+
 /** A whole number of tokens, or undefined if the value is not one. */
 export function asCount(value: unknown): number | undefined {
   return typeof value === "number" && Number.isSafeInteger(value) && value >= 0 ? value : undefined;

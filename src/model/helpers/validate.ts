@@ -7,7 +7,15 @@ type Issue = z.core.$ZodIssue;
 type Path = readonly PropertyKey[];
 
 /** Fields that hold the caller's own JSON, where a null is a value. */
-const OPAQUE_FIELDS = new Set(["metadata", "options", "parameters", "response_schema", "schema", "reasoning_details"]);
+const OPAQUE_FIELDS = new Set([
+  "metadata",
+  "options",
+  "parameters",
+  "response_schema",
+  "schema",
+  "reasoning_details",
+  "provider_tools",
+]);
 
 /** What other APIs call Weir's fields. */
 const SYNONYMS: Record<string, string> = {

@@ -3,12 +3,14 @@ import type { JsonObject } from "../../model/helpers/json.ts";
 import type { RunError } from "../../model/run.ts";
 import { isContent, isLastChunk } from "../../model/transcript.ts";
 import {
+  annotationsOf,
   type CompletionOptions,
   callersCalls,
   callOf,
   detailsOf,
   errorBody,
   finishReasonOf,
+  imageOf,
   statusOf,
   usageOf,
   weirOf,
@@ -56,7 +58,10 @@ export class CompletionEvents {
       case "text_delta":
         if (this.#holdsText) return "";
         this.#shown.text += chunk.text.length;
+        if (chunk.refused && this.#options.kind === "chat") return this.#delta({ refusal: chunk.text });
         return this.#text(this.#unfencer?.push(chunk.text) ?? chunk.text);
+      case "file":
+        return this.#delta({ images: [imageOf(chunk.file)] });
       case "reasoning_delta":
         this.#shown.reasoning += chunk.reasoning?.length ?? 0;
         // Clients know one name or the other.
@@ -120,6 +125,7 @@ export class CompletionEvents {
     const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...callOf(call) })) : [];
     // All in one delta, since OpenAI's own client keeps only the last value of a field that it does not know.
     const reasoning_details = detailsOf(last.message);
+    const annotations = annotationsOf(last.message);
     const choice = {
       index: 0,
       ...(kind === "chat" ? { delta: {} } : { text: "", logprobs: null }),
@@ -130,6 +136,7 @@ export class CompletionEvents {
       this.#roleSent ? "" : this.#delta({ content: "" }),
       calls.length > 0 ? this.#delta({ tool_calls: calls }) : "",
       reasoning_details ? this.#delta({ reasoning_details }) : "",
+      annotations ? this.#delta({ annotations }) : "",
       this.#event({ choices: [choice], weir: weirOf(last) }),
       includeUsage ? this.#event({ choices: [], usage: usageOf(last), weir: weirOf(last) }) : "",
       "data: [DONE]\n\n",

@@ -2,6 +2,7 @@ import { invalid } from "../../model/errors.ts";
 import { asArray, asObject, type JsonObject } from "../../model/helpers/json.ts";
 import { validate, withoutNulls } from "../../model/helpers/validate.ts";
 import { runRequest } from "../../model/request.ts";
+import { nativeMessage, plainText } from "./read-messages.ts";
 import { type ChatMessage, chatRequest, textRequest } from "./request-schema.ts";
 import type { CompletionKind, CompletionReply } from "./response.ts";
 
@@ -71,6 +72,7 @@ function fromChat(given: JsonObject): JsonObject {
     tools,
     tool_choice,
     response_format: format,
+    web_search_options,
     ...rest
   } = validate(chatRequest, given, invalid);
   // Clients send their system message with every turn, and a conversation must not store it each time.
@@ -87,11 +89,15 @@ function fromChat(given: JsonObject): JsonObject {
   return {
     ...rest,
     ...untranslated(messages, reasoning),
+    ...Object.fromEntries(
+      Object.entries(asObject(web_search_options)).map(([field, value]) => [`web_search_options.${field}`, value]),
+    ),
     system: opening > 0 ? system.join("\n\n") : rest.system,
     messages: messages.slice(opening).map(nativeMessage),
     max_tokens: max_completion_tokens ?? rest.max_tokens,
     reasoning_effort: rest.reasoning_effort ?? reasoning?.effort,
-    tools: tools?.map((tool) => tool.function),
+    tools: tools?.map((tool) => ({ ...tool.function, cache_control: tool.cache_control })),
+    web_search: rest.web_search ?? (web_search_options && true),
     tool_choice: typeof tool_choice === "object" ? tool_choice.function : tool_choice,
     response_schema: format?.type === "json_schema" ? describedSchema(format.json_schema) : rest.response_schema,
     response_format: format?.type === "json_object" ? format : undefined,
@@ -115,33 +121,4 @@ function describedSchema({ schema, description }: { schema: JsonObject; descript
   // OpenAI's strict mode allows nothing beside a $ref.
   if (!description || schema.$ref || schema.description === description) return schema;
   return { ...schema, description: [description, schema.description ?? []].flat().join("\n\n") };
-}
-
-function nativeMessage(message: ChatMessage): JsonObject {
-  const { role, tool_call_id, reasoning_details } = message;
-  const content = nativeContent(message.content);
-  if (role === "tool") return { role, tool_call_id, content: content ?? "" };
-  if (role !== "assistant") return { role: role === "developer" ? "system" : role, content };
-  const tool_calls = message.tool_calls?.map((call) => ({ id: call.id, ...call.function }));
-  return {
-    role,
-    content: content ?? message.refusal,
-    reasoning: message.reasoning ?? message.reasoning_content,
-    reasoning_details,
-    tool_calls,
-  };
-}
-
-function nativeContent(content: ChatMessage["content"]): string | JsonObject[] | undefined {
-  if (!Array.isArray(content)) return content;
-  return content.map((part) => {
-    if (part.type !== "image_url") return { type: "text", text: part.type === "text" ? part.text : part.refusal };
-    return { type: "image", url: typeof part.image_url === "string" ? part.image_url : part.image_url.url };
-  });
-}
-
-function plainText({ content = "" }: ChatMessage): string {
-  return typeof content === "string"
-    ? content
-    : content.flatMap((part) => (part.type === "text" ? part.text : [])).join("\n");
 }

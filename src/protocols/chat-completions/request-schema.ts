@@ -4,18 +4,39 @@ import { MAX_MESSAGES } from "../../model/limits.ts";
 
 // Only what Weir has to translate. Other fields pass, and what has a native twin is checked as that.
 
-const text = z.object({ type: z.literal("text"), text: z.string() });
+const marked = { cache_control: z.optional(z.unknown()) };
+const text = z.object({ type: z.literal("text"), text: z.string(), ...marked });
 const refusal = z.object({ type: z.literal("refusal"), refusal: z.string() });
 const image = z.object({
   type: z.literal("image_url"),
   image_url: z.union([z.string(), z.object({ url: z.string(), detail: z.optional(z.unknown()) })]),
+  ...marked,
 });
-const content = z.union([z.string(), z.array(z.discriminatedUnion("type", [text, refusal, image]))]);
+const file = z.object({
+  type: z.literal("file"),
+  file: z.partial(z.object({ file_data: z.string(), file_id: z.string(), filename: z.string() })),
+  ...marked,
+});
+const audio = z.object({
+  type: z.literal("input_audio"),
+  input_audio: z.union([z.string(), z.object({ data: z.string(), format: z.optional(z.string()) })]),
+  ...marked,
+});
+const video = z.object({ type: z.literal("video_url"), video_url: z.object({ url: z.string() }), ...marked });
+const document = z.object({
+  type: z.literal("document_url"),
+  document_url: z.string(),
+  document_name: z.optional(z.string()),
+});
+const thinking = z.object({ type: z.literal("thinking"), thinking: z.unknown() });
+const chatPart = z.discriminatedUnion("type", [text, refusal, image, file, audio, video, document, thinking]);
+const content = z.union([z.string(), z.array(chatPart)]);
 
 const message = z.object({
   role: z.enum(["system", "developer", "user", "assistant", "tool"]),
   content: z.optional(content),
   name: z.optional(z.unknown()),
+  ...marked,
   tool_call_id: z.optional(z.string()),
   refusal: z.optional(z.string()),
   reasoning: z.optional(z.string()),
@@ -45,7 +66,7 @@ export const chatRequest = z.looseObject({
   messages: z.array(message).check(z.minLength(1), z.maxLength(MAX_MESSAGES)),
   max_completion_tokens: z.optional(z.int().check(z.gte(1))),
   reasoning: z.optional(z.looseObject({ effort: z.optional(z.string()) })),
-  tools: z.optional(z.array(z.object({ type: z.literal("function"), function: definition }))),
+  tools: z.optional(z.array(z.object({ type: z.literal("function"), function: definition, ...marked }))),
   tool_choice: z.optional(
     z.union([
       z.enum(["auto", "none", "required"]),
@@ -74,3 +95,4 @@ export const textRequest = z.looseObject({
 });
 
 export type ChatMessage = z.output<typeof message>;
+export type ChatPart = z.output<typeof chatPart>;

@@ -1,6 +1,7 @@
 import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
-import type { AssistantMessage, ToolCall } from "../../model/message.ts";
+import { codePointsBefore } from "../../model/helpers/text.ts";
+import type { AssistantMessage, GeneratedFile, ToolCall } from "../../model/message.ts";
 import type { FinishReason, Run, RunError } from "../../model/run.ts";
 import { unfenced } from "./unfence.ts";
 
@@ -80,8 +81,12 @@ export function usageOf({ usage, cost_info }: Ending): JsonObject {
 }
 
 /** What OpenAI's shapes have no place for. */
-export function weirOf({ message: { status }, warnings }: Ending): JsonObject {
-  return status === "completed" && warnings.length > 0 ? { status, warnings } : { status };
+export function weirOf({ message: { status, provider_tools = [] }, warnings }: Ending): JsonObject {
+  return {
+    status,
+    warnings: status === "completed" && warnings.length > 0 ? warnings : undefined,
+    provider_tools: provider_tools.length > 0 ? provider_tools : undefined,
+  };
 }
 
 export function callOf({ id, name, arguments: input }: ToolCall): JsonObject {
@@ -98,15 +103,39 @@ export function detailsOf({ reasoning_details }: AssistantMessage): JsonObject[]
   return reasoning_details.length > 0 ? reasoning_details : undefined;
 }
 
+/** OpenAI counts places in code points. */
+export function annotationsOf({ content, sources = [] }: AssistantMessage): JsonObject[] | undefined {
+  if (sources.length === 0) return undefined;
+  return sources.map(({ url = "", title = "", snippet, start = 0, end = 0 }) => ({
+    type: "url_citation",
+    url_citation: {
+      url,
+      title,
+      content: snippet,
+      start_index: codePointsBefore(content, start),
+      end_index: codePointsBefore(content, end),
+    },
+  }));
+}
+
+/** In OpenRouter's spelling, since OpenAI's has none. */
+export function imageOf({ url }: GeneratedFile): JsonObject {
+  return { type: "image_url", image_url: { url } };
+}
+
 /** A run that completed or was cancelled, as one completion. */
 export function completionOf(run: Run, { kind, json, serverTools }: CompletionOptions): JsonObject {
   const content = json ? unfenced(run.message.content) : run.message.content;
   const reasoning = run.message.reasoning || undefined;
   const calls = callersCalls(run, serverTools).map(callOf);
+  // A filter's stop can follow ordinary text.
+  const refusal = run.message.refused && run.finish_reason !== "content_filter" ? run.message.content : null;
   const message = {
     role: "assistant",
-    content: content || (calls.length > 0 ? null : ""),
-    refusal: null,
+    content: refusal === null ? content || (calls.length > 0 ? null : "") : null,
+    refusal,
+    annotations: annotationsOf(run.message),
+    images: run.message.files.length > 0 ? run.message.files.map(imageOf) : undefined,
     reasoning,
     reasoning_content: reasoning,
     reasoning_details: detailsOf(run.message),

@@ -1,6 +1,8 @@
 const OPENING = "```json";
 
-/** Takes the code fence off a JSON answer as it streams. A run accepts one, but OpenAI's clients parse the text as it is. */
+const THOUGHT = /^\s*<(think(?:ing)?)>.*?<\/\1>/s;
+
+/** Takes the code fence, and thinking aloud, off a JSON answer as it streams. A run accepts both, but OpenAI's clients parse the text as it is. */
 export class Unfencer {
   #state: "undecided" | "fenced" | "bare" = "undecided";
   /** What may yet turn out to be a fence. */
@@ -9,8 +11,9 @@ export class Unfencer {
   push(delta: string): string {
     if (this.#state === "bare") return delta;
     if (this.#state === "fenced") return this.#inside(delta);
-    const text = (this.#held + delta).trimStart();
-    const undecided = OPENING.startsWith(text.slice(0, OPENING.length + 1).toLowerCase());
+    const text = (this.#held + delta).replace(THOUGHT, "").trimStart();
+    const thinks = "<think".startsWith(text.slice(0, "<think".length));
+    const undecided = thinks || OPENING.startsWith(text.slice(0, OPENING.length + 1).toLowerCase());
     this.#held = undecided ? text : "";
     if (undecided) return "";
     this.#state = text.startsWith("```") ? "fenced" : "bare";

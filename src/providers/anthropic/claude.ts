@@ -69,3 +69,8 @@ function thinkingObstacle({ model, tool_choice, turns }: BodyInput, maxTokens: n
     ? "the tool loop under way began without thinking"
     : undefined;
 }
+
+/** From Opus 5.5 and Fable 5.1, signed thinking is refused once anything before it has changed. */
+export function bindsThinking(model: string): boolean {
+  return model.includes("claude") && !/claude-(?:v?[23]|instant|[a-z]+-4|[a-z]+-5(?![-.]\d\b))/.test(model);
+}

@@ -1,4 +1,15 @@
-import { asCount, asObject, asObjects, asString, type JsonObject, own } from "../../model/helpers/json.ts";
+import {
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  asText,
+  isObject,
+  type JsonObject,
+  own,
+  parseJson,
+} from "../../model/helpers/json.ts";
+import { excerpt } from "../../model/helpers/text.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
@@ -17,20 +28,28 @@ export const STOP_REASONS: Record<string, FinishReason> = {
 };
 
 interface Block {
-  type: string;
-  thinking: string;
-  signature: string;
-  /** A tool call's arguments, if they came whole with its start. */
-  input: string;
+  /** The block as it would be in a whole answer. */
+  whole: JsonObject;
+  /** The streamed JSON of a provider's tool. */
+  json: string;
+  /** Where a text block begins in the content. */
+  start?: number;
+  citations: JsonObject[];
 }
+
+const PROVIDER_TOOL = /^\w+_tool_use$/;
+const PROVIDER_RESULT = /^\w+_tool_result$/;
 
 export class MessagesDecoder implements Decoder {
   readonly #answer: Answer;
   readonly #blocks = new Map<number, Block>();
+  /** The provider's tools that have no result yet. */
+  readonly #running: string[] = [];
   #usage: JsonObject = {};
 
   constructor(answer: Answer) {
     this.#answer = answer;
+    answer.keepOrder();
   }
 
   event(event: JsonObject, name: string | undefined): void {
@@ -52,7 +71,7 @@ export class MessagesDecoder implements Decoder {
         this.#message(asObject(event.message ?? event));
         break;
       case "message_delta":
-        this.#progress(asObject(event.delta).stop_reason, event.usage);
+        this.#progress(asObject(event.delta), event.usage);
         break;
       case "message_stop":
       case DONE:
@@ -66,6 +85,10 @@ export class MessagesDecoder implements Decoder {
     }
   }
 
+  end(): void {
+    for (const block of this.#blocks.values()) this.#cite(block);
+  }
+
   /** The empty opening of a stream, or a whole answer. */
   #message(message: JsonObject): void {
     this.#answer.model = asString(message.model) || undefined;
@@ -73,50 +96,112 @@ export class MessagesDecoder implements Decoder {
       this.#start(index, block);
       this.#stop(index);
     }
-    this.#progress(message.stop_reason, message.usage);
+    this.#progress(message, message.usage);
   }
 
   #start(index: number, start: JsonObject): void {
     const answer = this.#answer;
     const type = asString(start.type);
-    const input = Object.keys(asObject(start.input)).length > 0 ? JSON.stringify(start.input) : "";
-    const block = { type, thinking: asString(start.thinking), signature: asString(start.signature), input };
+    const block: Block = { whole: { ...start }, json: "", citations: asObjects(start.citations) };
     this.#blocks.set(index, block);
-    if (type === "text") answer.text(asString(start.text));
-    else if (type === "thinking") answer.reasoning(block.thinking);
+    if (type === "text") this.#text(block, start.text);
+    else if (type === "thinking") answer.reasoning(asString(start.thinking));
     else if (type === "redacted_thinking") answer.reasoning("", { type, data: start.data });
-    else if (type === "tool_use") answer.toolCall({ slot: index, id: asString(start.id), name: asString(start.name) });
-    else answer.unknown(type);
+    else if (type === "tool_use") this.#call(index, start);
+    else if (PROVIDER_TOOL.test(type)) answer.providerTool({ id: asString(start.id), name: asString(start.name) });
+    else if (PROVIDER_RESULT.test(type)) this.#result(start);
+    else {
+      if (type === "fallback") answer.model = asString(asObject(start.to).model) || answer.model;
+      answer.unknown(type);
+    }
+  }
+
+  #call(slot: number, { id, name, caller }: JsonObject): void {
+    const callId = this.#answer.toolCall({ slot, id: asString(id), name: asString(name) });
+    // A call from the provider's own code must say so when it goes back.
+    if (isObject(caller) && caller.type !== "direct") this.#answer.reasoning("", { caller }, callId);
   }
 
   #delta(index: number, delta: JsonObject): void {
     const answer = this.#answer;
     const block = this.#blocks.get(index);
-    if (delta.type === "text_delta") answer.text(asString(delta.text));
+    const append = (field: string): void => {
+      if (block) block.whole[field] = asString(block.whole[field]) + asString(delta[field]);
+    };
+    if (delta.type === "text_delta") this.#text(block, delta.text);
     else if (delta.type === "thinking_delta") {
-      if (block) block.thinking += asString(delta.thinking);
+      append("thinking");
       answer.reasoning(asString(delta.thinking));
-    } else if (delta.type === "signature_delta" && block) block.signature += asString(delta.signature);
-    // The provider's own tools stream their arguments the same way.
-    else if (delta.type === "input_json_delta" && block?.type === "tool_use") {
-      if (delta.partial_json) block.input = "";
-      answer.toolCall({ slot: index, arguments: asString(delta.partial_json) });
+    } else if (delta.type === "signature_delta") append("signature");
+    else if (delta.type === "compaction_delta") append("content");
+    else if (delta.type === "citations_delta" && block) block.citations.push(asObject(delta.citation));
+    else if (delta.type === "input_json_delta" && block) {
+      const piece = asString(delta.partial_json);
+      if (piece) block.whole.input = undefined;
+      if (block.whole.type === "tool_use") answer.toolCall({ slot: index, arguments: piece });
+      else block.json += piece;
     } else answer.unknown(asString(delta.type));
   }
 
-  #stop(index: number): void {
-    const { type, thinking, signature, input } = this.#blocks.get(index) ?? {};
-    this.#blocks.delete(index);
-    if (type === "thinking" && signature) this.#answer.reasoning("", { type, thinking, signature });
-    if (type !== "tool_use") return;
-    this.#answer.toolCall({ slot: index, arguments: input });
-    this.#answer.closeToolCall(index);
+  #text(block: Block | undefined, text: unknown): void {
+    const start = this.#answer.text(asText(text));
+    if (block && text) block.start ??= start;
   }
 
-  #progress(stopReason: unknown, usage: unknown): void {
-    if (stopReason) this.#answer.finishReason = own(STOP_REASONS, asString(stopReason)) ?? "other";
-    // Counts are cumulative: a later one replaces an earlier one, and a null leaves it.
-    const counts = Object.entries(asObject(usage)).filter(([, value]) => value !== null);
+  #stop(index: number): void {
+    const answer = this.#answer;
+    const block = this.#blocks.get(index);
+    if (!block) return;
+    this.#blocks.delete(index);
+    const { type, id, thinking = "", signature, input } = block.whole;
+    if (type === "text") this.#cite(block);
+    else if (type === "thinking" && signature) answer.reasoning("", { type, thinking, signature });
+    else if (type === "compaction") answer.keep(block.whole, { opens: type, closes: type });
+    else if (type === "tool_use") {
+      answer.toolCall({ slot: index, arguments: Object.keys(asObject(input)).length > 0 ? JSON.stringify(input) : "" });
+      answer.closeToolCall(index);
+    } else if (PROVIDER_TOOL.test(asString(type))) {
+      const whole = { ...block.whole, input: input ?? parseJson(block.json) ?? {} };
+      this.#running.push(asString(id));
+      answer.providerTool({ id: asString(id), input: whole.input });
+      answer.keep(whole, { opens: asString(id) });
+    }
+  }
+
+  #result(block: JsonObject): void {
+    const stated = asString(block.tool_use_id);
+    // Some proxies rewrite one of the two ids.
+    const [id = stated] = this.#running.splice(this.#running.indexOf(stated), 1);
+    const readable = ({ encrypted_content: _, ...rest }: JsonObject): JsonObject => rest;
+    const output = Array.isArray(block.content) ? asObjects(block.content).map(readable) : block.content;
+    this.#answer.providerTool({ id, name: asString(block.type).replace(/_tool_result$/, ""), output });
+    this.#answer.keep(block, { closes: id });
+  }
+
+  #cite(block: Block): void {
+    const answer = this.#answer;
+    const citations = block.citations.splice(0);
+    if (citations.length === 0) return;
+    const end = answer.content.length;
+    const { start = end } = block;
+    for (const { url, source, title, document_title, cited_text } of citations)
+      answer.source({ url: url ?? source, title: title ?? document_title, snippet: cited_text }, { start, end });
+    answer.keep({ citations }, { at: start, end });
+  }
+
+  #progress({ stop_reason, stop_details }: JsonObject, usage: unknown): void {
+    const answer = this.#answer;
+    if (stop_reason) {
+      answer.finishReason = own(STOP_REASONS, asString(stop_reason)) ?? "other";
+      answer.paused = stop_reason === "pause_turn";
+      answer.refused = stop_reason === "refusal";
+    }
+    const explanation = asString(asObject(stop_details).explanation);
+    if (explanation) answer.warn(`The provider stopped the answer: ${excerpt(explanation, 500)}`);
+    // Counts are cumulative: a later one replaces an earlier one, and a null or a zero leaves it.
+    const counts = Object.entries(asObject(usage)).filter(
+      ([field, value]) => value !== null && (value !== 0 || !this.#usage[field]),
+    );
     if (counts.length === 0) return;
     this.#usage = { ...this.#usage, ...Object.fromEntries(counts) };
     this.#answer.usage(reportOf(this.#usage));
@@ -138,8 +223,8 @@ function reportOf(usage: JsonObject): UsageReport {
     cacheWrite,
     cacheWriteHour: total((pass) => asObject(pass.cache_creation).ephemeral_1h_input_tokens),
     reasoning: asCount(asObject(usage.output_tokens_details).thinking_tokens),
+    searches: asCount(asObject(usage.server_tool_use).web_search_requests) || undefined,
     extras: [
-      ...(asObject(usage.server_tool_use).web_search_requests ? ["web searches"] : []),
       ...(usage.speed === "fast" ? ["fast mode"] : []),
       ...(usage.inference_geo === "us" ? ["US-only inference"] : []),
       ...serviceTierExtras(usage.service_tier),

@@ -1,5 +1,6 @@
 import type { WireFormat } from "../format.ts";
 import { sse } from "../response/framing/sse.ts";
+import { bindsThinking } from "./claude.ts";
 import { MessagesDecoder } from "./decoder.ts";
 import { messagesBody } from "./request.ts";
 
@@ -10,10 +11,14 @@ export const anthropic: WireFormat = {
   headers: { "anthropic-version": "2023-06-01" },
   history: {
     callId: /^[\w-]{1,128}$/,
-    imageUrl: /^(?:https?:|data:image\/(?:png|jpe?g|gif|webp);)/i,
+    media: { image: /^(?:https?:|data:image\/(?:png|jpeg|gif|webp);)/, pdf: /^(?:https?|data):/ },
+    resultMedia: ["image", "pdf"],
     startsWithUser: true,
     endsWithUser: true,
   },
+  historyOf: (model) => ({ bindsThinking: bindsThinking(model) }),
+  searches: () => true,
+  cacheMarks: () => "all",
   body: messagesBody,
   pinned: { stream: true },
   tokenLimitPath: () => ["max_tokens"],

@@ -1,21 +1,24 @@
 import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
 import { isBlank } from "../../model/helpers/text.ts";
-import type { Part } from "../../model/message.ts";
+import type { Tool } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
-import { alternating, inlineImage, unlessEmpty, visibleStops, warnDropped } from "../request/body-parts.ts";
-import type { Turn } from "../request/history.ts";
+import { alternating, unlessEmpty, visibleStops, warnDropped } from "../request/body-parts.ts";
 import { parametersOf } from "../request/schemas.ts";
+import type { Block, Piece, Turn } from "../request/turns.ts";
+import { withoutLastThoughts } from "../request/turns.ts";
 import { claudeSettings } from "./claude.ts";
 import { outputSchema } from "./schema.ts";
 
 const FIRST_VERSION_WITHOUT_SAMPLING = "2026-10-21";
+
+const WEB_SEARCH = { type: "web_search_20250305", name: "web_search" };
 
 export function messagesBody(input: BodyInput): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema } = input;
   const { maxTokens, thinking, effort, temperature, topP } = claudeSettings(forVersion(input));
   return {
     model: input.model,
-    system: input.system,
+    system: input.systemParts.some((part) => part.cache) ? input.systemParts.flatMap(blocks) : input.system,
     messages: alternating(
       input.turns.map((turn) => ({ role: turn.role === "assistant" ? "assistant" : "user", content: blocks(turn) })),
     ),
@@ -25,12 +28,8 @@ export function messagesBody(input: BodyInput): JsonObject {
     stop_sequences: visibleStops(input),
     thinking,
     output_config: unlessEmpty({ effort, format: schema && { type: "json_schema", schema: outputSchema(schema) } }),
-    ...(tools.length > 0 && {
-      tools: tools.map((tool) => ({
-        name: tool.name,
-        description: tool.description,
-        input_schema: parametersOf(tool),
-      })),
+    ...((tools.length > 0 || input.web_search) && {
+      tools: [...(input.web_search ? [WEB_SEARCH] : []), ...tools.map(toolOf)],
       tool_choice:
         typeof choice === "object"
           ? { type: "tool", ...choice }
@@ -47,35 +46,55 @@ function forVersion(input: BodyInput): BodyInput {
   return { ...input, temperature: undefined, top_p: undefined };
 }
 
-function blocks(turn: Turn): unknown[] {
+function toolOf(tool: Tool): JsonObject {
+  const { name, description, cache_control } = tool;
+  return { name, description, input_schema: parametersOf(tool), cache_control };
+}
+
+function blocks(turn: Turn): JsonObject[] {
   switch (turn.role) {
     case "system":
-      return [{ type: "text", text: turn.text }];
+      return [pieceBlock(turn)];
     case "user":
-      return turn.parts.map(userBlock);
-    case "assistant":
-      return [
-        ...turn.details,
-        ...(turn.text ? [{ type: "text", text: turn.text }] : []),
-        ...turn.calls.map(({ id, name, arguments: input }) => ({
-          type: "tool_use",
-          id,
-          name,
-          input: parseJson(input),
-        })),
-      ];
+      return turn.parts.map(pieceBlock);
+    case "assistant": {
+      const isThought = ({ type }: JsonObject): boolean => type === "thinking" || type === "redacted_thinking";
+      const all = withoutLastThoughts(turn.blocks, isThought).map(assistantBlock);
+      return all.map((block, at) =>
+        turn.cache && at === all.length - 1 ? { ...block, cache_control: turn.cache } : block,
+      );
+    }
     case "tool": {
-      const content = isBlank(turn.text) ? "(empty)" : turn.text;
-      return [{ type: "tool_result", tool_use_id: turn.id, content, is_error: turn.isError || undefined }];
+      const texts = isBlank(turn.text) ? [] : [{ text: turn.text }];
+      const pieces = [...texts, ...turn.media.map((media) => ({ media }))];
+      const content = turn.media.length > 0 ? pieces.map(pieceBlock) : (texts[0]?.text ?? "(empty)");
+      return [
+        {
+          type: "tool_result",
+          tool_use_id: turn.id,
+          content,
+          is_error: turn.isError || undefined,
+          cache_control: turn.cache,
+        },
+      ];
     }
   }
 }
 
-function userBlock(part: Part): unknown {
-  if (part.type === "text") return part;
-  const image = inlineImage(part.url);
-  const source = image
-    ? { type: "base64", media_type: image.mediaType, data: image.data }
-    : { type: "url", url: part.url };
-  return { type: "image", source };
+function assistantBlock(block: Block): JsonObject {
+  if ("own" in block) return block.own;
+  if ("text" in block) return { type: "text", text: block.text, citations: block.about?.citations };
+  if ("media" in block) return pieceBlock(block);
+  const { id, name, arguments: input, details } = block.call;
+  return { type: "tool_use", id, name, input: parseJson(input), caller: details[0]?.caller };
+}
+
+function pieceBlock(piece: Piece): JsonObject {
+  const { cache: cache_control } = piece;
+  if ("text" in piece) return { type: "text", text: piece.text, cache_control };
+  const { kind, type, data, url, name } = piece.media;
+  const source = data === undefined ? { type: "url", url } : { type: "base64", media_type: type, data };
+  return kind === "image"
+    ? { type: "image", source, cache_control }
+    : { type: "document", source, title: name || undefined, cache_control };
 }

@@ -1,10 +1,21 @@
-import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
+import {
+  asArray,
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  isObject,
+  type JsonObject,
+  own,
+  parseJson,
+} from "../../model/helpers/json.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
+import { malformedCall } from "../response/failure.ts";
 
 const STOP_REASONS: Record<string, FinishReason> = {
   ...CLAUDE_STOP_REASONS,
@@ -17,9 +28,15 @@ export class ConverseDecoder implements Decoder {
   /** The blocks that are calls for the caller; the provider's own tools look much the same. */
   readonly #calls = new Set<number>();
   readonly #thoughts = new Map<number, { text: string; signature: string }>();
+  /** The provider's own tools and their results, and the texts that may be cited, while their blocks are open. */
+  readonly #uses = new Map<number, { start: JsonObject; input: string }>();
+  readonly #results = new Map<number, { start: JsonObject; content: unknown[] }>();
+  readonly #texts = new Map<number, { start?: number; citations: JsonObject[] }>();
+  #malformed: string | undefined;
 
   constructor(answer: Answer) {
     this.#answer = answer;
+    answer.keepOrder();
   }
 
   event(event: JsonObject, name: string | undefined): void {
@@ -33,22 +50,38 @@ export class ConverseDecoder implements Decoder {
     else if (name !== "messageStart" && !event.error) this.#answer.unknown(name ?? "event");
   }
 
+  end(): void {
+    for (const index of this.#texts.keys()) this.#cite(index);
+    // Only now, since the usage follows the stop reason.
+    if (this.#malformed) this.#answer.failure ??= malformedCall(this.#malformed);
+  }
+
   #start(index: number, start: JsonObject): void {
     const { toolUseId, name, type = "tool_use" } = asObject(start.toolUse);
     if (start.toolUse && type === "tool_use") {
       this.#calls.add(index);
       this.#answer.toolCall({ slot: index, id: asString(toolUseId), name: asString(name) });
-    } else for (const kind of Object.keys(start)) this.#answer.unknown(kind);
+    } else if (isObject(start.toolUse)) {
+      this.#uses.set(index, { start: start.toolUse, input: "" });
+      this.#answer.providerTool({ id: asString(toolUseId), name: asString(name) });
+    } else if (isObject(start.toolResult)) this.#results.set(index, { start: start.toolResult, content: [] });
+    else for (const kind of Object.keys(start)) this.#answer.unknown(kind);
   }
 
   #delta(index: number, delta: JsonObject): void {
     const answer = this.#answer;
-    if (typeof delta.text === "string") answer.text(delta.text);
-    else if (isObject(delta.reasoningContent)) this.#reasoning(index, delta.reasoningContent);
-    else if (this.#calls.has(index)) {
-      const { input } = asObject(delta.toolUse);
-      answer.toolCall({ slot: index, arguments: isObject(input) ? JSON.stringify(input) : asString(input) });
-    } else for (const kind of Object.keys(delta)) answer.unknown(kind);
+    const { input } = asObject(delta.toolUse);
+    const json = isObject(input) ? JSON.stringify(input) : asString(input);
+    const [use, result] = [this.#uses.get(index), this.#results.get(index)];
+    if (typeof delta.text === "string") {
+      const start = answer.text(delta.text);
+      if (delta.text) this.#textAt(index).start ??= start;
+    } else if (isObject(delta.reasoningContent)) this.#reasoning(index, delta.reasoningContent);
+    else if (isObject(delta.citation)) this.#textAt(index).citations.push(delta.citation);
+    else if (this.#calls.has(index)) answer.toolCall({ slot: index, arguments: json });
+    else if (use) use.input += json;
+    else if (result) result.content.push(...asArray(delta.toolResult));
+    else for (const kind of Object.keys(delta)) answer.unknown(kind);
   }
 
   #reasoning(index: number, content: JsonObject): void {
@@ -64,10 +97,54 @@ export class ConverseDecoder implements Decoder {
     this.#thoughts.delete(index);
     if (reasoningText?.signature) this.#answer.reasoning("", { reasoningText });
     if (this.#calls.delete(index)) this.#answer.closeToolCall(index);
+    this.#cite(index);
+    this.#closeProviderTool(index);
+  }
+
+  #closeProviderTool(index: number): void {
+    const answer = this.#answer;
+    const [use, result] = [this.#uses.get(index), this.#results.get(index)];
+    const id = asString((use ?? result)?.start.toolUseId);
+    if (use) {
+      const input = parseJson(use.input) ?? {};
+      answer.providerTool({ id, input });
+      answer.keep({ toolUse: { ...use.start, input } }, { opens: id });
+    } else if (result) {
+      answer.providerTool({ id, output: result.content });
+      answer.keep({ toolResult: { ...result.start, content: result.content } }, { closes: id });
+    }
+    this.#uses.delete(index);
+    this.#results.delete(index);
+  }
+
+  #textAt(index: number): { start?: number; citations: JsonObject[] } {
+    const text = this.#texts.get(index) ?? { citations: [] };
+    this.#texts.set(index, text);
+    return text;
+  }
+
+  #cite(index: number): void {
+    const answer = this.#answer;
+    const end = answer.content.length;
+    const { start = end, citations = [] } = this.#texts.get(index) ?? {};
+    this.#texts.delete(index);
+    for (const { title, source, location, sourceContent } of citations) {
+      const { url = source, domain } = asObject(asObject(location).web);
+      const snippet = asObjects(sourceContent).map((each) => asString(each.text));
+      answer.source(
+        { url, title: title ?? domain, snippet: snippet.join("\n") },
+        start < end ? { start, end } : undefined,
+      );
+    }
+    if (citations.length > 0 && start < end) answer.keep({ citations }, { at: start, end });
   }
 
   #finish({ stopReason }: JsonObject): void {
-    this.#answer.finishReason = own(STOP_REASONS, asString(stopReason)) ?? "other";
+    const reason = asString(stopReason);
+    if (reason.startsWith("malformed_")) this.#malformed = reason;
+    this.#answer.finishReason = own(STOP_REASONS, reason) ?? "other";
+    this.#answer.paused = reason === "pause_turn";
+    this.#answer.refused = reason === "refusal";
     this.#answer.ended = this.#answer.report !== undefined;
   }
 
@@ -82,8 +159,12 @@ export class ConverseDecoder implements Decoder {
   /** The answer of Converse, from a server that did not stream. */
   #whole(response: JsonObject): void {
     for (const [index, block] of asObjects(asObject(asObject(response.output).message).content).entries()) {
-      if (block.toolUse) this.#start(index, block);
-      this.#delta(index, block);
+      const { toolUse, toolResult, citationsContent } = block;
+      if (toolUse || toolResult) this.#start(index, block);
+      if (isObject(citationsContent)) {
+        for (const part of asObjects(citationsContent.content)) this.#delta(index, part);
+        for (const citation of asObjects(citationsContent.citations)) this.#delta(index, { citation });
+      } else this.#delta(index, toolResult ? { toolResult: asObject(toolResult).content } : block);
       this.#stop(index);
     }
     this.#finish(response);

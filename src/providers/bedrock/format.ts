@@ -1,3 +1,4 @@
+import { bindsThinking } from "../anthropic/claude.ts";
 import type { WireFormat } from "../format.ts";
 import { awsEventStream } from "../response/framing/aws-event-stream.ts";
 import { ConverseDecoder } from "./decoder.ts";
@@ -8,12 +9,23 @@ export const bedrock: WireFormat = {
   authHeader: "authorization",
   history: {
     callId: /^[\w-]{1,64}$/,
-    imageUrl: /^(?:s3:|data:image\/(?:png|jpe?g|gif|webp);)/i,
+    media: {
+      image: /^(?:s3:|data:image\/(?:png|jpeg|gif|webp);)/,
+      pdf: /^(?:s3|data):/,
+      video: /^(?:s3|data):/,
+      audio: /^(?:s3|data):/,
+      other: /^data:application\/(?:msword|vnd\.ms-excel|vnd\.openxmlformats-officedocument\.(?:word|spread))/,
+    },
     startsWithUser: true,
     endsWithUser: true,
   },
-  // These refuse a message that has both tool results and words.
-  historyOf: (model) => (/\b(?:meta|mistral)\./.test(model) ? { assistantAfterResults: true } : undefined),
+  historyOf(model) {
+    if (/claude|nova/.test(model)) return { resultMedia: ["image", "pdf"], bindsThinking: bindsThinking(model) };
+    // These refuse a message that has both tool results and words.
+    return /\b(?:meta|mistral)\./.test(model) ? { assistantAfterResults: true } : undefined;
+  },
+  searches: (model) => /nova-(?!micro|lite|pro-v1)/.test(model),
+  cacheMarks: (model) => (/nova|claude-(?!v?2|instant|3-[ohs]|3-5-sonnet)/.test(model) ? "all" : undefined),
   body: converseBody,
   // Streaming is in the URL.
   pinned: { stream: undefined },

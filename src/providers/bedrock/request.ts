@@ -1,13 +1,16 @@
 import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
 import { isBlank } from "../../model/helpers/text.ts";
-import type { Part } from "../../model/message.ts";
+import type { Media } from "../../model/media.ts";
+import { extensionOf } from "../../model/media.ts";
+import type { CacheControl } from "../../model/message.ts";
 import type { Tool } from "../../model/request.ts";
 import { type ClaudeSettings, claudeSettings } from "../anthropic/claude.ts";
 import { outputSchema } from "../anthropic/schema.ts";
 import type { BodyInput } from "../format.ts";
-import { alternating, inlineImage, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body-parts.ts";
-import type { Turn } from "../request/history.ts";
+import { alternating, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body-parts.ts";
 import { parametersOf } from "../request/schemas.ts";
+import type { Block, Piece, Turn } from "../request/turns.ts";
+import { withoutLastThoughts } from "../request/turns.ts";
 
 /** Only these models take a `status` on a tool result. */
 const TAKES_STATUS = /claude|nova/;
@@ -18,13 +21,16 @@ export function converseBody(input: BodyInput): JsonObject {
     ? claudeSettings(input)
     : plainSettings(input);
   const withStatus = TAKES_STATUS.test(model);
+  const names = new Set<string>();
   const jsonSchema = schema && { name: "response", schema: JSON.stringify(outputSchema(schema)) };
   return {
-    system: input.system && [{ text: input.system }],
+    system: input.systemParts.some((part) => part.cache)
+      ? input.systemParts.flatMap((part) => marked([{ text: part.text }], part.cache))
+      : input.system && [{ text: input.system }],
     messages: alternating(
       input.turns.map((turn) => ({
         role: turn.role === "assistant" ? "assistant" : "user",
-        content: blocks(turn, withStatus),
+        content: blocks(turn, withStatus, names),
       })),
     ),
     inferenceConfig: unlessEmpty({
@@ -47,7 +53,7 @@ function plainSettings(input: BodyInput): Partial<ClaudeSettings> {
 }
 
 /** Bedrock has no choice of "none", and refuses a history with tool calls unless tools are declared. */
-function toolConfig({ tools, tool_choice: choice, turns, warn }: BodyInput): JsonObject | undefined {
+function toolConfig({ model, tools, tool_choice: choice, turns, web_search, warn }: BodyInput): JsonObject | undefined {
   const spec = (tool: Tool): JsonObject => ({
     toolSpec: {
       name: tool.name,
@@ -55,10 +61,14 @@ function toolConfig({ tools, tool_choice: choice, turns, warn }: BodyInput): Jso
       inputSchema: { json: parametersOf(tool) },
     },
   });
-  if (tools.length > 0 && choice !== "none") {
+  if ((tools.length > 0 || web_search) && choice !== "none") {
     const toolChoice =
       typeof choice === "object" ? { tool: choice } : choice && { [choice === "required" ? "any" : "auto"]: {} };
-    return { tools: tools.map(spec), toolChoice };
+    // Nova takes no cache mark among its tools.
+    const specs = tools.flatMap((tool) =>
+      marked([spec(tool)], model.includes("nova") ? undefined : tool.cache_control),
+    );
+    return { tools: [...(web_search ? [{ systemTool: { name: "nova_grounding" } }] : []), ...specs], toolChoice };
   }
   const used = new Set(turns.flatMap((turn) => (turn.role === "tool" ? turn.name : [])));
   if (used.size === 0) return undefined;
@@ -67,33 +77,66 @@ function toolConfig({ tools, tool_choice: choice, turns, warn }: BodyInput): Jso
   return { tools: [...used].map((name) => spec({ name, description: "No longer available. Do not call this tool." })) };
 }
 
-function blocks(turn: Turn, withStatus: boolean): unknown[] {
+function marked(blocks: unknown[], cache: CacheControl | undefined): unknown[] {
+  return cache ? [...blocks, { cachePoint: { type: "default", ttl: cache.ttl === "1h" ? "1h" : undefined } }] : blocks;
+}
+
+/** `names` are those that the request's documents have so far. */
+function blocks(turn: Turn, withStatus: boolean, names: Set<string>): unknown[] {
   switch (turn.role) {
     case "system":
-      return [{ text: turn.text }];
-    case "user":
-      return turn.parts.map(userBlock);
+      return marked([{ text: turn.text }], turn.cache);
+    case "user": {
+      const { parts } = turn;
+      // A document is refused unless its message has some text.
+      const needsText =
+        parts.every((part) => "media" in part) && parts.some((part) => /pdf|other/.test(part.media.kind));
+      const pieces = needsText ? [{ text: "(attached)" }, ...parts] : parts;
+      return pieces.flatMap((part: Piece) =>
+        marked(["text" in part ? { text: part.text } : mediaBlock(part.media, names)], part.cache),
+      );
+    }
     case "assistant":
-      return [
-        ...turn.details.map((reasoningContent) => ({ reasoningContent })),
-        ...(turn.text ? [{ text: turn.text }] : []),
-        ...turn.calls.map(({ id, name, arguments: input }) => ({
-          toolUse: { toolUseId: id, name, input: parseJson(input) },
-        })),
-      ];
+      return marked(withoutLastThoughts(turn.blocks, isThought).flatMap(assistantBlock), turn.cache);
     case "tool": {
-      const content = [{ text: isBlank(turn.text) ? "(empty)" : turn.text }];
-      return [
-        { toolResult: { toolUseId: turn.id, content, status: turn.isError && withStatus ? "error" : undefined } },
+      const media = turn.media.map((each) => mediaBlock(each, names));
+      const content = [
+        ...(!isBlank(turn.text) ? [{ text: turn.text }] : media.length > 0 ? [] : [{ text: "(empty)" }]),
+        ...media,
       ];
+      const status = turn.isError && withStatus ? "error" : undefined;
+      return marked([{ toolResult: { toolUseId: turn.id, content, status } }], turn.cache);
     }
   }
 }
 
-function userBlock(part: Part): unknown {
-  if (part.type === "text") return { text: part.text };
-  const image = inlineImage(part.url);
-  if (image) return { image: { format: image.mediaType.slice("image/".length), source: { bytes: image.data } } };
-  const format = /\.(png|gif|webp)$/i.exec(part.url)?.[1]?.toLowerCase() ?? "jpeg";
-  return { image: { format, source: { s3Location: { uri: part.url } } } };
+function isThought(own: JsonObject): boolean {
+  return !own.toolUse && !own.toolResult;
+}
+
+function assistantBlock(block: Block): unknown[] {
+  if ("own" in block) return [isThought(block.own) ? { reasoningContent: block.own } : block.own];
+  if ("media" in block) return [];
+  if ("text" in block) {
+    const { text, about } = block;
+    return [about ? { citationsContent: { content: [{ text }], citations: about.citations } } : { text }];
+  }
+  const { id, name, arguments: input } = block.call;
+  return [{ toolUse: { toolUseId: id, name, input: parseJson(input) } }];
+}
+
+function mediaBlock({ kind, type, data, url, name }: Media, names: Set<string>): JsonObject {
+  const format = extensionOf(type);
+  const source = data === undefined ? { s3Location: { uri: url } } : { bytes: data };
+  if (kind === "image" || kind === "video" || kind === "audio") return { [kind]: { format, source } };
+  // A document's name must be unique, and of few kinds of character.
+  const plain =
+    (name ?? "")
+      .replace(/\.\w+$/, "")
+      .replace(/[^A-Za-z0-9()[\]-]+/g, " ")
+      .slice(0, 150)
+      .trim() || "document";
+  const unique = names.has(plain) ? `${plain} (${names.size + 1})` : plain;
+  names.add(unique);
+  return { document: { format, name: unique, source } };
 }

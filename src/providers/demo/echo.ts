@@ -14,7 +14,9 @@ const MAX_PROMPT_LENGTH = 2000;
 export function echo(requestBody: string, signal: AbortSignal): Response {
   const request = asObject(parseJson(requestBody));
   const { content } = asObjects(request.messages).findLast((message) => message.role === "user") ?? {};
-  const parts = asObjects(content).map((part) => asString(part.text) || "[image]");
+  const parts = asObjects(content).map(
+    (part) => asString(part.text) || (part.type === "image_url" ? "[image]" : "[file]"),
+  );
   const prompt = wordsOf(`${excerpt((asString(content) || parts.join(" ")).trim(), MAX_PROMPT_LENGTH) || "…"}\n`);
 
   const script = wordsOf(`${LABEL}\n\n`);

@@ -13,5 +13,6 @@ export const demo: WireFormat = {
       ? "it only repeats the prompt, so it calls no tools and follows no schema"
       : undefined;
   },
+  searches: undefined,
   respond: echo,
 };

@@ -1,33 +1,46 @@
-import { asCount, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/helpers/json.ts";
+import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject } from "../../model/helpers/json.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierExtras } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
+import { malformedCall } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
+import { reconciled } from "../response/reconcile-usage.ts";
+import { Grounding } from "./grounding.ts";
 import { addPartialArg } from "./partial-args.ts";
 
 const FILTERED = /SAFETY|RECITATION|BLOCKLIST|PROHIBITED_CONTENT|SPII|MODEL_ARMOR/;
-const UNMODELLED_FIELDS = ["groundingMetadata", "citationMetadata", "urlContextMetadata"];
+const BROKEN_CALL = /^(?:MALFORMED_\w+|UNEXPECTED_TOOL_CALL)$/;
 
 export class GeminiDecoder implements Decoder {
   readonly #answer: Answer;
   #calls = 0;
   #open: { slot: number; args: JsonObject } | undefined;
-  #searched = false;
+  readonly #grounding: Grounding;
+  /** The provider's tool that has no result yet. */
+  #running: string | undefined;
+  #tools = 0;
 
   constructor(answer: Answer) {
     this.#answer = answer;
+    this.#grounding = new Grounding(answer);
   }
 
   event(event: JsonObject, name: string | undefined): void {
     const answer = this.#answer;
     answer.model = asString(event.modelVersion) || answer.model;
-    const candidate = asObjects(event.candidates).find((each) => !each.index);
+    const candidates = asObjects(event.candidates);
+    const candidate = candidates.find((each) => !each.index);
+    if (candidates.some((each) => each.index)) answer.unknown("a further candidate");
     if (candidate) this.#candidate(candidate);
     else if (asObject(event.promptFeedback).blockReason) answer.finishReason = "content_filter";
-    else if (!event.usageMetadata && !event.error && name !== DONE) answer.unknown("event");
+    else if (!event.candidates && !event.usageMetadata && !event.error && name !== DONE) answer.unknown("event");
     if (isObject(event.usageMetadata)) answer.usage(this.#report(event.usageMetadata));
+  }
+
+  end(): void {
+    this.#grounding.end();
   }
 
   #candidate(candidate: JsonObject): void {
@@ -36,25 +49,49 @@ export class GeminiDecoder implements Decoder {
     // Content after a finish reason shows that it was not the end.
     if (parts.some((part) => part.text || part.functionCall || unmodelledIn(part))) answer.finishReason = undefined;
     for (const part of parts) this.#part(part);
-    for (const field of UNMODELLED_FIELDS) {
-      if (Object.keys(asObject(candidate[field])).length > 0) answer.unknown(field);
-    }
-    this.#searched ||= Boolean(asObject(candidate.groundingMetadata).webSearchQueries);
+    this.#grounding.read(candidate);
     const reason = asString(candidate.finishReason);
+    if (BROKEN_CALL.test(reason)) answer.failure = malformedCall(reason, asString(candidate.finishMessage));
     if (reason && reason !== "FINISH_REASON_UNSPECIFIED") answer.finishReason = finishReasonOf(reason);
   }
 
   #part(part: JsonObject): void {
     const answer = this.#answer;
     const signature = part.thoughtSignature ? { thoughtSignature: part.thoughtSignature } : undefined;
+    const { mimeType, data, fileUri } = asObject(part.inlineData ?? part.fileData);
     if (isObject(part.functionCall)) this.#call(part.functionCall, signature);
-    else if (part.thought) answer.reasoning(asString(part.text), signature);
-    else {
+    else if (part.executableCode || part.toolCall) this.#toolBegins(part);
+    else if (part.codeExecutionResult || part.toolResponse) this.#toolEnds(part);
+    else if (part.thought) {
+      answer.reasoning(asString(part.text), signature);
+      if (data) answer.unknown("a draft image");
+    } else if (data || fileUri) {
+      answer.reasoning("", signature && { ...signature, onFile: true });
+      answer.file(asString(fileUri) || `data:${asString(mimeType)};base64,${asString(data)}`, asString(mimeType));
+    } else {
       answer.reasoning("", signature);
-      answer.text(asString(part.text));
+      answer.text(asText(part.text));
       const other = unmodelledIn(part);
       if (other) answer.unknown(other);
     }
+  }
+
+  #toolBegins(part: JsonObject): void {
+    const { id: stated, toolType, args, ...code } = asObject(part.executableCode ?? part.toolCall);
+    const id = asString(stated) || `tool_${++this.#tools}`;
+    const name = part.toolCall ? asString(toolType).toLowerCase() : "code_execution";
+    this.#running = id;
+    this.#grounding.announced(name);
+    this.#answer.providerTool({ id, name, input: part.toolCall ? args : code });
+    this.#answer.keep({ part }, { opens: id });
+  }
+
+  #toolEnds(part: JsonObject): void {
+    const { id: stated, toolType, response, ...result } = asObject(part.codeExecutionResult ?? part.toolResponse);
+    const id = asString(stated) || this.#running || `tool_${++this.#tools}`;
+    const name = part.toolResponse ? asString(toolType).toLowerCase() : "code_execution";
+    this.#answer.providerTool({ id, name, output: part.toolResponse ? (response ?? {}) : result });
+    this.#answer.keep({ part }, { closes: id });
   }
 
   /** A call comes whole, unless Vertex AI was asked to stream its arguments. */
@@ -73,18 +110,21 @@ export class GeminiDecoder implements Decoder {
   }
 
   #report(usage: JsonObject): UsageReport {
-    // Vertex AI's early chunks have metadata with no counts. Elsewhere, a missing count is a zero.
+    // Vertex AI's early chunks have metadata with no counts. Elsewhere, a missing count of output is a zero.
     if (usage.promptTokenCount === undefined && usage.candidatesTokenCount === undefined) return {};
     const count = (field: string): number => asCount(usage[field]) ?? 0;
     const has = (field: string, modality: string): boolean =>
       asObjects(usage[field]).some((each) => each.modality === modality);
-    return {
-      input: count("promptTokenCount") + count("toolUsePromptTokenCount"),
+    const parts = {
+      input: count("promptTokenCount") ? count("promptTokenCount") + count("toolUsePromptTokenCount") : undefined,
       output: count("candidatesTokenCount") + count("thoughtsTokenCount"),
       cached: count("cachedContentTokenCount"),
       reasoning: count("thoughtsTokenCount"),
+    };
+    return {
+      ...reconciled(parts, asCount(usage.totalTokenCount)),
+      searches: this.#grounding.searches || undefined,
       extras: [
-        ...(this.#searched ? ["web searches"] : []),
         ...(has("promptTokensDetails", "AUDIO") || has("candidatesTokensDetails", "AUDIO") ? ["audio"] : []),
         ...(has("candidatesTokensDetails", "IMAGE") ? ["image output"] : []),
         ...serviceTierExtras(usage.serviceTier ?? usage.trafficType),
@@ -99,6 +139,6 @@ function unmodelledIn(part: JsonObject): string | undefined {
 
 function finishReasonOf(reason: string): FinishReason {
   if (reason === "STOP") return "stop";
-  if (reason === "MAX_TOKENS") return "length";
+  if (reason === "MAX_TOKENS" || reason === "CONTINUATION") return "length";
   return FILTERED.test(reason) ? "content_filter" : "other";
 }

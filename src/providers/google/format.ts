@@ -3,10 +3,21 @@ import { sse } from "../response/framing/sse.ts";
 import { GeminiDecoder } from "./decoder.ts";
 import { geminiBody } from "./request.ts";
 
+const ANY = /^(?:https?|gs|data):/;
+
 export const google: WireFormat = {
   path: (model) => `/models/${encodeURIComponent(model.replace(/^models\//, ""))}:streamGenerateContent?alt=sse`,
   authHeader: "x-goog-api-key",
-  history: { callId: /^[\w-]{1,128}$/, imageUrl: /^(?:https?|gs|data):/, startsWithUser: true, endsWithUser: true },
+  history: {
+    callId: /^[\w-]{1,128}$/,
+    media: { image: ANY, pdf: ANY, text: ANY, audio: ANY, video: ANY },
+    assistantMedia: true,
+    startsWithUser: true,
+    endsWithUser: true,
+  },
+  historyOf: (model) =>
+    /gemini-[12]|gemma/.test(model) ? undefined : { resultMedia: ["image", "pdf"], inlineResults: true },
+  searches: (model) => !/gemma-[1-3]|gemini-1/.test(model),
   body: geminiBody,
   // Streaming is in the URL, and Gemini refuses a field that it does not know.
   pinned: { stream: undefined },

@@ -1,10 +1,10 @@
-import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
-import type { Part } from "../../model/message.ts";
+import { isObject, type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import type { Media } from "../../model/media.ts";
 import type { ReasoningEffort } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
-import { inlineImage, unlessEmpty, warnDropped } from "../request/body-parts.ts";
-import type { AssistantTurn, Turn } from "../request/history.ts";
+import { unlessEmpty, warnDropped } from "../request/body-parts.ts";
 import { parametersOf } from "../request/schemas.ts";
+import type { AssistantTurn, Turn } from "../request/turns.ts";
 
 /** What Gemini 3 takes in place of a signature on a call that it did not make. */
 const FOREIGN_SIGNATURE = "skip_thought_signature_validator";
@@ -33,13 +33,20 @@ export function geminiBody(input: BodyInput): JsonObject {
     typeof choice === "object"
       ? { mode: "ANY", allowedFunctionNames: [choice.name] }
       : choice && { mode: CALLING_MODES[choice] };
+  const search = input.web_search ? [{ googleSearch: {} }] : [];
   return {
     systemInstruction: input.system && { parts: [{ text: input.system }] },
     // Vertex AI pairs calls and results by their order, and has refused ids.
     contents: contents(input.turns, !input.provider.base_url.includes("aiplatform")),
+    ...((tools.length > 0 || search.length > 0) && {
+      tools: [...search, ...(tools.length > 0 ? [{ functionDeclarations: declarations }] : [])],
+    }),
     ...(tools.length > 0 && {
-      tools: [{ functionDeclarations: declarations }],
-      toolConfig: calling && { functionCallingConfig: calling },
+      // Gemini only mixes its own tools with functions if it may show its calls to them.
+      toolConfig: unlessEmpty({
+        functionCallingConfig: calling,
+        includeServerSideToolInvocations: input.web_search || undefined,
+      }),
     }),
     generationConfig: unlessEmpty({
       maxOutputTokens: input.max_tokens,
@@ -82,33 +89,47 @@ function parts(turn: Turn, withIds: boolean): unknown[] {
     case "system":
       return [{ text: turn.text }];
     case "user":
-      return turn.parts.map(userPart);
+      return turn.parts.map((part) => ("text" in part ? { text: part.text } : mediaPart(part.media)));
     case "assistant":
       return modelParts(turn, withIds);
     case "tool": {
       const response = turn.isError ? { error: turn.text } : { output: turn.text };
-      return [{ functionResponse: { id: withIds ? turn.id : undefined, name: turn.name, response } }];
+      const parts = turn.media.length > 0 ? turn.media.map(mediaPart) : undefined;
+      return [{ functionResponse: { id: withIds ? turn.id : undefined, name: turn.name, response, parts } }];
     }
   }
 }
 
-function userPart(part: Part): unknown {
-  if (part.type === "text") return { text: part.text };
-  const image = inlineImage(part.url);
-  if (image) return { inlineData: { mimeType: image.mediaType, data: image.data } };
-  const extension = /\.(png|webp|gif|heic|heif)(?:$|[?#])/i.exec(part.url)?.[1]?.toLowerCase() ?? "jpeg";
-  return { fileData: { mimeType: `image/${extension}`, fileUri: part.url } };
+function mediaPart({ type: mimeType, data, url }: Media): JsonObject {
+  return data === undefined ? { fileData: { mimeType, fileUri: url } } : { inlineData: { mimeType, data } };
 }
 
-function modelParts({ text, details, calls }: AssistantTurn, withIds: boolean): unknown[] {
-  const signature = details.at(-1)?.thoughtSignature;
-  const firstCallFallback = (text ? undefined : signature) ?? FOREIGN_SIGNATURE;
-  return [
-    ...(text ? [{ text, thoughtSignature: signature }] : []),
-    ...calls.map((call, index) => ({
-      functionCall: { id: withIds ? call.id : undefined, name: call.name, args: parseJson(call.arguments) },
+/** A signature arrives apart from its part, before or after it, and goes back on it. */
+function modelParts({ blocks, calls }: AssistantTurn, withIds: boolean): JsonObject[] {
+  const parts: JsonObject[] = [];
+  let waiting: unknown;
+  const add = (part: JsonObject): void => {
+    parts.push({ ...part, thoughtSignature: part.thoughtSignature ?? waiting });
+    waiting = undefined;
+  };
+  for (const block of blocks) {
+    const last = parts.at(-1);
+    if ("own" in block) {
+      const { part, thoughtSignature, onFile } = block.own;
+      if (isObject(part)) add(part);
+      else if (last?.text && !onFile) last.thoughtSignature = thoughtSignature;
+      else waiting = thoughtSignature;
+    } else if ("media" in block) add(mediaPart(block.media));
+    else if ("call" in block) {
+      const { id, name, arguments: input, details } = block.call;
       // Of parallel calls, only the first is signed.
-      thoughtSignature: call.details[0]?.thoughtSignature ?? (index === 0 ? firstCallFallback : undefined),
-    })),
-  ];
+      if (block.call === calls[0]) waiting ??= FOREIGN_SIGNATURE;
+      add({
+        functionCall: { id: withIds ? id : undefined, name, args: parseJson(input) },
+        thoughtSignature: details[0]?.thoughtSignature,
+      });
+    } else if (last?.text) last.text += block.text;
+    else add({ text: block.text });
+  }
+  return parts;
 }

@@ -1,4 +1,4 @@
-import { asCount, asObject, asObjects, asString, type JsonObject } from "../../model/helpers/json.ts";
+import { asCount, asObject, asObjects, asString, asText, type JsonObject } from "../../model/helpers/json.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { isError } from "../response/failure.ts";
@@ -22,7 +22,7 @@ export class OllamaDecoder implements Decoder {
     // The mark says whose thinking this is, so that it only goes back here.
     answer.reasoning(asString(thinking), thinking && !this.#markedThinking ? { field: "thinking" } : undefined);
     this.#markedThinking ||= Boolean(thinking);
-    answer.text(asString(content));
+    answer.text(asText(content));
     for (const call of asObjects(tool_calls)) {
       const { name, arguments: input } = asObject(call.function);
       const slot = this.#calls++;

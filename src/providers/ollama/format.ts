@@ -10,7 +10,7 @@ export const ollama: WireFormat = {
     tool_choice === "required" || typeof tool_choice === "object"
       ? "Ollama has no tool_choice that forces a call"
       : undefined,
-  history: { callId: /./, imageUrl: /^data:/, systemAnywhere: true },
+  history: { callId: /./, media: { image: /^data:/ }, systemAnywhere: true },
   body: ollamaBody,
   pinned: { stream: true },
   tokenLimitPath: () => ["options", "num_predict"],

@@ -1,9 +1,9 @@
 import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
-import { textOf } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import { inlineImage, unlessEmpty } from "../request/body-parts.ts";
-import type { Turn } from "../request/history.ts";
+import { unlessEmpty } from "../request/body-parts.ts";
 import { parametersOf } from "../request/schemas.ts";
+import type { Turn } from "../request/turns.ts";
+import { textOfPieces } from "../request/turns.ts";
 
 const THINK_LEVELS = {
   none: false,
@@ -46,8 +46,8 @@ function message(turn: Turn): JsonObject {
     case "system":
       return { role: "system", content: turn.text };
     case "user": {
-      const images = turn.parts.flatMap((part) => (part.type === "image" && inlineImage(part.url)?.data) || []);
-      return { role: "user", content: textOf(turn.parts), images: images.length > 0 ? images : undefined };
+      const images = turn.parts.flatMap((part) => ("media" in part && part.media.data) || []);
+      return { role: "user", content: textOfPieces(turn.parts), images: images.length > 0 ? images : undefined };
     }
     case "assistant": {
       const calls = turn.calls.map((call) => ({ function: { name: call.name, arguments: parseJson(call.arguments) } }));

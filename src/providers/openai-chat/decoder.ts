@@ -1,9 +1,20 @@
-import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
+import {
+  asArray,
+  asObject,
+  asObjects,
+  asString,
+  asText,
+  isObject,
+  type JsonObject,
+  own,
+} from "../../model/helpers/json.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { failure, isError, streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
+import { Attachments } from "./attachments.ts";
+import { Choices } from "./choices.ts";
 import { ReasoningBlocks, readableIn } from "./reasoning-blocks.ts";
 import { openaiUsage } from "./usage.ts";
 
@@ -23,18 +34,21 @@ const FINISH_REASONS: Record<string, FinishReason> = {
 
 /** Finish reasons by which a server says that it broke off. */
 const FAILED_FINISHES = new Set(["error", "network_error", "insufficient_system_resource", "abort"]);
-const UNMODELLED_FIELDS = ["annotations", "images", "audio", "executed_tools"];
 
 /** Reads Chat Completions, and the legacy Completions that differ only in having `text` for a delta. */
 export class ChatDecoder implements Decoder {
   readonly #answer: Answer;
   readonly #blocks: ReasoningBlocks;
+  readonly #attachments: Attachments;
+  readonly #choices = new Choices();
+  #summaryIndex: unknown;
   #markedReasoning = false;
   #sawDelta = false;
 
   constructor(answer: Answer) {
     this.#answer = answer;
     this.#blocks = new ReasoningBlocks(answer);
+    this.#attachments = new Attachments(answer);
   }
 
   event(event: JsonObject, name: string | undefined): void {
@@ -49,12 +63,15 @@ export class ChatDecoder implements Decoder {
     answer.generationId ||= asString(event.id);
 
     const choices = asObjects(event.choices);
-    const choice = asObject(choices.find((each) => !each.index));
-    this.#choice(choice, name === "body");
+    const picked = this.#choices.pick(choices);
+    const choice = asObject(picked.at(-1));
+    this.#attachments.event(event);
+    for (const each of picked) this.#choice(each, name === "body");
 
     const failed = isError(event.error);
     const groq = asObject(event.x_groq);
     const usage = event.usage ?? groq.usage ?? choice.usage;
+    if (isObject(usage) && choices.length === 0) this.#releaseChoices();
     if (isObject(usage)) answer.usage(openaiUsage(usage, event.service_tier), choices.length === 0 || failed);
     else if (event.object === "error") answer.failure = streamFailure(event);
     else if (!event.choices && !event.error) answer.unknown(asString(event.type ?? event.object) || name || "event");
@@ -67,12 +84,24 @@ export class ChatDecoder implements Decoder {
     }
   }
 
+  end(): void {
+    this.#releaseChoices();
+    this.#attachments.end();
+  }
+
+  #releaseChoices(): void {
+    for (const choice of this.#choices.release()) this.#choice(choice, false);
+    if (this.#choices.hadOthers)
+      this.#answer.warn("The provider sent several answers; the run's message is the first.");
+  }
+
   #choice(choice: JsonObject, wholeBody: boolean): void {
     const answer = this.#answer;
     // Some servers repeat the whole message beside the deltas, or after them.
     this.#sawDelta ||= Object.keys(asObject(choice.delta)).length > 0;
     this.#delta(asObject(this.#sawDelta ? choice.delta : choice.message));
-    if (!choice.delta) answer.text(asString(choice.text));
+    if (!choice.delta) answer.text(asText(choice.text));
+    if (Object.values(asObject(choice.logprobs)).some((list) => asArray(list).length > 0)) answer.unknown("logprobs");
 
     const stated = asString(choice.finish_reason) || (wholeBody && (choice.message || choice.text) ? "stop" : "");
     if (!stated || stated === "null" || FAILED_FINISHES.has(stated)) return;
@@ -85,34 +114,35 @@ export class ChatDecoder implements Decoder {
     const answer = this.#answer;
     const { content } = delta;
     const calls = asObjects(delta.tool_calls);
-    if (delta.reasoning_content || delta.reasoning || delta.reasoning_details) this.#reasoning(delta);
+    if (asText(delta.reasoning_content) || asText(delta.reasoning) || delta.reasoning_details) this.#reasoning(delta);
     if (content || calls.length > 0 || delta.refusal) this.#blocks.close();
 
     if (Array.isArray(content)) for (const part of asObjects(content)) this.#part(part);
-    else answer.text(asString(content));
-    answer.text(asString(delta.refusal));
+    else answer.text(asText(content));
+    answer.text(asString(delta.refusal), true);
 
     if (calls.length > 0) for (const call of calls) this.#toolCall(call);
     else if (isObject(delta.function_call)) this.#toolCall({ function: delta.function_call });
-
-    for (const field of UNMODELLED_FIELDS) {
-      if (delta[field] && Object.keys(delta[field]).length > 0) answer.unknown(field);
-    }
+    this.#attachments.delta(delta);
   }
 
   /** Servers repeat the same reasoning in up to three fields; it counts once. */
   #reasoning(delta: JsonObject): void {
     const fragments = asObjects(delta.reasoning_details);
-    const content = asString(delta.reasoning_content);
+    const content = asText(delta.reasoning_content);
+    const summary = fragments.find((fragment) => fragment.summary);
+    if (summary && summary.index !== this.#summaryIndex) this.#answer.breakReasoning();
+    if (summary) this.#summaryIndex = summary.index;
     const mark = content && !this.#markedReasoning ? { field: "reasoning_content" } : undefined;
     if (mark) this.#markedReasoning = true;
-    this.#answer.reasoning(content || asString(delta.reasoning) || readableIn(fragments), mark);
+    this.#answer.reasoning(content || asText(delta.reasoning) || readableIn(fragments), mark);
     for (const fragment of fragments) this.#blocks.add(fragment);
   }
 
   /** Mistral's content is a list of typed parts while it thinks. */
   #part(part: JsonObject): void {
     if (part.type === "text") this.#answer.text(asString(part.text));
+    else if (part.type === "image_url") this.#attachments.image(part);
     else if (part.type !== "thinking") this.#answer.unknown(asString(part.type));
     else this.#answer.reasoning(asString(part.thinking) || readableIn(asObjects(part.thinking)));
   }
@@ -128,7 +158,7 @@ export class ChatDecoder implements Decoder {
       slot: typeof call.index === "number" ? call.index : undefined,
       id: asString(call.id),
       name: asString(name),
-      arguments: isObject(input) ? JSON.stringify(input) : asString(input),
+      arguments: isObject(input) ? JSON.stringify(input) : asText(input),
     });
     // Gemini's compatible endpoint signs its calls here.
     if (id && isObject(call.extra_content)) this.#answer.reasoning("", { extra_content: call.extra_content }, id);

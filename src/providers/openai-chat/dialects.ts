@@ -1,11 +1,27 @@
-import { asObjects } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asArray, asObjects } from "../../model/helpers/json.ts";
+import type { Media } from "../../model/media.ts";
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "./format.ts";
-import { chatBody } from "./request.ts";
+import { chatBody, chatMediaPart } from "./request.ts";
+
+const IMAGES = { image: openaiChat.history.media.image };
+
+export const xai: WireFormat = { ...openaiChat, history: { ...openaiChat.history, media: IMAGES } };
+
+export const groq: WireFormat = {
+  ...xai,
+  searches: (model) => /compound|gpt-oss/.test(model),
+  body(input) {
+    const body = chatBody(input);
+    const needsTool = input.web_search && !input.model.includes("compound");
+    return needsTool ? { ...body, tools: [{ type: "browser_search" }, ...asArray(body.tools)] } : body;
+  },
+};
 
 export const deepseek: WireFormat = {
   ...openaiChat,
-  history: { ...openaiChat.history, endsWithUser: true },
+  history: { ...openaiChat.history, media: IMAGES, endsWithUser: true },
   body(input) {
     const { response_schema: schema, reasoning_effort: effort } = input;
     // It has a JSON mode but no schemas, so the schema goes in the prompt.
@@ -30,10 +46,15 @@ export const mistral: WireFormat = {
   extras: ["response_format", "frequency_penalty", "presence_penalty", "parallel_tool_calls"],
   history: {
     callId: /^[A-Za-z0-9]{9}$/,
-    imageUrl: openaiChat.history.imageUrl,
+    media: { ...openaiChat.history.media, pdf: /^(?:https?|data):/ },
     endsWithUser: true,
     assistantAfterResults: true,
   },
   // It sends usage unasked, and refuses fields that it does not know.
-  body: (input) => ({ ...chatBody(input), stream_options: undefined }),
+  body: (input) => ({ ...chatBody(input, mistralPart), stream_options: undefined }),
 };
+
+function mistralPart(media: Media): JsonObject {
+  if (media.kind === "pdf") return { type: "document_url", document_url: media.url, document_name: media.name };
+  return media.kind === "audio" ? { type: "input_audio", input_audio: media.data } : chatMediaPart(media);
+}

@@ -6,7 +6,13 @@ import { chatBody } from "./request.ts";
 export const openaiChat: WireFormat = {
   path: () => "/chat/completions",
   authHeader: "authorization",
-  history: { callId: /^.{1,40}$/, imageUrl: /^(?:https?|data):/, systemAnywhere: true },
+  history: {
+    callId: /^.{1,40}$/,
+    media: { image: /^(?:https?|data):/, pdf: /^data:/, audio: /^data:audio\/(?:wav|mpeg);/ },
+    systemAnywhere: true,
+  },
+  // In this format only some models search, and they always do.
+  searches: (model) => /search|sonar|compound/.test(model),
   body: chatBody,
   extras: [
     "response_format",

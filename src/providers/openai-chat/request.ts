@@ -1,27 +1,41 @@
 import { asObject, type JsonObject } from "../../model/helpers/json.ts";
-import type { Part } from "../../model/message.ts";
+import type { Media } from "../../model/media.ts";
+import { extensionOf } from "../../model/media.ts";
+import type { CacheControl } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import { warnDropped } from "../request/body-parts.ts";
-import type { AssistantTurn, Turn } from "../request/history.ts";
+import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
+import { fileNameOf } from "../request/media-parts.ts";
 import { isStrictSchema, parametersOf } from "../request/schemas.ts";
+import type { AssistantTurn, Turn } from "../request/turns.ts";
 
 /** In this format these refuse tools unless reasoning is off, and the later ones reason unless told not to. */
 const TOOLS_OR_REASONING = /^gpt-5\.(?:[4-9]|\d\d)/;
 
-export function chatBody(input: BodyInput): JsonObject {
+/** `mediaPart` is for the dialects that spell files in their own way. */
+export function chatBody(input: BodyInput, mediaPart: (media: Media) => JsonObject = chatMediaPart): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema } = input;
-  const system: Turn[] = input.system ? [{ role: "system", text: input.system }] : [];
+  const system: Turn[] = input.systemParts.some((part) => part.cache)
+    ? input.systemParts
+    : input.system
+      ? [{ role: "system", text: input.system }]
+      : [];
   return {
     model: input.model,
-    messages: [...system, ...input.turns].map((turn) => chatMessage(turn, tools.length > 0)),
+    messages: [...system, ...input.turns].map((turn) => chatMessage(turn, tools.length > 0, mediaPart)),
     stream_options: { include_usage: true },
     [input.provider.max_tokens_field ?? "max_completion_tokens"]: input.max_tokens,
     temperature: input.temperature,
     top_p: input.top_p,
     stop: input.stop,
     reasoning_effort: effortOf(input),
+    prompt_cache_key: promptCacheKey(input),
+    web_search_options: input.web_search && input.model.includes("search") ? {} : undefined,
     ...(tools.length > 0 && {
-      tools: tools.map((tool) => ({ type: "function", function: { ...tool, parameters: parametersOf(tool) } })),
+      tools: tools.map(({ cache_control, ...tool }) => ({
+        type: "function",
+        function: { ...tool, parameters: parametersOf(tool) },
+        cache_control,
+      })),
       tool_choice: typeof choice === "object" ? { type: "function", function: choice } : choice,
     }),
     response_format: schema && {
@@ -39,26 +53,40 @@ function effortOf(input: BodyInput): BodyInput["reasoning_effort"] {
   return "none";
 }
 
-function chatMessage(turn: Turn, withTools: boolean): JsonObject {
+export function chatMediaPart(media: Media): JsonObject {
+  const { kind, type, url, data } = media;
+  if (kind === "image") return { type: "image_url", image_url: { url } };
+  if (kind === "video") return { type: "video_url", video_url: { url } };
+  if (kind === "audio") return { type: "input_audio", input_audio: { data, format: extensionOf(type) } };
+  return { type: "file", file: { filename: fileNameOf(media), file_data: url } };
+}
+
+function chatMessage(turn: Turn, withTools: boolean, mediaPart: (media: Media) => JsonObject): JsonObject {
   switch (turn.role) {
     case "system":
-      return { role: "system", content: turn.text };
-    case "user":
-      return { role: "user", content: userContent(turn.parts) };
+      return { role: "system", content: markedText(turn.text, turn.cache) };
+    case "user": {
+      const [first, ...others] = turn.parts;
+      if (first && "text" in first && others.length === 0)
+        return { role: "user", content: markedText(first.text, first.cache) };
+      const content = turn.parts.map((part) => ({
+        ...("text" in part ? { type: "text", text: part.text } : mediaPart(part.media)),
+        cache_control: part.cache,
+      }));
+      return { role: "user", content };
+    }
     case "assistant":
       return assistantMessage(turn, withTools);
     case "tool":
-      return { role: "tool", tool_call_id: turn.id, content: turn.text };
+      return { role: "tool", tool_call_id: turn.id, content: markedText(turn.text, turn.cache) };
   }
 }
 
-function userContent(parts: Part[]): unknown {
-  const [first] = parts;
-  if (parts.length === 1 && first?.type === "text") return first.text;
-  return parts.map((part) => (part.type === "text" ? part : { type: "image_url", image_url: { url: part.url } }));
+function markedText(text: string, cache_control: CacheControl | undefined): unknown {
+  return cache_control && text ? [{ type: "text", text, cache_control }] : text;
 }
 
-function assistantMessage({ text, reasoning, details, calls }: AssistantTurn, withTools: boolean): JsonObject {
+function assistantMessage({ text, reasoning, details, calls, cache }: AssistantTurn, withTools: boolean): JsonObject {
   const blocks = details.filter((detail) => detail.block).map((detail) => detail.block);
   // Servers that write `reasoning_content` need it back around tool calls; others refuse the field.
   const echoes = (withTools || calls.length > 0) && details.some((detail) => detail.field === "reasoning_content");
@@ -70,7 +98,7 @@ function assistantMessage({ text, reasoning, details, calls }: AssistantTurn, wi
   }));
   return {
     role: "assistant",
-    content: text || (echoes ? "" : null),
+    content: text ? markedText(text, cache) : echoes ? "" : null,
     reasoning_content: echoes ? reasoning : undefined,
     reasoning_details: blocks.length > 0 ? blocks : undefined,
     tool_calls: toolCalls.length > 0 ? toolCalls : undefined,

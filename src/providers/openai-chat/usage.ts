@@ -1,8 +1,24 @@
 import { asCount, asObject, asString, isObject, type JsonObject } from "../../model/helpers/json.ts";
 import { asAmount, Money } from "../../model/money.ts";
 import type { UsageReport } from "../../model/usage.ts";
+import { reconciled } from "../response/reconcile-usage.ts";
 
 const STANDARD_TIERS = new Set(["", "default", "auto", "standard", "on_demand"]);
+
+const CACHE_READS = [
+  "cached_tokens",
+  "prompt_cache_hit_tokens",
+  "num_cached_tokens",
+  "cache_read_input_tokens",
+  "cache_read_tokens",
+];
+const CACHE_WRITES = [
+  "cache_write_tokens",
+  "cache_creation_input_tokens",
+  "cache_creation_tokens",
+  "cache_write_input_tokens",
+  "cached_creation_tokens",
+];
 
 /** xAI counts in ticks of 10⁻¹⁰ dollars. */
 const USD_PER_TICK = "1e-10";
@@ -11,31 +27,30 @@ const USD_PER_TICK = "1e-10";
 export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageReport {
   const inputDetails = asObject(usage.prompt_tokens_details ?? usage.input_tokens_details);
   const outputDetails = asObject(usage.completion_tokens_details ?? usage.output_tokens_details);
-  const input = asCount(usage.prompt_tokens ?? usage.input_tokens);
-  let output = asCount(usage.completion_tokens ?? usage.output_tokens);
-  const reasoning = asCount(outputDetails.reasoning_tokens ?? usage.reasoning_tokens);
-  // xAI's chat leaves reasoning out of the completion count; its total gives that away.
-  if (reasoning && input !== undefined && output !== undefined && usage.total_tokens === input + output + reasoning) {
-    output += reasoning;
-  }
-  const searched =
-    usage.num_sources_used ||
-    usage.num_search_queries ||
-    usage.search_context_size ||
-    asObject(usage.server_tool_use_details).web_search_requests;
+  const first = (...counts: unknown[]): number | undefined => counts.map(asCount).find(Boolean);
+  const counts = {
+    input: asCount(usage.prompt_tokens ?? usage.input_tokens),
+    output: asCount(usage.completion_tokens ?? usage.output_tokens),
+    reasoning: asCount(outputDetails.reasoning_tokens ?? usage.reasoning_tokens),
+    cached: first(...CACHE_READS.flatMap((field) => [inputDetails[field], usage[field]])),
+    cacheWrite: first(...CACHE_WRITES.flatMap((field) => [inputDetails[field], usage[field]])),
+  };
+  const byLifetime = inputDetails.cache_creation_token_details ?? inputDetails.cache_creation ?? usage.cache_creation;
+  const tools = asObject(
+    usage.server_tool_use_details ?? usage.server_tool_use ?? usage.server_side_tool_usage_details,
+  );
+  const searched = usage.num_sources_used || usage.search_context_size ? 1 : undefined;
   return {
-    input,
-    output,
-    reasoning,
-    cached: asCount(
-      inputDetails.cached_tokens ?? usage.prompt_cache_hit_tokens ?? usage.cached_tokens ?? usage.num_cached_tokens,
-    ),
-    cacheWrite: asCount(inputDetails.cache_write_tokens),
+    ...reconciled(counts, asCount(usage.total_tokens), {
+      audio: asCount(inputDetails.audio_tokens),
+      cacheMayBeApart: Boolean(usage.cache_read_input_tokens),
+    }),
+    cacheWriteHour: first(asObject(byLifetime).ephemeral_1h_input_tokens),
+    searches: first(tools.web_search_requests, tools.web_search_calls, usage.num_search_queries, searched),
     charge: chargeIn(usage),
     extras: [
       ...(inputDetails.audio_tokens || outputDetails.audio_tokens ? ["audio"] : []),
       ...(outputDetails.image_tokens ? ["image output"] : []),
-      ...(searched ? ["web searches"] : []),
       ...serviceTierExtras(serviceTier ?? usage.service_tier),
     ],
   };

@@ -1,8 +1,8 @@
-import { textOf } from "../../model/message.ts";
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "../openai-chat/format.ts";
 import { warnDropped } from "../request/body-parts.ts";
-import type { History, Turn } from "../request/history.ts";
+import type { History, Turn } from "../request/turns.ts";
+import { textOfPieces } from "../request/turns.ts";
 
 export const openaiCompletions: WireFormat = {
   ...openaiChat,
@@ -11,11 +11,11 @@ export const openaiCompletions: WireFormat = {
     if (prompt.tools.length > 0) return "legacy completions have no tools";
     return prompt.response_schema && "legacy completions have no response_schema";
   },
-  history: { callId: /./, imageUrl: /$^/, systemAnywhere: true },
+  history: { callId: /./, media: {}, systemAnywhere: true },
   body(input) {
     warnDropped(input, ["reasoning_effort"], "legacy completions have no such parameter");
     const [only, ...others] = input.turns;
-    const bare = only?.role === "user" && others.length === 0 ? textOf(only.parts) : undefined;
+    const bare = only?.role === "user" && others.length === 0 ? textOfPieces(only.parts) : undefined;
     return {
       model: input.model,
       prompt: bare === undefined ? transcript(input) : [input.system ?? [], bare].flat().join("\n\n"),
@@ -28,6 +28,7 @@ export const openaiCompletions: WireFormat = {
     };
   },
   extras: ["seed", "frequency_penalty", "presence_penalty", "logit_bias", "user"],
+  searches: undefined,
   tokenLimitPath: () => ["max_tokens"],
 };
 
@@ -42,7 +43,7 @@ function line(turn: Turn): string {
     case "system":
       return `System: ${turn.text}`;
     case "user":
-      return `User: ${textOf(turn.parts)}`;
+      return `User: ${textOfPieces(turn.parts)}`;
     case "assistant":
       return `Assistant: ${[turn.text || [], turn.calls.map((call) => `[calls ${call.name} with ${call.arguments}]`)].flat().join("\n")}`;
     case "tool":

@@ -1,10 +1,21 @@
-import { asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
+import {
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  asText,
+  isObject,
+  type JsonObject,
+  own,
+} from "../../model/helpers/json.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { Decoder } from "../format.ts";
 import { openaiUsage } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
 import { failure, isError, streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
+import { codePointRange } from "../response/offsets.ts";
+import { HostedTools } from "./hosted-tools.ts";
 
 const INCOMPLETE_REASONS: Record<string, FinishReason> = {
   max_output_tokens: "length",
@@ -12,9 +23,14 @@ const INCOMPLETE_REASONS: Record<string, FinishReason> = {
   content_filter: "content_filter",
 };
 
-/** Events that repeat what the deltas say, or say nothing. */
-const REDUNDANT =
-  /^(?:ping|keepalive|response\.(?:created|queued|in_progress|(?:content_part|reasoning_summary_part)\.\w+|(?:output_text|refusal|reasoning|reasoning_text|reasoning_summary_text|function_call_arguments)\.done))$/;
+/** Events that repeat what the deltas or the finished item say, or say nothing. */
+const REDUNDANT = new RegExp(
+  `^(?:ping|keepalive|response\\.(?:${[
+    "created|queued|in_progress",
+    "(?:content_part|reasoning_part|reasoning_summary_part|compaction|mcp_list_tools|\\w+_call\\w*)\\.\\w+",
+    "(?:output_text|refusal|reasoning|reasoning_text|reasoning_summary_text)\\.done",
+  ].join("|")}))$`,
+);
 
 export class ResponsesDecoder implements Decoder {
   readonly #answer: Answer;
@@ -22,11 +38,17 @@ export class ResponsesDecoder implements Decoder {
   readonly #streamed = new Set<string | number>();
   readonly #calls = new Set<string | number>();
   readonly #callIds = new Set<unknown>();
-  readonly #extras = new Set<string>();
+  readonly #hosted: HostedTools;
+  /** Where each part of text begins in the content, and the annotations that wait for the text that they index. */
+  readonly #partStarts = new Map<string, number>();
+  #annotations: { part: string; annotation: JsonObject }[] = [];
+  #summaryPart = "";
   #sawItems = false;
 
   constructor(answer: Answer) {
     this.#answer = answer;
+    this.#hosted = new HostedTools(answer);
+    answer.keepOrder();
   }
 
   event(event: JsonObject, name: string | undefined): void {
@@ -38,9 +60,14 @@ export class ResponsesDecoder implements Decoder {
     switch (type) {
       case "response.output_text.delta":
       case "response.refusal.delta":
-        answer.text(this.#delta(slot, event));
+        this.#text(`${slot} ${event.content_index ?? 0}`, this.#delta(slot, event), type === "response.refusal.delta");
+        break;
+      case "response.output_text.annotation.added":
+        this.#annotations.push({ part: `${slot} ${event.content_index ?? 0}`, annotation: asObject(event.annotation) });
         break;
       case "response.reasoning_summary_text.delta":
+        this.#summary(`${slot} ${event.summary_index ?? 0}`, this.#delta(slot, event));
+        break;
       case "response.reasoning_text.delta":
       case "response.reasoning.delta":
         answer.reasoning(this.#delta(slot, event));
@@ -72,13 +99,34 @@ export class ResponsesDecoder implements Decoder {
     }
   }
 
+  end(): void {
+    const answer = this.#answer;
+    for (const { part, annotation } of this.#annotations.splice(0)) {
+      const { url, title, filename, file_id, index, start_index = index, end_index = index } = annotation;
+      const range = codePointRange(answer.content, this.#partStarts.get(part) ?? 0, start_index, end_index);
+      answer.source({ url, title: title ?? filename ?? file_id }, range);
+    }
+  }
+
+  #text(part: string, text: string, refused: boolean): void {
+    const start = this.#answer.text(text, refused);
+    if (text && !this.#partStarts.has(part)) this.#partStarts.set(part, start);
+  }
+
+  #summary(part: string, text: string): void {
+    if (part !== this.#summaryPart) this.#answer.breakReasoning();
+    this.#summaryPart = part;
+    this.#answer.reasoning(text);
+  }
+
   #delta(slot: string | number, event: JsonObject): string {
-    const delta = asString(event.delta);
+    const delta = asText(event.delta);
     if (delta) this.#streamed.add(slot);
     return delta;
   }
 
   #begin(slot: string | number, item: JsonObject): void {
+    if (item.type !== "function_call") this.#hosted.begin(slot, item);
     if (item.type !== "function_call" || this.#calls.has(slot)) return;
     this.#calls.add(slot);
     if (item.call_id) this.#callIds.add(item.call_id);
@@ -94,7 +142,12 @@ export class ResponsesDecoder implements Decoder {
       answer.toolCall({ slot, arguments: unstreamed(asString(item.arguments)) });
       if (item.status !== "incomplete") answer.closeToolCall(slot);
     } else if (item.type === "message") {
-      answer.text(unstreamed(textIn(item.content)));
+      for (const [index, part] of asObjects(item.content).entries()) {
+        this.#text(`${slot} ${index}`, unstreamed(textIn([part])), part.type === "refusal");
+        for (const annotation of asObjects(part.annotations))
+          this.#annotations.push({ part: `${slot} ${index}`, annotation });
+      }
+      this.end();
       if (item.phase) answer.reasoning("", { phase: item.phase });
     } else if (item.type === "reasoning") {
       // Only here is `encrypted_content` final; the `added` event has an earlier one.
@@ -111,13 +164,12 @@ export class ResponsesDecoder implements Decoder {
               ...(signature ? { signature, format: item.format } : {}),
             }
           : undefined;
-      answer.reasoning(unstreamed(textIn(summary) + textIn(content)), detail);
-    } else {
-      const kind = asString(item.type);
-      if (/^(?:web_search|file_search|code_interpreter|image_generation)_call$/.test(kind))
-        this.#extras.add(`the fee of a ${kind}`);
-      answer.unknown(kind);
-    }
+      if (!this.#streamed.has(slot))
+        for (const [index, part] of asObjects(summary).entries())
+          this.#summary(`${slot} ${index}`, asString(part.text));
+      answer.reasoning(unstreamed(textIn(content)), detail);
+    } else if (item.type === "compaction") answer.keep({ item }, { opens: item.type, closes: item.type });
+    else if (!this.#hosted.finish(slot, item)) answer.unknown(asString(item.type));
   }
 
   #end(response: JsonObject): void {
@@ -131,7 +183,9 @@ export class ResponsesDecoder implements Decoder {
     }
     if (isObject(response.usage)) {
       const report = openaiUsage(response.usage, response.service_tier);
-      answer.usage({ ...report, extras: [...(report.extras ?? []), ...this.#extras] }, true);
+      const counted = asCount(asObject(asObject(response.tool_usage).web_search).num_requests);
+      const searches = report.searches || counted || this.#hosted.searches || undefined;
+      answer.usage({ ...report, searches, extras: [...(report.extras ?? []), ...this.#hosted.fees] }, true);
     }
     const { status } = response;
     if (isError(response.error)) answer.failure = streamFailure({ error: response.error });

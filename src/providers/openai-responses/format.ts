@@ -3,10 +3,18 @@ import { sse } from "../response/framing/sse.ts";
 import { ResponsesDecoder } from "./decoder.ts";
 import { responsesBody } from "./request.ts";
 
+const ANY = /^(?:https?|data):/;
+
 export const openaiResponses: WireFormat = {
   path: () => "/responses",
   authHeader: "authorization",
-  history: { callId: /^[\w-]{1,64}$/, imageUrl: /^(?:https?|data):/, systemAnywhere: true },
+  history: {
+    callId: /^[\w-]{1,64}$/,
+    media: { image: ANY, pdf: ANY, text: ANY, other: /^data:application\/(?:msword|rtf|vnd\.)/ },
+    resultMedia: ["image", "pdf"],
+    systemAnywhere: true,
+  },
+  searches: (model) => !/^(?:gpt-3|gpt-4(?:$|-)|gpt-4\.1-nano|o1|o3-mini)/.test(model),
   body: responsesBody,
   // A background response goes on when the connection closes, so a cancel would not stop it.
   pinned: { stream: true, background: undefined },

@@ -1,8 +1,12 @@
 import type { JsonObject } from "../../model/helpers/json.ts";
+import { isObject } from "../../model/helpers/json.ts";
+import type { Tool } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
-import { warnDropped } from "../request/body-parts.ts";
-import type { AssistantTurn, Turn } from "../request/history.ts";
+import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
+import { fileNameOf } from "../request/media-parts.ts";
 import { isStrictSchema, parametersOf } from "../request/schemas.ts";
+import type { AssistantTurn, Piece, Turn } from "../request/turns.ts";
+import { withoutLastThoughts } from "../request/turns.ts";
 
 /** Other models have refused to be asked for encrypted reasoning. */
 const REASONING_MODEL = /(?:^|[./])(?:o\d|gpt-[5-9]|grok-[4-9])/;
@@ -21,45 +25,65 @@ export function responsesBody(input: BodyInput): JsonObject {
     temperature: input.temperature,
     top_p: input.top_p,
     reasoning: effort && { effort, summary: effort === "none" ? undefined : "auto" },
-    ...(tools.length > 0 && {
-      // Strict is the default here, and would make every optional argument required.
-      tools: tools.map((tool) => ({
-        type: "function",
-        ...tool,
-        parameters: parametersOf(tool),
-        strict: tool.strict ?? false,
-      })),
+    prompt_cache_key: promptCacheKey(input),
+    ...((tools.length > 0 || input.web_search) && {
+      tools: [...(input.web_search ? [{ type: "web_search" }] : []), ...tools.map(toolOf)],
       tool_choice: typeof choice === "object" ? { type: "function", name: choice.name } : choice,
     }),
     text: schema && { format: { type: "json_schema", name: "response", schema, strict: isStrictSchema(schema) } },
   };
 }
 
+/** Strict is the default here, and would make every optional argument required. */
+function toolOf(tool: Tool): JsonObject {
+  return { type: "function", ...tool, parameters: parametersOf(tool), strict: tool.strict ?? false };
+}
+
 function items(turn: Turn): unknown[] {
   switch (turn.role) {
     case "system":
       return [{ role: "system", content: turn.text }];
-    case "user": {
-      const content = turn.parts.map((part) =>
-        part.type === "text"
-          ? { type: "input_text", text: part.text }
-          : { type: "input_image", image_url: part.url, detail: "auto" },
-      );
-      return [{ role: "user", content }];
-    }
+    case "user":
+      return [{ role: "user", content: turn.parts.map(inputPart) }];
     case "assistant":
       return assistantItems(turn);
-    case "tool":
-      return [{ type: "function_call_output", call_id: turn.id, output: turn.text }];
+    case "tool": {
+      const pieces = [...(turn.text ? [{ text: turn.text }] : []), ...turn.media.map((media) => ({ media }))];
+      return [
+        {
+          type: "function_call_output",
+          call_id: turn.id,
+          output: turn.media.length > 0 ? pieces.map(inputPart) : turn.text,
+        },
+      ];
+    }
   }
 }
 
-/** No item carries its id: an id ties an item to the one that followed it, which a stopped turn may lack. */
-function assistantItems({ text, details, calls }: AssistantTurn): unknown[] {
-  const phase = details.findLast((detail) => detail.phase)?.phase;
-  return [
-    ...details.filter((detail) => detail.type === "reasoning"),
-    ...(text ? [{ role: "assistant", content: text, phase }] : []),
-    ...calls.map(({ id, name, arguments: input }) => ({ type: "function_call", call_id: id, name, arguments: input })),
-  ];
+function inputPart(piece: Piece): JsonObject {
+  if ("text" in piece) return { type: "input_text", text: piece.text };
+  const { kind, url, data } = piece.media;
+  if (kind === "image") return { type: "input_image", image_url: url, detail: "auto" };
+  return data === undefined
+    ? { type: "input_file", file_url: url }
+    : { type: "input_file", filename: fileNameOf(piece.media), file_data: url };
+}
+
+/** Only a hosted tool, which requires it, carries its id: an id ties an item to the one that followed it, which a stopped turn may lack. */
+function assistantItems({ blocks }: AssistantTurn): JsonObject[] {
+  const result: JsonObject[] = [];
+  /** The first release stored a message's phase before its text. */
+  let early: unknown;
+  for (const block of withoutLastThoughts(blocks, (own) => own.type === "reasoning")) {
+    const last = result.at(-1);
+    if ("text" in block) result.push({ role: "assistant", content: block.text, phase: early });
+    else if ("call" in block) {
+      const { id, name, arguments: input } = block.call;
+      result.push({ type: "function_call", call_id: id, name, arguments: input });
+    } else if (!("own" in block)) continue;
+    else if (!block.own.phase) result.push(isObject(block.own.item) ? block.own.item : block.own);
+    else if (last?.role) last.phase = block.own.phase;
+    else early = block.own.phase;
+  }
+  return result;
 }

@@ -24,11 +24,9 @@ export function visibleStops({ stop, provider, warn }: BodyInput): string[] | un
   return kept?.length ? kept : undefined;
 }
 
-/** The media type and base64 bytes of a data URL; undefined for any other URL. */
-export function inlineImage(url: string): { mediaType: string; data: string } | undefined {
-  if (!url.startsWith("data:")) return undefined;
-  const mediaType = url.slice("data:".length, url.indexOf(";")).toLowerCase().replace("/jpg", "/jpeg");
-  return { mediaType, data: url.slice(url.indexOf(",") + 1) };
+/** The key by which OpenAI routes calls with one prefix to one cache. Compatible servers may refuse the field. */
+export function promptCacheKey({ provider, cacheKey }: BodyInput): string | undefined {
+  return /^(?:openai|azure|mistral)/.test(provider.catalog ?? "") ? cacheKey : undefined;
 }
 
 /** Joins neighbours of the same role, for formats whose roles must alternate. */

@@ -1,11 +1,14 @@
 import type { Provider } from "../../config/built-in.ts";
+import { partsOf } from "../../model/content.ts";
 import { asCount, asObject, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
 import { quote } from "../../model/helpers/text.ts";
-import { partsOf } from "../../model/message.ts";
+import { mediaOf } from "../../model/media.ts";
 import type { Prompt, Target } from "../../model/request.ts";
 import { formatOf } from "../formats.ts";
+import { placeCacheMarks } from "./cache-marks.ts";
 import { sortExtras } from "./extras.ts";
 import { repairHistory } from "./history.ts";
+import { mediaRefusal } from "./media-parts.ts";
 
 export interface RequestOptions {
   /** See `BodyInput.tokenCap`. */
@@ -25,11 +28,19 @@ export function unsupportedReason(provider: Provider, model: string, prompt: Pro
   const format = formatOf(provider);
   const refusal = format.refuse?.(prompt, model);
   if (refusal) return refusal;
-  // Only the newest message counts: an earlier image must not block a chat that has moved to another provider.
-  const newest = partsOf(prompt.messages.findLast((message) => message.role === "user")?.content);
-  if (newest.every((part) => part.type === "text" || format.history.imageUrl.test(part.url))) return undefined;
-  const takesData = format.history.imageUrl.test("data:image/png;base64,");
-  return takesData ? "it cannot take this image URL; send the image as a PNG or JPEG data URL" : "it takes no images";
+  if (prompt.web_search && !format.searches?.(model, provider)) return "it has no web_search of its own";
+  // Only the newest messages count: an earlier image must not block a chat that has moved to another provider.
+  const end = prompt.messages.findLastIndex((message) => message.role !== "assistant") + 1;
+  const asked = prompt.messages.slice(0, end);
+  const newest =
+    asked.at(-1)?.role === "tool"
+      ? asked.slice(asked.findLastIndex(({ role }) => role !== "tool") + 1)
+      : asked.slice(-1);
+  const { media } = { ...format.history, ...format.historyOf?.(model) };
+  return newest
+    .flatMap((message) => partsOf(message.content))
+    .map((part) => (part.type === "text" ? undefined : mediaRefusal(mediaOf(part), media)))
+    .find(Boolean);
 }
 
 /** The mark on the reasoning details that this model can read. */
@@ -55,7 +66,10 @@ export function buildRequest(
     { ...prompt, system },
     { rules: { ...format.history, ...format.historyOf?.(model) }, origin, warn },
   );
-  const built = format.body({ ...prompt, ...history, model, provider, tokenCap, warn });
+  const marks = format.cacheMarks?.(model);
+  const auto = marks === "all" && prompt.cacheKey !== undefined;
+  const tools = placeCacheMarks(history, prompt.tools, { takesMarks: marks !== undefined, auto, warn });
+  const built = format.body({ ...prompt, ...history, tools, model, provider, tokenCap, warn });
   let body = [extras, provider.options, target.options].reduce<JsonObject>(
     (base, more) => merged(base, more ?? {}),
     built,

@@ -1,16 +1,25 @@
 import type { ChunkBody } from "../../model/chunk.ts";
+import type { Detail } from "../../model/detail.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
+import { asString } from "../../model/helpers/json.ts";
+import { mediaOf } from "../../model/media.ts";
+import type { ProviderTool } from "../../model/message.ts";
 import type { FinishReason } from "../../model/run.ts";
-import { toUsage, type UsageReport } from "../../model/usage.ts";
+import type { UsageReport } from "../../model/usage.ts";
+import { toUsage } from "../../model/usage.ts";
 import type { Failure } from "./failure.ts";
-import { type CallFragment, ToolCalls } from "./tool-calls.ts";
+import type { CallFragment } from "./tool-calls.ts";
+import { ToolCalls } from "./tool-calls.ts";
 
 export interface AnswerOptions {
   emit(chunk: ChunkBody): void;
+  warn(warning: string): void;
   /** Marks reasoning details, so that they only ever go back to where they came from. */
   origin: string;
   newCallId(): string;
 }
+
+const BLANK_LINE = "\n\n";
 
 /** One response in Weir's terms. Decoders say what they read; this turns it into chunks and remembers the rest. */
 export class Answer {
@@ -20,20 +29,34 @@ export class Answer {
   upstream: string | undefined;
   generationId: string | undefined;
   finishReason: FinishReason | undefined;
+  /** The provider has paused a long turn, and goes on if it is sent back. */
+  paused = false;
+  refused = false;
   /** The format's end marker has arrived. */
   ended = false;
   failure: Failure | undefined;
   report: UsageReport | undefined;
+  /** The text so far, with the blank lines that Weir has put in. */
+  content = "";
 
   readonly #options: AnswerOptions;
   readonly #calls: ToolCalls;
+  readonly #tools = new Map<string, ProviderTool>();
+  readonly #sources = new Set<string>();
+  #lastText = "";
+  #lastReasoning = "";
+  #breakText = false;
+  #breakReasoning = false;
+  /** The provider gets its blocks back in order, so it must be told of what Weir puts between them. */
+  #keepsOrder = false;
+  #callsBeforeText = 0;
   #reportIsCurrent = false;
   #reportIsLast = false;
   #lastUsage = "";
 
   constructor(options: AnswerOptions) {
     this.#options = options;
-    this.#calls = new ToolCalls(options.emit, options.newCallId);
+    this.#calls = new ToolCalls(options);
   }
 
   /** Whether `report` is the provider's final count: no content came after it, and no more can come. */
@@ -42,15 +65,83 @@ export class Answer {
     return over && this.#reportIsCurrent && this.report?.input !== undefined && this.report.output !== undefined;
   }
 
-  text(text: string): void {
-    if (text) this.#content({ type: "text_delta", text });
+  /** Returns the place in `content` at which this text begins. */
+  text(text: string, refused: boolean = false): number {
+    if (!text) return this.content.length;
+    const gap = this.#breakText ? gapBetween(this.#lastText, text) : "";
+    const calls = this.#calls.count;
+    if (this.#keepsOrder && (gap || calls > this.#callsBeforeText)) this.#detail({ skip: gap.length || undefined });
+    this.#callsBeforeText = calls;
+    this.#breakText = false;
+    this.#lastText = text.length > 1 ? text : this.#lastText.slice(-1) + text;
+    this.content += gap + text;
+    this.refused ||= refused;
+    this.#content(
+      refused ? { type: "text_delta", text: gap + text, refused } : { type: "text_delta", text: gap + text },
+    );
+    return this.content.length - text.length;
   }
 
   /** Readable reasoning, and/or something whole that the provider needs back, perhaps on one tool call. */
-  reasoning(reasoning: string, detail?: JsonObject, toolCallId?: string): void {
-    const details = detail && [{ origin: this.#options.origin, tool_call_id: toolCallId, data: detail }];
-    if (reasoning) this.#content({ type: "reasoning_delta", reasoning, reasoning_details: details });
-    else if (details) this.#options.emit({ type: "reasoning_delta", reasoning_details: details });
+  reasoning(text: string, data?: JsonObject, toolCallId?: string): void {
+    const details = data && [this.#envelope({ data, tool_call_id: toolCallId })];
+    if (!text) {
+      if (details) this.#options.emit({ type: "reasoning_delta", reasoning_details: details });
+      return;
+    }
+    const reasoning = (this.#breakReasoning ? gapBetween(this.#lastReasoning, text) : "") + text;
+    this.#breakReasoning = false;
+    this.#lastReasoning = text.length > 1 ? text : this.#lastReasoning.slice(-1) + text;
+    this.#content({ type: "reasoning_delta", reasoning, reasoning_details: details });
+  }
+
+  /** The next reasoning is a new part of a summary. */
+  breakReasoning(): void {
+    this.#breakReasoning = true;
+  }
+
+  /** A block that goes back to the provider in its place. */
+  keep(data: JsonObject, place: Pick<Detail, "opens" | "closes" | "at" | "end">): void {
+    this.#keepsOrder = true;
+    this.#detail({ ...place, data });
+  }
+
+  /** For formats in which text can follow a call, and must go back so. */
+  keepOrder(): void {
+    this.#keepsOrder = true;
+  }
+
+  /** A tool that the provider runs. What is said of it adds to what was said before. Some are only told of afterwards. */
+  providerTool(said: Partial<Omit<ProviderTool, "at">> & { id: string }, interrupts: boolean = true): void {
+    const known = this.#tools.get(said.id);
+    const tool = {
+      id: said.id,
+      name: known?.name ?? (said.name || "tool"),
+      input: said.input ?? known?.input,
+      output: said.output ?? known?.output,
+      at: known?.at ?? (interrupts ? this.content.length : 0),
+    };
+    this.#tools.set(said.id, tool);
+    if (known && known.input === tool.input && known.output === tool.output) return;
+    this.#breakText ||= interrupts && !known;
+    this.#calls.answerGoesOn();
+    this.#options.emit({ type: "provider_tool", provider_tool: tool });
+  }
+
+  /** Providers repeat their sources; each is given once. */
+  source(found: { url?: unknown; title?: unknown; snippet?: unknown }, range?: { start: number; end: number }): void {
+    const text = (value: unknown): string | undefined => asString(value) || undefined;
+    const source = { url: text(found.url), title: text(found.title), snippet: text(found.snippet), ...range };
+    const key = JSON.stringify(source);
+    if (key === "{}" || this.#sources.has(key)) return;
+    this.#sources.add(key);
+    this.#options.emit({ type: "source", source });
+  }
+
+  /** `url` is a link or a data URL. */
+  file(url: string, statedType?: string): void {
+    const media = mediaOf({ type: "file", url, media_type: statedType });
+    this.#options.emit({ type: "file", file: { media_type: media.type, url: media.url, at: this.content.length } });
   }
 
   /** Returns the id of the fragment's call. */
@@ -69,10 +160,25 @@ export class Answer {
   }
 
   /** Replaces the counts so far. `last` says that the format sends nothing billable after this report. */
-  usage(report: UsageReport, last: boolean = false): void {
-    if (report.input === undefined && report.output === undefined && report.charge === undefined) return;
+  usage(given: UsageReport, last: boolean = false): void {
+    // Servers that do not count send zeros, and no request has no input.
+    if (!given.input && !given.output && (given.charge ?? "0") === "0") return;
+    const was = this.report;
+    const keepsInput = !given.input && was?.input !== undefined;
+    const report = {
+      ...given,
+      ...(keepsInput && { cached: was.cached, cacheWrite: was.cacheWrite, cacheWriteHour: was.cacheWriteHour }),
+      input: given.input || (was?.input ?? given.input),
+      output: given.output || (was?.output ?? given.output),
+    };
+    // A count that is kept from before is not the final one.
+    this.#reportIsCurrent ||= report.output === given.output;
+    if (
+      (report.reasoning ?? 0) > (report.output ?? Number.POSITIVE_INFINITY) ||
+      (report.cached ?? 0) > (report.input ?? Number.POSITIVE_INFINITY)
+    )
+      this.warn("The provider's usage has a part that is larger than its whole. The cost follows its total.");
     this.report = report;
-    this.#reportIsCurrent = true;
     this.#reportIsLast = last;
     const usage = toUsage(report, !this.reportIsFinal);
     const summary = Object.values(usage).join();
@@ -85,9 +191,28 @@ export class Answer {
     this.#options.emit({ type: "unknown", metadata: { kind } });
   }
 
+  warn(warning: string): void {
+    this.#options.warn(warning);
+  }
+
+  #detail(fields: Omit<Detail, "origin">): void {
+    this.#options.emit({ type: "reasoning_delta", reasoning_details: [this.#envelope(fields)] });
+  }
+
+  #envelope(fields: Omit<Detail, "origin">): JsonObject {
+    const place = fields.tool_call_id ? {} : { at: this.content.length, calls: this.#calls.count };
+    const { at, calls, ...rest } = { ...place, ...fields };
+    return { origin: this.#options.origin, ...(at ? { at } : {}), ...(calls ? { calls } : {}), ...rest };
+  }
+
   #content(chunk: ChunkBody): void {
     this.#reportIsCurrent = false;
     this.#calls.answerGoesOn();
     this.#options.emit(chunk);
   }
+}
+
+/** What sets two texts apart by a blank line, unless one is there already. */
+export function gapBetween(before: string, after: string): string {
+  return before === "" || (before.slice(-2) + after.slice(0, 2)).includes(BLANK_LINE) ? "" : BLANK_LINE;
 }

@@ -58,6 +58,9 @@ const CONTENT_POLICY =
 const CONTEXT_LENGTH =
   /context[_ ](?:length|window|size|limit)|(?:prompt|input) (?:is )?too long|input tokens exceeded|too many (?:input )?tokens|input token count|maximum prompt length|reduce the length of the messages/;
 
+/** llama.cpp says this with a 500. */
+const CONTEXT_IS_FULL = /context size has been exceeded|exceeds the available context size|exceed_context_size/;
+
 /** A failure that is Weir's own finding rather than the provider's statement. */
 export function failure(code: RunError["code"], message: string, retryable: boolean): Failure {
   return { code, message, retryable };
@@ -137,7 +140,7 @@ function classify(status: number | undefined, message: string, error: JsonObject
   if (status === 401 || BAD_KEY.test(said)) return as("provider_auth", false);
   if (CONTENT_POLICY.test(said)) return as("content_filter", false);
   if (status === 403) return as("provider_auth", false);
-  if (CONTEXT_LENGTH.test(said)) return as("context_length", false);
+  if (CONTEXT_LENGTH.test(said) || CONTEXT_IS_FULL.test(evidence)) return as("context_length", false);
   const passing = status === undefined || status === 408 || status === 409 || status >= 499;
   return as("provider_error", passing && !SPENT_QUOTA.test(labels));
 }
@@ -163,7 +166,11 @@ function waitInDetails(details: JsonObject[]): number | undefined {
 /** Which of the things that Weir adds to a request by itself a 400 complains of, if any. */
 export function refusedPart({ provider_status, message }: Failure): "reasoning details" | "token limit" | undefined {
   if (provider_status !== 400 && provider_status !== 422) return undefined;
-  if (/signature|thinking.{0,40}block|encrypted.content|reasoning.{0,40}item|item.{0,80}reasoning/i.test(message)) {
+  if (
+    /signature|thinking.{0,40}block|encrypted.(?:content|index)|citation|server_tool_use|_tool_result|_search_call|reasoning.{0,40}item|item.{0,80}reasoning/i.test(
+      message,
+    )
+  ) {
     return "reasoning details";
   }
   const namesLimit = /max(?:imum)?[_ ]?(?:completion|output)?[_ ]?tokens|in the completion/i.test(message);
@@ -179,4 +186,13 @@ export class CallNotSent extends Error {
     super(found.message);
     this.failure = found;
   }
+}
+
+/** The model tried to call a tool, and the provider could not read the call. Another try usually can. */
+export function malformedCall(reason: string, words: string = ""): Failure {
+  return failure(
+    "provider_error",
+    `The model wrote a tool call that its provider could not use: ${reason}. ${words}`.trim(),
+    true,
+  );
 }

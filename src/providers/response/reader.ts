@@ -1,5 +1,6 @@
 import type { ChunkBody } from "../../model/chunk.ts";
-import { isObject } from "../../model/helpers/json.ts";
+import { asString, isObject } from "../../model/helpers/json.ts";
+import { quote } from "../../model/helpers/text.ts";
 import type { FinishReason } from "../../model/run.ts";
 import { isContent } from "../../model/transcript.ts";
 import type { Decoder, WireFormat } from "../format.ts";
@@ -10,19 +11,25 @@ import type { Framer } from "./framing/framing.ts";
 export interface ReaderOptions extends AnswerOptions {
   /** If set, chunks carry what this makes of their event as `raw`, and `unknown` chunks are emitted. */
   raw?(event: unknown): unknown;
-  warn(warning: string): void;
 }
 
 export interface Completion {
   finishReason: FinishReason;
   /** The model ended its turn by itself, yet some call's arguments are not JSON. */
   malformedCalls: boolean;
+  /** The provider goes on with this turn if it is sent back. */
+  paused?: boolean;
+  refused?: boolean;
 }
 
 export type Outcome = Completion | { failure: Failure };
 
 /** Enough of a page to find its title in. */
 const STRAY_TEXT_LENGTH = 16_384;
+
+/** A field of text that has been opened, in an event that is not JSON. */
+const BEGUN_TEXT =
+  /"(?:content|text|delta|refusal|response|reasoning\w*|thinking|arguments|partial_json|input)"\s*:\s*"(?!")/;
 
 /** Turns the bytes of a 200 response into chunks, synchronously, and judges how it ended. */
 export class ResponseReader {
@@ -68,6 +75,7 @@ export class ResponseReader {
   conclude(cut?: Failure): Outcome {
     const { answer } = this;
     if (!this.over) this.#framer.end();
+    this.#decoder.end?.();
     const whole = answer.ended || (cut ? this.finished : answer.finishReason !== undefined);
     const failed = answer.failure ?? (whole ? this.#otherFormat() : (cut ?? this.#unfinished()));
     if (failed) {
@@ -77,15 +85,22 @@ export class ResponseReader {
     const stated = answer.finishReason ?? "stop";
     const stopped = stated === "length" || stated === "content_filter";
     const calls = answer.closeToolCalls(!stopped);
-    if (stated === "content_filter") return { finishReason: stated, malformedCalls: false };
-    // Some servers say "tool_calls" even when the token limit cut the arguments.
-    if (calls.cut > 0) return { finishReason: "length", malformedCalls: !stopped };
-    const plain = stated === "tool_calls" ? "stop" : stated;
-    return { finishReason: calls.whole > 0 ? "tool_calls" : plain, malformedCalls: false };
+    const malformedCalls = calls.cut > 0 && !stopped;
+    const completion = { malformedCalls, ...(answer.refused && { refused: true }) };
+    if (stated === "content_filter") return { ...completion, finishReason: stated };
+    // Some servers say "tool_calls" even when the token limit cut the only call's arguments.
+    if (calls.cut > 0 && (stopped || calls.whole === 0)) return { ...completion, finishReason: "length" };
+    if (calls.whole > 0) return { ...completion, finishReason: "tool_calls" };
+    return {
+      ...completion,
+      finishReason: stated === "tool_calls" ? "stop" : stated,
+      ...(answer.paused && { paused: true }),
+    };
   }
 
-  /** Announces the calls that are already whole, when the rest will not be read. */
+  /** Announces the calls that are already whole, and what was held back, when the rest will not be read. */
   abandon(): void {
+    this.#decoder.end?.();
     this.answer.closeToolCalls(false);
   }
 
@@ -103,8 +118,11 @@ export class ResponseReader {
   }
 
   #emit(chunk: ChunkBody): void {
-    if (chunk.type === "unknown") this.#sawUnknown = true;
-    else this.#understood = true;
+    if (chunk.type === "unknown") {
+      this.#sawUnknown = true;
+      const kind = quote(asString(chunk.metadata.kind));
+      this.#options.warn(`The provider sent ${kind}, which Weir does not model. Set include_raw to get it.`);
+    } else this.#understood = true;
     this.#sawContent ||= isContent(chunk);
     if (this.#raw !== undefined) this.#options.emit({ ...chunk, raw: this.#raw });
     else if (chunk.type !== "unknown") this.#options.emit(chunk);
@@ -131,7 +149,10 @@ export class ResponseReader {
   #malformed(text: string): void {
     if (this.over) return;
     this.#stray ||= text.slice(0, STRAY_TEXT_LENGTH);
-    this.#options.warn("The provider sent an event that is not JSON; it was skipped.");
+    // To skip it would leave a hole in the answer, and "Do not delete it" could lose its "not".
+    if (/^\s*\{/.test(text) && BEGUN_TEXT.test(text))
+      this.#fail(failure("truncated", "The provider sent a broken event, so part of the answer is missing.", true));
+    else this.#options.warn("The provider sent an event that is not JSON; it was skipped.");
   }
 
   #oversized(start: string | undefined): void {

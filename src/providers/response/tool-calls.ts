@@ -1,7 +1,8 @@
 import type { ChunkBody } from "../../model/chunk.ts";
 import { parseJson } from "../../model/helpers/json.ts";
-import { isBlank } from "../../model/helpers/text.ts";
+import { isBlank, quote } from "../../model/helpers/text.ts";
 import type { ToolCall } from "../../model/message.ts";
+import { CallArguments, isWholeObject } from "./call-arguments.ts";
 
 /** A piece of a tool call as a provider sent it. */
 export interface CallFragment {
@@ -12,26 +13,36 @@ export interface CallFragment {
   arguments?: string;
 }
 
-interface Call extends ToolCall {
+interface Call extends Omit<ToolCall, "arguments"> {
+  arguments: CallArguments;
   index: number;
   /** The provider's id, which differs from `id` if it was missing or already taken. */
   wireId: string;
   whole: boolean;
 }
 
+interface ToolCallsOptions {
+  emit(chunk: ChunkBody): void;
+  warn(warning: string): void;
+  newCallId(): string;
+}
+
 /** Joins fragments into calls, numbers them from 0, and announces each one that is whole. */
 export class ToolCalls {
-  readonly #emit: (chunk: ChunkBody) => void;
-  readonly #newId: () => string;
+  readonly #options: ToolCallsOptions;
   readonly #bySlot = new Map<CallFragment["slot"], Call>();
   readonly #byId = new Map<string, Call>();
   #latest: Call | undefined;
   /** Closed with no arguments: it takes none, unless the token limit turns out to have cut it there. */
   #bare: Call | undefined;
 
-  constructor(emit: (chunk: ChunkBody) => void, newId: () => string) {
-    this.#emit = emit;
-    this.#newId = newId;
+  constructor(options: ToolCallsOptions) {
+    this.#options = options;
+  }
+
+  /** How many calls have begun. */
+  get count(): number {
+    return this.#byId.size;
   }
 
   /** Adds a fragment, and returns the id of its call. */
@@ -42,7 +53,11 @@ export class ToolCalls {
     this.#bySlot.set(fragment.slot, call);
     const named = name !== "" && call.name === "";
     if (named) call.name = name;
-    if (!call.whole && (more || named)) this.#append(call, more, named ? { name } : {});
+    if (!call.whole) this.#announce(call, call.arguments.push(more), named ? { name } : undefined);
+    else if (!isBlank(more) && !call.arguments.text.includes(more.trim()))
+      this.#options.warn(
+        `The provider sent more arguments for ${quote(call.name)} after they were whole; they were skipped.`,
+      );
     return call.id;
   }
 
@@ -51,7 +66,7 @@ export class ToolCalls {
     const call = this.#bySlot.get(slot);
     if (!call) return;
     this.answerGoesOn();
-    if (isBlank(call.arguments)) this.#bare = call;
+    if (isBlank(call.arguments.reading)) this.#bare = call;
     else this.#settle(call, true);
   }
 
@@ -64,7 +79,10 @@ export class ToolCalls {
   /** Settles every call. `finished` is false if the answer was cut, when no arguments may mean "not yet". */
   closeAll(finished: boolean): { whole: number; cut: number } {
     const calls = [...this.#byId.values()];
-    for (const call of calls) this.#settle(call, finished);
+    for (const call of calls) {
+      this.#announce(call, call.arguments.finish());
+      this.#settle(call, finished);
+    }
     const whole = calls.filter((call) => call.whole).length;
     return { whole, cut: calls.length - whole };
   }
@@ -73,7 +91,9 @@ export class ToolCalls {
     const current = slot === undefined ? this.#latest : this.#bySlot.get(slot);
     if (id && id !== current?.wireId) {
       const known = this.#byId.get(id);
-      if (!known) return name || current?.wireId ? undefined : current;
+      // Some servers give each fragment an id of its own.
+      const goesOn = current && more && (current.arguments.isPlaceholder || !hasWholeArguments(current));
+      if (!known) return name || (current?.wireId && !goesOn) ? undefined : current;
       // Some servers give every call the same id.
       const another = name && ((known.name && name !== known.name) || known.whole || hasWholeArguments(known));
       return another ? undefined : known;
@@ -81,7 +101,8 @@ export class ToolCalls {
     // Fragments with a number of their own, but no id or name, belong to the call before them.
     if (!current) return name ? undefined : this.#latest;
     if (!name || !current.name) return current;
-    const startsAgain = (!id || more?.startsWith("{")) && (!id || more !== current.arguments);
+    if (name === current.name && current.wireId && current.arguments.isPlaceholder && !current.whole) return current;
+    const startsAgain = (!id || more?.startsWith("{")) && (!id || more !== current.arguments.reading);
     const another = name !== current.name || (startsAgain && more !== undefined && hasWholeArguments(current));
     return another ? undefined : current;
   }
@@ -89,32 +110,32 @@ export class ToolCalls {
   #begin({ slot, id: wireId = "", name = "", arguments: more = "" }: CallFragment): string {
     this.answerGoesOn();
     // Calls can interleave, so the one before is only over if its arguments are.
-    if (this.#latest) this.#settle(this.#latest, false);
-    const id = wireId && !this.#byId.has(wireId) ? wireId : this.#newId();
-    const call = { index: this.#byId.size, id, wireId, name, arguments: "", whole: false };
+    if (this.#latest && !this.#latest.arguments.isPlaceholder) this.#settle(this.#latest, false);
+    const id = wireId && !this.#byId.has(wireId) ? wireId : this.#options.newCallId();
+    const call = { index: this.#byId.size, id, wireId, name, arguments: new CallArguments(), whole: false };
     this.#byId.set(id, call);
     this.#bySlot.set(slot, call);
     this.#latest = call;
-    this.#append(call, more, name ? { id, name } : { id });
+    this.#announce(call, call.arguments.push(more), name ? { id, name } : { id });
     return id;
   }
 
-  #append(call: Call, more: string, identity: { id?: string; name?: string }): void {
-    call.arguments += more;
-    this.#emit({ type: "tool_call_delta", tool_calls: [{ index: call.index, ...identity, arguments: more }] });
+  #announce(call: Call, more: string, identity?: { id?: string; name?: string }): void {
+    if (!more && !identity) return;
+    this.#options.emit({ type: "tool_call_delta", tool_calls: [{ index: call.index, ...identity, arguments: more }] });
   }
 
   #settle(call: Call, finished: boolean): void {
     if (call.whole || !call.name) return;
-    if (finished && isBlank(call.arguments)) this.#append(call, "{}", {});
-    call.whole = finished ? parseJson(call.arguments) !== undefined : hasWholeArguments(call);
+    if (finished && isBlank(call.arguments.reading)) call.arguments.push("{}");
+    call.whole = finished ? parseJson(call.arguments.reading) !== undefined : hasWholeArguments(call);
     if (!call.whole) return;
+    this.#announce(call, call.arguments.finish());
     const { index, id, name } = call;
-    this.#emit({ type: "tool_call", tool_calls: [{ index, id, name, arguments: call.arguments }] });
+    this.#options.emit({ type: "tool_call", tool_calls: [{ index, id, name, arguments: call.arguments.text }] });
   }
 }
 
-/** Nothing can be appended to a JSON object that parses. */
 function hasWholeArguments(call: Call): boolean {
-  return call.arguments.trimEnd().endsWith("}") && parseJson(call.arguments) !== undefined;
+  return isWholeObject(call.arguments.reading);
 }

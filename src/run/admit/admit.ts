@@ -46,7 +46,7 @@ async function withHistory(meta: RunMeta, prompt: Prompt, services: Services): P
   const summaryRequest = conversation.summarizer && planSummary(conversation.summarizer, loaded);
   return {
     input: {
-      prompt: { ...prompt, messages: [...loaded.history, ...prompt.messages] },
+      prompt: { ...prompt, messages: [...loaded.history, ...prompt.messages], beforeMove: loaded.beforeMove },
       summary: loaded.summary,
       summaryRequest,
     },

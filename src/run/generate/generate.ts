@@ -17,11 +17,13 @@ export async function generate(live: LiveRun, input: RunInput, interruption?: Fa
       ? runToolLoop(live, prompt, interruption)
       : new Step(live, prompt).run(interruption));
     if (!completion) return;
-    const { finishReason } = completion;
+    const { finishReason, refused } = completion;
     if (completion.malformedCalls) live.warn("A tool call's arguments are not JSON; see incomplete_tool_calls.");
-    const schema = finishReason === "tool_calls" ? undefined : prompt.response_schema;
+    const schema = finishReason === "tool_calls" || refused ? undefined : prompt.response_schema;
     const { content } = live.transcript.message();
-    live.end(schema ? await validateOutput(schema, content, finishReason) : { status: "completed", finishReason });
+    live.end(
+      schema ? await validateOutput(schema, content, finishReason) : { status: "completed", finishReason, refused },
+    );
   } catch (error) {
     logFault("run", error);
     live.fail({

@@ -5,12 +5,13 @@ import type { AssistantMessage, Message } from "../../model/message.ts";
 import type { Prompt } from "../../model/request.ts";
 import { emptyMessage } from "../../model/transcript.ts";
 import { pause } from "../../platform/time.ts";
+import { originOf } from "../../providers/request/build.ts";
 import { type Failure, failure, refusedPart } from "../../providers/response/failure.ts";
 import type { Completion, Outcome } from "../../providers/response/reader.ts";
 import type { LiveRun } from "../live-run.ts";
 import { callBudgetFor } from "./call-budget.ts";
+import { Joiner } from "./joiner.ts";
 import { ProviderCall, toRunError } from "./provider-call.ts";
-import { RepeatTrimmer } from "./repeat-trimmer.ts";
 import { decideRetry } from "./retry-policy.ts";
 import { health } from "./target-health.ts";
 import { ToolCallSorter } from "./tool-call-sorter.ts";
@@ -33,6 +34,8 @@ export class Step {
   #sentCap = false;
   /** The message that the last attempt went on from. */
   #begunWith: AssistantMessage | undefined;
+  /** The message as it stood when its provider last paused it. */
+  #pausedAt: AssistantMessage | undefined;
 
   /** With `callersTools`, calls to those tools are held back; see `ToolCallSorter`. */
   constructor(live: LiveRun, prompt: Prompt, callersTools?: ReadonlySet<string>) {
@@ -44,8 +47,9 @@ export class Step {
   /** Undefined if the run has ended instead. `interruption` is the failure to begin by recovering from. */
   async run(interruption?: Failure): Promise<Completion | undefined> {
     let outcome = interruption ? { failure: interruption } : await this.#attempt();
-    while (outcome && "failure" in outcome) {
-      await this.#recover(outcome.failure);
+    while (outcome && ("failure" in outcome || outcome.paused)) {
+      if ("failure" in outcome) await this.#recover(outcome.failure);
+      else this.#pause();
       outcome = await this.#attempt();
     }
     return outcome;
@@ -73,17 +77,21 @@ export class Step {
     const tokenCap = this.#refused.has("token limit") ? undefined : budget?.tokenCap;
     this.#sentCap = tokenCap !== undefined;
 
-    const trimmer = isBlank(partial.content) ? undefined : new RepeatTrimmer(partial.content);
+    const paused = this.#isPaused(partial);
+    const joiner = hasContent(partial) ? new Joiner(partial, paused, originOf(provider, target.model)) : undefined;
+    if (!paused && !isBlank(partial.content))
+      live.warn(
+        `The answer was cut after ${partial.content.length} characters, and another call's text was joined to it there.`,
+      );
     const sorter = this.#callersTools?.size ? new ToolCallSorter(this.#callersTools) : undefined;
     this.#sorter = sorter;
-    const emitText = (text: string, raw?: unknown): void => {
-      if (text) live.emit({ type: "text_delta", text, raw });
+    const pass = (chunk: ChunkBody): void => {
+      if (sorter) for (const sorted of sorter.sort(chunk)) live.emit(sorted);
+      else live.emit(chunk);
     };
     const emit = (chunk: ChunkBody): void => {
-      if (trimmer && chunk.type === "tool_call_delta") emitText(trimmer.finish());
-      if (trimmer && chunk.type === "text_delta") emitText(trimmer.push(chunk.text), chunk.raw);
-      else if (sorter) for (const sorted of sorter.sort(chunk)) live.emit(sorted);
-      else live.emit(chunk);
+      if (joiner) for (const joined of joiner.add(chunk)) pass(joined);
+      else pass(chunk);
       if (budget?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
     };
     const call = new ProviderCall(services, {
@@ -101,12 +109,30 @@ export class Step {
     const outcome = await live.track(call);
     if (!outcome) return undefined;
     const failed = "failure" in outcome ? outcome.failure : undefined;
-    if (trimmer && !failed) emitText(trimmer.finish());
+    if (joiner && !failed) for (const chunk of joiner.finish()) pass(chunk);
     health.note(target, meta, failed, Date.now());
     return outcome;
   }
 
+  /** A paused turn takes a step to go on. */
+  #pause(): void {
+    const live = this.#live;
+    const { max_steps } = live.meta.settings;
+    this.#pausedAt = live.transcript.message();
+    live.progress.tries = 0;
+    if (++live.progress.steps < max_steps) return;
+    const message = `The provider was still pausing its turn after ${max_steps} steps (max_steps).`;
+    live.fail({ code: "max_steps", message, retryable: false });
+  }
+
+  /** Whether the message stands as it did at a pause. */
+  #isPaused(partial: AssistantMessage): boolean {
+    return this.#pausedAt !== undefined && JSON.stringify(partial) === JSON.stringify(this.#pausedAt);
+  }
+
   #goingOnFrom(partial: AssistantMessage): Prompt {
+    if (this.#isPaused(partial))
+      return { ...this.#prompt, messages: [...this.#prompt.messages, partial], paused: true };
     if (isBlank(partial.content)) return this.#prompt;
     return { ...this.#prompt, messages: [...this.#prompt.messages, partial, GO_ON] };
   }
@@ -120,7 +146,7 @@ export class Step {
     if (progress.queue[0] === 0) progress.firstError = error;
 
     const partial = live.transcript.message();
-    const afterContent = hasContent(partial);
+    const afterContent = hasContent(partial) && !this.#isPaused(partial);
     const situation = {
       ...settings,
       failure: failed,
@@ -136,13 +162,16 @@ export class Step {
 
     // An attempt that added no text has finished none of its reasoning.
     const kept = this.#begunWith?.content === partial.content ? this.#begunWith : partial;
-    const message = settings.recovery === "continue" ? finishedPart(kept) : emptyMessage();
+    const anew = settings.recovery === "continue" ? finishedPart(kept) : emptyMessage();
+    const message = this.#isPaused(partial) ? partial : anew;
     if (settings.append_only && takesBack(partial, message)) return live.fail(error);
 
     if (move.to === "next") {
       progress.queue.shift();
       progress.tries = 0;
       this.#refused.clear();
+      // Only the provider that paused a turn takes it up.
+      this.#pausedAt = undefined;
     } else if (!adapted) progress.tries++;
     const delay_ms = move.to === "same" ? move.delayMs : 0;
     live.emit({ type: "retry", error, model: live.target.model, delay_ms, message });
@@ -168,14 +197,8 @@ export class Step {
   }
 }
 
-function hasContent({
-  content,
-  reasoning,
-  reasoning_details,
-  tool_calls,
-  incomplete_tool_calls,
-}: AssistantMessage): boolean {
-  return [content, reasoning, reasoning_details, tool_calls, incomplete_tool_calls].some((part) => part.length > 0);
+function hasContent({ role: _role, status: _status, refused: _refused, ...parts }: AssistantMessage): boolean {
+  return Object.values(parts).some((part) => part.length > 0);
 }
 
 /** Whether putting `standing` in place of `sent` loses text, reasoning or a call. */

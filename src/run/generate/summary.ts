@@ -1,8 +1,9 @@
 import { findProvider } from "../../config/targets.ts";
 import type { LoadedHistory } from "../../conversation/api.ts";
 import type { ChunkBody } from "../../model/chunk.ts";
+import { partsOf } from "../../model/content.ts";
 import { excerpt } from "../../model/helpers/text.ts";
-import { type Message, partsOf } from "../../model/message.ts";
+import type { Message } from "../../model/message.ts";
 import type { Prompt, Target } from "../../model/request.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { SummaryRequest } from "../records.ts";
@@ -44,7 +45,7 @@ export async function summarize(live: LiveRun, { target, prompt, through }: Summ
   const { services, meta } = live;
   const { timeouts } = meta.settings;
   const giveUp = (why: string): void =>
-    live.warn(`The summary could not be updated (${why}), so the plain window was sent.`);
+    live.warn(`The summary could not be updated (${why}), so the earlier one, if any, was sent with the window.`);
   const provider = findProvider(services.config, target.provider);
   const budget = callBudgetFor(live, target, prompt);
   if (!provider || budget?.isSpent) return giveUp(provider ? "max_cost does not cover it" : "its provider is gone");
@@ -73,11 +74,15 @@ export async function summarize(live: LiveRun, { target, prompt, through }: Summ
   if (!outcome) return;
   if ("failure" in outcome) giveUp(outcome.failure.code);
   else if (outcome.finishReason === "content_filter" || !text.trim()) giveUp("the summarizer wrote none");
+  else if (outcome.finishReason === "length") giveUp("the new one was cut at its token limit");
+  else if (outcome.refused) giveUp("the summarizer refused");
   else live.progress.summary = { text: text.trim(), through };
 }
 
 function written(message: Message): string {
-  const parts = partsOf(message.content).map((part) => (part.type === "text" ? part.text : "[image]"));
+  const parts = partsOf(message.content).map((part) =>
+    part.type === "text" ? part.text : `[${[part.type, part.name ?? []].flat().join(" ")}]`,
+  );
   const calls =
     message.role === "assistant"
       ? (message.tool_calls ?? []).map((call) => `[calls ${call.name} with ${call.arguments}]`)

@@ -25,7 +25,12 @@ export class ToolCallSorter {
   sort(chunk: ChunkBody): ChunkBody[] {
     if (chunk.type === "tool_call" || chunk.type === "tool_call_delta") return this.#call(chunk);
     const signs = chunk.type === "reasoning_delta" && this.#heldIds.has(chunk.reasoning_details?.[0]?.tool_call_id);
-    return signs ? this.#hold([chunk], 0) : [chunk];
+    if (signs) return this.#hold([chunk], 0);
+    if (chunk.type !== "reasoning_delta" || this.#heldIds.size === 0) return [chunk];
+    // A detail's place counts only the calls that stay in its message.
+    const calls = this.#places.size - this.#heldIds.size;
+    const reasoning_details = chunk.reasoning_details?.map((detail) => (detail.calls ? { ...detail, calls } : detail));
+    return [{ ...chunk, reasoning_details }];
   }
 
   release(): ChunkBody[] {

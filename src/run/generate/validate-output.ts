@@ -35,8 +35,8 @@ export async function validateOutput(
   text: string,
   finishReason: FinishReason,
 ): Promise<RunOutcome> {
-  // Models without native schemas often fence their JSON.
-  const trimmed = text.trim();
+  // Models without native schemas often fence their JSON, and some think aloud before it.
+  const trimmed = text.replace(/^\s*<(think(?:ing)?)>.*?<\/\1>/s, "").trim();
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
   const output = parseJson(fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed);
   const problem = output === undefined ? "it is not JSON" : firstProblem(await validatorFor(schema), output);

@@ -310,7 +310,7 @@ describe("the openai package", () => {
     [{ n: 2 }, 400, "n is not supported"],
     [{ logprobs: true }, 400, "logprobs"],
     [{ stream: true, recovery: "restart" }, 400, "recovery"],
-    [{ messages: [{ role: "user", content: [{ type: "input_audio" }] }] }, 400, "messages[0].content[0].type"],
+    [{ messages: [{ role: "user", content: [{ type: "hologram" }] }] }, 400, "messages[0].content[0].type"],
     [{ max_cost: "1" }, 400, "needs a price"],
     [{ model: "groq/x" }, 503, "GROQ_API_KEY"],
   ])("%j is refused in OpenAI's shape", async (request, status, words) => {

@@ -113,12 +113,13 @@ test.each([
   ["openai-responses", "length", incomplete("max_output_tokens")],
   ["anthropic", "content_filter", anthropic.end(1, 1, "refusal")],
   ["anthropic", "length", anthropic.end(1, 1, "model_context_window_exceeded")],
-  ["anthropic", "other", anthropic.end(1, 1, "pause_turn")],
+  ["anthropic", "other", anthropic.end(1, 1, "something_new")],
   ["bedrock", "content_filter", bedrock.end(1, 1, "content_filtered")],
   ["bedrock", "content_filter", bedrock.end(1, 1, "guardrail_intervened")],
   ["google", "content_filter", google.end(1, 1, "SAFETY")],
   ["google", "content_filter", google.end(1, 1, "RECITATION")],
-  ["google", "other", google.end(1, 1, "MALFORMED_FUNCTION_CALL")],
+  ["google", "other", google.end(1, 1, "SOMETHING_NEW")],
+  ["google", "length", google.end(1, 1, "CONTINUATION")],
   ["ollama", "length", ollama.line({ done: true, done_reason: "length" })],
 ])("%s finishes with %s (%#)", async (provider, finish_reason, end) => {
   const { run } = await exchange(weir, provider, { script: (call) => call.end(WIRES[provider].text("Part"), end) });

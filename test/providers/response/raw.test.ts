@@ -8,26 +8,26 @@ const weir = useWeir();
 const source = { url: "https://example.com/source" };
 
 test.each([
-  ["openai", "annotations", chat.delta({ annotations: [source] })],
+  ["openai", "hologram", chat.delta({ content: [{ type: "hologram", ...source }] })],
   ["openrouter", "images", chat.delta({ images: [source] })],
   ["openai-completions", "novelty", data({ type: "novelty", ...source })],
   [
     "openai-responses",
-    "web_search_call",
-    responses.event("response.output_item.done", { item: { type: "web_search_call", ...source } }),
+    "hologram",
+    responses.event("response.output_item.done", { item: { type: "hologram", ...source } }),
   ],
-  ["anthropic", "citations_delta", anthropic.delta(0, { type: "citations_delta", citation: source })],
-  ["anthropic", "server_tool_use", anthropic.open(1, { type: "server_tool_use", id: "s", name: "f", input: source })],
-  ["google", "groundingMetadata", google.parts([], { groundingMetadata: source })],
-  ["google", "executableCode", google.parts([{ executableCode: source }])],
-  ["bedrock", "citation", bedrock.delta(0, { citation: source })],
+  ["anthropic", "hologram_delta", anthropic.delta(0, { type: "hologram_delta", ...source })],
+  ["anthropic", "hologram", anthropic.open(1, { type: "hologram", ...source })],
+  ["google", "hologram", google.parts([{ hologram: source }])],
+  ["bedrock", "hologram", bedrock.delta(0, { hologram: source })],
   ["ollama", "event", ollama.line(source)],
-])("include_raw shows %s's %s, which is otherwise passed over", async (provider, kind, event) => {
+])("include_raw shows %s's %s, which is otherwise only warned of", async (provider, kind, event) => {
   const wire = WIRES[provider];
   const model = weir.modelOn(provider, (call) => call.end(wire.text("Hi"), event, wire.end()));
 
   const plain = await (await weir.start({ model: model.target })).all();
   expect(typesOf(plain)).toEqual(["start", "text_delta", "usage", "done"]);
+  expect(plain.at(-1).warnings).toContainEqual(expect.stringContaining(`"${kind}", which Weir does not model`));
   expect(plain.filter((chunk) => "raw" in chunk)).toEqual([]);
 
   const raw = await (await weir.start({ model: model.target, include_raw: true })).all();

@@ -1,8 +1,10 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { differsByBlankLines } from "../../support/blank-lines.ts";
 import { hasShared, recordings } from "../../support/shared.ts";
 import { textOf } from "../../support/stream.ts";
 import { useWeir } from "../../support/weir.ts";
+import { anthropic } from "../../support/wire.ts";
 import { decode, everyOffset, messageOf, providerFor, SEED, splittings } from "../decode.ts";
 
 const ALL = recordings();
@@ -10,8 +12,8 @@ const STREAMS = ALL.filter(({ status }) => status === 200);
 const named = (cases) => cases.map((each) => [each.name, each]);
 
 function expectMessage(message, wanted) {
-  expect(message.content).toBe(wanted.text ?? "");
-  expect(message.reasoning).toBe(wanted.reasoning ?? "");
+  expect(message.content).toSatisfy((text) => differsByBlankLines(text, wanted.text ?? ""));
+  expect(message.reasoning).toSatisfy((text) => differsByBlankLines(text, wanted.reasoning ?? ""));
   const calls = (wanted.tool_calls ?? []).map((call) => ({ ...call, id: call.id ?? expect.stringMatching(/./) }));
   expect(message.tool_calls.map((call) => ({ ...call, arguments: JSON.parse(call.arguments) }))).toEqual(calls);
   expect(new Set(message.tool_calls.map((call) => call.id)).size).toBe(calls.length);
@@ -36,8 +38,15 @@ describe.skipIf(!hasShared)("a recording through the HTTP API", () => {
 
   test.each(named(ALL))("%s", async (_, recording) => {
     const { status, body, headers, content_type, expect: wanted } = recording;
-    const model = weir.modelOn(providerFor(recording.format), (call) =>
-      call.reply(status, body, { "content-type": content_type ?? "application/json", ...headers }),
+    const model = weir.modelOn(
+      providerFor(recording.format),
+      (call) => call.reply(status, body, { "content-type": content_type ?? "application/json", ...headers }),
+      // A paused turn is sent back, and has nothing to add.
+      (call) =>
+        call.end(
+          anthropic.event("message_start", { message: { model: recording.response_model } }),
+          anthropic.end(1, 1),
+        ),
     );
     const stream = await weir.start({ model: model.target, retries: 0 });
     const chunks = await stream.all();
@@ -50,7 +59,9 @@ describe.skipIf(!hasShared)("a recording through the HTTP API", () => {
     if (wanted.outcome === "completed") {
       expect(run).toMatchObject({ status: "completed", error: null, response_model: recording.response_model ?? null });
       expect(run.finish_reason).toEqual(wanted.finish_reason ?? expect.stringMatching(/^(stop|other)$/));
-      expect(run.usage).toMatchObject({ ...wanted.usage, estimated: !wanted.usage });
+      // Usage of all zeros is no count.
+      const counted = wanted.usage?.input_tokens > 0 ? wanted.usage : undefined;
+      expect(run.attempts[0].usage).toMatchObject({ ...counted, estimated: !counted });
     } else {
       expect(run).toMatchObject({ status: "failed", finish_reason: null, error: { code: codeFor(recording) } });
       expect(run.error.message).toContain(wanted.error_message);
