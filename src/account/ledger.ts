@@ -4,8 +4,6 @@ import { Tables } from "../platform/sql.ts";
 import type { Report } from "./api.ts";
 import { BUDGET_TABLES, Budgets } from "./budget.ts";
 
-const FORMAT = 1;
-
 /**
  * Without row ids a table is one tree, and so one billed row for each write. `runs` keeps them all the same:
  * such a tree gives each row of over 1,000 bytes a further page of 4 KiB.
@@ -30,7 +28,7 @@ export class Ledger {
 
   constructor(storage: DurableObjectStorage, maxListed: number = MAX_LISTED_RUNS) {
     this.#maxListed = maxListed;
-    this.#tables = new Tables(storage, FORMAT, SCHEMA);
+    this.#tables = new Tables(storage, [SCHEMA]);
     this.budget = new Budgets(this.#tables);
   }
 

@@ -2,10 +2,12 @@ import type { WeirEnv } from "../config/env.ts";
 import { logFault } from "../model/errors.ts";
 import { callObject } from "../platform/objects.ts";
 import { type Downloader, MIN_RETRY_MS } from "./downloader.ts";
-import { isFresh, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
+import { isCurrent, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
 
 /** Shared by the isolate's runs. It holds values only: a promise would die with the object that made it. */
 const memory = new Map<string, { table: PriceTable | undefined; retryAt: number }>();
+
+const nextLookAt = new Map<string, number>();
 
 /** The table in memory, however old. */
 export function heldTable(source: TableSource): PriceTable | undefined {
@@ -15,12 +17,21 @@ export function heldTable(source: TableSource): PriceTable | undefined {
 /** Brings the newest table to be had into memory: from KV, else by a download. Never rejects. */
 export async function loadTable(env: WeirEnv, source: TableSource, ttlSeconds: number): Promise<void> {
   const held = memory.get(tableKey(source));
-  if (held && (isFresh(held.table, ttlSeconds) || Date.now() < held.retryAt)) return;
+  if (held && (isCurrent(held.table, ttlSeconds) || Date.now() < held.retryAt)) return;
 
   const stored = newer(await readTable(env.WEIR_PRICES, source), heldTable(source));
   // With an old table in hand, other runs use it rather than wait for the same download.
   if (stored) hold(source, stored, ttlSeconds);
-  if (!isFresh(stored, ttlSeconds)) await refreshTable(env, source, ttlSeconds, ttlSeconds);
+  if (!isCurrent(stored, ttlSeconds)) await refreshTable(env, source, ttlSeconds, ttlSeconds);
+}
+
+/** Brings a table from KV into memory, if none is there. It downloads nothing. */
+export async function loadStoredTable(env: WeirEnv, source: TableSource): Promise<void> {
+  const key = tableKey(source);
+  if (heldTable(source) || Date.now() < (nextLookAt.get(key) ?? 0)) return;
+  nextLookAt.set(key, Date.now() + MIN_RETRY_MS);
+  const table = await readTable(env.WEIR_PRICES, source);
+  if (table && !heldTable(source)) memory.set(key, { table, retryAt: 0 });
 }
 
 /** Has the catalogue downloaded, unless its table is younger than `maxAgeSeconds`. Never rejects. */
@@ -36,7 +47,7 @@ export async function refreshTable(
 }
 
 function hold(source: TableSource, table: PriceTable | undefined, ttlSeconds: number): void {
-  memory.set(tableKey(source), { table, retryAt: isFresh(table, ttlSeconds) ? 0 : Date.now() + MIN_RETRY_MS });
+  memory.set(tableKey(source), { table, retryAt: isCurrent(table, ttlSeconds) ? 0 : Date.now() + MIN_RETRY_MS });
 }
 
 function newer(found: PriceTable | undefined, old: PriceTable | undefined): PriceTable | undefined {

@@ -1,11 +1,12 @@
 import type { Provider } from "../config/built-in.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import { findProvider } from "../config/targets.ts";
+import { findProvider, knownAs } from "../config/targets.ts";
 import { own } from "../model/helpers/json.ts";
 import type { Prices, Target } from "../model/request.ts";
 import { within } from "../platform/time.ts";
-import { heldTable, loadTable, refreshTable } from "./cache.ts";
+import { heldTable, loadStoredTable, loadTable, refreshTable } from "./cache.ts";
+import type { ModelFacts } from "./facts.ts";
 import { listedName } from "./model-names.ts";
 import { isFresh, type PriceMatch, type PriceTable, type TableSource } from "./table.ts";
 
@@ -19,7 +20,7 @@ const RENEWAL_WAIT_MS = 1000;
 const REQUIRED_WAIT_MS = 10_000;
 
 /** A model to price: the Target that was asked, and what the stream said about who answered. */
-export interface ModelRef extends Pick<Target, "provider" | "model" | "prices"> {
+export interface ModelRef extends Pick<Target, "provider" | "model" | "prices" | "as"> {
   responseModel?: string;
   upstream?: string;
 }
@@ -35,17 +36,33 @@ export class Catalog {
   }
 
   /** Loads the tables that `priceOf` would read, stopping at the first that has the model. Never rejects. */
-  async prepare(priced: ModelRef): Promise<void> {
-    const provider = findProvider(this.#config, priced.provider);
-    if (!provider || explicitPrice(provider, priced)) return;
+  async prepare(model: ModelRef): Promise<void> {
+    if (explicitPrice(findProvider(this.#config, model.provider), model)) return;
+    const { sources, priced } = this.#listing(model);
     const loads: Promise<void>[] = [];
-    for (const source of this.#sources(provider)) {
+    for (const source of sources) {
       const load = this.#loadFor(source, priced);
       loads.push(load);
       await within(HEAD_START_MS, load);
       if (this.#listed(source, priced)) break;
     }
     await Promise.all(loads);
+  }
+
+  /** Reads a model's facts from KV for later calls, where no price lookup will. Never rejects. */
+  async prepareFacts(model: ModelRef): Promise<void> {
+    await Promise.all(this.#listing(model).sources.map((source) => loadStoredTable(this.#env, source)));
+  }
+
+  /** What the tables at hand say of a model. */
+  factsOf(model: ModelRef): ModelFacts | undefined {
+    const { sources, priced } = this.#listing(model);
+    for (const source of sources) {
+      const { facts = {} } = heldTable(source) ?? {};
+      const found = own(facts, listedName(facts, { model: priced.model }) ?? "");
+      if (found) return found;
+    }
+    return undefined;
   }
 
   /** Waits for `loading` up to `limitMs`, but only briefly once every model has some price, however old. */
@@ -64,7 +81,7 @@ export class Catalog {
   priceOf(priced: ModelRef): PriceMatch | undefined {
     const provider = findProvider(this.#config, priced.provider);
     const explicit = explicitPrice(provider, priced);
-    const found = explicit ?? (provider && this.#catalogued(provider, priced));
+    const found = explicit ?? this.#catalogued(priced);
     const perSearch = explicit?.price.perSearch ?? provider?.web_search_price;
     return found && perSearch ? { ...found, price: { ...found.price, perSearch } } : found;
   }
@@ -81,11 +98,20 @@ export class Catalog {
     return provider?.format === "ollama" && !provider.catalog && !provider.api_key_env;
   }
 
-  /** The names of a provider's models that have a price. */
-  async models(provider: Provider): Promise<string[]> {
+  /** Loads what `modelsOf` reads. Never rejects. */
+  async prepareList(provider: Provider): Promise<void> {
     const [source] = this.#sources(provider);
-    if (source) await this.#load(source);
-    return Object.keys({ ...provider.prices, ...(source && heldTable(source)?.prices) });
+    const deployments = Object.keys(provider.models ?? {}).map((model) =>
+      this.prepare({ provider: provider.name, model }),
+    );
+    await Promise.all([source && this.#load(source), ...deployments]);
+  }
+
+  /** The names of a provider's models, in its settings and in the table at hand. */
+  modelsOf(provider: Provider): string[] {
+    const [source] = this.#sources(provider);
+    const table = source && heldTable(source);
+    return Object.keys({ ...provider.prices, ...provider.models, ...table?.prices, ...table?.facts });
   }
 
   /** Downloads each of the providers' catalogues once, so that runs do not find their tables expired. */
@@ -98,8 +124,19 @@ export class Catalog {
     }
   }
 
-  #catalogued(provider: Provider, priced: ModelRef): PriceMatch | undefined {
-    for (const source of this.#sources(provider)) {
+  /** Where a model is listed, and under what name. */
+  #listing(model: ModelRef): { sources: TableSource[]; priced: ModelRef } {
+    const provider = findProvider(this.#config, model.provider);
+    const [, maker, name] = /^([^/]+)\/(.+)$/.exec(knownAs(provider, model) ?? "") ?? [];
+    if (!maker || !name) return { sources: provider ? this.#sources(provider) : [], priced: model };
+    const named = findProvider(this.#config, maker);
+    const listedBy = named?.catalog ? named : { format: "demo" as const, base_url: "", catalog: maker };
+    return { sources: this.#sources(listedBy), priced: { provider: maker, model: name } };
+  }
+
+  #catalogued(model: ModelRef): PriceMatch | undefined {
+    const { sources, priced } = this.#listing(model);
+    for (const source of sources) {
       const listed = this.#listed(source, priced);
       if (listed) return this.#served(source, listed, priced.upstream) ?? listed;
     }
@@ -117,7 +154,7 @@ export class Catalog {
     return loadTable(this.#env, source, this.#config.pricing.cache_ttl_seconds);
   }
 
-  #sources({ format, base_url, catalog }: Provider): TableSource[] {
+  #sources({ format, base_url, catalog }: Pick<Provider, "format" | "base_url" | "catalog">): TableSource[] {
     const sources: TableSource[] = [];
     const models = `${base_url.replace(/\/*(?:\?.*)?$/, "")}/models`;
     if (format === "openrouter") sources.push({ kind: "openrouter-models", url: models, catalog: "" });

@@ -2,8 +2,9 @@ import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { logFault } from "../model/errors.ts";
 import { MIB } from "../model/limits.ts";
+import type { Listing } from "./parse-download.ts";
 import { slimTables } from "./parse-download.ts";
-import { isFresh, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
+import { isCurrent, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
 
 const DOWNLOAD_TIMEOUT_MS = 20_000;
 
@@ -40,7 +41,7 @@ export class Downloader {
   async table(source: TableSource, maxAgeSeconds: number): Promise<PriceTable | undefined> {
     const stored = await readTable(this.#env.WEIR_PRICES, source);
     const newest = (): PriceTable | undefined => this.#tables.get(source.catalog) ?? stored;
-    if (!isFresh(newest(), maxAgeSeconds)) {
+    if (!isCurrent(newest(), maxAgeSeconds)) {
       this.#download ??= this.#refresh(source).finally(() => {
         this.#download = undefined;
       });
@@ -66,16 +67,21 @@ export class Downloader {
     if (outage) await this.#storage.deleteAll();
     const expirationTtl = config.pricing.cache_ttl_seconds + KEEP_STALE_SECONDS;
     await Promise.all(
-      [...tables].map(([catalog, prices]) => this.#keep({ ...source, catalog }, prices, expirationTtl)),
+      [...tables].map(([catalog, listing]) => this.#keep({ ...source, catalog }, listing, expirationTtl)),
     );
   }
 
-  async #keep(source: TableSource, prices: PriceTable["prices"], expirationTtl: number): Promise<void> {
+  async #keep(source: TableSource, { prices, facts }: Listing, expirationTtl: number): Promise<void> {
     const kv = this.#env.WEIR_PRICES;
     // A catalogue that has lost a provider must not wipe its last good prices.
     const lost = source.kind === "models.dev" && Object.keys(prices).length === 0;
     const last = lost ? (this.#tables.get(source.catalog) ?? (await readTable(kv, source))) : undefined;
-    const table: PriceTable = { format: 1, fetchedAt: Date.now(), prices: last?.prices ?? prices };
+    const table: PriceTable = {
+      format: 1,
+      fetchedAt: Date.now(),
+      prices: last?.prices ?? prices,
+      facts: { ...last?.facts, ...facts },
+    };
     if (last && Object.keys(last.prices).length > 0) table.pricedAt = last.pricedAt ?? last.fetchedAt;
     this.#tables.set(source.catalog, table);
     await kv

@@ -1,8 +1,9 @@
 import { asCount, asObject, asObjects, asString, type JsonObject, own } from "../model/helpers/json.ts";
 import { asAmount, Money } from "../model/money.ts";
+import { modelsDevFacts, openrouterFacts } from "./facts.ts";
 import type { ModelPrice, PriceTable, Rates, TableSource } from "./table.ts";
 
-type Prices = PriceTable["prices"];
+export type Listing = Required<Pick<PriceTable, "prices" | "facts">>;
 type Entry = [name: string, price: ModelPrice];
 
 /** Cuts a downloaded catalogue down to the named tables. Undefined if it holds no price at all: it is garbage. */
@@ -10,19 +11,28 @@ export function slimTables(
   kind: TableSource["kind"],
   download: unknown,
   catalogs: string[],
-): Map<string, Prices> | undefined {
+): Map<string, Listing> | undefined {
   const root = asObject(download);
   if (kind === "models.dev") {
     if (!Object.values(root).some((provider) => modelsDevEntries(provider).length > 0)) return undefined;
-    return new Map(catalogs.map((name) => [name, Object.fromEntries(modelsDevEntries(own(root, name)))]));
+    return new Map(catalogs.map((name) => [name, modelsDevListing(own(root, name))]));
   }
   if (kind === "openrouter-models") {
     const entries = asObjects(root.data).flatMap(openrouterModel);
-    return entries.length > 0 ? new Map([["", Object.fromEntries(entries)]]) : undefined;
+    const facts = Object.fromEntries(asObjects(root.data).map((model) => [asString(model.id), openrouterFacts(model)]));
+    return entries.length > 0 ? new Map([["", { prices: Object.fromEntries(entries), facts }]]) : undefined;
   }
   const endpoints = asObjects(asObject(root.data).endpoints);
   if (!endpoints.some((endpoint) => asAmount(asObject(endpoint.pricing).prompt))) return undefined;
-  return new Map([["", Object.fromEntries(endpointEntries(endpoints))]]);
+  return new Map([["", { prices: Object.fromEntries(endpointEntries(endpoints)), facts: {} }]]);
+}
+
+function modelsDevListing(provider: unknown): Listing {
+  const models = Object.entries(asObject(asObject(provider).models));
+  return {
+    prices: Object.fromEntries(modelsDevEntries(provider)),
+    facts: Object.fromEntries(models.map(([name, model]) => [name, modelsDevFacts(asObject(model))])),
+  };
 }
 
 function modelsDevEntries(provider: unknown): Entry[] {

@@ -1,4 +1,5 @@
 import type { PriceSource } from "../model/run.ts";
+import type { ModelFacts } from "./facts.ts";
 
 /** US dollars for a million tokens. */
 export interface Rates {
@@ -32,6 +33,8 @@ export interface PriceTable {
   /** When the prices were downloaded, if the catalogue has since stopped listing them. */
   pricedAt?: number;
   prices: Record<string, ModelPrice>;
+  /** Absent in a table that the first release wrote. */
+  facts?: Record<string, ModelFacts>;
 }
 
 /** Where a table comes from. */
@@ -59,6 +62,11 @@ export function tableKey({ url, catalog }: TableSource): string {
 
 export function isFresh(table: PriceTable | undefined, ttlSeconds: number): boolean {
   return table !== undefined && Date.now() - table.fetchedAt < ttlSeconds * 1000;
+}
+
+/** A table that needs no download. */
+export function isCurrent(table: PriceTable | undefined, ttlSeconds: number): boolean {
+  return isFresh(table, ttlSeconds) && table?.facts !== undefined;
 }
 
 /** The table in KV. One that cannot be read counts as missing. */

@@ -14,6 +14,7 @@ export const FORMAT_NAMES = [
   "deepseek",
   "mistral",
   "xai",
+  "workers-ai",
 ] as const;
 
 export type FormatName = (typeof FORMAT_NAMES)[number];
@@ -21,6 +22,8 @@ export type FormatName = (typeof FORMAT_NAMES)[number];
 export interface Provider {
   name: string;
   format: FormatName | "demo";
+  /** Further formats that are served at the same address. */
+  other_formats?: FormatName[];
   base_url: string;
   api_key_env?: string;
   auth_header?: string;
@@ -32,6 +35,8 @@ export interface Provider {
   /** The provider's key at models.dev. */
   catalog?: string;
   prices?: Record<string, Prices>;
+  /** What a deployment's name or an ARN really is. */
+  models?: Record<string, { as: string }>;
   /** Dollars for each search that the provider runs. */
   web_search_price?: string;
   on_cancel?: "abort" | "drain";
@@ -47,7 +52,7 @@ function hosted(name: FormatName, base_url: string): Omit<Provider, "name"> {
 }
 
 export const BUILT_IN_PROVIDERS: Record<string, Omit<Provider, "name">> = {
-  openai: { format: "openai-chat", ...OPENAI },
+  openai: { format: "openai-chat", other_formats: ["openai-responses"], ...OPENAI },
   "openai-responses": { format: "openai-responses", ...OPENAI },
   "openai-completions": { format: "openai-completions", ...OPENAI },
   openrouter: hosted("openrouter", "https://openrouter.ai/api/v1"),
@@ -64,5 +69,12 @@ export const BUILT_IN_PROVIDERS: Record<string, Omit<Provider, "name">> = {
   deepseek: { ...hosted("deepseek", "https://api.deepseek.com/v1"), max_tokens_field: "max_tokens" },
   mistral: { ...hosted("mistral", "https://api.mistral.ai/v1"), max_tokens_field: "max_tokens" },
   xai: hosted("xai", "https://api.x.ai/v1"),
+  "workers-ai": {
+    format: "workers-ai",
+    base_url: "https://api.cloudflare.com/client/v4/accounts/{account}/ai/v1",
+    api_key_env: "CLOUDFLARE_API_TOKEN",
+    catalog: "cloudflare-workers-ai",
+    max_tokens_field: "max_tokens",
+  },
   demo: { format: "demo", base_url: "https://demo.invalid", prices: { echo: FREE } },
 };

@@ -119,7 +119,18 @@ function buildProviders(entries: NonNullable<ConfigInput["providers"]>, region: 
     const base_url = entry.base_url ?? builtIn?.base_url ?? vendor?.base_url;
     if (!base_url) throw broken(`${path}.base_url is required.`);
     const { max_tokens_field } = vendor ?? {};
-    providers.set(key, { max_tokens_field, ...builtIn, ...entry, name: builtIn ? key : name, format, base_url });
+    // Another address may be a compatible server, which has only the one format.
+    const isMoved = base_url.replace(/\/+$/, "") !== builtIn?.base_url || format !== builtIn.format;
+    const other_formats = entry.other_formats ?? (isMoved ? undefined : builtIn?.other_formats);
+    providers.set(key, {
+      max_tokens_field,
+      ...builtIn,
+      ...entry,
+      other_formats,
+      name: builtIn ? key : name,
+      format,
+      base_url,
+    });
   }
   for (const provider of providers.values()) {
     if (provider.format !== "bedrock") continue;

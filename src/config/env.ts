@@ -5,6 +5,8 @@ export interface WeirEnv {
   WEIR_ACCOUNTS: DurableObjectNamespace;
   WEIR_CATALOGS: DurableObjectNamespace;
   WEIR_PRICES: KVNamespace;
+  /** Cloudflare's own models. */
+  AI?: unknown;
   WEIR_API_KEYS?: string;
   WEIR_CONFIG?: unknown;
 }

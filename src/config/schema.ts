@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { amount, jsonObject, name, whole } from "../model/helpers/fields.ts";
+import { amount, catalogName, jsonObject, name, whole } from "../model/helpers/fields.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
 import { fallbacks, prices, runRequest, target } from "../model/request.ts";
 import { FORMAT_NAMES } from "./built-in.ts";
@@ -33,6 +33,7 @@ const seconds = z.optional(whole(1, 315_360_000));
 const provider = z.partial(
   z.strictObject({
     format: z.enum(FORMAT_NAMES),
+    other_formats: z.array(z.enum(FORMAT_NAMES)),
     base_url: url,
     api_key_env: secretName,
     auth_header: headerName,
@@ -42,6 +43,7 @@ const provider = z.partial(
     region: z.string().check(z.regex(/^[a-z0-9-]+$/, "must be a region, like us-east-1")),
     catalog: name,
     prices: z.record(z.string(), prices),
+    models: z.record(z.string(), z.strictObject({ as: catalogName })),
     web_search_price: amount,
     on_cancel: z.enum(["abort", "drain"]),
     bills_after_cancel: z.boolean(),
@@ -65,6 +67,7 @@ export const configSchema = z.partial(
         url,
         api_key_env: z.optional(secretName),
         headers: z.optional(headers),
+        tools: z.optional(z.array(name)),
         timeout_ms: z.optional(whole(1, MAX_TIMEOUT_MS)),
       }),
     ),

@@ -1,4 +1,5 @@
 import { invalid } from "../model/errors.ts";
+import { own } from "../model/helpers/json.ts";
 import { nearest, quote } from "../model/helpers/text.ts";
 import type { Target, TargetInput } from "../model/request.ts";
 import type { Provider } from "./built-in.ts";
@@ -13,6 +14,27 @@ export function findProvider(names: Names, name: string): Provider | undefined {
   return names.providers.get(name.trim().toLowerCase());
 }
 
+/** What other gateways and SDKs call the providers. */
+const OTHER_NAMES: Record<string, string> = {
+  gemini: "google",
+  "google-gla": "google",
+  "amazon-bedrock": "bedrock",
+  "x-ai": "xai",
+};
+
+/** `provider:model` and `gemini/…` as `provider/model`; any other name as it is. */
+export function usualSpelling(names: Names, name: string): string {
+  const [, first = "", model] = /^([\w.-]+)[:/](.+)$/s.exec(name) ?? [];
+  if (!model || names.aliases.has(name.toLowerCase())) return name;
+  const provider = findProvider(names, first) ? first : own(OTHER_NAMES, first.toLowerCase());
+  return provider ? `${provider}/${model}` : name;
+}
+
+/** The catalogue's name for a deployment, if it has been given one. */
+export function knownAs(provider: Provider | undefined, target: Pick<Target, "model" | "as">): string | undefined {
+  return target.as ?? own(provider?.models, target.model)?.as;
+}
+
 /**
  * The Targets that a name stands for: one, or an alias's model followed by its fallbacks.
  * `usable` picks the providers to list when the name is unknown.
@@ -22,7 +44,8 @@ export function resolveTargets(
   input: TargetInput,
   usable: (provider: Provider) => boolean = () => true,
 ): Target[] {
-  const { name, ...overrides } = typeof input === "string" ? { name: input } : input;
+  const { name: given, ...overrides } = typeof input === "string" ? { name: input } : input;
+  const name = usualSpelling(names, given);
   const alias = names.aliases.get(name.toLowerCase());
   if (alias) return alias.targets.map((target, index) => (index === 0 ? { ...target, ...overrides } : target));
 

@@ -41,6 +41,9 @@ export interface LoadedHistory {
   history: Message[];
   /** The limits of a request, rather than the caller's bounds, left turns out. */
   overLimit: boolean;
+  /** Something was left out because a provider refused it, or found the history too long. */
+  skipsRefused?: boolean;
+  shortened?: boolean;
   /** How many of the first messages were written before the window last moved. */
   beforeMove?: number;
   summary?: string;
@@ -56,6 +59,8 @@ export interface TurnEnd {
   messages: CountedMessage[];
   cost: string | null;
   summary?: Summary;
+  /** Why the provider refused the turn's last request, if it did. */
+  refused?: "content" | "length";
   /** When the run erases itself, after which deleting the conversation need not. */
   runExpiresAt: number;
   keepSeconds: number;

@@ -7,13 +7,21 @@ export const MESSAGE_TABLES = `
   CREATE TABLE messages (place INTEGER PRIMARY KEY, role TEXT, tokens INTEGER, bytes INTEGER, parts INTEGER, json TEXT);
   CREATE TABLE overflow (place INTEGER, part INTEGER, json TEXT, PRIMARY KEY (place, part));`;
 
+/** A provider has refused the message, so it is stored but not sent again. */
+export const REFUSED_COLUMN = "ALTER TABLE messages ADD COLUMN refused INTEGER NOT NULL DEFAULT 0;";
+
+const REFUSED_RESULT = "The tool ran, but the provider refused its result, so that is left out.";
+
+/** What an entry adds to a request. */
+const ENTRY = "place, role, iif(refused, 0, tokens) AS tokens, iif(refused, 0, bytes) AS bytes, refused";
+
 const TABLES = ["messages", "overflow"];
 
 /** A row holds 2 MB, and a character takes up to three bytes of it. */
 const PART_LENGTH = 600_000;
 
 /** A stored message's place, from 1, and its size. */
-export type Entry = { place: number; role: Message["role"]; tokens: number; bytes: number };
+export type Entry = { place: number; role: Message["role"]; tokens: number; bytes: number; refused: number };
 
 /** A conversation's messages, in order. Nothing here reads more of them than it is asked for. */
 export class MessageLog {
@@ -37,7 +45,7 @@ export class MessageLog {
       const json = JSON.stringify(message);
       const [first = "", ...more] = split(json);
       this.#tables.run(
-        "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?)",
+        "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0)",
         place,
         message.role,
         tokens,
@@ -71,7 +79,7 @@ export class MessageLog {
   /** Newest first. */
   entriesBefore(place: number): Iterable<Entry> {
     return this.#tables.query<Entry>(
-      "SELECT place, role, tokens, bytes FROM messages WHERE place > 0 AND place < ? ORDER BY place DESC",
+      `SELECT ${ENTRY} FROM messages WHERE place > 0 AND place < ? ORDER BY place DESC`,
       place,
     );
   }
@@ -79,10 +87,27 @@ export class MessageLog {
   /** Oldest first, from `start` up to but not including `end`. */
   entriesBetween(start: number, end: number): Iterable<Entry> {
     return this.#tables.query<Entry>(
-      "SELECT place, role, tokens, bytes FROM messages WHERE place >= ? AND place < ? ORDER BY place",
+      `SELECT ${ENTRY} FROM messages WHERE place >= ? AND place < ? ORDER BY place`,
       start,
       end,
     );
+  }
+
+  markRefusedFrom(place: number): void {
+    this.#tables.run("UPDATE messages SET refused = 1 WHERE place >= ?", place);
+  }
+
+  /** The messages as a model gets them: without those that were refused, though a call keeps some result. */
+  readToSend(start: number, end: number): Message[] {
+    const messages: Message[] = [];
+    let from = start;
+    for (const { place, role } of [...this.entriesBetween(start, end)].filter((entry) => entry.refused)) {
+      for (const message of this.read(from, place)) messages.push(message);
+      const [result] = role === "tool" ? this.read(place, place + 1) : [];
+      if (result?.role === "tool") messages.push({ ...result, content: REFUSED_RESULT });
+      from = place + 1;
+    }
+    return [...messages, ...this.read(from, end)];
   }
 
   read(start: number, end: number): Message[] {

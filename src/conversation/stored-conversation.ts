@@ -13,11 +13,11 @@ import type {
   TurnStart,
   TurnStarted,
 } from "./api.ts";
-import { MESSAGE_TABLES, MessageLog } from "./message-log.ts";
+import { MESSAGE_TABLES, MessageLog, REFUSED_COLUMN } from "./message-log.ts";
+import { refusedFrom, shorterHistory } from "./refused-turn.ts";
 import type { Anchor } from "./window.ts";
 import { anchorWindow, chooseWindow, summarizeThrough } from "./window.ts";
 
-const FORMAT = 1;
 const SCHEMA = `${MESSAGE_TABLES}
   CREATE TABLE runs (key TEXT PRIMARY KEY, id TEXT, cost TEXT, expires_at INTEGER) WITHOUT ROWID;`;
 
@@ -31,6 +31,8 @@ interface State {
   active?: RunRef & { start: number };
   summary?: Summary;
   anchor?: Anchor;
+  /** The most tokens of history to send, since a model has found more too long. */
+  maxHistory?: number;
   pricedCost: string;
   unpricedRuns: number;
   expiresAt: number;
@@ -44,7 +46,7 @@ export class StoredConversation {
 
   constructor(storage: DurableObjectStorage) {
     this.#storage = storage;
-    this.#tables = new Tables(storage, FORMAT, SCHEMA);
+    this.#tables = new Tables(storage, [SCHEMA, REFUSED_COLUMN]);
     this.#log = new MessageLog(this.#tables);
   }
 
@@ -60,21 +62,35 @@ export class StoredConversation {
         this.#log.setAsideFrom(active.start);
         this.#log.append(turn.messages);
       }
-      const { anchor, overLimit } = this.#window(active.start, turn.bounds, state.anchor);
+      const { max_tokens = Number.POSITIVE_INFINITY } = turn.bounds;
+      const isShorter = (state.maxHistory ?? max_tokens) < max_tokens;
+      const bounds = isShorter ? { ...turn.bounds, max_tokens: state.maxHistory } : turn.bounds;
+      const { anchor, overLimit } = this.#window(active.start, bounds, state.anchor);
+      const shortened = isShorter && anchor.start > 1;
       this.#save({ ...state, active, anchor }, turn.keepSeconds);
       return {
-        recall: { ...this.#loadHistory(anchor, active.start, turn, summaryOf({ ...state, active })), overLimit },
+        recall: {
+          ...this.#loadHistory(anchor, active.start, turn, summaryOf({ ...state, active })),
+          overLimit,
+          shortened,
+        },
       };
     });
   }
 
-  close({ key, messages, cost, summary, runExpiresAt, keepSeconds }: TurnEnd): void {
+  close({ key, messages, cost, summary, refused, runExpiresAt, keepSeconds }: TurnEnd): void {
     const state = this.#state();
     if (state?.active?.key !== key) return;
     const { id } = state.active;
     this.#tables.change(() => {
       this.#log.dropSetAside();
       this.#log.append(messages);
+      if (refused) {
+        const from = refusedFrom(this.#log, this.#log.end - 1);
+        if (refused === "length")
+          state.maxHistory = shorterHistory(this.#log, state.anchor?.start ?? 1, from) ?? state.maxHistory;
+        this.#log.markRefusedFrom(from);
+      }
       this.#tables.run("INSERT INTO runs VALUES (?, ?, ?, ?)", key, id, cost, runExpiresAt);
       this.#save({ ...withCost(state, cost, 1), active: undefined, summary: summary ?? summaryOf(state) }, keepSeconds);
     });
@@ -178,14 +194,15 @@ export class StoredConversation {
     summary: Summary | undefined,
   ): Omit<LoadedHistory, "overLimit"> {
     const log = this.#log;
-    const loaded = { history: log.read(start, end), beforeMove: Math.max(0, movedAt - start) };
+    const skipsRefused = [...log.entriesBetween(start, end)].some((entry) => entry.refused);
+    const loaded = { history: log.readToSend(start, end), beforeMove: Math.max(0, movedAt - start), skipsRefused };
     if (!summarize || start === 1) return loaded;
     const first = (summary?.through ?? 0) + 1;
     const through = summarizeThrough(log.entriesBetween(first, start));
     const unsummarized =
       through === undefined
         ? undefined
-        : { messages: log.read(first, through + 1), through, all: through === start - 1 };
+        : { messages: log.readToSend(first, through + 1), through, all: through === start - 1 };
     return { ...loaded, summary: summary?.text, unsummarized };
   }
 }

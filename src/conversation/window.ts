@@ -54,7 +54,7 @@ export function chooseWindow(newestFirst: Iterable<Entry>, own: readonly Entry[]
   let bytes = own.reduce((sum, entry) => sum + entry.bytes, 0);
 
   for (const entry of newestFirst) {
-    count++;
+    if (!entry.refused) count++;
     tokens += entry.tokens;
     bytes += entry.bytes;
     const mayStop = !needsCalls || start < end;

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { amount, described, id, jsonObject, name, whole } from "./helpers/fields.ts";
+import { amount, catalogName, described, id, jsonObject, name, whole } from "./helpers/fields.ts";
 import type { JsonObject } from "./helpers/json.ts";
 import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
 import { cacheControl, type Message, message } from "./message.ts";
@@ -16,6 +16,9 @@ export const target = z.union([
   name,
   z.strictObject({
     name,
+    as: z.optional(
+      described("The catalogue's provider/model that this really is, for its facts and price.", catalogName),
+    ),
     prices: z.optional(prices),
     options: z.optional(described("Merged into the provider's request body.", jsonObject)),
   }),
@@ -32,6 +35,9 @@ const tool = z.strictObject({
   cache_control: z.optional(cacheControl),
 });
 
+/** From least to most. */
+export const EFFORTS = ["none", "minimal", "low", "medium", "high", "xhigh", "max"] as const;
+
 const timeout = z.optional(whole(1, MAX_TIMEOUT_MS));
 
 /** The body of `POST /v1/runs`. What spans several fields is checked when the run is planned. */
@@ -47,7 +53,7 @@ export const runRequest = z.partial(
     temperature: z.number().check(z.gte(0), z.lte(2)),
     top_p: z.number().check(z.gte(0), z.lte(1)),
     stop: z.union([z.string().check(z.minLength(1)), z.array(z.string().check(z.minLength(1)))]),
-    reasoning_effort: z.enum(["none", "minimal", "low", "medium", "high", "xhigh", "max"]),
+    reasoning_effort: z.enum(EFFORTS),
     tools: described("Tools that the caller runs.", z.array(tool).check(z.maxLength(MAX_TOOLS))),
     tool_choice: z.union([z.enum(["auto", "none", "required"]), z.strictObject({ name: toolName })]),
     server_tools: described(
@@ -115,6 +121,8 @@ export interface Prompt
   messages: Message[];
   tools: Tool[];
   stop?: string[];
+  /** The caller does not want the provider to hold the answer to the schema. */
+  looseSchema?: boolean;
   /** Set if Weir is to have the prompt cached. The calls that share a prefix have the same key. */
   cacheKey?: string;
   /** How many of the first messages were written under another prefix, before a memory window moved. */

@@ -1,22 +1,21 @@
 /** An object's SQL tables, which are only created by its first write: reading an unknown name stores nothing. */
 export class Tables {
   readonly #storage: DurableObjectStorage;
-  readonly #schema: string;
-  readonly #format: number;
+  readonly #steps: readonly string[];
   #exists: boolean | undefined;
 
-  /** `format` is the version of `schema` and of what its rows hold. A change needs a migration here. */
-  constructor(storage: DurableObjectStorage, format: number, schema: string) {
+  /** Each step is the SQL that makes the next format from the one before. Released steps never change. */
+  constructor(storage: DurableObjectStorage, steps: readonly string[]) {
     this.#storage = storage;
-    this.#format = format;
-    this.#schema = schema;
+    this.#steps = steps;
   }
 
   get exists(): boolean {
     if (this.#exists === undefined) {
       const found = this.#storage.kv.get<number>("format");
-      if (found !== undefined && found !== this.#format)
+      if (found !== undefined && found > this.#steps.length)
         throw new Error(`Stored format ${found} is from a later version of Weir.`);
+      if (found !== undefined && found < this.#steps.length) this.#migrateFrom(found);
       this.#exists = found !== undefined;
     }
     return this.#exists;
@@ -48,8 +47,7 @@ export class Tables {
   /** Makes all of `write`'s changes, or none. */
   change<Result>(write: () => Result): Result {
     if (!this.exists) {
-      this.#storage.sql.exec(this.#schema);
-      this.#storage.kv.put("format", this.#format);
+      this.#migrateFrom(0);
       this.#exists = true;
     }
     return this.#storage.transactionSync(write);
@@ -58,5 +56,12 @@ export class Tables {
   async erase(): Promise<void> {
     this.#exists = false;
     await this.#storage.deleteAll();
+  }
+
+  #migrateFrom(format: number): void {
+    this.#storage.transactionSync(() => {
+      for (const step of this.#steps.slice(format)) this.#storage.sql.exec(step);
+      this.#storage.kv.put("format", this.#steps.length);
+    });
   }
 }

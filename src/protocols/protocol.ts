@@ -26,6 +26,8 @@ export interface Incoming {
   body: JsonObject;
   headers: Headers;
   config: Config;
+  /** Whether a provider has its key. */
+  isUsable(provider: string): boolean;
 }
 
 export interface ReadRequest<Reply> {
@@ -33,6 +35,8 @@ export interface ReadRequest<Reply> {
   fields: JsonObject;
   /** The fields that Weir has no twin for. */
   extras?: JsonObject;
+  /** See `Prompt.looseSchema`. */
+  looseSchema?: boolean;
   /** The client cannot take text back, and hanging up is its only way to stop. */
   plainStream?: boolean;
   /** Given the request with the operator's defaults filled in. */

@@ -1,6 +1,8 @@
 import type { Provider } from "../config/built-in.ts";
+import type { WeirEnv } from "../config/env.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
 import type { Prompt } from "../model/request.ts";
+import type { Traits } from "./models/traits.ts";
 import type { HistoryRules } from "./request/history-rules.ts";
 import type { History } from "./request/turns.ts";
 import type { Answer } from "./response/answer.ts";
@@ -8,7 +10,9 @@ import type { Framing } from "./response/framing/framing.ts";
 
 /** What a format builds its request body from. The history already obeys the format's rules. */
 export interface BodyInput extends Omit<Prompt, "messages" | "system">, History {
+  /** The name that says what the model is. The one that it is called by is put in afterwards. */
   model: string;
+  traits: Traits;
   provider: Provider;
   /** A ceiling on the answer's tokens that Weir sets on top of the caller's `max_tokens`. */
   tokenCap?: number;
@@ -36,6 +40,10 @@ export interface WireFormat {
   searches?(model: string, provider: Provider): boolean;
   /** Whether the model takes cache marks from the caller, or also gains from those that Weir sets. */
   cacheMarks?(model: string): "caller" | "all" | undefined;
+  /** It can turn thinking off, or set it without a level. */
+  hasThinkingSwitch?(model: string): boolean;
+  /** A warning about the finished body, if it needs one. */
+  caution?(body: JsonObject, provider: Provider): string | undefined;
   history: HistoryRules;
   /** Where one format serves many vendors' models: the rules that this model adds. */
   historyOf?(model: string): Partial<HistoryRules> | undefined;
@@ -52,6 +60,6 @@ export interface WireFormat {
   decoder(answer: Answer): Decoder;
   /** True if content can follow a finish reason, so that only the end of the body ends the answer. */
   endsWithBody?: boolean;
-  /** Answers in place of the network. */
-  respond?(body: string, signal: AbortSignal): Response;
+  /** Answers in place of the network, if it can. */
+  respond?(body: string, signal: AbortSignal, env: WeirEnv): Response | Promise<Response> | undefined;
 }

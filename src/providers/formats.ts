@@ -10,6 +10,7 @@ import { openaiChat } from "./openai-chat/format.ts";
 import { openaiCompletions } from "./openai-completions/format.ts";
 import { openaiResponses } from "./openai-responses/format.ts";
 import { openrouter } from "./openrouter/format.ts";
+import { workersAi } from "./workers-ai/format.ts";
 
 const FORMATS: Record<Provider["format"], WireFormat> = {
   "openai-chat": openaiChat,
@@ -24,6 +25,7 @@ const FORMATS: Record<Provider["format"], WireFormat> = {
   deepseek,
   mistral,
   xai,
+  "workers-ai": workersAi,
   demo,
 };
 

@@ -168,6 +168,8 @@ export class LiveRun {
     this.#call = call;
     this.save(false);
     this.lookUpPrice(call.target);
+    if (!this.meta.settings.track_costs || call.target.prices)
+      this.services.background(this.services.catalog.prepareFacts(call.target));
     const result = await call.outcome;
     if (this.#decided) return undefined;
     this.progress.calls.push(call.record());

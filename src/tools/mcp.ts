@@ -2,6 +2,7 @@ import type { McpServer } from "../config/config.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
 import { textOf } from "../model/content.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../model/helpers/json.ts";
+import { quote } from "../model/helpers/text.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
 import type { Part } from "../model/message.ts";
 import { loadMcpClient } from "../on-demand.ts";
@@ -18,6 +19,16 @@ export interface McpConnection {
 
 /** Opens a session with an MCP server, and lists its tools. */
 export async function connect(server: McpServer, env: WeirEnv, signal: AbortSignal): Promise<McpConnection> {
+  try {
+    return await open(server, env, signal, "legacy");
+  } catch (error) {
+    // Most servers take the older handshake, and some fail on the probe for the newer, so that comes second.
+    if (signal.aborted || !/version|initialize|-32\d{3}|\b40[05]\b/i.test(messageOf(error))) throw error;
+    return open(server, env, signal, "auto").catch(() => Promise.reject(error));
+  }
+}
+
+async function open(server: McpServer, env: WeirEnv, signal: AbortSignal, mode: "legacy" | "auto"): Promise<McpConnection> {
   const { Client, StreamableHTTPClientTransport } = await loadMcpClient();
   const key = server.api_key_env && secretOf(env, server.api_key_env);
   const headers = { ...server.headers, ...(key && { authorization: `Bearer ${key}` }) };
@@ -25,7 +36,7 @@ export async function connect(server: McpServer, env: WeirEnv, signal: AbortSign
     requestInit: { headers },
     redirectPolicy: "same-origin",
   });
-  const client = new Client({ name: "weir", version: "1" });
+  const client = new Client({ name: "weir", version: "1" }, { versionNegotiation: { mode } });
   const close = async (): Promise<void> => {
     await within(
       CLOSE_WAIT_MS,
@@ -38,18 +49,22 @@ export async function connect(server: McpServer, env: WeirEnv, signal: AbortSign
     const options = { signal, timeout: CONNECT_TIMEOUT_MS };
     await client.connect(transport, options);
     const { tools } = await client.listTools(undefined, options);
-    const callables = tools.map(({ name, description, inputSchema }): Callable => {
-      const { $schema: _, ...parameters } = asObject(inputSchema);
-      const call = async (input: unknown, context: ToolContext): Promise<ToolResult> =>
-        // The signal carries the timeout.
-        resultOf(
-          await client.callTool(
-            { name, arguments: asObject(input) },
-            { signal: context.signal, timeout: MAX_TIMEOUT_MS },
-          ),
-        );
-      return { definition: { name, description, parameters }, timeoutMs: server.timeout_ms, call };
-    });
+    const missing = server.tools?.find((name) => !tools.some((each) => each.name === name));
+    if (missing) throw new Error(`its tools setting names ${quote(missing)}, which the server does not offer`);
+    const callables = tools
+      .filter(({ name }) => server.tools?.includes(name) ?? true)
+      .map(({ name, description, inputSchema }): Callable => {
+        const { $schema: _, ...parameters } = asObject(inputSchema);
+        const call = async (input: unknown, context: ToolContext): Promise<ToolResult> =>
+          // The signal carries the timeout.
+          resultOf(
+            await client.callTool(
+              { name, arguments: asObject(input) },
+              { signal: context.signal, timeout: MAX_TIMEOUT_MS },
+            ),
+          );
+        return { definition: { name, description, parameters }, timeoutMs: server.timeout_ms, call };
+      });
     return { tools: callables, close };
   } catch (error) {
     await close();

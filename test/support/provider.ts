@@ -1,4 +1,5 @@
 import { createServer } from "node:http";
+import { refusalOf } from "./refusals/index.ts";
 
 /** One request that the provider got, and the means to answer it. */
 class Call {
@@ -52,6 +53,10 @@ class Call {
 /** The calls to one model or path. Call n gets script n, or the last one; with no scripts the test answers by hand. */
 class Endpoint {
   calls = [];
+  /** The calls that the real provider would have refused, and so got no script. */
+  refused = [];
+  /** For a replay, where the recording says what the provider did. */
+  acceptsAnything = false;
   #arrivals = [];
 
   constructor(name, scripts) {
@@ -85,7 +90,11 @@ export async function startProvider() {
     const path = decodeURIComponent(request.url.split("?")[0]);
     const inPath = /\/models?\/(.+)(?::streamGenerateContent|\/converse-stream)$/.exec(path)?.[1];
     const endpoint = endpoints.get(path) ?? endpoints.get(inPath ?? call.body?.model);
-    if (endpoint) await endpoint.take(call);
+    const refusal = endpoint && !endpoint.acceptsAnything && refusalOf(call);
+    if (refusal) {
+      endpoint.refused.push(Object.assign(call, { rule: refusal.rule }));
+      call.reply(refusal.status, refusal.body);
+    } else if (endpoint) await endpoint.take(call);
     else call.reply(404, { error: { message: `Nothing is scripted for ${path}.` } });
   });
   server.keepAliveTimeout = 0;

@@ -64,9 +64,19 @@ export class RunObject extends weir.RunObject {
         return put(key, value, options);
       };
     }
-    super(ctx, env);
+    super(ctx, withAi(env));
   }
 }
 
+/** The AI binding has no local simulator, so this one hands its calls to the scripted provider. */
+function withAi(env) {
+  const run = async (name, input, { signal, returnRawResponse }) => {
+    const response = await report(env, "/ai", { name, input, raw: returnRawResponse }, signal);
+    if (!response.ok) throw new Error(await response.text());
+    return response;
+  };
+  return env.FAKE_AI ? { ...env, AI: { run } } : env;
+}
+
 export const { CatalogObject } = weir;
-export default weir.handler;
+export default { ...weir.handler, fetch: (request, env, ctx) => weir.handler.fetch(request, withAi(env), ctx) };

@@ -1,3 +1,4 @@
+import { createMcpHandler, McpServer } from "@modelcontextprotocol/server";
 import { afterAll, expect, test } from "vitest";
 import { startMcpServer } from "../support/mcp-server.ts";
 import { useWeir } from "../support/weir.ts";
@@ -12,6 +13,8 @@ const weir = useWeir((url) => ({
     mcp_servers: {
       docs: { url: mcp.url, api_key_env: "DOCS_KEY" },
       media: { url: `${mcp.url}?media`, api_key_env: "DOCS_KEY" },
+      few: { url: mcp.url, api_key_env: "DOCS_KEY", tools: ["probe"] },
+      modern: { url: `${url}/modern` },
       down: { url: `${url}/mcp`, api_key_env: "DOCS_KEY" },
       keyless: { url: mcp.url, api_key_env: "NOT_SET" },
     },
@@ -64,4 +67,32 @@ test("an MCP tool's image and file reach the model", async () => {
   const model = weir.model(callsTools(["shot", {}]), says("Seen"));
   await weir.run({ model: model.target, server_tools: ["media"] });
   expect(model.calls[1].body.messages.at(-1).content.map(({ type }) => type)).toEqual(["text", "image_url", "file"]);
+});
+
+test("only the tools that the setting names are offered", async () => {
+  const model = weir.model(says("Ok"));
+  await weir.run({ model: model.target, server_tools: ["few"] });
+  expect(model.calls[0].body.tools.map((tool) => tool.function.name)).toEqual(["probe"]);
+});
+
+test("a server that speaks only the 2026-07-28 protocol is negotiated with", async () => {
+  const handler = createMcpHandler(
+    () => {
+      const server = new McpServer({ name: "modern", version: "1" });
+      server.registerTool("now", {}, () => ({ content: [{ type: "text", text: "Noon" }] }));
+      return server;
+    },
+    { legacy: "reject" },
+  );
+  weir.provider.on("/modern", async (call) => {
+    const response = await handler.fetch(
+      new Request("http://127.0.0.1/modern", { method: "POST", headers: call.headers, body: call.text }),
+    );
+    call.reply(response.status, await response.text(), Object.fromEntries(response.headers));
+  });
+  const run = await weir.run({
+    model: weir.model(callsTools(["now", {}]), says("Ok")).target,
+    server_tools: ["modern"],
+  });
+  expect([run.error, run.messages[1]?.content]).toEqual([null, "Noon"]);
 });

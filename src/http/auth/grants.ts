@@ -18,9 +18,8 @@ export function allowsModel({ models }: Grant, name: string): boolean {
 export function checkGrant(grant: Grant, asked: RunRequest): void {
   if (asked.track_costs !== undefined) throw forbidden("A user token cannot set track_costs.");
   for (const target of [asked.model ?? [], asked.fallbacks ?? [], asked.memory?.summarize_with ?? []].flat()) {
-    if (typeof target !== "string" && (target.prices || target.options)) {
-      throw forbidden(`A user token cannot set a model's ${target.prices ? "prices" : "options"}.`);
-    }
+    const closed = (["prices", "options", "as"] as const).find((field) => typeof target !== "string" && target[field]);
+    if (closed) throw forbidden(`A user token cannot set a model's ${closed === "as" ? '"as"' : closed}.`);
     checkModel(grant, target);
   }
   const closed = asked.server_tools?.find((name) => !grant.tools?.includes(name));

@@ -5,12 +5,11 @@ import { conversation } from "../../model/conversation.ts";
 import { ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { assistantMessage, message, toolMessage } from "../../model/message.ts";
+import { modelEntry } from "../../model/model-entry.ts";
 import { modelPrices } from "../../model/price.ts";
 import { runRequest, target } from "../../model/request.ts";
 import { costInfo, run, runError, usage } from "../../model/run.ts";
 import { chatCompletionSchemas } from "../../protocols/chat-completions/openapi.ts";
-
-const model = z.object({ id: z.string(), object: z.literal("model"), created: z.int(), owned_by: z.string() });
 
 const SCHEMAS = {
   RunRequest: runRequest,
@@ -33,8 +32,8 @@ const SCHEMAS = {
   Health: z.object({ status: z.literal("ok") }),
   Error: z.object({ error: z.object({ code: z.enum(Object.keys(ERROR_STATUS)), message: z.string() }) }),
   ...chatCompletionSchemas,
-  Model: model,
-  ModelList: z.object({ object: z.literal("list"), data: z.array(model) }),
+  Model: modelEntry,
+  ModelList: z.object({ object: z.literal("list"), data: z.array(modelEntry) }),
 };
 
 export type SchemaName = keyof typeof SCHEMAS;

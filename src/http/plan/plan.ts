@@ -11,6 +11,7 @@ import type { ConversationPlan, RunPlan, RunSettings } from "../../run/plan.ts";
 import { checkGrant, checkModel, defaultsFor } from "../auth/grants.ts";
 import type { AppContext } from "../context.ts";
 import { fingerprintOf } from "./fingerprint.ts";
+import { withQualifiedNames } from "./model-names.ts";
 import { promptOf } from "./prompt.ts";
 import { summarizerOf, targetsOf } from "./targets.ts";
 
@@ -19,12 +20,13 @@ const DEFAULT_TIMEOUTS = { first_chunk_ms: 300_000, idle_ms: 120_000, total_ms: 
 /** Checks a request's body and resolves it against the configuration. Throws an ApiError that names what is wrong. */
 export async function planRun(
   c: AppContext,
-  { fields, extras, plainStream }: ReadRequest<unknown>,
+  { fields, extras, looseSchema, plainStream }: ReadRequest<unknown>,
 ): Promise<{ plan: RunPlan; request: RunRequest }> {
   const { user, grant } = c.var.caller;
   const defaults = grant ? defaultsFor(grant, loadConfig(c.env).defaults) : loadConfig(c.env).defaults;
   const given = withoutNulls(fields) as JsonObject;
-  const asked = validate(runRequest, given, invalid);
+  if (given.tool_choice === "any") given.tool_choice = "required";
+  const asked = await withQualifiedNames(c, validate(runRequest, given, invalid));
   const request = { ...defaults, ...asked, timeouts: { ...defaults.timeouts, ...asked.timeouts } };
   if (grant) checkGrant(grant, asked);
   if (grant && request.model) checkModel(grant, request.model);
@@ -43,7 +45,7 @@ export async function planRun(
   const { cache = request.conversation !== undefined || settings.server_tools.length > 0 ? "auto" : "off" } = request;
   // A hash, since a provider has no need of a user's name.
   const cacheKey = cache === "auto" ? await fingerprintOf({ user, thread: request.conversation ?? id }) : undefined;
-  const prompt = { ...promptOf(request, c.var.toolNames), extras, cacheKey };
+  const prompt = { ...promptOf(request, c.var.toolNames), extras, looseSchema, cacheKey };
   const targets = targetsOf(c, request, asked.fallbacks, prompt);
   const conversation = conversationOf(c, request, asked);
 

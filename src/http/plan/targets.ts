@@ -1,9 +1,13 @@
+import { Catalog } from "../../catalog/catalog.ts";
 import type { Provider } from "../../config/built-in.ts";
 import { loadConfig } from "../../config/config.ts";
 import { findProvider, resolveTargets } from "../../config/targets.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
 import { MAX_FALLBACKS } from "../../model/limits.ts";
 import type { Prompt, RunRequest, Target, TargetInput } from "../../model/request.ts";
+import { withFormatFor } from "../../providers/models/choose-format.ts";
+import { traitsOf } from "../../providers/models/families.ts";
+import { knownName } from "../../providers/models/traits.ts";
 import { unsupportedReason } from "../../providers/request/build.ts";
 import { missingCredentials } from "../../providers/request/credentials.ts";
 import type { RunPlan } from "../../run/plan.ts";
@@ -35,10 +39,12 @@ function resolve(c: AppContext, input: TargetInput): Targets {
   return resolveTargets(loadConfig(c.env), input, (provider) => !missingCredentials(provider, c.env)) as Targets;
 }
 
-function check(c: AppContext, { provider: name, model }: Target, prompt: Prompt): void {
+function check(c: AppContext, target: Target, prompt: Prompt): void {
+  const { provider: name, model } = target;
   const provider = findProvider(loadConfig(c.env), name) as Provider;
   const missing = missingCredentials(provider, c.env);
   if (missing) throw new ApiError("not_configured", `The provider "${name}" has no usable key. ${missing}`);
-  const refusal = unsupportedReason(provider, model, prompt);
+  const traits = traitsOf(provider, knownName(provider, target), new Catalog(c.env, loadConfig(c.env)).factsOf(target));
+  const refusal = unsupportedReason(withFormatFor(provider, target, prompt, traits), target, prompt, traits);
   if (refusal) throw invalid(`${name}/${model} cannot take this request: ${refusal}.`);
 }

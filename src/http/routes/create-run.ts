@@ -1,6 +1,7 @@
 import { Hono } from "hono";
 import { loadConfig } from "../../config/config.ts";
 import { PROTOCOLS, type ProtocolName } from "../../protocols/protocols.ts";
+import { usableProviders } from "../../providers/request/credentials.ts";
 import { RunHandle } from "../../run/api.ts";
 import { readJson } from "../body.ts";
 import { type AppContext, type AppEnv, isToken } from "../context.ts";
@@ -21,6 +22,7 @@ async function createRun(c: AppContext, protocol: ProtocolName, path: string): P
     body: await readJson(raw),
     headers: raw.headers,
     config: loadConfig(c.env),
+    isUsable: (name) => usableProviders(loadConfig(c.env), c.env).some((provider) => provider.name === name),
   });
   const { plan, request } = await planRun(c, read);
   const reply = { protocol, as: read.reply(request), forToken: isToken(c) };

@@ -13,6 +13,10 @@ export function whole(min: number, max: number = Number.MAX_SAFE_INTEGER): z.Zod
 
 export const name = z.string().check(z.trim(), z.minLength(1), z.maxLength(512));
 
+export const catalogName = name.check(
+  z.regex(/^[\w.-]+\/\S/, 'must be a model of the catalogue, like "openai/gpt-5.4"'),
+);
+
 export const id = z
   .string()
   .check(z.regex(/^(?!\.+$)[A-Za-z0-9._:-]{1,128}$/, "must be 1 to 128 of A-Z a-z 0-9 . _ : - and not dots alone"));

@@ -75,7 +75,10 @@ export class CompletionEvents {
           type: id && "function",
           function: { name, arguments: more },
         }));
-        return this.#delta({ tool_calls });
+        const function_call = this.#options.functions
+          ? tool_calls.find(({ index }) => index === 0)?.function
+          : undefined;
+        return this.#delta({ tool_calls, function_call });
       }
       case "tool_result":
         this.#shown = { text: 0, reasoning: 0, call: false };
@@ -129,7 +132,7 @@ export class CompletionEvents {
     const choice = {
       index: 0,
       ...(kind === "chat" ? { delta: {} } : { text: "", logprobs: null }),
-      finish_reason: finishReasonOf(last.finish_reason),
+      finish_reason: finishReasonOf(last.finish_reason, this.#options.functions),
     };
     return [
       this.#text(this.#holdsText ? unfenced(last.message.content) : (this.#unfencer?.finish() ?? "")),

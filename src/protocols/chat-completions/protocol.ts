@@ -1,6 +1,7 @@
 import type { Chunk } from "../../model/chunk.ts";
 import { invalid } from "../../model/errors.ts";
 import { id } from "../../model/helpers/fields.ts";
+import { asObject } from "../../model/helpers/json.ts";
 import { validate } from "../../model/helpers/validate.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import { type Protocol, type Renderer, type RunFacts, SSE } from "../protocol.ts";
@@ -13,13 +14,14 @@ import { type CompletionReply, completionOf, errorResponse, failureResponse } fr
 export const chatCompletions: Protocol<CompletionReply> = {
   createPaths: ["/chat/completions", "/completions"],
   errorPaths: /\/v1\/(?:chat\/completions|completions|models(?:\/.+)?)$/,
-  read({ path, body, headers, config }) {
+  read({ path, body, headers, config, isUsable }) {
     const kind = path === "/completions" ? "text" : "chat";
     const { native: fields, extras, reply } = translate(kind, body);
     const chosenId = headers.get("weir-run-id");
     if (chosenId !== null) fields.id = validate(id, chosenId, invalid, ["Weir-Run-Id"]);
-    if (typeof fields.model === "string") fields.model = fullName(config, fields.model, kind);
-    return { fields, extras, plainStream: reply.stream, reply: () => reply };
+    if (typeof fields.model === "string" && isUsable("openai")) fields.model = fullName(config, fields.model, kind);
+    const looseSchema = asObject(asObject(body.response_format).json_schema).strict === false || undefined;
+    return { fields, extras, looseSchema, plainStream: reply.stream, reply: () => reply };
   },
   mode: ({ stream }) => (stream ? "stream" : "final"),
   events: renderer,

@@ -5,6 +5,7 @@ import { runRequest } from "../../model/request.ts";
 import { nativeMessage, plainText } from "./read-messages.ts";
 import { type ChatMessage, chatRequest, textRequest } from "./request-schema.ts";
 import type { CompletionKind, CompletionReply } from "./response.ts";
+import { usualShape } from "./usual-shape.ts";
 
 /** Fields that would change the shape of the answer, each with the test of a value that does not. */
 const SHAPE_FIELDS: Record<string, [harmless: (value: unknown) => boolean, advice: string]> = {
@@ -16,8 +17,6 @@ const SHAPE_FIELDS: Record<string, [harmless: (value: unknown) => boolean, advic
   suffix: [(value) => value === "", "Weir only writes after the prompt."],
   modalities: [(value) => asArray(value).every((each) => each === "text"), "Weir only answers in text."],
   audio: [() => false, "Weir only answers in text."],
-  functions: [() => false, "Use tools."],
-  function_call: [() => false, "Use tool_choice."],
   background: [(value) => value === false, "Use POST /v1/runs."],
 };
 
@@ -30,7 +29,7 @@ export interface Translated {
 }
 
 export function translate(kind: CompletionKind, body: JsonObject): Translated {
-  const given = withoutNulls(body) as JsonObject;
+  const given = usualShape(withoutNulls(body) as JsonObject);
   for (const [field, [harmless, advice]] of Object.entries(SHAPE_FIELDS)) {
     if (field in given && !harmless(given[field]))
       throw invalid(`${field} is not supported, because it would change the answer's shape. ${advice}`);
@@ -52,7 +51,13 @@ export function translate(kind: CompletionKind, body: JsonObject): Translated {
   // Many clients send a penalty of 0 unasked, and some models refuse even that.
   const extras = entries.filter((entry) => !isNative(entry) && !(entry[0].endsWith("_penalty") && entry[1] === 0));
   const json = fields.response_schema !== undefined || fields.response_format !== undefined;
-  const reply = { kind, stream, json, includeUsage: stream_options?.include_usage === true };
+  const reply = {
+    kind,
+    stream,
+    json,
+    functions: body.functions && !body.tools ? true : undefined,
+    includeUsage: stream_options?.include_usage === true,
+  };
   return { native: Object.fromEntries(entries.filter(isNative)), extras: Object.fromEntries(extras), reply };
 }
 

@@ -13,12 +13,15 @@ export interface CompletionReply {
   stream: boolean;
   json: boolean;
   includeUsage: boolean;
+  functions?: boolean;
 }
 
 export interface CompletionOptions {
   kind: CompletionKind;
   /** The client will parse the text as JSON. */
   json: boolean;
+  /** The client declared `functions`, and so reads `function_call`. */
+  functions?: boolean;
   /** Weir's own tool calls must not reach a client, which would try to run them. */
   serverTools: boolean;
 }
@@ -64,7 +67,8 @@ export function errorResponse({ code, message, headers }: ApiError): Response {
   return Response.json(errorBody(code, message, status), { status, headers: { ...headers, ...retry } });
 }
 
-export function finishReasonOf(reason: FinishReason | null): string {
+export function finishReasonOf(reason: FinishReason | null, functions: boolean = false): string {
+  if (reason === "tool_calls" && functions) return "function_call";
   return reason === null || reason === "other" ? "stop" : reason;
 }
 
@@ -124,7 +128,7 @@ export function imageOf({ url }: GeneratedFile): JsonObject {
 }
 
 /** A run that completed or was cancelled, as one completion. */
-export function completionOf(run: Run, { kind, json, serverTools }: CompletionOptions): JsonObject {
+export function completionOf(run: Run, { kind, json, functions, serverTools }: CompletionOptions): JsonObject {
   const content = json ? unfenced(run.message.content) : run.message.content;
   const reasoning = run.message.reasoning || undefined;
   const calls = callersCalls(run, serverTools).map(callOf);
@@ -140,6 +144,7 @@ export function completionOf(run: Run, { kind, json, serverTools }: CompletionOp
     reasoning_content: reasoning,
     reasoning_details: detailsOf(run.message),
     tool_calls: calls.length > 0 ? calls : undefined,
+    function_call: functions ? calls[0]?.function : undefined,
   };
   return {
     id: run.id,
@@ -151,7 +156,7 @@ export function completionOf(run: Run, { kind, json, serverTools }: CompletionOp
         index: 0,
         ...(kind === "chat" ? { message } : { text: content }),
         logprobs: null,
-        finish_reason: finishReasonOf(run.finish_reason),
+        finish_reason: finishReasonOf(run.finish_reason, functions),
       },
     ],
     usage: usageOf(run),

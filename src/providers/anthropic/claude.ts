@@ -13,10 +13,6 @@ const BUDGETS: Record<Exclude<ReasoningEffort, "none">, number> = {
   max: 24_000,
 };
 
-/** Up to 4.5, thinking takes a budget; later models take an effort, and from 4.7 refuse a budget. */
-const TAKES_BUDGET = /claude-(?:3-7|[a-z]+-4(?:-[0-5])?(?:$|[-@](?:20\d{6}|v\d|latest)))/;
-const CANNOT_THINK = /claude-(?:3-(?!7)|v?2|instant)/;
-
 export interface ClaudeSettings {
   maxTokens: number;
   thinking?: JsonObject;
@@ -27,40 +23,44 @@ export interface ClaudeSettings {
 
 /** How a Claude model is asked to think and sample, on Anthropic's API and on Bedrock alike. */
 export function claudeSettings(input: BodyInput): ClaudeSettings {
-  const maxTokens = Math.min(
-    input.max_tokens ?? defaultMaxTokens(input.model),
-    input.tokenCap ?? Number.POSITIVE_INFINITY,
-  );
-  const { reasoning_effort: effort } = input;
+  const { reasoning_effort: effort, traits } = input;
+  const maxTokens = Math.min(input.max_tokens ?? defaultMaxTokens(input), input.tokenCap ?? Number.POSITIVE_INFINITY);
   const obstacle = effort && effort !== "none" ? thinkingObstacle(input, maxTokens) : undefined;
   if (obstacle) warnDropped(input, ["reasoning_effort"], obstacle);
-  if (!effort || effort === "none" || obstacle)
-    return { maxTokens, temperature: temperatureUpToOne(input), topP: input.top_p };
+  if (!effort || effort === "none" || obstacle) {
+    const thinking = effort && traits.thinksUnasked ? { type: "disabled" } : undefined;
+    return { maxTokens, thinking, temperature: temperatureUpToOne(input), topP: input.top_p };
+  }
 
   warnDropped(input, ["temperature", "top_p"], "Claude does not take it while thinking");
-  if (!TAKES_BUDGET.test(input.model)) {
+  if (!takesBudget(input))
     return {
       maxTokens,
       thinking: { type: "adaptive", display: "summarized" },
       effort: effort === "minimal" ? "low" : effort,
     };
-  }
   // A quarter of the limit is kept for the answer.
   const budget_tokens = Math.min(BUDGETS[effort], Math.max(MIN_BUDGET, Math.floor(maxTokens * 0.75)));
   return { maxTokens, thinking: { type: "enabled", budget_tokens } };
 }
 
-/** A limit is required. These are the most that every model of a generation takes. */
-function defaultMaxTokens(model: string): number {
-  if (CANNOT_THINK.test(model)) return model.includes("claude-3-5") ? 8192 : 4096;
-  return model.includes("claude") ? 32_000 : 8192;
+/** Up to 4.5, thinking takes a budget. Of the models that list both, 4.6 has every effort, and takes that instead. */
+function takesBudget({ traits }: BodyInput): boolean {
+  return traits.budget !== undefined && !traits.adaptive && !traits.efforts?.includes("max");
 }
 
-function thinkingObstacle({ model, tool_choice, turns }: BodyInput, maxTokens: number): string | undefined {
-  if (CANNOT_THINK.test(model)) return "this model does not think";
-  if (tool_choice === "required" || typeof tool_choice === "object")
+/** A limit is required, and Bedrock's own is only 4,096. Without a catalogue, it is what a whole generation takes. */
+function defaultMaxTokens({ model, traits, provider }: BodyInput): number {
+  const usual = /claude-(?:3-[^57]|v?2|instant)/.test(model) ? 4096 : /claude-(?!3-5)/.test(model) ? 32_000 : 8192;
+  const { maxOutput = usual } = traits;
+  return provider.format === "bedrock" ? maxOutput : Math.min(maxOutput, 32_000);
+}
+
+function thinkingObstacle(input: BodyInput, maxTokens: number): string | undefined {
+  const { tool_choice, turns, traits } = input;
+  if ((tool_choice === "required" || typeof tool_choice === "object") && !traits.thinksUnasked)
     return "Claude does not think when a tool is forced";
-  if (!TAKES_BUDGET.test(model)) return undefined;
+  if (!takesBudget(input)) return undefined;
   if (maxTokens <= MIN_BUDGET) return `thinking needs a token limit above ${MIN_BUDGET}`;
   // A tool loop is one turn to Claude, and must open with thinking if it is to go on with it.
   const lastWord = turns.findLastIndex((turn, at) => turn.role === "user" && turns[at - 1]?.role !== "tool");

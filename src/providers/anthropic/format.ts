@@ -18,6 +18,7 @@ export const anthropic: WireFormat = {
   },
   historyOf: (model) => ({ bindsThinking: bindsThinking(model) }),
   searches: () => true,
+  hasThinkingSwitch: () => true,
   cacheMarks: () => "all",
   body: messagesBody,
   pinned: { stream: true },

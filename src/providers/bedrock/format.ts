@@ -24,6 +24,7 @@ export const bedrock: WireFormat = {
     // These refuse a message that has both tool results and words.
     return /\b(?:meta|mistral)\./.test(model) ? { assistantAfterResults: true } : undefined;
   },
+  hasThinkingSwitch: (model) => model.includes("claude"),
   searches: (model) => /nova-(?!micro|lite|pro-v1)/.test(model),
   cacheMarks: (model) => (/nova|claude-(?!v?2|instant|3-[ohs]|3-5-sonnet)/.test(model) ? "all" : undefined),
   body: converseBody,

@@ -34,8 +34,7 @@ export function converseBody(input: BodyInput): JsonObject {
       })),
     ),
     inferenceConfig: unlessEmpty({
-      // Bedrock reserves quota for the limit, so one is only sent when it is needed.
-      maxTokens: thinking ? maxTokens : input.max_tokens,
+      maxTokens: maxTokens ?? input.max_tokens,
       temperature,
       topP,
       stopSequences: visibleStops(input),

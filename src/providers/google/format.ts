@@ -17,6 +17,7 @@ export const google: WireFormat = {
   },
   historyOf: (model) =>
     /gemini-[12]|gemma/.test(model) ? undefined : { resultMedia: ["image", "pdf"], inlineResults: true },
+  hasThinkingSwitch: (model) => !model.includes("gemma"),
   searches: (model) => !/gemma-[1-3]|gemini-1/.test(model),
   body: geminiBody,
   // Streaming is in the URL, and Gemini refuses a field that it does not know.

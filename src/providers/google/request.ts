@@ -2,7 +2,7 @@ import { isObject, type JsonObject, parseJson } from "../../model/helpers/json.t
 import type { Media } from "../../model/media.ts";
 import type { ReasoningEffort } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
-import { unlessEmpty, warnDropped } from "../request/body-parts.ts";
+import { unlessEmpty } from "../request/body-parts.ts";
 import { parametersOf } from "../request/schemas.ts";
 import type { AssistantTurn, Turn } from "../request/turns.ts";
 
@@ -60,17 +60,17 @@ export function geminiBody(input: BodyInput): JsonObject {
   };
 }
 
-function thinkingConfig(input: BodyInput): JsonObject | undefined {
-  const { model, reasoning_effort: effort } = input;
+function thinkingConfig({ reasoning_effort: effort, traits }: BodyInput): JsonObject | undefined {
   if (!effort) return undefined;
-  if (/gemini-(?:1|2\.0)/.test(model))
-    return void warnDropped(input, ["reasoning_effort"], "this model does not think");
   const { budget, level } = THINKING[effort];
-  // Pro models cannot stop thinking, so they get the least that they take.
-  const pro = model.includes("-pro");
-  const includeThoughts = effort !== "none";
-  if (model.includes("gemini-2")) return { includeThoughts, thinkingBudget: Math.max(budget, pro ? 128 : 0) };
-  return { includeThoughts, thinkingLevel: pro && level === "MINIMAL" ? "LOW" : level };
+  if (effort === "none")
+    return {
+      includeThoughts: false,
+      ...(traits.budget || traits.canStopThinking ? { thinkingBudget: 0 } : { thinkingLevel: level }),
+    };
+  if (!traits.budget || traits.efforts?.length) return { includeThoughts: true, thinkingLevel: level };
+  const { min = 0, max = budget } = traits.budget;
+  return { includeThoughts: true, thinkingBudget: Math.min(Math.max(budget, min), max) };
 }
 
 /** Neighbours of one kind share a content, so all results of a turn stand together, and apart from the user's words. */

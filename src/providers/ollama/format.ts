@@ -1,7 +1,7 @@
 import type { WireFormat } from "../format.ts";
 import { ndjson } from "../response/framing/ndjson.ts";
 import { OllamaDecoder } from "./decoder.ts";
-import { ollamaBody } from "./request.ts";
+import { contextCaution, ollamaBody } from "./request.ts";
 
 export const ollama: WireFormat = {
   path: () => "/api/chat",
@@ -11,6 +11,8 @@ export const ollama: WireFormat = {
       ? "Ollama has no tool_choice that forces a call"
       : undefined,
   history: { callId: /./, media: { image: /^data:/ }, systemAnywhere: true },
+  hasThinkingSwitch: () => true,
+  caution: contextCaution,
   body: ollamaBody,
   pinned: { stream: true },
   tokenLimitPath: () => ["options", "num_predict"],

@@ -1,4 +1,6 @@
-import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import type { Provider } from "../../config/built-in.ts";
+import { textTokens } from "../../cost/estimate.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject, parseJson } from "../../model/helpers/json.ts";
 import type { BodyInput } from "../format.ts";
 import { unlessEmpty } from "../request/body-parts.ts";
 import { parametersOf } from "../request/schemas.ts";
@@ -61,4 +63,19 @@ function message(turn: Turn): JsonObject {
     case "tool":
       return { role: "tool", content: turn.text, tool_name: turn.name };
   }
+}
+
+/** What Ollama gives a model on a machine with under 24 GiB of video memory. */
+const DEFAULT_CONTEXT = 4096;
+
+/** A local Ollama cuts a prompt that is over its context, and says nothing. */
+export function contextCaution({ messages, options }: JsonObject, provider: Provider): string | undefined {
+  const context = asCount(asObject(options).num_ctx) ?? DEFAULT_CONTEXT;
+  const tokens = textTokens(
+    asObjects(messages)
+      .map((each) => asString(each.content))
+      .join(" "),
+  );
+  if (tokens <= context || /\/\/ollama\.com\b/.test(provider.base_url)) return undefined;
+  return `Ollama may have cut this prompt of about ${tokens} tokens to a context of ${context}. Set the model's options to {"options": {"num_ctx": …}}.`;
 }

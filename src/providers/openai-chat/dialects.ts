@@ -21,6 +21,7 @@ export const groq: WireFormat = {
 
 export const deepseek: WireFormat = {
   ...openaiChat,
+  hasThinkingSwitch: () => true,
   history: { ...openaiChat.history, media: IMAGES, endsWithUser: true },
   body(input) {
     const { response_schema: schema, reasoning_effort: effort } = input;

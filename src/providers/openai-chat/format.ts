@@ -10,6 +10,7 @@ export const openaiChat: WireFormat = {
     callId: /^.{1,40}$/,
     media: { image: /^(?:https?|data):/, pdf: /^data:/, audio: /^data:audio\/(?:wav|mpeg);/ },
     systemAnywhere: true,
+    
   },
   // In this format only some models search, and they always do.
   searches: (model) => /search|sonar|compound/.test(model),

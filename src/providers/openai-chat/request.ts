@@ -8,9 +8,6 @@ import { fileNameOf } from "../request/media-parts.ts";
 import { isStrictSchema, parametersOf } from "../request/schemas.ts";
 import type { AssistantTurn, Turn } from "../request/turns.ts";
 
-/** In this format these refuse tools unless reasoning is off, and the later ones reason unless told not to. */
-const TOOLS_OR_REASONING = /^gpt-5\.(?:[4-9]|\d\d)/;
-
 /** `mediaPart` is for the dialects that spell files in their own way. */
 export function chatBody(input: BodyInput, mediaPart: (media: Media) => JsonObject = chatMediaPart): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema } = input;
@@ -21,7 +18,7 @@ export function chatBody(input: BodyInput, mediaPart: (media: Media) => JsonObje
       : [];
   return {
     model: input.model,
-    messages: [...system, ...input.turns].map((turn) => chatMessage(turn, tools.length > 0, mediaPart)),
+    messages: [...system, ...input.turns].map((turn) => chatMessage(turn, input, mediaPart)),
     stream_options: { include_usage: true },
     [input.provider.max_tokens_field ?? "max_completion_tokens"]: input.max_tokens,
     temperature: input.temperature,
@@ -40,13 +37,16 @@ export function chatBody(input: BodyInput, mediaPart: (media: Media) => JsonObje
     }),
     response_format: schema && {
       type: "json_schema",
-      json_schema: { name: "response", schema, strict: isStrictSchema(schema) },
+      json_schema: { name: "response", schema, strict: !input.looseSchema && isStrictSchema(schema) },
     },
   };
 }
 
 function effortOf(input: BodyInput): BodyInput["reasoning_effort"] {
-  if (input.tools.length === 0 || !TOOLS_OR_REASONING.test(input.model)) return input.reasoning_effort;
+  const { toolsNeedResponses, efforts } = input.traits;
+  // Where Responses is not to be had, not reasoning is the only way to have tools.
+  if (input.tools.length === 0 || !toolsNeedResponses || efforts?.includes("none") === false)
+    return input.reasoning_effort;
   if (input.reasoning_effort !== "none") {
     warnDropped(input, ["reasoning_effort"], "this model only reasons with tools through openai-responses");
   }
@@ -61,7 +61,7 @@ export function chatMediaPart(media: Media): JsonObject {
   return { type: "file", file: { filename: fileNameOf(media), file_data: url } };
 }
 
-function chatMessage(turn: Turn, withTools: boolean, mediaPart: (media: Media) => JsonObject): JsonObject {
+function chatMessage(turn: Turn, input: BodyInput, mediaPart: (media: Media) => JsonObject): JsonObject {
   switch (turn.role) {
     case "system":
       return { role: "system", content: markedText(turn.text, turn.cache) };
@@ -76,7 +76,7 @@ function chatMessage(turn: Turn, withTools: boolean, mediaPart: (media: Media) =
       return { role: "user", content };
     }
     case "assistant":
-      return assistantMessage(turn, withTools);
+      return assistantMessage(turn, input);
     case "tool":
       return { role: "tool", tool_call_id: turn.id, content: markedText(turn.text, turn.cache) };
   }
@@ -86,10 +86,18 @@ function markedText(text: string, cache_control: CacheControl | undefined): unkn
   return cache_control && text ? [{ type: "text", text, cache_control }] : text;
 }
 
-function assistantMessage({ text, reasoning, details, calls, cache }: AssistantTurn, withTools: boolean): JsonObject {
+function assistantMessage(
+  { text, reasoning, details, calls, cache }: AssistantTurn,
+  { tools, traits }: BodyInput,
+): JsonObject {
   const blocks = details.filter((detail) => detail.block).map((detail) => detail.block);
   // Servers that write `reasoning_content` need it back around tool calls; others refuse the field.
-  const echoes = (withTools || calls.length > 0) && details.some((detail) => detail.field === "reasoning_content");
+  const wroteIt = details.some((detail) => detail.field === "reasoning_content");
+  const isCallers = details.length === 0 && reasoning !== "";
+  const echoes =
+    calls.length > 0
+      ? (traits.reasoningContent ?? (wroteIt || isCallers))
+      : tools.length > 0 && wroteIt && traits.reasoningContent !== false;
   const toolCalls = calls.map(({ id, name, arguments: input, details: attached }) => ({
     id,
     type: "function",

@@ -9,7 +9,7 @@ import type { AssistantTurn, Piece, Turn } from "../request/turns.ts";
 import { withoutLastThoughts } from "../request/turns.ts";
 
 /** Other models have refused to be asked for encrypted reasoning. */
-const REASONING_MODEL = /(?:^|[./])(?:o\d|gpt-[5-9]|grok-[4-9])/;
+const REASONING_MODEL = /(?:^|[./])(?:o\d|gpt-(?![34o])|grok-(?![23]))/;
 
 export function responsesBody(input: BodyInput): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema, reasoning_effort: effort } = input;
@@ -20,7 +20,10 @@ export function responsesBody(input: BodyInput): JsonObject {
     input: input.turns.flatMap(items),
     // Weir sends the whole history each time, so the provider need keep nothing.
     store: false,
-    include: effort || REASONING_MODEL.test(input.model) ? ["reasoning.encrypted_content"] : undefined,
+    include:
+      effort || (input.traits.reasons ?? REASONING_MODEL.test(input.model))
+        ? ["reasoning.encrypted_content"]
+        : undefined,
     max_output_tokens: input.max_tokens,
     temperature: input.temperature,
     top_p: input.top_p,
@@ -30,7 +33,9 @@ export function responsesBody(input: BodyInput): JsonObject {
       tools: [...(input.web_search ? [{ type: "web_search" }] : []), ...tools.map(toolOf)],
       tool_choice: typeof choice === "object" ? { type: "function", name: choice.name } : choice,
     }),
-    text: schema && { format: { type: "json_schema", name: "response", schema, strict: isStrictSchema(schema) } },
+    text: schema && {
+      format: { type: "json_schema", name: "response", schema, strict: !input.looseSchema && isStrictSchema(schema) },
+    },
   };
 }
 
@@ -81,7 +86,9 @@ function assistantItems({ blocks }: AssistantTurn): JsonObject[] {
       const { id, name, arguments: input } = block.call;
       result.push({ type: "function_call", call_id: id, name, arguments: input });
     } else if (!("own" in block)) continue;
-    else if (!block.own.phase) result.push(isObject(block.own.item) ? block.own.item : block.own);
+    else if (isObject(block.own.item)) result.push(block.own.item);
+    else if (block.own.type === "reasoning") result.push(block.own);
+    else if (!block.own.phase) continue;
     else if (last?.role) last.phase = block.own.phase;
     else early = block.own.phase;
   }

@@ -14,6 +14,7 @@ export const openrouter: WireFormat = {
   historyOf: (model) =>
     model.startsWith("mistralai/") ? { ...mistral.history, media: MEDIA } : { bindsThinking: bindsThinking(model) },
   searches: () => true,
+  hasThinkingSwitch: () => true,
   // The other upstreams cache by themselves.
   cacheMarks: (model) => (model.includes("claude") ? "all" : "caller"),
   body(input) {

@@ -15,7 +15,7 @@ import { textOfPieces } from "./turns.ts";
 
 type AssistantInput = Extract<Message, { role: "assistant" }>;
 
-const NO_RESULT = "This tool call was cancelled before it returned a result.";
+const NO_RESULT = "No result: cancelled or interrupted. This tool call may or may not have run.";
 
 /** Turns a history's assistant messages into turns, each with the results of its calls right after it. */
 export class AssistantTurns {
@@ -74,13 +74,14 @@ export class AssistantTurns {
       return [];
 
     const blocks = blocksOf({ text, calls: placed, details, files: inTurn });
+    const isCallers = message.status === undefined && !message.reasoning_details?.length && calls.length > 0;
     const turn: AssistantTurn = {
       role: "assistant",
       blocks,
       text,
       details: blocks.flatMap((block) => ("own" in block ? [block.own] : [])),
       calls,
-      reasoning: ours.length > 0 ? (message.reasoning ?? "") : "",
+      reasoning: ours.length > 0 || isCallers ? (message.reasoning ?? "") : "",
       cache: partsOf(message.content).findLast((part) => part.cache_control)?.cache_control,
     };
     const beside: Piece[] = after.length > 0 ? [{ text: "What you made:" }, ...after] : [];

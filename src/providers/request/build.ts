@@ -3,16 +3,24 @@ import { partsOf } from "../../model/content.ts";
 import { asCount, asObject, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
 import { quote } from "../../model/helpers/text.ts";
 import { mediaOf } from "../../model/media.ts";
-import type { Prompt, Target } from "../../model/request.ts";
+import type { Prompt, ReasoningEffort, Target } from "../../model/request.ts";
+import type { WireFormat } from "../format.ts";
 import { formatOf } from "../formats.ts";
+import { traitsOf } from "../models/families.ts";
+import { fitPrompt } from "../models/fit.ts";
+import { refusedFields, withoutFields } from "../models/omit.ts";
+import type { Traits } from "../models/traits.ts";
+import { knownName } from "../models/traits.ts";
 import { placeCacheMarks } from "./cache-marks.ts";
 import { sortExtras } from "./extras.ts";
 import { repairHistory } from "./history.ts";
+import type { HistoryRules } from "./history-rules.ts";
 import { mediaRefusal } from "./media-parts.ts";
 
 export interface RequestOptions {
   /** See `BodyInput.tokenCap`. */
   tokenCap?: number;
+  traits?: Traits;
   /** Leaves out all reasoning details, for a provider that has refused them. */
   withoutDetails?: boolean;
   warn(warning: string): void;
@@ -23,8 +31,27 @@ export interface ProviderRequest {
   body: string;
 }
 
+export interface BuiltRequest extends ProviderRequest {
+  /** See `Fitted.toolNames`. */
+  toolNames: Map<string, string>;
+  /** The effort that was sent. */
+  effort: ReasoningEffort | undefined;
+}
+
+/** A request for one Target, in the format that is to serve it. */
+export interface Prepared {
+  provider: Provider;
+  request: BuiltRequest;
+}
+
 /** Why this provider cannot honour the prompt, if it cannot. */
-export function unsupportedReason(provider: Provider, model: string, prompt: Prompt): string | undefined {
+export function unsupportedReason(
+  provider: Provider,
+  target: Target,
+  prompt: Prompt,
+  traits: Traits,
+): string | undefined {
+  const model = knownName(provider, target);
   const format = formatOf(provider);
   const refusal = format.refuse?.(prompt, model);
   if (refusal) return refusal;
@@ -36,7 +63,7 @@ export function unsupportedReason(provider: Provider, model: string, prompt: Pro
     asked.at(-1)?.role === "tool"
       ? asked.slice(asked.findLastIndex(({ role }) => role !== "tool") + 1)
       : asked.slice(-1);
-  const { media } = { ...format.history, ...format.historyOf?.(model) };
+  const { media } = rulesFor(format, model, traits);
   return newest
     .flatMap((message) => partsOf(message.content))
     .map((part) => (part.type === "text" ? undefined : mediaRefusal(mediaOf(part), media)))
@@ -49,33 +76,56 @@ export function originOf(provider: Provider, model: string): string {
   return family ? `${provider.name}/${family}` : provider.name;
 }
 
-export function buildRequest(
-  provider: Provider,
-  target: Target,
-  prompt: Prompt,
-  options: RequestOptions,
-): ProviderRequest {
-  const format = formatOf(provider);
-  const { model } = target;
-  const { tokenCap, warn } = options;
-  const origin = options.withoutDetails ? undefined : originOf(provider, model);
+export function buildRequest(given: Provider, target: Target, asked: Prompt, options: RequestOptions): BuiltRequest {
+  const format = formatOf(given);
+  const model = knownName(given, target);
+  const name = `${given.name}/${target.model}`;
+  const { tokenCap, warn, traits = traitsOf(given, model, undefined) } = options;
+  const provider = { ...given, max_tokens_field: traits.tokenField ?? given.max_tokens_field };
+  const hasThinkingSwitch = format.hasThinkingSwitch?.(model) === true;
+  const { prompt, toolNames } = fitPrompt(asked, { traits, name, hasThinkingSwitch, warn });
+
   const { extras, system } = sortExtras(prompt, format, (field) =>
-    warn(`${quote(field)} was dropped for ${provider.name}/${model}: Weir does not send it there.`),
+    warn(`${quote(field)} was dropped for ${name}: Weir does not send it there.`),
   );
-  const history = repairHistory(
-    { ...prompt, system },
-    { rules: { ...format.history, ...format.historyOf?.(model) }, origin, warn },
-  );
-  const marks = format.cacheMarks?.(model);
+  const origin = options.withoutDetails ? undefined : originOf(provider, model);
+  const history = repairHistory({ ...prompt, system }, { rules: rulesFor(format, model, traits), origin, warn });
+  const marks = traits.omit?.includes("cache_control") ? undefined : format.cacheMarks?.(model);
   const auto = marks === "all" && prompt.cacheKey !== undefined;
   const tools = placeCacheMarks(history, prompt.tools, { takesMarks: marks !== undefined, auto, warn });
-  const built = format.body({ ...prompt, ...history, tools, model, provider, tokenCap, warn });
+
+  const built = format.body({ ...prompt, ...history, tools, model, traits, provider, tokenCap, warn });
+  if (built.model) built.model = target.model;
   let body = [extras, provider.options, target.options].reduce<JsonObject>(
     (base, more) => merged(base, more ?? {}),
     built,
   );
+  body = withoutFields(body, refusedFields(traits), (field) =>
+    warn(`${field} was dropped for ${name}: this model does not take it.`),
+  );
   if (tokenCap !== undefined) body = capped(body, format.tokenLimitPath(provider), tokenCap);
-  return { url: providerUrl(provider, format.path(model)), body: serialized({ ...body, ...format.pinned }) };
+  const caution = format.caution?.(body, provider);
+  if (caution) warn(caution);
+  const url = providerUrl(provider, format.path(target.model));
+  return { url, body: serialized({ ...body, ...format.pinned }), toolNames, effort: prompt.reasoning_effort };
+}
+
+function rulesFor(
+  format: WireFormat,
+  model: string,
+  { input, strictRoles, systemRole, prefill }: Traits,
+): HistoryRules {
+  const rules = { ...format.history, ...format.historyOf?.(model) };
+  const takes = ([kind]: [string, unknown]): boolean =>
+    !input || kind === "text" || input.includes(kind === "other" ? "pdf" : kind);
+  return {
+    ...rules,
+    media: Object.fromEntries(Object.entries(rules.media).filter(takes)),
+    ...(strictRoles && { systemAnywhere: false, startsWithUser: true, assistantAfterResults: true, joinsNeighbours: true }),
+    ...(prefill === false && { endsWithUser: true }),
+    ...(systemRole === false && { systemAnywhere: false, systemAsUser: true }),
+    prefill,
+  };
 }
 
 /** A cancel can fall between the halves of an emoji, and providers refuse JSON that has half of one. */

@@ -4,11 +4,15 @@ import type { Names } from "../../config/targets.ts";
 import { awsKeys, signedHeaders } from "../bedrock/sigv4.ts";
 import { formatOf } from "../formats.ts";
 import { accessToken, forgetToken } from "../google/service-account.ts";
+import { aiBinding } from "../workers-ai/format.ts";
 import type { ProviderRequest } from "./build.ts";
 
 /** What the operator has to do before this provider can be called, if anything. */
 export function missingCredentials(provider: Provider, env: WeirEnv): string | undefined {
   const name = provider.api_key_env;
+  if (provider.format === "workers-ai" && aiBinding(env)) return undefined;
+  if (provider.base_url.includes("{account}") && !secretOf(env, "CLOUDFLARE_ACCOUNT_ID"))
+    return `Add an AI binding to wrangler.toml, or set the secrets CLOUDFLARE_ACCOUNT_ID and ${name}.`;
   if (!name) return undefined;
   const key = secretOf(env, name);
   if (key) {

@@ -17,6 +17,12 @@ export interface HistoryRules {
   startsWithUser?: boolean;
   /** A last assistant turn is refused as prefill. */
   endsWithUser?: boolean;
+  /** The model takes the caller's own last assistant message as the start of its answer, after all. */
+  prefill?: boolean;
+  /** Neighbours of one role are made one message, since a server's template may refuse them. */
+  joinsNeighbours?: boolean;
+  /** The system prompt opens the first user message. */
+  systemAsUser?: boolean;
   /** A user message may not follow a tool result directly. */
   assistantAfterResults?: boolean;
   /** Signed thinking is only valid after the very prefix that it was written after. */

@@ -31,8 +31,53 @@ export function repairHistory(prompt: Prompt, context: RepairContext): History {
       turns.push({ role: "user", parts: [{ text }, ...pieces.filter((piece) => "media" in piece)] });
     }
   }
+  if (rules.systemAsUser) turns.unshift(...systemParts.splice(0).map((part) => userTurn(part.text)));
   const system = systemParts.map((part) => part.text).join("\n\n") || undefined;
-  return { system, systemParts, turns: bridged(turns, rules, prompt.paused === true) };
+  const ordered = bridged([...turns, ...ending(turns, prompt, context)], rules);
+  return { system, systemParts, turns: rules.joinsNeighbours ? joined(ordered) : ordered };
+}
+
+/** What must follow a history that ends with the assistant. */
+function ending(turns: Turn[], prompt: Prompt, { rules, warn }: RepairContext): Turn[] {
+  const last = turns.findLast((turn) => turn.role !== "system");
+  if (!rules.endsWithUser || prompt.paused || last?.role !== "assistant") return [];
+  const message = prompt.messages.at(-1);
+  const isCallers = message?.role === "assistant" && message.status === undefined;
+  const thinks = (prompt.reasoning_effort ?? "none") !== "none";
+  const [block, ...others] = last.blocks;
+  if (
+    rules.prefill &&
+    isCallers &&
+    !thinks &&
+    !prompt.response_schema &&
+    block &&
+    "text" in block &&
+    others.length === 0
+  ) {
+    // Claude refuses a prefill that ends in white space.
+    last.text = block.text = block.text.trimEnd();
+    return [];
+  }
+  if (isCallers)
+    warn(`This model does not write on from a last assistant message, so the user turn "${GO_ON}" was added.`);
+  return [userTurn(GO_ON)];
+}
+
+function joined(turns: Turn[]): Turn[] {
+  const result: Turn[] = [];
+  for (const turn of turns) {
+    const last = result.at(-1);
+    if (last?.role === "user" && turn.role === "user") {
+      const [end, start] = [last.parts.at(-1), turn.parts[0]];
+      const meets = end && start && "text" in end && "text" in start && !end.cache;
+      if (meets) last.parts[last.parts.length - 1] = { ...start, text: `${end.text}\n\n${start.text}` };
+      for (const part of turn.parts.slice(meets ? 1 : 0)) last.parts.push(part);
+    } else if (last?.role === "assistant" && turn.role === "assistant") {
+      const text = [last.text, turn.text].filter(Boolean).join("\n\n");
+      result[result.length - 1] = { ...turn, text, blocks: [...last.blocks, ...turn.blocks], details: [...last.details, ...turn.details] };
+    } else result.push(turn);
+  }
+  return result;
 }
 
 /** One turn, or one up to each cache mark. */
@@ -48,10 +93,9 @@ function systemTurns(content: Message["content"]): SystemTurn[] {
 }
 
 /** Adds the short turns without which the format would refuse the order of roles. */
-function bridged(turns: Turn[], rules: HistoryRules, paused: boolean): Turn[] {
+function bridged(turns: Turn[], rules: HistoryRules): Turn[] {
   const result = turns.flatMap((turn, index) => [...bridge(turns[index - 1], turn, rules), turn]);
   const spoken = result.filter((turn) => turn.role !== "system");
-  if (rules.endsWithUser && !paused && spoken.at(-1)?.role === "assistant") result.push(userTurn(GO_ON));
   if (rules.startsWithUser && spoken[0]?.role !== "user") result.unshift(userTurn("Begin."));
   return result;
 }

@@ -1,4 +1,4 @@
-import { asArray, asObject, isObject, type JsonObject } from "../../model/helpers/json.ts";
+import { asArray, asObject, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
 import type { Tool } from "../../model/request.ts";
 
 /** Keywords that OpenAI's strict mode refuses. */
@@ -18,9 +18,11 @@ const NOT_STRICT = [
   "maxProperties",
 ];
 
+const STRICT_FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"];
+
 /** Every provider wants an object schema, even for a tool that takes nothing. */
 export function parametersOf({ parameters }: Tool): JsonObject {
-  return parameters?.type ? parameters : { type: "object", properties: {}, ...parameters };
+  return parameters?.type && parameters.properties ? parameters : { type: "object", properties: {}, ...parameters };
 }
 
 /** Whether OpenAI's strict mode takes this schema: an object whose objects all require every property and allow no more. */
@@ -31,10 +33,50 @@ export function isStrictSchema(schema: JsonObject): boolean {
 function isClosed(schema: unknown): boolean {
   if (!isObject(schema) || NOT_STRICT.some((keyword) => keyword in schema)) return false;
   if (!schema.type && !schema.$ref && !schema.anyOf) return false;
+  if (schema.$ref && Object.keys(schema).length > 1) return false;
+  if (schema.format !== undefined && !STRICT_FORMATS.includes(asString(schema.format))) return false;
   const types = [schema.type].flat();
   const required = new Set(asArray(schema.required));
   const allRequired = Object.keys(asObject(schema.properties)).every((name) => required.has(name));
   if (types.includes("object") && (schema.additionalProperties !== false || !allRequired)) return false;
   const nested = [schema.properties, schema.$defs, schema.definitions].flatMap((map) => Object.values(asObject(map)));
   return [...nested, ...asArray(schema.anyOf), ...(types.includes("array") ? [schema.items] : [])].every(isClosed);
+}
+
+/** What a `$ref` within the schema leads to; any other schema as it is. */
+export function resolved(schema: JsonObject, root: JsonObject): JsonObject {
+  const reference = asString(schema.$ref);
+  if (!reference.startsWith("#")) return schema;
+  const steps = reference.split("/").slice(1);
+  return steps.reduce((inner, step) => asObject(own(inner, step.replaceAll("~1", "/").replaceAll("~0", "~"))), root);
+}
+
+/** Whether a grammar can be made of the schema: it never refers to itself, and every object names its keys. */
+export function isClosedSchema(root: JsonObject): boolean {
+  const known = new Map<JsonObject, boolean>();
+  const check = (schema: JsonObject): boolean => {
+    const found = known.get(schema);
+    if (found !== undefined) return found;
+    // Meeting it again while it is being checked is a cycle.
+    known.set(schema, false);
+    const {
+      properties,
+      additionalProperties: more,
+      patternProperties,
+      items,
+      prefixItems,
+      anyOf,
+      oneOf,
+      allOf,
+    } = schema;
+    const isOpen = [schema.type].flat().includes("object") && !properties && more !== false;
+    const hasFreeKeys = isOpen || patternProperties || Object.keys(asObject(more)).length > 0;
+    const inner = [Object.values(asObject(properties)), items, prefixItems, anyOf, oneOf, allOf]
+      .flat()
+      .filter(isObject);
+    const closed = !hasFreeKeys && [...inner, ...(schema.$ref ? [resolved(schema, root)] : [])].every(check);
+    known.set(schema, closed);
+    return closed;
+  };
+  return check(root);
 }

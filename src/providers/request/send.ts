@@ -1,5 +1,6 @@
 import type { Provider } from "../../config/built-in.ts";
 import type { WeirEnv } from "../../config/env.ts";
+import { secretOf } from "../../config/env.ts";
 import { KIB } from "../../model/limits.ts";
 import { Timer } from "../../platform/time.ts";
 import { formatOf } from "../formats.ts";
@@ -24,9 +25,10 @@ export async function send(provider: Provider, request: ProviderRequest, options
   const { env, signal } = options;
   const { body } = request;
   const format = formatOf(provider);
-  if (format.respond) return format.respond(body, signal);
+  const direct = format.respond?.(body, signal, env);
+  if (direct) return direct;
 
-  let { url } = request;
+  let url = request.url.replace("{account}", () => encodeURIComponent(secretOf(env, "CLOUDFLARE_ACCOUNT_ID") ?? ""));
   for (let redirects = 0; ; redirects++) {
     const secret = await credentials(provider, env, { url, body }, signal);
     options.onHeaders?.(secret);

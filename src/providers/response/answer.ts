@@ -17,6 +17,8 @@ export interface AnswerOptions {
   /** Marks reasoning details, so that they only ever go back to where they came from. */
   origin: string;
   newCallId(): string;
+  /** The caller's name for a tool that the model knows by another. */
+  toolName?(sent: string): string | undefined;
 }
 
 const BLANK_LINE = "\n\n";
@@ -147,7 +149,10 @@ export class Answer {
   /** Returns the id of the fragment's call. */
   toolCall(fragment: CallFragment): string | undefined {
     if (fragment.arguments) this.#reportIsCurrent = false;
-    return this.#calls.add(fragment);
+    return this.#calls.add({
+      ...fragment,
+      name: (fragment.name && this.#options.toolName?.(fragment.name)) || fragment.name,
+    });
   }
 
   closeToolCall(slot: CallFragment["slot"]): void {

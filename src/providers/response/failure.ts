@@ -54,9 +54,9 @@ const STATUS_BY_NAME: Record<string, number> = {
 const SPENT_QUOTA = /insufficient_quota|credit_balance_exhausted|spend_limit|usage_limit_exceeded|billing_hard_limit/;
 const BAD_KEY = /api_key_invalid|invalid_api_key|api key not valid|incorrect api key|api key expired/;
 const CONTENT_POLICY =
-  /content[_ ]?(?:filter|policy|management policy)|responsibleaipolicy|moderation|data_inspection_failed|safety system|violating our usage polic|content exists risk/;
+  /content[_ ]?(?:filter|policy|management policy)|responsibleaipolicy|moderation_blocked|requires moderation|(?:flagged|blocked|rejected)\b.{0,40}\bmoderation\b|data_inspection_failed|safety system|violating our usage polic|content exists risk/;
 const CONTEXT_LENGTH =
-  /context[_ ](?:length|window|size|limit)|(?:prompt|input) (?:is )?too long|input tokens exceeded|too many (?:input )?tokens|input token count|maximum prompt length|reduce the length of the messages/;
+  /context[_ ](?:length|window|size|limit)|too_many_prompt_tokens|(?:prompt|input) (?:is )?too long|input tokens exceeded|too many (?:input )?tokens|input token count|maximum prompt length|reduce the length of the messages/;
 
 /** llama.cpp says this with a 500. */
 const CONTEXT_IS_FULL = /context size has been exceeded|exceeds the available context size|exceed_context_size/;
@@ -107,13 +107,21 @@ export function plainText(body: string): string {
 
 function errorIn(value: unknown): JsonObject {
   const outer = asObject(value);
-  return isObject(outer.error) ? outer.error : outer;
+  return isObject(outer.error) ? outer.error : (asObjects(outer.errors)[0] ?? outer);
 }
 
 function messageIn(value: unknown): string {
   const outer = asObject(value);
   const error = errorIn(value);
-  const words = [error.message, error.Message, outer.message, outer.error, error.detail, outer.detail].find(Boolean);
+  const words = [
+    error.message,
+    error.Message,
+    outer.message,
+    outer.error,
+    error.detail,
+    outer.detail,
+    outer.description,
+  ].find(Boolean);
   const message = typeof words === "string" ? words : words ? JSON.stringify(words) : "";
   // OpenRouter's own message can be as bare as "Provider returned error".
   const upstream = asString(asObject(error.metadata).raw);
@@ -127,14 +135,18 @@ function classify(status: number | undefined, message: string, error: JsonObject
     .map(asString)
     .join(" ")
     .toLowerCase();
-  const evidence = `${labels} ${message.slice(0, 4096).toLowerCase()}`;
+  // What an error quotes, such as a tool's name, is the caller's words and not the provider's.
+  const evidence = `${labels} ${message
+    .slice(0, 4096)
+    .toLowerCase()
+    .replace(/(?<!\w)(['`])[\w.:-]+\1|(?<=function |tool )"?\w+_\w+/g, "")}`;
   const as = (code: RunError["code"], retryable: boolean): Failure => ({
     ...failure(code, message, retryable),
     ...(status !== undefined && { provider_status: status }),
     retryAfterMs: waitInDetails(details),
   });
 
-  if (status === 429) return as("provider_rate_limited", !SPENT_QUOTA.test(labels));
+  if (status === 429) return as("provider_rate_limited", !SPENT_QUOTA.test(labels) && !isDailyQuota(details, message));
   // A 5xx is the server's own trouble, whatever its words mention; only an exact label says otherwise.
   const said = status !== undefined && status >= 500 ? labels : evidence;
   if (status === 401 || BAD_KEY.test(said)) return as("provider_auth", false);
@@ -143,6 +155,12 @@ function classify(status: number | undefined, message: string, error: JsonObject
   if (CONTEXT_LENGTH.test(said) || CONTEXT_IS_FULL.test(evidence)) return as("context_length", false);
   const passing = status === undefined || status === 408 || status === 409 || status >= 499;
   return as("provider_error", passing && !SPENT_QUOTA.test(labels));
+}
+
+/** Gemini names the quota that is used up, and Workers AI has the code 3036. Neither passes by waiting. */
+function isDailyQuota(details: JsonObject[], message: string): boolean {
+  const quotas = details.flatMap((detail) => asObjects(detail.violations)).map((each) => asString(each.quotaId));
+  return /per_?day|daily free allocation|^3036\b/i.test([message, ...quotas].join(" "));
 }
 
 function waitInHeaders(headers: Headers): number | undefined {

@@ -39,6 +39,10 @@ async function withHistory(meta: RunMeta, prompt: Prompt, services: Services): P
     ...(loaded.overLimit
       ? ["The oldest turns were left out: the history is over the limit of 10,000 messages or 16 MiB."]
       : []),
+    ...(loaded.skipsRefused ? ["An earlier turn that a provider refused is stored, but was not sent again."] : []),
+    ...(loaded.shortened
+      ? ["The oldest turns were left out, since a model has found this conversation too long."]
+      : []),
     ...(loaded.unsummarized?.all === false
       ? ["The summary is behind the window, and catches up over the next turns."]
       : []),

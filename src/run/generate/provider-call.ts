@@ -12,7 +12,9 @@ import { isContent } from "../../model/transcript.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { Timer } from "../../platform/time.ts";
 import { formatOf } from "../../providers/formats.ts";
-import { buildRequest, originOf, type RequestOptions } from "../../providers/request/build.ts";
+import { knownName } from "../../providers/models/traits.ts";
+import type { Prepared, ProviderRequest } from "../../providers/request/build.ts";
+import { originOf } from "../../providers/request/build.ts";
 import { readErrorBody, send } from "../../providers/request/send.ts";
 import { CallNotSent, type Failure, failure, httpFailure } from "../../providers/response/failure.ts";
 import { type Outcome, ResponseReader } from "../../providers/response/reader.ts";
@@ -33,13 +35,13 @@ const STEADY_MS = 5000;
 const MAX_MESSAGE_LENGTH = 2000;
 const MAX_PAGE_EXCERPT_LENGTH = 350;
 
-export interface CallOptions extends RequestOptions {
-  provider: Provider;
+export interface CallOptions {
   target: Target;
   prompt: Prompt;
   purpose?: CallRecord["purpose"];
   settings: Pick<RunSettings, "timeouts" | "include_raw">;
   emit(chunk: ChunkBody): void;
+  warn(warning: string): void;
   /** Sends on the chunks that have been emitted. */
   flush(): void;
   /** Called once, when content has been coming for some seconds. */
@@ -73,8 +75,9 @@ export class ProviderCall {
   #detached = false;
   #keepDraining: ((upstream: string | undefined) => boolean) | undefined;
 
-  constructor(services: Services, options: CallOptions) {
-    const { provider, target, settings } = options;
+  constructor(services: Services, { provider, request }: Prepared, options: CallOptions) {
+    const { target, settings } = options;
+    const { toolNames } = request;
     this.provider = provider;
     this.target = target;
     this.#options = options;
@@ -82,7 +85,8 @@ export class ProviderCall {
     this.#pacer = new Pacer(options.flush);
     this.#mask = secretMask(services.env, services.config);
     this.#reader = new ResponseReader(formatOf(provider), {
-      origin: originOf(provider, target.model),
+      origin: originOf(provider, knownName(provider, target)),
+      toolName: (sent) => toolNames.get(sent),
       newCallId: () => `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`,
       emit: (chunk) => this.#emit(chunk),
       warn: options.warn,
@@ -92,7 +96,7 @@ export class ProviderCall {
     this.#timeout.start(limit, () =>
       this.#timeOut(`The provider sent no content within ${limit} ms (first_chunk_ms).`),
     );
-    this.outcome = this.#run(services);
+    this.outcome = this.#run(this.#send(services, request));
   }
 
   /** Characters of output so far. */
@@ -117,7 +121,7 @@ export class ProviderCall {
   /** The call as it stands. */
   record(): CallRecord {
     const { answer } = this.#reader;
-    const { provider, model, prices } = this.target;
+    const { provider, model, prices, as } = this.target;
     const failed = this.#result && "failure" in this.#result ? this.#result.failure : undefined;
     // A provider that was still at work when Weir gave up has not refused, and bills the input.
     const refused = failed && failed.code !== "timeout" && this.#firstChunkMs === null && !answer.report;
@@ -125,6 +129,7 @@ export class ProviderCall {
       provider,
       model,
       prices,
+      as,
       purpose: this.#options.purpose,
       responseModel: answer.model && excerpt(answer.model, 256),
       upstream: answer.upstream ? excerpt(answer.upstream, 256) : undefined,
@@ -147,10 +152,10 @@ export class ProviderCall {
     else this.#abort.abort();
   }
 
-  async #run(services: Services): Promise<Outcome> {
+  async #run(sending: Promise<Response>): Promise<Outcome> {
     let outcome: Outcome;
     try {
-      const response = await this.#send(services);
+      const response = await sending;
       this.#reader.answer.generationId = response.headers.get("x-generation-id") ?? undefined;
       if (response.ok) outcome = await this.#read(response.body);
       else outcome = { failure: httpFailure(response.status, response.headers, await readErrorBody(response)) };
@@ -172,12 +177,11 @@ export class ProviderCall {
   }
 
   /** Apart from `#run`, so that the request's body can be freed while the answer streams. */
-  #send({ env, config }: Services): Promise<Response> {
-    const { provider, target, prompt } = this.#options;
+  #send({ env, config }: Services, request: ProviderRequest): Promise<Response> {
     const onHeaders = (headers: Record<string, string>): void => {
       this.#mask = secretMask(env, config, secretsInHeaders(headers));
     };
-    return send(provider, buildRequest(provider, target, prompt, this.#options), {
+    return send(this.provider, request, {
       env,
       signal: this.#abort.signal,
       onHeaders,

@@ -5,10 +5,12 @@ import type { AssistantMessage, Message } from "../../model/message.ts";
 import type { Prompt } from "../../model/request.ts";
 import { emptyMessage } from "../../model/transcript.ts";
 import { pause } from "../../platform/time.ts";
+import { knownName } from "../../providers/models/traits.ts";
 import { originOf } from "../../providers/request/build.ts";
-import { type Failure, failure, refusedPart } from "../../providers/response/failure.ts";
+import { type Failure, failure } from "../../providers/response/failure.ts";
 import type { Completion, Outcome } from "../../providers/response/reader.ts";
 import type { LiveRun } from "../live-run.ts";
+import { Adapter } from "./adapter.ts";
 import { callBudgetFor } from "./call-budget.ts";
 import { Joiner } from "./joiner.ts";
 import { ProviderCall, toRunError } from "./provider-call.ts";
@@ -27,11 +29,9 @@ const GO_ON: Message = {
 export class Step {
   readonly #live: LiveRun;
   readonly #prompt: Prompt;
-  /** What Weir added to the request by itself, and this Target has refused. */
-  readonly #refused = new Set<ReturnType<typeof refusedPart>>();
   readonly #callersTools: ReadonlySet<string> | undefined;
   #sorter: ToolCallSorter | undefined;
-  #sentCap = false;
+  #adapter: Adapter | undefined;
   /** The message that the last attempt went on from. */
   #begunWith: AssistantMessage | undefined;
   /** The message as it stood when its provider last paused it. */
@@ -74,11 +74,12 @@ export class Step {
     const prompt = this.#goingOnFrom(partial);
     const budget = callBudgetFor(live, target, prompt);
     if (budget?.isSpent) return void live.end({ status: "cancelled", reason: "max_cost" });
-    const tokenCap = this.#refused.has("token limit") ? undefined : budget?.tokenCap;
-    this.#sentCap = tokenCap !== undefined;
+    this.#adapter ??= new Adapter(live, provider, target);
 
     const paused = this.#isPaused(partial);
-    const joiner = hasContent(partial) ? new Joiner(partial, paused, originOf(provider, target.model)) : undefined;
+    const joiner = hasContent(partial)
+      ? new Joiner(partial, paused, originOf(provider, knownName(provider, target)))
+      : undefined;
     if (!paused && !isBlank(partial.content))
       live.warn(
         `The answer was cut after ${partial.content.length} characters, and another call's text was joined to it there.`,
@@ -94,13 +95,10 @@ export class Step {
       else pass(chunk);
       if (budget?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
     };
-    const call = new ProviderCall(services, {
-      provider,
+    const call = new ProviderCall(services, this.#adapter.prepare(prompt, budget?.tokenCap), {
       target,
       prompt,
       settings: meta.settings,
-      tokenCap,
-      withoutDetails: this.#refused.has("reasoning details"),
       emit,
       flush: () => live.flush(),
       onSteady: () => health.note(target, meta, undefined, Date.now()),
@@ -110,6 +108,7 @@ export class Step {
     if (!outcome) return undefined;
     const failed = "failure" in outcome ? outcome.failure : undefined;
     if (joiner && !failed) for (const chunk of joiner.finish()) pass(chunk);
+    if (!failed) this.#adapter.confirm();
     health.note(target, meta, failed, Date.now());
     return outcome;
   }
@@ -154,7 +153,7 @@ export class Step {
       hasNext: progress.queue.length > 1,
       afterContent,
     };
-    const adapted = (!afterContent || settings.recovery !== "fail") && this.#adapt(failed);
+    const adapted = (!afterContent || settings.recovery !== "fail") && this.#adapter?.adapt(failed) === true;
     const move = adapted ? { to: "same" as const, delayMs: 0 } : decideRetry({ ...situation, random: Math.random() });
     if (move.to === "fail") return live.fail(error);
     if (move.to === "exhausted")
@@ -169,7 +168,7 @@ export class Step {
     if (move.to === "next") {
       progress.queue.shift();
       progress.tries = 0;
-      this.#refused.clear();
+      this.#adapter = undefined;
       // Only the provider that paused a turn takes it up.
       this.#pausedAt = undefined;
     } else if (!adapted) progress.tries++;
@@ -179,21 +178,6 @@ export class Step {
     live.save(error.code === "interrupted");
     live.flush();
     await pause(delay_ms, live.signal);
-  }
-
-  /** Whether the Target refused something that the request can do without, and has not been tried without it. */
-  #adapt(failed: Failure): boolean {
-    const part = refusedPart(failed);
-    const hasDetails = (): boolean =>
-      this.#prompt.messages.some((message) => message.role === "assistant" && message.reasoning_details?.length);
-    // A cap that is refused as too high is above the model's own limit, which then holds the ceiling.
-    const wasSent = part === "token limit" ? this.#sentCap : part !== undefined && hasDetails();
-    if (!wasSent || this.#refused.has(part)) return false;
-    this.#refused.add(part);
-    this.#live.warn(
-      `${this.#live.target.provider} refused the ${part} that Weir sent, so the request was sent again without.`,
-    );
-    return true;
   }
 }
 

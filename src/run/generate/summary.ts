@@ -7,6 +7,7 @@ import type { Message } from "../../model/message.ts";
 import type { Prompt, Target } from "../../model/request.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { SummaryRequest } from "../records.ts";
+import { Adapter } from "./adapter.ts";
 import { callBudgetFor } from "./call-budget.ts";
 import { ProviderCall } from "./provider-call.ts";
 
@@ -55,12 +56,10 @@ export async function summarize(live: LiveRun, { target, prompt, through }: Summ
     first_chunk_ms: Math.min(timeouts.first_chunk_ms, MAX_SILENCE_MS),
     idle_ms: Math.min(timeouts.idle_ms, MAX_SILENCE_MS),
   };
-  const call = new ProviderCall(services, {
-    provider,
+  const call = new ProviderCall(services, new Adapter(live, provider, target).prepare(prompt, budget?.tokenCap), {
     target,
     prompt,
     purpose: "summary",
-    tokenCap: budget?.tokenCap,
     settings: { timeouts: { ...timeouts, ...timeout }, include_raw: false },
     emit(chunk: ChunkBody): void {
       if (chunk.type === "text_delta") text += chunk.text;

@@ -47,6 +47,7 @@ export function endMessages(
       messages: answer,
       cost: run.cost_info?.total_cost ?? null,
       summary,
+      refused: refusalOf(run),
       runExpiresAt: expiresAt,
       keepSeconds,
     };
@@ -82,6 +83,18 @@ export async function sendMessage(message: OutboxMessage, { env, onRunEnd }: Ser
       return message.kind === "withdraw" ? conversation.withdraw(key) : conversation.correctCost(key, message.cost);
     });
   }
+}
+
+/** Whether it was what the turn said that its provider refused, so that sending it again would fail every later turn. */
+function refusalOf({ error, finish_reason, message }: Run): TurnEnd["refused"] {
+  if (error?.code === "context_length" || error?.provider_status === 413) return "length";
+  if (error?.code === "content_filter" || (finish_reason === "content_filter" && (message.refused || !message.content)))
+    return "content";
+  const isAboutContent =
+    /image|file|document|pdf|audio|video|media|base64|url|content|messages?[.[]|too (?:long|large)/i;
+  return [400, 415, 422].includes(error?.provider_status ?? 0) && isAboutContent.test(error?.message ?? "")
+    ? "content"
+    : undefined;
 }
 
 function figures({ user, key, limits }: RunMeta, run: Run, report: Report, { onRunEnd }: Services): OutboxMessage[] {

@@ -1,0 +1,36 @@
+import { textOf } from "../model/content.ts";
+import type { MessageLog } from "./message-log.ts";
+
+/** Every current model has room for this much, so a shorter history is not what was too long. */
+const MIN_HISTORY_TOKENS = 2000;
+
+/**
+ * Where what a provider has refused begins: after the last thing that a model wrote. Turns that got no answer go with
+ * it, since one of them may be the cause. `answerAt` is the place of the refused run's own last message.
+ */
+export function refusedFrom(log: MessageLog, answerAt: number): number {
+  let from = answerAt;
+  for (const { place, role, refused } of [...take(log.entriesBefore(answerAt), 1000)]) {
+    if (refused || role === "system") break;
+    const [message] = role === "assistant" ? log.read(place, place + 1) : [];
+    if (message?.role === "assistant" && (textOf(message.content) || message.tool_calls?.length)) break;
+    from = place;
+  }
+  return from;
+}
+
+/** The most history to send from now on, if it was the history rather than the new turn that filled the context. */
+export function shorterHistory(log: MessageLog, windowStart: number, turnStart: number): number | undefined {
+  const tokensOf = (start: number, end: number): number =>
+    [...log.entriesBetween(start, end)].reduce((sum, entry) => sum + entry.tokens, 0);
+  const history = tokensOf(windowStart, turnStart);
+  return history > Math.max(MIN_HISTORY_TOKENS, tokensOf(turnStart, log.end)) ? Math.floor(history * 0.7) : undefined;
+}
+
+function* take<Item>(items: Iterable<Item>, limit: number): Generator<Item> {
+  let left = limit;
+  for (const item of items) {
+    if (left-- === 0) return;
+    yield item;
+  }
+}

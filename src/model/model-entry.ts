@@ -1,0 +1,28 @@
+import * as z from "zod/mini";
+import { described } from "./helpers/fields.ts";
+import { costInfo } from "./run.ts";
+
+/** One entry of `GET /v1/models`: OpenAI's fields, and what is known beside them. */
+export const modelEntry = z.object({
+  id: z.string(),
+  object: z.literal("model"),
+  created: z.int(),
+  owned_by: z.string(),
+  name: z.optional(z.string()),
+  display_name: z.optional(described("The name again, where Anthropic's clients look for it.", z.string())),
+  kind: z.optional(z.enum(["chat", "embedding"])),
+  context_window: z.optional(z.int()),
+  input: z.optional(z.array(z.string())),
+  reasoning: z.optional(z.boolean()),
+  prices: z.optional(
+    z.pick(costInfo, {
+      input_price_per_million: true,
+      output_price_per_million: true,
+      cache_read_price_per_million: true,
+      cache_write_price_per_million: true,
+    }),
+  ),
+  deprecated: z.optional(z.boolean()),
+});
+
+export type ModelEntry = z.output<typeof modelEntry>;

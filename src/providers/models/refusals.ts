@@ -1,0 +1,168 @@
+import type { Prompt, ReasoningEffort } from "../../model/request.ts";
+import { EFFORTS } from "../../model/request.ts";
+import type { Failure } from "../response/failure.ts";
+import type { Traits } from "./traits.ts";
+
+/** One way to read a provider's refusal: the traits that would explain it. */
+export interface Reading {
+  traits: Traits;
+  /** The words are about the model, not about this request's values, so they hold for everyone. */
+  isGeneral: boolean;
+}
+
+/** What was sent, as far as a refusal can be about it. */
+export interface Refused {
+  /** As the caller gave it. */
+  prompt: Prompt;
+  traits: Traits;
+  effort: ReasoningEffort | undefined;
+}
+
+/** Fields that only tune an answer, or that Weir adds by itself, with the words by which providers name them. */
+const TUNING: Record<string, RegExp> = {
+  top_p: /top.?p\b/,
+  temperature: /temperature/,
+  top_k: /top.?k\b/,
+  stop: /\bstop(?:.?sequences?)?\b/,
+  seed: /\bseed\b/,
+  frequency_penalty: /frequency.?penalty|penalty is not/,
+  presence_penalty: /presence.?penalty|penalty is not/,
+  logit_bias: /logit.?bias/,
+  parallel_tool_calls: /parallel.?tool/,
+  verbosity: /verbosity/,
+  user: /(?:argument|parameter|property|field)\W+(?:supplied\W+)?user\b|"body","user"/,
+  prompt_cache_key: /prompt.?cache.?key/,
+  stream_options: /stream.?options|include.?usage/,
+  summary: /reasoning.summar/,
+  include: /encrypted.content.{0,40}not supported|\binclude\b.{0,3}(?:is|parameter)|parameter\W+include\b/,
+};
+
+const LACKS =
+  /not support|n't support|unsupported|deprecated|unrecognized|unknown (?:name|field|parameter|argument)|not permitted|not enabled|unavailable|must be verified|only supported in|must be one of|mandatory|extra_forbidden/;
+const DEPENDS =
+  /\b(?:when|while|both|together|combined|unless|if)\b|thinking mode|with (?:tool|function|thinking|reasoning|a response)|invalid schema|keyword|too (?:large|many|complex)/;
+const EFFORT =
+  /effort|thinking.?(?:level|budget|config|type)|budget \d|(?:reasoning|thinking) is (?:mandatory|not)|support (?:adaptive )?thinking|think value|(?:parameter|argument|property|field)\W+(?:supplied\W+)?(?:reasoning|thinking)\b/;
+
+export function mayBeMended({ provider_status: status = 0, code }: Failure): boolean {
+  return code === "provider_error" && [400, 404, 422, 500].includes(status);
+}
+
+/** What a 400 may mean, the likeliest first. The caller keeps the first that changes its request. */
+export function readRefusal({ provider_status: status, message }: Failure, sent: Refused): Reading[] {
+  // An error can quote a tool's name, which says nothing about the model.
+  const names = sent.prompt.tools.map((tool) => tool.name.toLowerCase());
+  const words = message
+    .toLowerCase()
+    .replace(/['"`]([\w.:-]+)['"`]/g, (all, name) =>
+      names.includes(name) && /function|tool/i.test(message) ? "" : all,
+    );
+  // A template's complaint comes as a 500 from llama.cpp, and OpenAI sends a model's wrong API as a 404.
+  const found =
+    status === 400 || status === 422
+      ? [
+          ...aboutApi(words),
+          ...aboutShape(words, sent),
+          ...aboutRoles(words),
+          ...aboutTuning(words, sent),
+          ...aboutMedia(words, sent),
+        ]
+      : [
+          ...aboutApi(words),
+          ...aboutRoles(words),
+          ...(LACKS.test(words) || /no endpoints/.test(words) ? aboutMedia(words, sent) : []),
+        ];
+  const isGeneral = LACKS.test(words) && !DEPENDS.test(words);
+  // Whether an image was refused for its kind or for its bytes cannot be told.
+  return found.map((traits) => ({
+    traits,
+    isGeneral: traits.strictRoles === true || (isGeneral && !traits.input && !traits.plainTools),
+  }));
+}
+
+function aboutApi(words: string): Traits[] {
+  if (!/v1\/responses|responses api/.test(words)) return [];
+  return [/tool/.test(words) ? { toolsNeedResponses: "always" } : { responsesOnly: true }];
+}
+
+function aboutShape(words: string, { prompt }: Refused): Traits[] {
+  const aboutAnswer =
+    /response.?(?:format|mime|(?:json.?)?schema)|json.?(?:schema|mode)|output.?(?:config\.)?format|text.?format|structured output|outputconfig|grammar|compil/;
+  const aboutTools =
+    /schema for function|tools?[.[]\d|input.?schema|function.?declarations|tool.?(?:schema|spec)|\bparameters\b/;
+  const withTools = /tool|function/.test(words) && prompt.tools.length > 0;
+  return [
+    /tool.?choice|forces? tool/.test(words) &&
+      /thinking|reason/.test(words) && { forcedTool: "without thinking" as const, thinksUnasked: true },
+    /tool.?choice|forces? tool/.test(words) && !/did not call/.test(words) && { forcedTool: "never" as const },
+    /\bstrict\b|invalid schema/.test(words) && { strict: false },
+    aboutAnswer.test(words) && (withTools ? { schemaWithTools: false } : { schema: false }),
+    aboutTools.test(words) && { plainTools: true },
+    /reasoning_content/.test(words) && { reasoningContent: /missing|passed back|required/.test(words) },
+  ].filter((traits) => traits !== false);
+}
+
+function aboutRoles(words: string): Traits[] {
+  return [
+    /must alternate|alternate between|expected last role|unexpected role|system message must be|successive user|must start with a user/.test(
+      words,
+    ) && { strictRoles: true, prefill: false },
+    /prefill|must end with a user|ending with a model turn|last message must/.test(words) && { prefill: false },
+    /system (?:role|messages?|instruction).{0,20}not (?:supported|enabled)|support (?:'system'|system message)|developer instruction/.test(
+      words,
+    ) && { systemRole: false },
+  ].filter((traits) => traits !== false);
+}
+
+function aboutTuning(words: string, { traits, effort, prompt }: Refused): Traits[] {
+  const found: Traits[] = [];
+  if (/max_completion_tokens/.test(words) && LACKS.test(words))
+    found.push({ tokenField: /\bmax_tokens/.test(words) ? "max_completion_tokens" : "max_tokens" });
+  if (
+    prompt.max_tokens &&
+    /max(?:imum)?.?(?:completion|output)?.?tokens/.test(words) &&
+    !/budget_tokens|minimum/.test(words)
+  ) {
+    const limits = (words.match(/(?<![\w.-])\d{4,7}(?![\w-])/g) ?? [])
+      .map(Number)
+      .filter((limit) => limit < (prompt.max_tokens ?? 0));
+    if (limits.length > 0) found.push({ maxOutput: Math.max(...limits) - Number(words.includes("(exclusive)")) });
+  }
+  if (effort && (EFFORT.test(words) || words.includes(`'${effort}'`)))
+    found.push(...aboutEffort(words, effort, traits));
+  for (const [field, named] of Object.entries(TUNING)) if (named.test(words)) found.push({ omit: [field] });
+  if (/cache.?(?:control|point)|prompt caching/.test(words)) found.push({ omit: ["cache_control"] });
+  return found;
+}
+
+function aboutEffort(words: string, sent: ReasoningEffort, { efforts = [...EFFORTS] }: Traits): Traits[] {
+  const list =
+    /(?:supported (?:values|levels)|one of|valid (?:values|options|levels)|input should be|expected)(.*)/s.exec(
+      words,
+    )?.[1] ?? "";
+  const offered = EFFORTS.filter((level) => level !== sent && new RegExp(`\\b${level}\\b`).test(list));
+  const stopping = sent === "none" && { canStopThinking: false };
+  if (offered.length > 0) return [{ efforts: offered, ...stopping }];
+  if (/type\.enabled/.test(words)) return [{ efforts: ["low", "medium", "high"], adaptive: true }];
+  if (/adaptive thinking is not/.test(words)) return [{ efforts: [], budget: { min: 1024 } }];
+  const namesLevel = new RegExp(`\\b${sent}\\b|disabled|budget 0|mandatory`).test(words);
+  // The levels at either end are the ones that models lack, so the next try goes towards the middle.
+  const others = efforts.filter(
+    (level) => level !== sent && !(sent === "none" && level === "minimal") && !(sent === "max" && level === "xhigh"),
+  );
+  return [...(namesLevel ? [{ efforts: others, ...stopping }] : []), { reasons: false }];
+}
+
+/** Only an earlier image or file can be left out, and the caller checks that. */
+function aboutMedia(words: string, { traits }: Refused): Traits[] {
+  const { input = ["text", "image", "pdf", "audio", "video"] } = traits;
+  const named = Object.entries({
+    image: /image|vision|multimodal|must be a string/,
+    pdf: /pdf|document|\bfile/,
+    audio: /audio/,
+    video: /video/,
+  });
+  return named
+    .filter(([, pattern]) => pattern.test(words))
+    .map(([kind]) => ({ input: input.filter((each) => each !== kind) }));
+}

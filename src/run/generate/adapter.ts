@@ -1,0 +1,114 @@
+import type { Provider } from "../../config/built-in.ts";
+import { excerpt } from "../../model/helpers/text.ts";
+import type { Prompt, Target } from "../../model/request.ts";
+import { withFormatFor } from "../../providers/models/choose-format.ts";
+import { traitsOf } from "../../providers/models/families.ts";
+import { lessons } from "../../providers/models/lessons.ts";
+import type { Reading } from "../../providers/models/refusals.ts";
+import { mayBeMended, readRefusal } from "../../providers/models/refusals.ts";
+import type { Traits } from "../../providers/models/traits.ts";
+import { knownName, layered } from "../../providers/models/traits.ts";
+import type { Prepared } from "../../providers/request/build.ts";
+import { buildRequest, unsupportedReason } from "../../providers/request/build.ts";
+import type { Failure } from "../../providers/response/failure.ts";
+import { refusedPart } from "../../providers/response/failure.ts";
+import type { LiveRun } from "../live-run.ts";
+
+/** A request has few faults that can be mended, and a provider that keeps refusing must not be asked for ever. */
+const MAX_RESENDS = 4;
+
+/** Fits one step's requests to one Target, and mends them by what the Target says of those that it refuses. */
+export class Adapter {
+  readonly #live: LiveRun;
+  readonly #provider: Provider;
+  readonly #target: Target;
+  /** What this step's refusals have suggested, each with the words that it came from. */
+  readonly #readings: { reading: Reading; words: string }[] = [];
+  /** What Weir added to the request by itself, and the Target has refused. */
+  readonly #refused = new Set<ReturnType<typeof refusedPart>>();
+  readonly #tried = new Set<string>();
+  #resends = 0;
+  #last: { prompt: Prompt; tokenCap: number | undefined } | undefined;
+
+  constructor(live: LiveRun, provider: Provider, target: Target) {
+    this.#live = live;
+    this.#provider = provider;
+    this.#target = target;
+  }
+
+  prepare(prompt: Prompt, cap: number | undefined): Prepared {
+    // A cap that is refused as too high is above the model's own limit, which then holds the ceiling.
+    const tokenCap = this.#refused.has("token limit") ? undefined : cap;
+    this.#last = { prompt, tokenCap };
+    return this.#build(prompt, this.#traits(prompt), (warning) => this.#live.warn(warning));
+  }
+
+  /** Whether the next request will differ in a way that may answer this refusal. */
+  adapt(failed: Failure): boolean {
+    if (!this.#last || this.#resends >= MAX_RESENDS) return false;
+    const { prompt, tokenCap } = this.#last;
+    const part = refusedPart(failed);
+    const hasDetails = prompt.messages.some(
+      (message) => message.role === "assistant" && message.reasoning_details?.length,
+    );
+    const { provider, model } = this.#target;
+    if (part && (part === "token limit" ? tokenCap !== undefined : hasDetails) && !this.#refused.has(part)) {
+      this.#refused.add(part);
+      this.#live.warn(`${provider} refused the ${part} that Weir sent, so the request was sent again without.`);
+    } else {
+      const reading = this.#read(failed, prompt);
+      if (!reading) return false;
+      // The same words again show that the last change was no cure.
+      if (this.#readings.at(-1)?.words === failed.message) this.#readings.pop();
+      this.#readings.push({ reading, words: failed.message });
+      this.#live.warn(
+        `${provider}/${model} refused the request, so it was adapted and sent again: ${excerpt(failed.message, 300)}`,
+      );
+    }
+    this.#resends++;
+    return true;
+  }
+
+  /** The Target has answered, so the changes were the right ones. */
+  confirm(): void {
+    const { prompt } = this.#last ?? {};
+    for (const { reading } of prompt ? this.#readings : [])
+      lessons.remember(this.#target, this.#live.meta.user, prompt as Prompt, reading, Date.now());
+  }
+
+  #read(failed: Failure, prompt: Prompt): Reading | undefined {
+    if (!mayBeMended(failed)) return undefined;
+    const traits = this.#traits(prompt);
+    const sent = this.#build(prompt, traits, () => undefined).request;
+    return readRefusal(failed, { prompt, traits, effort: sent.effort }).find((reading) => {
+      if (this.#tried.has(JSON.stringify(reading.traits))) return false;
+      const changed = layered(traits, reading.traits);
+      const { provider, request } = this.#build(prompt, changed, () => undefined);
+      // The newest message's image is what the question is about, and is never left out.
+      const differs = request.body !== sent.body && !unsupportedReason(provider, this.#target, prompt, changed);
+      if (differs) this.#tried.add(JSON.stringify(reading.traits));
+      return differs;
+    });
+  }
+
+  #traits(prompt: Prompt): Traits {
+    const { services, meta } = this.#live;
+    const target = this.#target;
+    return layered(
+      traitsOf(this.#provider, knownName(this.#provider, target), services.catalog.factsOf(target)),
+      lessons.recall(target, meta.user, prompt, Date.now()),
+      ...this.#readings.map(({ reading }) => reading.traits),
+    );
+  }
+
+  #build(prompt: Prompt, traits: Traits, warn: (warning: string) => void): Prepared {
+    const provider = withFormatFor(this.#provider, this.#target, prompt, traits);
+    const options = {
+      traits,
+      warn,
+      tokenCap: this.#last?.tokenCap,
+      withoutDetails: this.#refused.has("reasoning details"),
+    };
+    return { provider, request: buildRequest(provider, this.#target, prompt, options) };
+  }
+}

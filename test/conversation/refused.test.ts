@@ -1,0 +1,74 @@
+import { expect, test } from "vitest";
+import { PNG, user } from "../providers/fixtures.ts";
+import { useWeir } from "../support/weir.ts";
+import { callsTools, chat, neverAnswers, refuses, says } from "../support/wire.ts";
+
+const weir = useWeir({ worker: "tools" });
+const TOO_LONG = refuses(400, "This model's maximum context length is 1000 tokens.");
+const limited = (length) => (call) => (call.text.length > length ? TOO_LONG(call) : says("Fine")(call));
+const sent = (model) => model.calls.at(-1).body.messages.map(({ content }) => content);
+
+test.each([
+  ["paste", "x ".repeat(5000), limited(5000)],
+  [
+    "image",
+    [{ type: "image", url: PNG }],
+    (call) => (call.text.includes(PNG) ? refuses(400, "Could not process image") : says("Fine"))(call),
+  ],
+  [
+    "policy",
+    "Bad",
+    (call) => (call.text.includes("Bad") ? refuses(400, "No.", {}, { code: "content_filter" }) : says("Fine"))(call),
+  ],
+])("a refused %s is stored, and not sent again", async (conversation, content, script) => {
+  const model = weir.model(script);
+  const say = (words) => weir.run({ model: model.priced, conversation, messages: [user(words)] });
+  await say("Hi");
+  expect((await say(content)).status).toBe("failed");
+  expect(await say("Never mind")).toMatchObject({
+    status: "completed",
+    warnings: [expect.stringContaining("refused")],
+  });
+  expect(sent(model)).toEqual(["Hi", "Fine", "Never mind"]);
+  expect((await weir.conversation(conversation)).messages[2].content).toEqual(content);
+});
+
+test("a history that has outgrown the model is sent shorter", async () => {
+  const model = weir.model(limited(20_000));
+  const statuses = [];
+  for (let turn = 0; turn < 16; turn++)
+    statuses.push((await weir.run({ model: model.priced, conversation: "long", prompt: "word ".repeat(400) })).status);
+  expect(statuses.filter((status) => status === "failed")).toHaveLength(1);
+});
+
+test("a refused result leaves its call answered, as having run", async () => {
+  weir.provider.on("/tool/big", (call) => call.reply(200, JSON.stringify("x".repeat(9000))));
+  const model = weir.model(callsTools(["probe", { name: "big" }]), limited(5000));
+  const request = { model: model.priced, conversation: "result", server_tools: ["probe"] };
+  await weir.run(request);
+  expect((await weir.run(request)).status).toBe("completed");
+  expect(sent(model)).toEqual(["Hi", null, expect.stringContaining("The tool ran"), "Hi"]);
+});
+
+test("a tool that was stopped may or may not have run", async () => {
+  const refund = weir.provider.on("/tool/refund", neverAnswers);
+  const model = weir.model(callsTools(["probe", { name: "refund" }]), says("Ok"));
+  const request = { model: model.priced, conversation: "refund", server_tools: ["probe"] };
+  const { id } = await weir.start(request);
+  await refund.call();
+  await weir.cancel(id);
+  await weir.run(request);
+  expect(sent(model)[2]).toContain("may or may not have run");
+});
+
+test("a summary that was cut does not replace the good one", async () => {
+  const summarize_with = weir.model(says("Good"), says("Cu", chat, 1, 1, "length")).priced;
+  const request = {
+    model: weir.model(says("Ok")).priced,
+    conversation: "cut",
+    memory: { max_messages: 0, summarize_with },
+  };
+  for (const _ of [1, 2]) await weir.run(request);
+  expect((await weir.run(request)).warnings).toEqual([expect.stringContaining("cut at its token limit")]);
+  expect((await weir.conversation("cut")).summary).toBe("Good");
+});
