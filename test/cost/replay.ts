@@ -4,7 +4,7 @@ import { ResponseReader } from "../../src/providers/response/reader.ts";
 
 /** Reads a recording as a run does. The meter is shown none of its usage. */
 export function replay({ format, body, model }) {
-  const meter = new UsageMeter(model ?? "");
+  const meter = new UsageMeter(model ?? "", { format, reportedModel: () => reader.answer.model });
   const chunks = [];
   const reader = new ResponseReader(formatOf({ format }), {
     origin: "recording",
@@ -24,11 +24,14 @@ export function replay({ format, body, model }) {
 const PROVIDER_WORK =
   /"type": ?"(server_tool_use|compaction|mcp_\w+|(?!function_)\w+_call)"|"(executableCode|toolUsePromptTokenCount|executed_tools|server_tool_use_details)"/;
 
+const SIGNED =
+  /"(signature|thoughtSignature|encrypted_content|redactedContent)": ?"[^"]|redacted_thinking|reasoning\.encrypted/;
+
 /** Groups a recording by what was generated, never by how well it is estimated. */
-export function groupOf({ expect: expected, body }, chunks) {
+export function groupOf({ expect: expected, body }) {
   if (PROVIDER_WORK.test(body.toString())) return "provider's own tools";
   if (expected.reasoning) return "readable reasoning";
-  if (expected.usage.reasoning_tokens || chunks.some((chunk) => chunk.reasoning_details)) return "hidden reasoning";
+  if (expected.usage.reasoning_tokens || SIGNED.test(body.toString())) return "hidden reasoning";
   if (expected.tool_calls?.length || expected.truncated_tool_calls?.length) return "tool calls";
   return expected.text ? "plain text" : "empty";
 }

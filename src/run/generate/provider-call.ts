@@ -78,7 +78,12 @@ export class ProviderCall {
     this.provider = provider;
     this.target = target;
     this.#options = options;
-    this.#meter = new UsageMeter(target.model);
+    this.#meter = new UsageMeter(target.model, {
+      format: provider.format,
+      prompt: options.prompt,
+      reportedModel: () => this.#reader.answer.model,
+      elapsedMs: () => Date.now() - this.#startedAt,
+    });
     this.#pacer = new Pacer(options.flush);
     this.#mask = secretMask(services.env, services.config);
     this.#reader = new ResponseReader(formatOf(provider), {
@@ -109,7 +114,8 @@ export class ProviderCall {
   usage(): UsageReport {
     const { answer } = this.#reader;
     if (answer.reportIsFinal && answer.report) return answer.report;
-    const inputTokens = (): number => (this.#inputTokens ??= promptTokens(this.#options.prompt, this.target.model));
+    const inputTokens = (): number =>
+      (this.#inputTokens ??= promptTokens(this.#options.prompt, this.#meter.model, this.provider.format));
     const ended = answer.finishReason === "stop" || answer.finishReason === "tool_calls";
     return this.#meter.estimate(answer.report, inputTokens, ended);
   }
@@ -160,6 +166,7 @@ export class ProviderCall {
     }
     this.#timeout.stop();
     this.#drain.stop();
+    this.#meter.endWait();
     this.#abort.abort();
     // Masked before it is shortened, so that no half of a secret is left.
     if ("failure" in outcome)

@@ -1,0 +1,107 @@
+import { partsOf } from "../../model/content.ts";
+import { mediaOf, textOfFile } from "../../model/media.ts";
+import type { Message } from "../../model/message.ts";
+import type { Prompt } from "../../model/request.ts";
+import type { Family } from "./defaults.ts";
+import { familyOf } from "./family.ts";
+import { TOKENIZERS } from "./fitted.ts";
+import { mediaTokens } from "./media.ts";
+import { addSignatures, type Signatures, signedTokens } from "./signature.ts";
+import { type Pieces, piecesOf, weigh } from "./text.ts";
+
+interface MessageCounts {
+  messages: number;
+  calls: number;
+  mediaTokens: number;
+  text: Pieces;
+  signatures: Signatures;
+}
+
+/** What is in a prompt, before a family's constants make tokens of it. */
+interface PromptCounts extends MessageCounts {
+  tools: number;
+  forced: boolean;
+  thinks: boolean;
+  /** Tool definitions are rewritten by each provider, which keeps their descriptions but not their JSON. */
+  descriptions: Pieces;
+  structure: Pieces;
+  schema: Pieces | undefined;
+}
+
+function countMessages(messages: readonly Message[], model: string, format: string | undefined): MessageCounts {
+  const counts = { messages: messages.length, calls: 0, mediaTokens: 0, signatures: { count: 0, length: 0 } };
+  const texts: string[] = [];
+  for (const message of messages) {
+    for (const part of partsOf(message.content)) {
+      if (part.type === "text") texts.push(part.text);
+      else {
+        const media = mediaOf(part);
+        if (media.kind === "text" && media.data !== undefined) texts.push(textOfFile(media.data));
+        else counts.mediaTokens += mediaTokens(media, model, format);
+      }
+    }
+    if (message.role !== "assistant" || !message.tool_calls?.length) continue;
+    counts.calls += message.tool_calls.length;
+    for (const call of message.tool_calls) texts.push(call.name, call.arguments);
+    // Reasoning is only read again while its tool calls are being answered.
+    const signed = counts.signatures.count;
+    addSignatures(counts.signatures, message.reasoning_details);
+    if (message.reasoning && counts.signatures.count === signed) texts.push(message.reasoning);
+  }
+  return { ...counts, text: piecesOf(texts.join(" ")) };
+}
+
+function weighMessages(counts: MessageCounts, family: Family): number {
+  return (
+    counts.messages * family.message +
+    counts.calls * family.pastCall +
+    counts.mediaTokens +
+    signedTokens(counts.signatures, family) * family.pastReasoning +
+    weigh(counts.text, TOKENIZERS[family.tokenizer])
+  );
+}
+
+export function countPrompt(prompt: Prompt, model: string, format: string | undefined): PromptCounts {
+  const { system, messages, tools, tool_choice, reasoning_effort, response_schema } = prompt;
+  const descriptions: string[] = [];
+  const structure = JSON.stringify(tools, (key, value: unknown) => {
+    if (key !== "description" || typeof value !== "string") return value;
+    descriptions.push(value);
+    return undefined;
+  });
+  return {
+    ...countMessages(system ? [{ role: "system", content: system }, ...messages] : messages, model, format),
+    tools: tools.length,
+    forced: tool_choice === "required" || typeof tool_choice === "object",
+    thinks: reasoning_effort !== undefined && reasoning_effort !== "none",
+    descriptions: piecesOf(descriptions.join(" ")),
+    structure: piecesOf(structure),
+    schema: response_schema && piecesOf(JSON.stringify(response_schema)),
+  };
+}
+
+export function weighPrompt(counts: PromptCounts, family: Family): number {
+  const tokens = (pieces: Pieces): number => weigh(pieces, TOKENIZERS[family.tokenizer]);
+  const definitions =
+    counts.tools * family.tool + tokens(counts.descriptions) + tokens(counts.structure) * family.structure;
+  return (
+    family.request +
+    weighMessages(counts, family) +
+    (counts.thinks ? family.thinking : 0) +
+    (counts.tools > 0 ? family.tools + definitions + (counts.forced ? family.forced : 0) : 0) +
+    (counts.schema ? family.schemaIntro + tokens(counts.schema) * family.schema : 0)
+  );
+}
+
+export function textTokens(text: string, model: string = ""): number {
+  return Math.round(weigh(piecesOf(text), TOKENIZERS[familyOf(model).tokenizer]));
+}
+
+export function messagesTokens(messages: readonly Message[], model: string = "", format?: string): number {
+  return Math.round(weighMessages(countMessages(messages, model, format), familyOf(model, format)));
+}
+
+/** `format` is the provider's, and is a hint at the family of a model whose name gives none. */
+export function promptTokens(prompt: Prompt, model: string = "", format?: string): number {
+  return Math.max(1, Math.round(weighPrompt(countPrompt(prompt, model, format), familyOf(model, format))));
+}
