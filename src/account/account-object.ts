@@ -19,6 +19,10 @@ export class AccountObject extends DurableObject<unknown> implements AccountApi 
     this.#ledger.record(report);
   }
 
+  async runsOfItems(ids: string[]): Promise<(string | undefined)[]> {
+    return this.#ledger.items.runsOf(ids);
+  }
+
   async usage(from: string, to: string): Promise<Spending> {
     return this.#ledger.usage(from, to);
   }

@@ -26,6 +26,8 @@ export interface Report {
   run: RunSummary;
   /** What a provider may have billed unseen. It counts against a budget, but is in no report. */
   unconfirmed: string;
+  /** The provider's ids of the run's items, which later requests may refer to while the run is kept. */
+  items?: { ids: string[]; expiresAt: number };
 }
 
 /** What a user's object offers. Every call is safe to repeat. */
@@ -35,6 +37,8 @@ export interface AccountApi {
   release(key: string): Promise<void>;
   /** Puts an ended run's cost in place of its reservation. */
   report(report: Report): Promise<void>;
+  /** The run that made each of these items, if one of this user's did. */
+  runsOfItems(ids: string[]): Promise<(string | undefined)[]>;
   /** `from` and `to` are UTC days, both included. */
   usage(from: string, to: string): Promise<Spending>;
   runs(cursor: string | undefined, limit: number): Promise<RunList>;

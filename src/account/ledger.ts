@@ -3,6 +3,7 @@ import { Money } from "../model/money.ts";
 import { Tables } from "../platform/sql.ts";
 import type { Report } from "./api.ts";
 import { BUDGET_TABLES, Budgets } from "./budget.ts";
+import { ITEM_TABLES, ItemIndex } from "./item-index.ts";
 
 /**
  * Without row ids a table is one tree, and so one billed row for each write. `runs` keeps them all the same:
@@ -22,14 +23,16 @@ type Day = Omit<Spending["data"][number], "total_cost"> & { total_cost: string }
 /** A user's ended runs, with totals that are kept up as they come, so that no read grows with their number. */
 export class Ledger {
   readonly budget: Budgets;
+  readonly items: ItemIndex;
   readonly #tables: Tables;
 
   readonly #maxListed: number;
 
   constructor(storage: DurableObjectStorage, maxListed: number = MAX_LISTED_RUNS) {
     this.#maxListed = maxListed;
-    this.#tables = new Tables(storage, [SCHEMA]);
+    this.#tables = new Tables(storage, [SCHEMA, ITEM_TABLES]);
     this.budget = new Budgets(this.#tables);
+    this.items = new ItemIndex(this.#tables);
   }
 
   release(key: string): void {
@@ -37,7 +40,7 @@ export class Ledger {
   }
 
   /** Counts a run once, or replaces its figures by a later revision's. */
-  record(report: Report): void {
+  record({ items, ...report }: Report): void {
     const position = `${Date.parse(report.run.ended_at)}-${report.key}`;
     const row = this.#tables.first<{ report: string }>("SELECT report FROM runs WHERE position = ?", position);
     const earlier: Report | undefined = row && JSON.parse(row.report);
@@ -46,6 +49,7 @@ export class Ledger {
       this.budget.release(report.key);
       if (earlier) this.#count(earlier, -1);
       this.#count(report, 1);
+      if (items) this.items.add(report.run.id, items, Date.now());
       this.#tables.run("INSERT OR REPLACE INTO runs VALUES (?, ?)", position, JSON.stringify(report));
       this.#tables.run("DELETE FROM runs WHERE rowid <= last_insert_rowid() - ?", this.#maxListed);
     });

@@ -2,6 +2,7 @@ import type { Conversation } from "../model/conversation.ts";
 import type { Message } from "../model/message.ts";
 import { callObject } from "../platform/objects.ts";
 import type { Packed } from "../platform/rpc.ts";
+import type { ThreadEntry, ThreadHistory } from "./thread.ts";
 
 /** A run as a conversation knows it. Ids can be used again after a delete; a `key` never is. */
 export interface RunRef {
@@ -94,4 +95,19 @@ export function callConversation<Result>(
   call: (conversation: ConversationApi) => Promise<Result>,
 ): Promise<Result> {
   return callObject(env.WEIR_CONVERSATIONS, [user, id], call);
+}
+
+/** What the object of a chain of responses offers. Every call is safe to repeat. */
+export interface ThreadApi {
+  followResponse(entry: Packed<ThreadEntry>, keepSeconds: number): Promise<Packed<ThreadHistory>>;
+  forgetResponse(id: string): Promise<void>;
+}
+
+export function callThread<Result>(
+  env: { WEIR_CONVERSATIONS: DurableObjectNamespace },
+  user: string,
+  id: string,
+  call: (thread: ThreadApi) => Promise<Result>,
+): Promise<Result> {
+  return callObject(env.WEIR_CONVERSATIONS, [user, "thread", id], call);
 }

@@ -1,19 +1,26 @@
 import { DurableObject } from "cloudflare:workers";
 import { type Packed, pack, unpack } from "../platform/rpc.ts";
+import { Tables } from "../platform/sql.ts";
 import type {
   ConversationApi,
   ConversationPage,
   LoadedHistory,
   RunRef,
+  ThreadApi,
   TurnEnd,
   TurnStart,
   TurnStarted,
 } from "./api.ts";
+import { CONVERSATION_SCHEMA } from "./schema.ts";
 import { StoredConversation } from "./stored-conversation.ts";
+import type { ThreadEntry, ThreadHistory } from "./thread.ts";
+import { Thread } from "./thread.ts";
 
-/** One object for each conversation of each user. */
-export class ConversationObject extends DurableObject<unknown> implements ConversationApi {
-  readonly #conversation = new StoredConversation(this.ctx.storage);
+/** One object for each conversation of each user, and for each chain of responses. */
+export class ConversationObject extends DurableObject<unknown> implements ConversationApi, ThreadApi {
+  readonly #tables = new Tables(this.ctx.storage, CONVERSATION_SCHEMA);
+  readonly #conversation = new StoredConversation(this.ctx.storage, this.#tables);
+  readonly #thread = new Thread(this.ctx.storage, this.#tables);
 
   async open(turn: Packed<TurnStart>): Promise<TurnStarted<Packed<LoadedHistory>>> {
     const result = this.#conversation.open(unpack(turn));
@@ -41,7 +48,15 @@ export class ConversationObject extends DurableObject<unknown> implements Conver
     return this.#conversation.erase(gone);
   }
 
+  async followResponse(entry: Packed<ThreadEntry>, keepSeconds: number): Promise<Packed<ThreadHistory>> {
+    return pack(this.#thread.follow(unpack(entry), keepSeconds));
+  }
+
+  async forgetResponse(id: string): Promise<void> {
+    this.#thread.forget(id);
+  }
+
   override alarm(): Promise<void> {
-    return this.#conversation.expire();
+    return this.#thread.exists ? this.#thread.expire() : this.#conversation.expire();
   }
 }

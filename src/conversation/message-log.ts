@@ -1,6 +1,7 @@
 import { utf8Length } from "../model/helpers/text.ts";
 import type { Message } from "../model/message.ts";
 import type { Tables } from "../platform/sql.ts";
+import { splitForRows } from "../platform/sql.ts";
 import type { CountedMessage } from "./api.ts";
 
 export const MESSAGE_TABLES = `
@@ -16,9 +17,6 @@ const REFUSED_RESULT = "The tool ran, but the provider refused its result, so th
 const ENTRY = "place, role, iif(refused, 0, tokens) AS tokens, iif(refused, 0, bytes) AS bytes, refused";
 
 const TABLES = ["messages", "overflow"];
-
-/** A row holds 2 MB, and a character takes up to three bytes of it. */
-const PART_LENGTH = 600_000;
 
 /** A stored message's place, from 1, and its size. */
 export type Entry = { place: number; role: Message["role"]; tokens: number; bytes: number; refused: number };
@@ -43,7 +41,7 @@ export class MessageLog {
     let place = this.end;
     for (const { message, tokens } of messages) {
       const json = JSON.stringify(message);
-      const [first = "", ...more] = split(json);
+      const [first = "", ...more] = splitForRows(json);
       this.#tables.run(
         "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0)",
         place,
@@ -127,15 +125,4 @@ export class MessageLog {
       },
     );
   }
-}
-
-/** SQLite stores UTF-8, so no part may end between the halves of a surrogate pair. */
-function split(text: string): string[] {
-  const parts: string[] = [];
-  for (let start = 0; start < text.length; ) {
-    const end = start + PART_LENGTH + Number((text.codePointAt(start + PART_LENGTH - 1) ?? 0) > 0xffff);
-    parts.push(text.slice(start, end));
-    start = end;
-  }
-  return parts;
 }

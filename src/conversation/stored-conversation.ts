@@ -2,7 +2,7 @@ import { MIB } from "../model/limits.ts";
 import type { AssistantMessage, Message } from "../model/message.ts";
 import { Money } from "../model/money.ts";
 import { wholeMessage } from "../model/transcript.ts";
-import { Tables } from "../platform/sql.ts";
+import type { Tables } from "../platform/sql.ts";
 import type {
   Bounds,
   ConversationPage,
@@ -13,13 +13,10 @@ import type {
   TurnStart,
   TurnStarted,
 } from "./api.ts";
-import { MESSAGE_TABLES, MessageLog, REFUSED_COLUMN } from "./message-log.ts";
+import { MessageLog } from "./message-log.ts";
 import { refusedFrom, shorterHistory } from "./refused-turn.ts";
 import type { Anchor } from "./window.ts";
 import { anchorWindow, chooseWindow, summarizeThrough } from "./window.ts";
-
-const SCHEMA = `${MESSAGE_TABLES}
-  CREATE TABLE runs (key TEXT PRIMARY KEY, id TEXT, cost TEXT, expires_at INTEGER) WITHOUT ROWID;`;
 
 const MAX_PAGE_BYTES = 8 * MIB;
 
@@ -44,9 +41,9 @@ export class StoredConversation {
   readonly #tables: Tables;
   readonly #log: MessageLog;
 
-  constructor(storage: DurableObjectStorage) {
+  constructor(storage: DurableObjectStorage, tables: Tables) {
     this.#storage = storage;
-    this.#tables = new Tables(storage, [SCHEMA, REFUSED_COLUMN]);
+    this.#tables = tables;
     this.#log = new MessageLog(this.#tables);
   }
 

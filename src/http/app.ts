@@ -9,11 +9,15 @@ import { discardBody } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
 import { accountRoutes } from "./routes/account.ts";
 import { conversationRoutes } from "./routes/conversations.ts";
+import { countTokens } from "./routes/count-tokens.ts";
 import { createRoutes } from "./routes/create-run.ts";
+import { embed } from "./routes/embeddings.ts";
 import { modelRoutes } from "./routes/models.ts";
 import { playground } from "./routes/playground.ts";
 import { priceRoutes } from "./routes/prices.ts";
+import { responseRoutes } from "./routes/responses.ts";
 import { runRoutes } from "./routes/runs.ts";
+import { unservedRoute } from "./routes/unserved.ts";
 
 const corsFromConfig = cors({
   origin(origin, c) {
@@ -37,7 +41,7 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
     await discardBody(c.req.raw);
     return protocolForPath(c.req.path).error(apiErrorFor(error));
   });
-  app.notFound((c) => noSuchRoute(c).toResponse());
+  app.notFound((c) => (unservedRoute(c.req.method, c.req.path) ?? noSuchRoute(c)).toResponse());
   // By path, since the app may be mounted among another's routes.
   for (const path of ["/v1/*", "/health", "/openapi.json"]) app.use(path, corsIfWanted);
   app.get("/health", (c) => c.json({ status: "ok" }));
@@ -46,6 +50,8 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
     return c.json(openapiDocument(new URL(".", c.req.url).href.slice(0, -1)));
   });
   app.use("/v1/*", async (c, next) => {
+    const unserved = unservedRoute(c.req.method, c.req.path.slice(c.req.path.indexOf("/v1/")));
+    if (unserved) throw unserved;
     c.set("toolNames", toolNames);
     c.set("caller", await identify(c));
     // After the key is checked, since the error describes the configuration.
@@ -54,6 +60,9 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   });
   app.route("/v1", accountRoutes);
   app.route("/v1", createRoutes);
+  app.post("/v1/messages/count_tokens", countTokens);
+  app.post("/v1/embeddings", embed);
+  app.route("/v1/responses", responseRoutes);
   app.route("/v1/models", modelRoutes);
   app.route("/v1/runs", runRoutes);
   app.route("/v1/conversations", conversationRoutes);

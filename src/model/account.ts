@@ -28,6 +28,7 @@ export const tokenRequest = z.strictObject({
   budget: z.optional(described("Held against all of the user's spend in the UTC period.", budget)),
   max_concurrent_runs: z.optional(whole(1)),
   read_only: z.optional(z.boolean()),
+  forward: z.optional(described("Requests go unchanged to a provider of their own protocol.", z.boolean())),
 });
 
 export const tokenResponse = z.object({ token: z.string(), expires_at: z.string() });

@@ -5,7 +5,16 @@ import { cancelReason, run, runError, usage } from "./run.ts";
 
 const base = { seq: z.int(), provider: z.string(), raw: z.optional(z.unknown()) };
 const { message, finish_reason, cost_info, metadata, warnings } = run.shape;
-const last = { ...base, message, finish_reason, usage, cost_info, metadata, warnings };
+const last = {
+  ...base,
+  message,
+  finish_reason,
+  usage,
+  cost_info,
+  metadata,
+  warnings,
+  ended_at: z.optional(z.string()),
+};
 
 const toolCallDelta = z.object({
   index: z.int(),

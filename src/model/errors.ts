@@ -17,6 +17,8 @@ export type ErrorCode = keyof typeof ERROR_STATUS;
 export class ApiError extends Error {
   readonly code: ErrorCode;
   readonly headers: Record<string, string>;
+  /** A vendor protocol's own code for this, where its clients look for one, and the field that it is about. */
+  vendor: { code: string; param: string } | undefined;
 
   constructor(code: ErrorCode, message: string, headers: Record<string, string> = {}) {
     super(message);

@@ -1,4 +1,5 @@
 import * as z from "zod/mini";
+import type { Forward } from "./forward.ts";
 import { amount, catalogName, described, id, jsonObject, name, whole } from "./helpers/fields.ts";
 import type { JsonObject } from "./helpers/json.ts";
 import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
@@ -121,6 +122,11 @@ export interface Prompt
   messages: Message[];
   tools: Tool[];
   stop?: string[];
+  forward?: Forward;
+  /** The client offers search unasked, so a model without one answers without. */
+  optionalSearch?: boolean;
+  /** The names among `tools` that Weir runs. */
+  serverTools?: string[];
   /** The caller does not want the provider to hold the answer to the schema. */
   looseSchema?: boolean;
   /** Set if Weir is to have the prompt cached. The calls that share a prefix have the same key. */

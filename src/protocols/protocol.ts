@@ -1,8 +1,9 @@
 import type { Config } from "../config/config.ts";
 import type { ChunkPage } from "../model/chunk.ts";
 import type { ApiError } from "../model/errors.ts";
+import type { Forward } from "../model/forward.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
-import type { RunRequest } from "../model/request.ts";
+import type { Prompt, RunRequest } from "../model/request.ts";
 import type { Run } from "../model/run.ts";
 
 /** An API that Weir serves: pure functions and data. `Reply` is how one request wants its answer, as JSON. */
@@ -11,12 +12,14 @@ export interface Protocol<Reply = unknown> {
   createPaths: readonly string[];
   /** Matches the paths whose errors take this protocol's shape. */
   errorPaths?: RegExp;
+  /** It stores data with a run, and so can only read back the runs that were made on it. */
+  keepsData?: boolean;
   read(incoming: Incoming): ReadRequest<Reply>;
   mode(reply: Reply): "stream" | "final" | "background";
   /** Writes one viewer's chunks as events. */
   events(reply: Reply, run: RunFacts): Renderer;
-  /** Writes a Run as one answer. */
-  answer(reply: Reply, run: Run, facts: RunFacts): Response;
+  /** Writes a Run as one answer. `lines` replays its journal. */
+  answer(reply: Reply, run: Run, facts: RunFacts, lines: AsyncIterable<string[]>): Response | Promise<Response>;
   error(error: ApiError): Response;
 }
 
@@ -28,15 +31,39 @@ export interface Incoming {
   config: Config;
   /** Whether a provider has its key. */
   isUsable(provider: string): boolean;
+  /** What the request refers to in earlier runs. Only Responses has such references. */
+  earlier?: Earlier;
+}
+
+export interface Earlier {
+  /** The chain that the request joins, and the items that lead up to it. */
+  thread?: string;
+  history: JsonObject[];
+  /** The items that it names by id, as far as they are known. */
+  items: Map<string, JsonObject>;
+}
+
+/** What a request asks of the model, in Weir's terms. */
+export interface Translation extends Pick<Prompt, "extras" | "looseSchema" | "optionalSearch"> {
+  /** Fields of `POST /v1/runs`, not yet validated. */
+  fields: JsonObject;
+  /** It holds reasoning that Weir has packed, which only the translation can unpack. */
+  hasSealed?: boolean;
 }
 
 export interface ReadRequest<Reply> {
-  /** A body for `POST /v1/runs`, not yet validated. */
+  /** The model and Weir's own fields, not yet validated. */
   fields: JsonObject;
-  /** The fields that Weir has no twin for. */
-  extras?: JsonObject;
-  /** See `Prompt.looseSchema`. */
-  looseSchema?: boolean;
+  /** Reads the protocol's own fields. Throws an ApiError that names what cannot be carried. */
+  translate?(): Translation;
+  /** The request as it is to go to a provider of this protocol. */
+  forward?: Pick<Forward, "api" | "body" | "headers">;
+  /** What to store with the run, and the chain that it belongs to. */
+  data?: unknown;
+  thread?: string;
+  /** See `RunSettings`. */
+  appendOnly?: boolean;
+  heartbeatMs?: number;
   /** The client cannot take text back, and hanging up is its only way to stop. */
   plainStream?: boolean;
   /** Given the request with the operator's defaults filled in. */
@@ -45,6 +72,9 @@ export interface ReadRequest<Reply> {
 
 /** What a protocol may need to know about a run beyond its chunks. */
 export interface RunFacts {
+  id: string;
+  /** What the protocol has stored with the run. */
+  data?: unknown;
   createdAt: number;
   serverTools: boolean;
 }
@@ -52,7 +82,7 @@ export interface RunFacts {
 /** Writes chunks in the shape that a viewer asked for. Viewers that get the same object share what it renders. */
 export interface Renderer {
   contentType: string;
-  heartbeat: string;
+  heartbeat: string | (() => string);
   render(page: ChunkPage): string;
   /** Holds back the headers: settles at the first content, or with the response for a run that fails before it. */
   earlyFailure?: Promise<Response | undefined>;

@@ -1,8 +1,10 @@
 import { chatCompletions } from "./chat-completions/protocol.ts";
+import { messages } from "./messages/protocol.ts";
 import type { Protocol } from "./protocol.ts";
+import { responses } from "./responses/protocol.ts";
 import { weir } from "./weir/protocol.ts";
 
-const ALL = { weir, "chat-completions": chatCompletions };
+const ALL = { weir, "chat-completions": chatCompletions, responses, messages };
 
 export type ProtocolName = keyof typeof ALL;
 

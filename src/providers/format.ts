@@ -2,6 +2,7 @@ import type { Provider } from "../config/built-in.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
 import type { Prompt } from "../model/request.ts";
+import type { Forwarding } from "./forwarding.ts";
 import type { Traits } from "./models/traits.ts";
 import type { HistoryRules } from "./request/history-rules.ts";
 import type { History } from "./request/turns.ts";
@@ -44,6 +45,10 @@ export interface WireFormat {
   hasThinkingSwitch?(model: string): boolean;
   /** A warning about the finished body, if it needs one. */
   caution?(body: JsonObject, provider: Provider): string | undefined;
+  /** Set if this is also a protocol that Weir serves. */
+  forwarding?: Forwarding;
+  /** How the provider counts a request's tokens, if it can. */
+  count?: { path(model: string): string; body(built: JsonObject, model: string): JsonObject; field: string };
   history: HistoryRules;
   /** Where one format serves many vendors' models: the rules that this model adds. */
   historyOf?(model: string): Partial<HistoryRules> | undefined;

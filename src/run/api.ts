@@ -32,8 +32,9 @@ export class RunHandle {
     this.#call = (call) => callObject(env.WEIR_RUNS, [user, id], call);
   }
 
-  create(plan: RunPlan, reply: Reply): Promise<Response> {
-    return this.#fetch(reply, { method: "POST", body: JSON.stringify(plan) });
+  /** `signal` tells the run of a caller who leaves while waiting for it. */
+  create(plan: RunPlan, reply: Reply, signal?: AbortSignal): Promise<Response> {
+    return this.#fetch(reply, { method: "POST", body: JSON.stringify(plan), signal });
   }
 
   /** A 404 with no body if there is no such run. */

@@ -80,6 +80,10 @@ export class RunHost {
   /** Cancels and erases the run, or only the run with this key. False if there is none. */
   erase(key?: string): Promise<boolean> {
     return this.#stopping("requested", key, async (run) => {
+      if (run?.meta.thread)
+        this.#outbox.post([
+          { to: "thread", user: run.meta.user, key: run.meta.key, thread: run.meta.thread, id: run.meta.id },
+        ]);
       if (run) await this.#clear();
       return run !== undefined;
     });
@@ -132,7 +136,7 @@ export class RunHost {
     if (!this.#outbox.isEmpty) this.#deps.settle();
   }
 
-  async #start({ prompt, ...plan }: RunPlan): Promise<StoredRun> {
+  async #start({ prompt, served, ...plan }: RunPlan): Promise<StoredRun> {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
     const releaseHeld = this.#outbox.hold(undoMessages(draft));
     if (this.#outbox.isHolding) this.#setAlarm();
@@ -153,6 +157,7 @@ export class RunHost {
     const cancelled = Date.now() < this.#cancelUntil ? "requested" : this.#waitingCancel(draft.key);
     if (this.#cancelUntil > 0) this.#records.dropCancel();
     this.#cancelUntil = 0;
+    if (served !== undefined) this.#records.saveServed(served);
     this.#run = StoredRun.start(this.#deps, admitted, cancelled);
     this.#setAlarm();
     return this.#run;

@@ -1,6 +1,7 @@
 import type { ModelRef } from "../catalog/catalog.ts";
 import { billsAfterCancel } from "../cost/bills-after-cancel.ts";
 import type { ChunkBody } from "../model/chunk.ts";
+import { HEARTBEAT } from "../model/forward.ts";
 import { clipToBytes } from "../model/helpers/text.ts";
 import { isTooDeep } from "../model/helpers/validate.ts";
 import { MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../model/limits.ts";
@@ -61,6 +62,7 @@ export class LiveRun {
   readonly #outcome = Promise.withResolvers<RunOutcome>();
   readonly #checkpoint = new Timer();
   readonly #deadline = new Timer();
+  readonly #heartbeat = new Timer();
   readonly #priceLookups: Promise<void>[] = [];
   #call: ProviderCall | undefined;
   #decided = false;
@@ -78,6 +80,7 @@ export class LiveRun {
     this.#deadline.start(meta.createdAt + limit - Date.now(), () =>
       this.fail({ code: "timeout", message: `The run took longer than ${limit} ms (total_ms).`, retryable: true }),
     );
+    this.#beat(journal.lastSeq + 1);
   }
 
   get outcome(): Promise<RunOutcome> {
@@ -208,6 +211,7 @@ export class LiveRun {
     }
     this.#decided = true;
     this.#deadline.stop();
+    this.#heartbeat.stop();
     this.#journal.publish();
     this.#abort.abort();
     this.#outcome.resolve(outcome);
@@ -228,6 +232,17 @@ export class LiveRun {
     if (drain) this.draining = { call, index: this.progress.calls.length };
     this.progress.calls.push(record);
     call.detach(drain ? wanted : undefined);
+  }
+
+  /** A heartbeat that is a chunk has the same place in every replay. */
+  #beat(lastSeq: number): void {
+    const { heartbeat_ms } = this.meta.settings;
+    if (heartbeat_ms === undefined) return;
+    this.#heartbeat.start(heartbeat_ms, () => {
+      if (this.#journal.lastSeq <= lastSeq) this.emit({ type: "unknown", metadata: { kind: HEARTBEAT } });
+      this.flush();
+      if (!this.#decided) this.#beat(this.#journal.lastSeq);
+    });
   }
 
   #append(chunk: ChunkBody): void {

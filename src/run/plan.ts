@@ -15,6 +15,8 @@ export interface RunSettings
   timeouts: Timeouts;
   /** The caller cannot take anything back, so a recovery that would discard content fails instead. */
   append_only?: boolean;
+  /** The caller's protocol needs an event, not a comment, during a silence this long. */
+  heartbeat_ms?: number;
 }
 
 export interface ConversationPlan {
@@ -39,4 +41,9 @@ export interface RunPlan {
   limits?: Limits;
   metadata: JsonObject;
   prompt: Prompt;
+  /** The protocol that the run was made on, if that keeps something with it. */
+  protocol?: string;
+  served?: unknown;
+  /** The chain of responses that keeps a copy of this one once another follows it. */
+  thread?: string;
 }

@@ -2,6 +2,7 @@ import type { Summary } from "../conversation/api.ts";
 import type { CallSizes } from "../cost/call-size.ts";
 import type { EndedCall } from "../cost/unconfirmed-cost.ts";
 import type { ChunkPage } from "../model/chunk.ts";
+import type { ProviderRefusal } from "../model/forward.ts";
 import type { ToolCall } from "../model/message.ts";
 import type { Prompt, Target } from "../model/request.ts";
 import type { Run, RunError } from "../model/run.ts";
@@ -10,7 +11,7 @@ import type { Store } from "../platform/store.ts";
 import type { RunPlan } from "./plan.ts";
 
 /** What never changes about a run. */
-export interface RunMeta extends Omit<RunPlan, "prompt"> {
+export interface RunMeta extends Omit<RunPlan, "prompt" | "served"> {
   /** Unlike the id, never used again. */
   key: string;
   createdAt: number;
@@ -64,6 +65,10 @@ export interface Progress {
   outputBytes: number;
   fileBytes?: number;
   journalBytes: number;
+  /** A forwarded call's events have gone out, with these items in them. */
+  relayed?: { itemIds: string[] };
+  /** What the provider answered to the forwarded request that the run fails for. */
+  refusal?: ProviderRefusal;
   /** Whether anyone has streamed the run. */
   watched: boolean;
 }
@@ -104,6 +109,15 @@ export class Records {
 
   dropInput(): void {
     this.store.remove("job");
+  }
+
+  /** What the run's protocol has asked to keep. */
+  served(): Promise<unknown> {
+    return this.#read("served");
+  }
+
+  saveServed(data: unknown): void {
+    this.store.write("served", JSON.stringify(data));
   }
 
   /** Until when a cancel that overtook its create still holds. */

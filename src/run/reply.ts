@@ -1,5 +1,6 @@
 import type { ChunkPage } from "../model/chunk.ts";
 import { ApiError } from "../model/errors.ts";
+import { splitLine } from "../model/forward.ts";
 import { redacted, withoutAuthWording } from "../model/helpers/redact.ts";
 import { pause, within } from "../platform/time.ts";
 import type { Renderer } from "../protocols/protocol.ts";
@@ -23,17 +24,24 @@ export async function reply(host: RunHost, request: Request): Promise<Response> 
   const protocol = protocolForReply(name, as);
   try {
     const run = request.method === "POST" ? await host.create(await request.json()) : await host.find();
-    if (!run) return new Response(null, { status: 404 });
+    // A run can only be read back in a protocol that keeps something with it if it was made there.
+    if (!run || (protocol.keepsData && run.meta.protocol !== name)) return new Response(null, { status: 404 });
     // The provider's request leaves first, and the answer to the client is made while that is under way.
     if (request.method === "POST") await pause(0);
-    const facts = { createdAt: run.meta.createdAt, serverTools: run.meta.settings.server_tools.length > 0 };
+    const { id, createdAt, settings } = run.meta;
+    const facts = {
+      id,
+      createdAt,
+      serverTools: settings.server_tools.length > 0,
+      data: protocol.keepsData ? await run.served() : undefined,
+    };
     const mode = protocol.mode(as);
     if (mode === "stream") {
       const renderer = protocol.events(as, facts);
       return await stream(run, after, forToken ? redacting(renderer) : renderer, request.signal);
     }
-    const result = await (mode === "background" ? run.current() : run.final());
-    return protocol.answer(as, forToken ? redacted(result) : result, facts);
+    const result = await (mode === "background" ? run.current() : run.waitFor(request.signal));
+    return await protocol.answer(as, forToken ? redacted(result) : result, facts, linesOf(run, forToken));
   } catch (error) {
     if (error instanceof ApiError) return protocol.error(error);
     throw error;
@@ -49,9 +57,17 @@ async function stream(run: StoredRun, after: number, renderer: Renderer, signal:
 }
 
 function redacting(renderer: Renderer): Renderer {
-  const render = ({ first, lines }: ChunkPage): string =>
-    renderer.render({ first, lines: lines.map(withoutAuthWording) });
+  const render = ({ first, lines }: ChunkPage): string => renderer.render({ first, lines: lines.map(redactedLine) });
   const shared = redactingRenderers.get(renderer) ?? { ...renderer, render };
   redactingRenderers.set(renderer, shared);
   return shared;
+}
+
+async function* linesOf(run: StoredRun, forToken: boolean): AsyncGenerator<string[]> {
+  for await (const { lines } of run.pages()) yield forToken ? lines.map(redactedLine) : lines;
+}
+
+function redactedLine(line: string): string {
+  const [chunk, events] = splitLine(line);
+  return events === undefined ? withoutAuthWording(chunk) : `${withoutAuthWording(chunk)}\t${events}`;
 }

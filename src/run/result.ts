@@ -60,7 +60,7 @@ export function usageAndCostOf(meta: RunMeta, calls: readonly CallRecord[], cata
 
 export function lastChunkOf(run: Run, outcome: RunOutcome): ChunkBody {
   const { message, finish_reason, usage, cost_info, metadata, warnings } = run;
-  const common = { message, finish_reason, usage, cost_info, metadata, warnings };
+  const common = { message, finish_reason, usage, cost_info, metadata, warnings, ended_at: run.ended_at ?? undefined };
   if (outcome.status === "completed") return { type: "done", ...common, output: outcome.output };
   if (outcome.status === "cancelled") return { type: "cancelled", ...common, cancel_reason: outcome.reason };
   return { type: "error", ...common, error: outcome.error };

@@ -52,6 +52,7 @@ export class StoredRun {
   #live: LiveRun | undefined;
   #ending: EndedRun | undefined;
   #erased = false;
+  #waiting = 0;
 
   private constructor(deps: StoredRunDependencies, meta: RunMeta, tail?: ChunkPage) {
     this.#deps = deps;
@@ -135,6 +136,29 @@ export class StoredRun {
     return this.#viewers.attach(after, renderer, signal);
   }
 
+  /** The chunks so far. */
+  pages(): AsyncIterable<ChunkPage> {
+    return this.#journal.pages();
+  }
+
+  /** What the run's protocol has asked to keep. */
+  served(): Promise<unknown> {
+    return this.meta.protocol ? this.#deps.records.served() : Promise.resolve(undefined);
+  }
+
+  /** Waits for the end. A caller that waits is a viewer too, whose leaving may cancel the run. */
+  async waitFor(signal: AbortSignal): Promise<Run> {
+    const leave = (): void => {
+      this.#waiting--;
+      this.#watch(this.#viewers.count);
+    };
+    this.#waiting++;
+    this.#watch(this.#viewers.count);
+    if (signal.aborted) leave();
+    else signal.addEventListener("abort", leave, { once: true });
+    return this.final();
+  }
+
   /** Cancels the run and lets go of its storage, which the caller then clears. */
   async prepareToErase(): Promise<void> {
     await this.cancel("requested");
@@ -179,7 +203,7 @@ export class StoredRun {
       // A silent run makes no checkpoint, and one that goes on after a restart must know that it had a viewer to lose.
       if (this.meta.settings.recovery !== "fail") live.save(false);
     }
-    if (viewers > 0) this.#unwatched.stop();
+    if (viewers + this.#waiting > 0) this.#unwatched.stop();
     else this.#unwatched.start(graceMs, () => live.end({ status: "cancelled", reason: "disconnected" }));
   }
 
@@ -194,7 +218,9 @@ export class StoredRun {
     live.stopCheckpoints();
     const run = describeRun(live, this.#journal.lastSeq + 1, outcome);
     const ending = { run, expiresAt: Date.now() + services.config.retention.run_seconds * 1000 };
-    this.#journal.append(run.provider, lastChunkOf(run, outcome));
+    const { refusal } = live.progress;
+    const events = refusal && run.error?.provider_status !== undefined ? [refusal] : undefined;
+    this.#journal.append(run.provider, { ...lastChunkOf(run, outcome), events });
     // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
     records.saveState({ ...ending, tail: this.#journal.tail }, true);
     if (this.meta.settings.recovery !== "fail") records.dropInput();

@@ -1,6 +1,7 @@
 import type { McpServer } from "../config/config.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
 import { textOf } from "../model/content.ts";
+import { messageOf } from "../model/errors.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../model/helpers/json.ts";
 import { quote } from "../model/helpers/text.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
@@ -28,7 +29,12 @@ export async function connect(server: McpServer, env: WeirEnv, signal: AbortSign
   }
 }
 
-async function open(server: McpServer, env: WeirEnv, signal: AbortSignal, mode: "legacy" | "auto"): Promise<McpConnection> {
+async function open(
+  server: McpServer,
+  env: WeirEnv,
+  signal: AbortSignal,
+  mode: "legacy" | "auto",
+): Promise<McpConnection> {
   const { Client, StreamableHTTPClientTransport } = await loadMcpClient();
   const key = server.api_key_env && secretOf(env, server.api_key_env);
   const headers = { ...server.headers, ...(key && { authorization: `Bearer ${key}` }) };

@@ -56,7 +56,9 @@ describe.skipIf(!hasShared)("with the real catalogues", () => {
   });
 
   test("OpenRouter's endpoints are read by company", () => {
-    const prices = slimTables("openrouter-endpoints", JSON.parse(catalog("openrouter-endpoints.json")), [""]).get("");
+    const { prices } = slimTables("openrouter-endpoints", JSON.parse(catalog("openrouter-endpoints.json")), [""]).get(
+      "",
+    );
     expect(prices.OpenInference).toMatchObject({ input: "0.048", output: "0.16", cacheRead: "0.006" });
   });
 });

@@ -116,7 +116,7 @@ test("the legacy 200k field counts only where there are no tiers", () => {
   const dear = { input: 2, output: 2 };
   const legacy = { input: 1, output: 1, context_over_200k: dear };
   const tiered = { ...legacy, tiers: [{ ...dear, tier: { type: "context", size: 272_000 } }] };
-  const prices = slimTables("models.dev", modelsDev({ p: { legacy, tiered } }), ["p"]).get("p");
+  const { prices } = slimTables("models.dev", modelsDev({ p: { legacy, tiered } }), ["p"]).get("p");
   expect(amounts(prices.legacy, { input: 250_000 })[0]).toBe("0.5");
   expect(amounts(prices.tiered, { input: 250_000 })[0]).toBe("0.25");
 });

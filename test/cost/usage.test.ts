@@ -50,8 +50,13 @@ test.each(Object.keys(WIRES))("%s: a cancel before any usage gives an estimate",
   const stream = await weir.start({ model: model.priced });
   await stream.until("text_delta");
   const { usage, cost_info } = await weir.cancel(stream.id);
-  expect(usage).toMatchObject({ input_tokens: 8, output_tokens: 3, estimated: true });
-  expect(cost_info).toMatchObject({ total_cost: "0.000046", estimated: true });
+  // Each format puts its own markup around a message.
+  const [input_tokens, total_cost] = { "openai-responses": [7, "0.000044"], google: [2, "0.000034"] }[name] ?? [
+    8,
+    "0.000046",
+  ];
+  expect(usage).toMatchObject({ input_tokens, output_tokens: 3, estimated: true });
+  expect(cost_info).toMatchObject({ total_cost, estimated: true });
 });
 
 test("cached tokens are taken out of the input, and cost their own price", async () => {

@@ -19,8 +19,13 @@ export function bodyFor(name, prompt, model = MODELS[name]) {
 }
 
 /** Makes one run through the HTTP API, and returns it with the call that its provider got. */
-export async function exchange(weir, name, { model = MODELS[name], options, script, ...request } = {}) {
+export async function exchange(
+  weir,
+  name,
+  { model = MODELS[name], options, script, acceptsAnything = false, ...request } = {},
+) {
   const endpoint = weir.provider.on(model, script ?? says("{}", WIRES[name] ?? chat));
+  endpoint.acceptsAnything = acceptsAnything;
   const run = await weir.run({
     model: { name: `${name}/${model}`, options },
     retries: 0,

@@ -92,7 +92,7 @@ test("a cancel reaches a running tool, and the next turn is told", async () => {
   expect(await weir.cancel(stream.id)).toMatchObject({ message: { tool_calls: [{ id: "c0" }] }, attempts: [{}] });
   expect([await call.closed, typesOf(await stream.all()).includes("tool_result")]).toEqual([{ byWeir: true }, false]);
   await weir.run({ model: model.target, conversation: "stopped" });
-  expect(results(model.calls[1])).toEqual([expect.stringContaining("cancelled")]);
+  expect(results(model.calls[1])).toEqual([expect.stringContaining("may or may not have run")]);
 });
 
 test("max_steps fails the run, without running calls whose results no step would read", async () => {

@@ -1,3 +1,4 @@
+import type { Limits } from "../../account/api.ts";
 import type { Grant } from "../../model/account.ts";
 import { ApiError } from "../../model/errors.ts";
 import { quote } from "../../model/helpers/text.ts";
@@ -30,6 +31,9 @@ export function checkGrant(grant: Grant, asked: RunRequest): void {
 
 export function checkModel(grant: Grant, target: TargetInput): void {
   const name = nameOf(target);
+  // OpenRouter searches for any model with this suffix.
+  if (/:online\b/.test(name) && !grant.tools?.includes("web_search") && !grant.models?.includes(name))
+    throw forbidden('This token does not allow web_search, which ":online" turns on.');
   if (allowsModel(grant, name)) return;
   throw forbidden(
     `This token does not allow the model ${quote(name)}. It allows: ${grant.models?.join(", ") || "none"}.`,
@@ -62,4 +66,10 @@ function split(name: string): [string, string | undefined] {
   return slash < 0
     ? [name.toLowerCase(), undefined]
     : [name.slice(0, slash).trim().toLowerCase(), name.slice(slash + 1).trim()];
+}
+
+/** What the user's account has to hold a run to, if anything. */
+export function limitsOf(grant: Grant | undefined): Limits | undefined {
+  const { budget, max_concurrent_runs } = grant ?? {};
+  return budget || max_concurrent_runs ? { budget, max_concurrent_runs } : undefined;
 }

@@ -15,9 +15,12 @@ export async function identify(c: AppContext): Promise<Caller> {
       'Weir has no server key. Set one with "npx wrangler secret put WEIR_API_KEYS".',
     );
   }
-  const credential = /^Bearer\s+(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1]?.trim();
-  if (credential && isOneOf(credential, keys))
-    return { user: namedUser(c.req.header("weir-user")), serverKey: credential };
+  const bearer = /^Bearer\s+(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1]?.trim();
+  // Claude Code can send both, and only one of them be Weir's.
+  const given = [bearer, c.req.header("x-api-key")?.trim()].filter((each) => each !== undefined && each !== "");
+  const serverKey = given.find((each) => isOneOf(each as string, keys));
+  if (serverKey) return { user: namedUser(c.req.header("weir-user")), serverKey };
+  const credential = given.find((each) => /^(?:eyJ|wk_)/.test(each as string)) ?? given[0];
 
   // EventSource cannot set a header. URLs end up in logs, so a server key is never taken from one.
   const token =

@@ -119,6 +119,20 @@ export function openapiDocument(serverUrl: string): JsonObject {
       },
       "/v1/chat/completions": { post: completion("createChatCompletion", "ChatCompletionRequest") },
       "/v1/completions": { post: completion("createCompletion", "CompletionRequest") },
+      "/v1/responses": { post: vendors("createResponse", "OpenAI's Responses API", "ResponsesRequest") },
+      "/v1/responses/{id}": {
+        get: vendors("getResponse", "Get a response, or with stream=true replay and follow it", undefined, [
+          ID,
+          parameter("stream", "query", "Answer with events.", "boolean"),
+          parameter("starting_after", "query", "The sequence_number to go on after.", "integer"),
+        ]),
+        delete: vendors("deleteResponse", "Cancel and erase a response", undefined, [ID]),
+      },
+      "/v1/responses/{id}/cancel": { post: vendors("cancelResponse", "Stop a response", undefined, [ID]) },
+      "/v1/responses/{id}/input_items": { get: vendors("listInputItems", "List a response's input", undefined, [ID]) },
+      "/v1/messages": { post: vendors("createMessage", "Anthropic's Messages API", "MessagesRequest") },
+      "/v1/messages/count_tokens": { post: vendors("countTokens", "Count a request's input", "MessagesRequest") },
+      "/v1/embeddings": { post: vendors("createEmbeddings", "OpenAI's embeddings", "EmbeddingRequest") },
       "/v1/models": {
         get: operation("listModels", "List models", {}, { 200: json("ModelList"), default: json("OpenAIError") }),
       },
@@ -145,6 +159,17 @@ function completion(id: string, body: SchemaName): JsonObject {
     "OpenAI's protocol, with Weir's fields beside its own",
     { body, parameters },
     { 200: { description: "A completion, or its events.", content }, default: json("OpenAIError") },
+  );
+}
+
+/** A route whose answers and errors are as its vendor documents them. */
+function vendors(id: string, summary: string, body: SchemaName | undefined, parameters: JsonObject[] = []): JsonObject {
+  const content = { "application/json": typed("VendorObject"), "text/event-stream": {} };
+  return operation(
+    id,
+    summary,
+    { body, parameters },
+    { 200: { description: "As the vendor's.", content }, default: json("VendorObject") },
   );
 }
 

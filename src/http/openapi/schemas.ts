@@ -10,6 +10,9 @@ import { modelPrices } from "../../model/price.ts";
 import { runRequest, target } from "../../model/request.ts";
 import { costInfo, run, runError, usage } from "../../model/run.ts";
 import { chatCompletionSchemas } from "../../protocols/chat-completions/openapi.ts";
+import { messagesRequest } from "../../protocols/messages/protocol.ts";
+import { responsesRequest } from "../../protocols/responses/protocol.ts";
+import { embeddingRequest } from "../../providers/embeddings.ts";
 
 const SCHEMAS = {
   RunRequest: runRequest,
@@ -32,6 +35,10 @@ const SCHEMAS = {
   Health: z.object({ status: z.literal("ok") }),
   Error: z.object({ error: z.object({ code: z.enum(Object.keys(ERROR_STATUS)), message: z.string() }) }),
   ...chatCompletionSchemas,
+  ResponsesRequest: responsesRequest,
+  MessagesRequest: messagesRequest,
+  EmbeddingRequest: embeddingRequest,
+  VendorObject: z.looseObject({}),
   Model: modelEntry,
   ModelList: z.object({ object: z.literal("list"), data: z.array(modelEntry) }),
 };

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../../model/helpers/json.ts";
+import { canonicalJson, type JsonObject } from "../../model/helpers/json.ts";
 
 /** A hash of a request that ignores the order of its keys, its id, and how it wants to be answered. */
 export async function fingerprintOf({
@@ -7,9 +7,7 @@ export async function fingerprintOf({
   background: _background,
   ...request
 }: JsonObject): Promise<string> {
-  const text = JSON.stringify(request, (_, value: unknown) =>
-    isObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value,
-  );
+  const text = canonicalJson(request);
   const hash = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text));
   return btoa(String.fromCharCode(...new Uint8Array(hash)));
 }

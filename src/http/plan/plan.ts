@@ -1,57 +1,75 @@
+import type { Provider } from "../../config/built-in.ts";
 import { loadConfig } from "../../config/config.ts";
 import { secretOf } from "../../config/env.ts";
+import { findProvider } from "../../config/targets.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
-import { type JsonObject, own } from "../../model/helpers/json.ts";
+import { own } from "../../model/helpers/json.ts";
 import { nearest, quote, utf8Length } from "../../model/helpers/text.ts";
-import { validate, withoutNulls } from "../../model/helpers/validate.ts";
 import { MAX_METADATA_BYTES } from "../../model/limits.ts";
-import { type RunRequest, runRequest } from "../../model/request.ts";
+import type { RunRequest } from "../../model/request.ts";
 import type { ReadRequest } from "../../protocols/protocol.ts";
+import { speaking } from "../../providers/request/forward.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../../run/plan.ts";
-import { checkGrant, checkModel, defaultsFor } from "../auth/grants.ts";
+import { checkForwarded } from "../auth/forwarded-fields.ts";
+import { checkGrant, checkModel, defaultsFor, limitsOf } from "../auth/grants.ts";
 import type { AppContext } from "../context.ts";
 import { fingerprintOf } from "./fingerprint.ts";
 import { withQualifiedNames } from "./model-names.ts";
 import { promptOf } from "./prompt.ts";
-import { summarizerOf, targetsOf } from "./targets.ts";
+import { readRequest } from "./read-request.ts";
+import { targetsOf, usableTarget } from "./targets.ts";
 
 const DEFAULT_TIMEOUTS = { first_chunk_ms: 300_000, idle_ms: 120_000, total_ms: 1_800_000 };
 
 /** Checks a request's body and resolves it against the configuration. Throws an ApiError that names what is wrong. */
 export async function planRun(
   c: AppContext,
-  { fields, extras, looseSchema, plainStream }: ReadRequest<unknown>,
+  read: ReadRequest<unknown>,
 ): Promise<{ plan: RunPlan; request: RunRequest }> {
   const { user, grant } = c.var.caller;
   const defaults = grant ? defaultsFor(grant, loadConfig(c.env).defaults) : loadConfig(c.env).defaults;
-  const given = withoutNulls(fields) as JsonObject;
-  if (given.tool_choice === "any") given.tool_choice = "required";
-  const asked = await withQualifiedNames(c, validate(runRequest, given, invalid));
+  const { asked: unnamed, identity, refusal, ...more } = readRequest(read, defaults, !grant || grant.forward === true);
+  const asked = await withQualifiedNames(c, unnamed);
   const request = { ...defaults, ...asked, timeouts: { ...defaults.timeouts, ...asked.timeouts } };
   if (grant) checkGrant(grant, asked);
   if (grant && request.model) checkModel(grant, request.model);
-  const { budget, max_concurrent_runs } = grant ?? {};
-  const limits = budget || max_concurrent_runs ? { budget, max_concurrent_runs } : undefined;
+  const limits = limitsOf(grant);
 
   const metadata = request.metadata ?? {};
   if (utf8Length(JSON.stringify(metadata)) > MAX_METADATA_BYTES) throw invalid("metadata is over the limit of 16 KiB.");
   const settings = settingsOf(request);
-  if (plainStream) {
-    settings.cancel_after_disconnect_ms = asked.cancel_after_disconnect_ms ?? 0;
-    settings.append_only = true;
-  }
+  if (read.plainStream) settings.cancel_after_disconnect_ms = asked.cancel_after_disconnect_ms ?? 0;
+  if (read.plainStream || read.appendOnly) settings.append_only = true;
+  settings.heartbeat_ms = read.heartbeatMs;
   for (const name of settings.server_tools) checkServerTool(c, name);
   const id = request.id ?? `run_${crypto.randomUUID().replaceAll("-", "")}`;
   const { cache = request.conversation !== undefined || settings.server_tools.length > 0 ? "auto" : "off" } = request;
   // A hash, since a provider has no need of a user's name.
   const cacheKey = cache === "auto" ? await fingerprintOf({ user, thread: request.conversation ?? id }) : undefined;
-  const prompt = { ...promptOf(request, c.var.toolNames), extras, looseSchema, cacheKey };
-  const targets = targetsOf(c, request, asked.fallbacks, prompt);
+  const prompt = { ...promptOf(request, c.var.toolNames), ...more, cacheKey };
+  const targets = targetsOf(c, request, asked.fallbacks, prompt, refusal);
+  const forwards = targets.some(
+    ({ provider }) => more.forward && speaking(findProvider(loadConfig(c.env), provider) as Provider, more.forward.api),
+  );
+  if (!forwards) prompt.forward = undefined;
+  if (prompt.forward) checkForwarded(prompt.forward, grant, settings.max_cost !== undefined);
   const conversation = conversationOf(c, request, asked);
 
-  const fingerprint = await fingerprintOf({ ...extras, ...given });
+  const fingerprint = await fingerprintOf(read.data ? { ...identity, kept: true } : identity);
   return {
-    plan: { user, id, fingerprint, targets, settings, conversation, limits, metadata, prompt },
+    plan: {
+      user,
+      id,
+      fingerprint,
+      targets,
+      settings,
+      conversation,
+      limits,
+      metadata,
+      prompt,
+      served: read.data,
+      thread: read.thread,
+    },
     request,
   };
 }
@@ -99,7 +117,7 @@ function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): 
     return undefined;
   }
   const { summarize_with, ...bounds } = request.memory ?? {};
-  const summarizer = summarize_with === undefined ? undefined : summarizerOf(c, summarize_with);
+  const summarizer = summarize_with === undefined ? undefined : usableTarget(c, summarize_with);
   return {
     id: request.conversation,
     interrupt: request.if_busy === "interrupt",

@@ -10,13 +10,20 @@ import { traitsOf } from "../../providers/models/families.ts";
 import { knownName } from "../../providers/models/traits.ts";
 import { unsupportedReason } from "../../providers/request/build.ts";
 import { missingCredentials } from "../../providers/request/credentials.ts";
+import { speaking } from "../../providers/request/forward.ts";
 import type { RunPlan } from "../../run/plan.ts";
 import type { AppContext } from "../context.ts";
 
 type Targets = RunPlan["targets"];
 
 /** The model and its fallbacks. The request's `own` fallbacks replace an alias's, which replace the default ones. */
-export function targetsOf(c: AppContext, request: RunRequest, own: TargetInput[] | undefined, prompt: Prompt): Targets {
+export function targetsOf(
+  c: AppContext,
+  request: RunRequest,
+  own: TargetInput[] | undefined,
+  prompt: Prompt,
+  untranslatable?: ApiError,
+): Targets {
   if (request.model === undefined) throw invalid('model is required, like "openai/gpt-4o-mini" or "demo/echo".');
   const [first, ...aliased] = resolve(c, request.model);
   const fallbacks =
@@ -25,11 +32,11 @@ export function targetsOf(c: AppContext, request: RunRequest, own: TargetInput[]
     throw invalid(`fallbacks, with those of its aliases, is over the limit of ${MAX_FALLBACKS} items.`);
   // To a provider, the operator's tools are tools like any other.
   const tools = [...prompt.tools, ...(request.server_tools ?? []).map((name) => ({ name }))];
-  for (const target of [first, ...fallbacks]) check(c, target, { ...prompt, tools });
+  for (const target of [first, ...fallbacks]) check(c, target, { ...prompt, tools }, untranslatable);
   return [first, ...fallbacks];
 }
 
-export function summarizerOf(c: AppContext, input: TargetInput): Target {
+export function usableTarget(c: AppContext, input: TargetInput): Target {
   const [target] = resolve(c, input);
   check(c, target, { messages: [], tools: [] });
   return target;
@@ -39,11 +46,13 @@ function resolve(c: AppContext, input: TargetInput): Targets {
   return resolveTargets(loadConfig(c.env), input, (provider) => !missingCredentials(provider, c.env)) as Targets;
 }
 
-function check(c: AppContext, target: Target, prompt: Prompt): void {
+function check(c: AppContext, target: Target, prompt: Prompt, untranslatable?: ApiError): void {
   const { provider: name, model } = target;
   const provider = findProvider(loadConfig(c.env), name) as Provider;
   const missing = missingCredentials(provider, c.env);
   if (missing) throw new ApiError("not_configured", `The provider "${name}" has no usable key. ${missing}`);
+  if (prompt.forward && speaking(provider, prompt.forward.api)) return;
+  if (untranslatable) throw untranslatable;
   const traits = traitsOf(provider, knownName(provider, target), new Catalog(c.env, loadConfig(c.env)).factsOf(target));
   const refusal = unsupportedReason(withFormatFor(provider, target, prompt, traits), target, prompt, traits);
   if (refusal) throw invalid(`${name}/${model} cannot take this request: ${refusal}.`);

@@ -1,10 +1,12 @@
 import { Hono } from "hono";
-import { loadConfig } from "../../config/config.ts";
-import { PROTOCOLS, type ProtocolName } from "../../protocols/protocols.ts";
-import { usableProviders } from "../../providers/request/credentials.ts";
+import type { ProtocolName } from "../../protocols/protocols.ts";
+import { PROTOCOLS } from "../../protocols/protocols.ts";
 import { RunHandle } from "../../run/api.ts";
 import { readJson } from "../body.ts";
-import { type AppContext, type AppEnv, isToken } from "../context.ts";
+import type { AppContext, AppEnv } from "../context.ts";
+import { isToken } from "../context.ts";
+import { findEarlier } from "../plan/earlier-responses.ts";
+import { incomingOf } from "../plan/incoming.ts";
 import { planRun } from "../plan/plan.ts";
 import { passThrough } from "./runs.ts";
 
@@ -16,15 +18,17 @@ for (const name of Object.keys(PROTOCOLS) as ProtocolName[]) {
 }
 
 async function createRun(c: AppContext, protocol: ProtocolName, path: string): Promise<Response> {
-  const { raw } = c.req;
-  const read = PROTOCOLS[protocol].read({
-    path,
-    body: await readJson(raw),
-    headers: raw.headers,
-    config: loadConfig(c.env),
-    isUsable: (name) => usableProviders(loadConfig(c.env), c.env).some((provider) => provider.name === name),
-  });
+  const body = await readJson(c.req.raw);
+  const earlier = protocol === "responses" ? await findEarlier(c, body) : undefined;
+  const read = PROTOCOLS[protocol].read({ ...incomingOf(c, path, body), earlier });
   const { plan, request } = await planRun(c, read);
+  if (PROTOCOLS[protocol].keepsData) plan.protocol = protocol;
   const reply = { protocol, as: read.reply(request), forToken: isToken(c) };
-  return passThrough(await new RunHandle(c.env, plan.user, plan.id).create(plan, reply), plan.id);
+  // A stream tells of its own end. A caller who only waits is watched through the request.
+  const waits =
+    PROTOCOLS[protocol].mode(reply.as) === "final" && plan.settings.cancel_after_disconnect_ms !== undefined;
+  return passThrough(
+    await new RunHandle(c.env, plan.user, plan.id).create(plan, reply, waits ? c.req.raw.signal : undefined),
+    plan.id,
+  );
 }

@@ -35,7 +35,7 @@ function runResponse(c: AppContext, run: Run): Response {
   return Response.json(isToken(c) ? redacted(run) : run);
 }
 
-function runOf(c: AppContext): RunHandle {
+export function runOf(c: AppContext): RunHandle {
   return new RunHandle(c.env, c.var.caller.user, idOf(c));
 }
 

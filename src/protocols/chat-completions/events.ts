@@ -1,24 +1,28 @@
 import type { Chunk, LastChunk } from "../../model/chunk.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
+import { asArray, asObjects, isObject } from "../../model/helpers/json.ts";
 import type { RunError } from "../../model/run.ts";
 import { isContent, isLastChunk } from "../../model/transcript.ts";
+import { errorBody, statusOf } from "../common/openai-errors.ts";
+import { Unfencer, unfenced } from "../common/unfence.ts";
 import {
   annotationsOf,
   type CompletionOptions,
   callersCalls,
   callOf,
   detailsOf,
-  errorBody,
   finishReasonOf,
   imageOf,
-  statusOf,
   usageOf,
   weirOf,
+  withCost,
 } from "./response.ts";
-import { Unfencer, unfenced } from "./unfence.ts";
 
 const TAKEN_BACK =
   "A recovery replaced part of this run's answer, which a stream cannot show. Ask for it with stream: false.";
+
+/** With several choices, one can finish long before the others. */
+const MAX_HELD = 4;
 
 export interface EventOptions extends CompletionOptions {
   includeUsage: boolean;
@@ -40,7 +44,10 @@ export class CompletionEvents {
   /** How much of the message being written has gone out. */
   #shown = { text: 0, reasoning: 0, call: false };
   #givenUp = false;
-  readonly #unfencer: Unfencer | undefined;
+  #unfencer: Unfencer | undefined;
+  #head: JsonObject = {};
+  /** Set while the answer is a forwarded call's. */
+  #relayed: { held: JsonObject[]; finished: boolean } | undefined;
   /** Only the last step's text is the JSON, and which step that is shows at the end. */
   readonly #holdsText: boolean;
 
@@ -50,8 +57,11 @@ export class CompletionEvents {
     if (options.json && !options.serverTools) this.#unfencer = new Unfencer();
   }
 
-  add(chunk: Chunk): string {
+  add(chunk: Chunk, events?: JsonObject[]): string {
     if (this.#givenUp) return "";
+    if (events) return this.#relay(chunk, events);
+    if (this.#relayed && isLastChunk(chunk) && chunk.type === "done") return this.#endRelayed(chunk);
+    if (chunk.type === "retry") this.#relayed = undefined;
     this.begun ||= isContent(chunk);
     if (isLastChunk(chunk)) return this.#end(chunk);
     switch (chunk.type) {
@@ -98,10 +108,55 @@ export class CompletionEvents {
     }
   }
 
+  /** A forwarded call's events go out as they came, with the run's id and whatever a client cannot do without. */
+  #relay(chunk: Chunk, events: JsonObject[]): string {
+    if (chunk.type === "text_delta") this.#shown.text += chunk.text.length;
+    if (chunk.type === "reasoning_delta") this.#shown.reasoning += chunk.reasoning?.length ?? 0;
+    this.#shown.call ||= chunk.type === "tool_call_delta";
+    let text = "";
+    for (const given of events) {
+      this.begun = true;
+      this.#unfencer = undefined;
+      this.#relayed ??= { held: [], finished: false };
+      const { held } = this.#relayed;
+      const event: JsonObject = { ...this.#head, ...given, id: this.#id };
+      const choices = asObjects(event.choices);
+      const delta = choices[0]?.delta;
+      if (!this.#roleSent && isObject(delta)) delta.role ??= "assistant";
+      this.#roleSent ||= isObject(delta);
+      const finishes = choices.some((choice) => choice.finish_reason);
+      this.#relayed.finished ||= finishes;
+      // The events that end an answer wait for the run's own end, whose figures they carry.
+      const ends = finishes || (choices.length === 0 && isObject(event.usage)) || held.length > 0;
+      if (ends && held.length < MAX_HELD) held.push(event);
+      else text += [...held.splice(0), event].map(dataOf).join("");
+    }
+    return text;
+  }
+
+  #endRelayed(last: LastChunk): string {
+    const { held = [], finished } = this.#relayed ?? {};
+    const { includeUsage } = this.#options;
+    const own = { ...this.#head, id: this.#id };
+    const isUsage = (event: JsonObject): boolean => asArray(event.choices).length === 0 && isObject(event.usage);
+    // Weir has asked for usage, and a client that did not may not expect an event with no choice.
+    const events = held.filter((event) => includeUsage || !isUsage(event));
+    if (!finished)
+      events.unshift({ ...own, choices: [{ index: 0, delta: {}, finish_reason: finishReasonOf(last.finish_reason) }] });
+    if (events.length === 0 || (includeUsage && !events.some((event) => event.usage)))
+      events.push({ ...own, choices: [], usage: includeUsage ? usageOf(last) : undefined });
+    const ended = events.map((event) => {
+      const usage = isObject(event.usage) ? { usage: withCost(event.usage, usageOf(last)) } : {};
+      return { ...event, ...usage, weir: weirOf(last) };
+    });
+    return `${ended.map(dataOf).join("")}data: [DONE]\n\n`;
+  }
+
   #answeredBy(model: string): string {
     const { kind, createdAt } = this.#options;
     const object = kind === "chat" ? "chat.completion.chunk" : "text_completion";
-    this.#opening = JSON.stringify({ id: this.#id, object, created: Math.floor(createdAt / 1000), model }).slice(0, -1);
+    this.#head = { id: this.#id, object, created: Math.floor(createdAt / 1000), model };
+    this.#opening = JSON.stringify(this.#head).slice(0, -1);
     return "";
   }
 
@@ -123,18 +178,20 @@ export class CompletionEvents {
   }
 
   #end(last: LastChunk): string {
+    const held = (this.#relayed?.held ?? []).filter((event) => asArray(event.choices).length > 0);
     if (last.type === "error") return errorEvent(last.error);
     const { kind, serverTools, includeUsage } = this.#options;
     const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...callOf(call) })) : [];
     // All in one delta, since OpenAI's own client keeps only the last value of a field that it does not know.
-    const reasoning_details = detailsOf(last.message);
-    const annotations = annotationsOf(last.message);
+    const reasoning_details = this.#relayed ? undefined : detailsOf(last.message);
+    const annotations = this.#relayed ? undefined : annotationsOf(last.message);
     const choice = {
       index: 0,
       ...(kind === "chat" ? { delta: {} } : { text: "", logprobs: null }),
       finish_reason: finishReasonOf(last.finish_reason, this.#options.functions),
     };
     return [
+      ...held.map(dataOf),
       this.#text(this.#holdsText ? unfenced(last.message.content) : (this.#unfencer?.finish() ?? "")),
       this.#roleSent ? "" : this.#delta({ content: "" }),
       calls.length > 0 ? this.#delta({ tool_calls: calls }) : "",
@@ -149,6 +206,10 @@ export class CompletionEvents {
   #event(fields: JsonObject): string {
     return `data: ${this.#opening},${JSON.stringify(fields).slice(1)}\n\n`;
   }
+}
+
+function dataOf(event: JsonObject): string {
+  return `data: ${JSON.stringify(event)}\n\n`;
 }
 
 function errorEvent(error: RunError): string {

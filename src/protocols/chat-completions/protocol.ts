@@ -1,45 +1,46 @@
-import type { Chunk } from "../../model/chunk.ts";
-import { invalid } from "../../model/errors.ts";
-import { id } from "../../model/helpers/fields.ts";
-import { asObject } from "../../model/helpers/json.ts";
-import { validate } from "../../model/helpers/validate.ts";
-import { isLastChunk } from "../../model/transcript.ts";
-import { type Protocol, type Renderer, type RunFacts, SSE } from "../protocol.ts";
+import { rendererOf, replay } from "../common/event-writer.ts";
+import { errorResponse, failureResponse } from "../common/openai-errors.ts";
+import { OPENAI_MODEL, splitFields, vendorHeaders, withMaker } from "../common/weir-fields.ts";
+import type { Protocol } from "../protocol.ts";
 import { CompletionEvents } from "./events.ts";
-import { fullName } from "./model-name.ts";
-import { translate } from "./read-request.ts";
-import { type CompletionReply, completionOf, errorResponse, failureResponse } from "./response.ts";
+import { ForwardedCompletion } from "./forwarded.ts";
+import { replyFor, translate } from "./read-request.ts";
+import type { CompletionReply } from "./response.ts";
+import { completionOf } from "./response.ts";
 
 /** OpenAI's Chat Completions, and the legacy Completions. */
 export const chatCompletions: Protocol<CompletionReply> = {
   createPaths: ["/chat/completions", "/completions"],
-  errorPaths: /\/v1\/(?:chat\/completions|completions|models(?:\/.+)?)$/,
-  read({ path, body, headers, config, isUsable }) {
-    const kind = path === "/completions" ? "text" : "chat";
-    const { native: fields, extras, reply } = translate(kind, body);
-    const chosenId = headers.get("weir-run-id");
-    if (chosenId !== null) fields.id = validate(id, chosenId, invalid, ["Weir-Run-Id"]);
-    if (typeof fields.model === "string" && isUsable("openai")) fields.model = fullName(config, fields.model, kind);
-    const looseSchema = asObject(asObject(body.response_format).json_schema).strict === false || undefined;
-    return { fields, extras, looseSchema, plainStream: reply.stream, reply: () => reply };
+  errorPaths: /\/v1\/(?:chat\/completions|completions|embeddings|models(?:\/.+)?)$/,
+  read(incoming) {
+    const kind = incoming.path === "/completions" ? "text" : "chat";
+    const protocols = ["max_tokens", "stop", "reasoning_effort", "background", ...(kind === "text" ? ["prompt"] : [])];
+    const { fields, body } = splitFields(incoming.body, protocols, incoming.headers);
+    const reply = replyFor(kind, { ...body, ...fields });
+    // Here `metadata` is Weir's, but OpenAI has it too for a completion that it stores.
+    const stored = body.store === true && incoming.body.metadata ? { metadata: incoming.body.metadata } : {};
+    return {
+      fields: withMaker(fields, OPENAI_MODEL, kind === "chat" ? "openai" : "openai-completions", incoming),
+      translate: () => translate(kind, body),
+      forward:
+        kind === "chat"
+          ? {
+              api: "chat",
+              body: { ...body, ...stored, background: undefined },
+              headers: vendorHeaders(incoming.headers),
+            }
+          : undefined,
+      plainStream: reply.stream,
+      reply: () => reply,
+    };
   },
   mode: ({ stream }) => (stream ? "stream" : "final"),
-  events: renderer,
-  answer: (reply, run, facts) =>
-    run.error ? failureResponse(run.error) : Response.json(completionOf(run, { ...reply, ...facts })),
-  error: errorResponse,
+  events: (reply, facts) => rendererOf(new CompletionEvents({ ...reply, ...facts }), failureResponse),
+  async answer(reply, run, facts, lines) {
+    const forwarded = new ForwardedCompletion();
+    const last = await replay(lines, forwarded);
+    if (run.error) return failureResponse(run.error, last);
+    return Response.json(forwarded.mergedWith(completionOf(run, { ...reply, ...facts })));
+  },
+  error: (error) => errorResponse(error),
 };
-
-/** OpenAI's clients expect an early failure as an HTTP status. */
-function renderer(reply: CompletionReply, facts: RunFacts): Renderer {
-  const events = new CompletionEvents({ ...reply, ...facts });
-  const early = Promise.withResolvers<Response | undefined>();
-  const eventsOf = (line: string): string => {
-    const chunk: Chunk = JSON.parse(line);
-    const text = events.add(chunk);
-    if (events.begun || isLastChunk(chunk))
-      early.resolve(chunk.type === "error" ? failureResponse(chunk.error) : undefined);
-    return text;
-  };
-  return { ...SSE, render: ({ lines }) => lines.map(eventsOf).join(""), earlyFailure: early.promise };
-}

@@ -1,7 +1,7 @@
 import { invalid } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
-import { filePartOf, mediaPartOf } from "../parts.ts";
+import { filePartOf, mediaPartOf } from "../common/parts.ts";
 import type { ChatMessage, ChatPart } from "./request-schema.ts";
 
 export function nativeMessage(message: ChatMessage): JsonObject {
@@ -17,12 +17,6 @@ export function nativeMessage(message: ChatMessage): JsonObject {
     reasoning_details,
     tool_calls,
   };
-}
-
-export function plainText({ content = "" }: ChatMessage): string {
-  return typeof content === "string"
-    ? content
-    : content.flatMap((part) => (part.type === "text" ? part.text : [])).join("\n");
 }
 
 function nativeContent({ content, cache_control }: ChatMessage): string | JsonObject[] | undefined {

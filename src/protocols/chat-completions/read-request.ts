@@ -1,9 +1,12 @@
 import { invalid } from "../../model/errors.ts";
-import { asArray, asObject, type JsonObject } from "../../model/helpers/json.ts";
+import { asArray, asObject, asObjects, type JsonObject } from "../../model/helpers/json.ts";
 import { validate, withoutNulls } from "../../model/helpers/validate.ts";
 import { runRequest } from "../../model/request.ts";
-import { nativeMessage, plainText } from "./read-messages.ts";
-import { type ChatMessage, chatRequest, textRequest } from "./request-schema.ts";
+import { describedSchema } from "../common/parts.ts";
+import { refuseRestart } from "../common/weir-fields.ts";
+import type { Translation } from "../protocol.ts";
+import { nativeMessage } from "./read-messages.ts";
+import { type ChatMessage, chatRequest, hasMessages, streamFields, textRequest } from "./request-schema.ts";
 import type { CompletionKind, CompletionReply } from "./response.ts";
 import { usualShape } from "./usual-shape.ts";
 
@@ -20,45 +23,45 @@ const SHAPE_FIELDS: Record<string, [harmless: (value: unknown) => boolean, advic
   background: [(value) => value === false, "Use POST /v1/runs."],
 };
 
-export interface Translated {
-  /** A body for `POST /v1/runs`. */
-  native: JsonObject;
-  /** The fields that Weir has no twin for. */
-  extras: JsonObject;
-  reply: CompletionReply;
+/** How the request wants its answer. This much is checked even of a request that is forwarded. */
+export function replyFor(kind: CompletionKind, body: JsonObject): CompletionReply {
+  const { stream = false, stream_options } = validate(
+    streamFields,
+    withoutNulls({ stream: body.stream, stream_options: body.stream_options }),
+    invalid,
+  );
+  if (stream) refuseRestart(body);
+  if (body.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
+  if (kind === "chat") validate(hasMessages, body, invalid);
+  const { type = "text" } = asObject(body.response_format);
+  const json = Boolean(body.response_schema) || type !== "text";
+  const functions = body.functions && !body.tools ? true : undefined;
+  return { kind, stream, json, functions, includeUsage: stream_options?.include_usage === true };
 }
 
-export function translate(kind: CompletionKind, body: JsonObject): Translated {
+export function translate(kind: CompletionKind, { model: _model, ...body }: JsonObject): Translation {
   const given = usualShape(withoutNulls(body) as JsonObject);
   for (const [field, [harmless, advice]] of Object.entries(SHAPE_FIELDS)) {
     if (field in given && !harmless(given[field]))
-      throw invalid(`${field} is not supported, because it would change the answer's shape. ${advice}`);
+      throw invalid(
+        `${field} is not supported unless the request is forwarded, because it would change the answer's shape. ${advice}`,
+      );
   }
   const { stream_options: _, ...fields } = kind === "chat" ? fromChat(given) : fromText(given);
-  const { stream = false, stream_options } = given as {
-    stream?: boolean;
-    stream_options?: { include_usage?: boolean };
-  };
-  if (stream && fields.recovery === "restart") {
-    throw invalid(
-      'recovery cannot be "restart" on a stream, since OpenAI\'s protocol cannot take text back. Use "continue".',
-    );
-  }
   const entries = Object.entries(fields).filter(
     ([field, value]) => value !== undefined && !Object.hasOwn(SHAPE_FIELDS, field),
   );
   const isNative = ([field]: [string, unknown]): boolean => Object.hasOwn(runRequest.shape, field);
   // Many clients send a penalty of 0 unasked, and some models refuse even that.
   const extras = entries.filter((entry) => !isNative(entry) && !(entry[0].endsWith("_penalty") && entry[1] === 0));
-  const json = fields.response_schema !== undefined || fields.response_format !== undefined;
-  const reply = {
-    kind,
-    stream,
-    json,
-    functions: body.functions && !body.tools ? true : undefined,
-    includeUsage: stream_options?.include_usage === true,
+  return {
+    fields: Object.fromEntries(entries.filter(isNative)),
+    extras: Object.fromEntries(extras),
+    looseSchema: asObject(asObject(body.response_format).json_schema).strict === false || undefined,
+    hasSealed: asObjects(body.messages).some((message) =>
+      asObjects(message.reasoning_details).some((detail) => detail.origin),
+    ),
   };
-  return { native: Object.fromEntries(entries.filter(isNative)), extras: Object.fromEntries(extras), reply };
 }
 
 function fromText(given: JsonObject): JsonObject {
@@ -80,31 +83,19 @@ function fromChat(given: JsonObject): JsonObject {
     web_search_options,
     ...rest
   } = validate(chatRequest, given, invalid);
-  // Clients send their system message with every turn, and a conversation must not store it each time.
-  const isSystem = ({ role, content }: ChatMessage): boolean =>
-    (role === "system" || role === "developer") && content !== undefined;
-  const opening =
-    rest.conversation === undefined
-      ? 0
-      : Math.max(
-          0,
-          messages.findIndex((message) => !isSystem(message)),
-        );
-  const system = [rest.system ?? [], messages.slice(0, opening).map(plainText)].flat();
   return {
     ...rest,
     ...untranslated(messages, reasoning),
     ...Object.fromEntries(
       Object.entries(asObject(web_search_options)).map(([field, value]) => [`web_search_options.${field}`, value]),
     ),
-    system: opening > 0 ? system.join("\n\n") : rest.system,
-    messages: messages.slice(opening).map(nativeMessage),
+    messages: messages.map(nativeMessage),
     max_tokens: max_completion_tokens ?? rest.max_tokens,
     reasoning_effort: rest.reasoning_effort ?? reasoning?.effort,
     tools: tools?.map((tool) => ({ ...tool.function, cache_control: tool.cache_control })),
-    web_search: rest.web_search ?? (web_search_options && true),
+    web_search: web_search_options && true,
     tool_choice: typeof tool_choice === "object" ? tool_choice.function : tool_choice,
-    response_schema: format?.type === "json_schema" ? describedSchema(format.json_schema) : rest.response_schema,
+    response_schema: format?.type === "json_schema" ? describedSchema(format.json_schema) : undefined,
     response_format: format?.type === "json_object" ? format : undefined,
   };
 }
@@ -119,11 +110,4 @@ function untranslated(messages: ChatMessage[], { effort: _, ...reasoning }: Json
     "messages[].name": messages.some(({ role, name }) => role !== "tool" && name) || undefined,
     "image_url.detail": messages.some(setsDetail) || undefined,
   };
-}
-
-/** The model reads a format's description, and in other formats the only place for it is the schema. */
-function describedSchema({ schema, description }: { schema: JsonObject; description?: string }): JsonObject {
-  // OpenAI's strict mode allows nothing beside a $ref.
-  if (!description || schema.$ref || schema.description === description) return schema;
-  return { ...schema, description: [description, schema.description ?? []].flat().join("\n\n") };
 }

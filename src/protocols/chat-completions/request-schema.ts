@@ -54,6 +54,11 @@ const common = {
   stream_options: z.optional(z.object({ include_usage: z.optional(z.boolean()) })),
 };
 
+export const streamFields = z.object(common);
+export const hasMessages = z.object({
+  messages: z.array(z.object({ role: z.string() })).check(z.minLength(1), z.maxLength(MAX_MESSAGES)),
+});
+
 const definition = z.object({
   name: z.string(),
   description: z.optional(z.string()),

@@ -1,9 +1,9 @@
-import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { codePointsBefore } from "../../model/helpers/text.ts";
 import type { AssistantMessage, GeneratedFile, ToolCall } from "../../model/message.ts";
-import type { FinishReason, Run, RunError } from "../../model/run.ts";
-import { unfenced } from "./unfence.ts";
+import type { FinishReason, Run } from "../../model/run.ts";
+import { unfenced } from "../common/unfence.ts";
+import { weirInfo } from "../common/weir-fields.ts";
 
 /** Which of OpenAI's two routes is being answered. */
 export type CompletionKind = "chat" | "text";
@@ -28,45 +28,6 @@ export interface CompletionOptions {
 
 type Ending = Pick<Run, "message" | "finish_reason" | "usage" | "cost_info" | "warnings">;
 
-const PASSED_ON_STATUSES = [400, 404, 413, 429];
-
-export function errorBody(code: string, message: string, status: number): JsonObject {
-  const types: Record<number, string> = {
-    401: "authentication_error",
-    402: "insufficient_quota",
-    403: "permission_error",
-    429: "rate_limit_error",
-  };
-  return {
-    error: {
-      message,
-      type: types[status] ?? (status < 500 ? "invalid_request_error" : "server_error"),
-      param: null,
-      code,
-    },
-  };
-}
-
-export function statusOf({ code, provider_status = 0 }: RunError): number {
-  if (PASSED_ON_STATUSES.includes(provider_status)) return provider_status;
-  return code === "timeout" ? 504 : 502;
-}
-
-/** Weir has already retried, so the client's own retries would only multiply the calls. */
-export function failureResponse(error: RunError): Response {
-  const status = statusOf(error);
-  return Response.json(errorBody(error.code, error.message, status), {
-    status,
-    headers: { "x-should-retry": "false" },
-  });
-}
-
-export function errorResponse({ code, message, headers }: ApiError): Response {
-  const status = ERROR_STATUS[code];
-  const retry = { "x-should-retry": String(code === "rate_limited" || code === "internal") };
-  return Response.json(errorBody(code, message, status), { status, headers: { ...headers, ...retry } });
-}
-
 export function finishReasonOf(reason: FinishReason | null, functions: boolean = false): string {
   if (reason === "tool_calls" && functions) return "function_call";
   return reason === null || reason === "other" ? "stop" : reason;
@@ -84,12 +45,18 @@ export function usageOf({ usage, cost_info }: Ending): JsonObject {
   };
 }
 
+/** The provider's own usage, with what Weir has always added to it. */
+export function withCost(given: JsonObject, { total_tokens, cost, estimated }: JsonObject): JsonObject {
+  return { total_tokens, cost, estimated, ...given };
+}
+
 /** What OpenAI's shapes have no place for. */
-export function weirOf({ message: { status, provider_tools = [] }, warnings }: Ending): JsonObject {
+export function weirOf(ending: Ending): JsonObject {
+  const { message, warnings } = ending;
   return {
-    status,
-    warnings: status === "completed" && warnings.length > 0 ? warnings : undefined,
-    provider_tools: provider_tools.length > 0 ? provider_tools : undefined,
+    ...weirInfo(ending),
+    sources: undefined,
+    warnings: message.status === "completed" && warnings.length > 0 ? warnings : undefined,
   };
 }
 

@@ -1,4 +1,5 @@
 import type { ChunkPage } from "../../model/chunk.ts";
+import { splitLine } from "../../model/forward.ts";
 import { type Renderer, SSE } from "../protocol.ts";
 
 /** Chunks go out as they were serialized. */
@@ -6,12 +7,12 @@ export const RENDERERS = {
   sse: {
     ...SSE,
     render: ({ first, lines }: ChunkPage): string =>
-      lines.map((line, at) => `id: ${first + at}\ndata: ${line}\n\n`).join(""),
+      lines.map((line, at) => `id: ${first + at}\ndata: ${splitLine(line)[0]}\n\n`).join(""),
   },
   ndjson: {
     contentType: "application/x-ndjson",
     heartbeat: "\n",
-    render: ({ lines }: ChunkPage): string => `${lines.join("\n")}\n`,
+    render: ({ lines }: ChunkPage): string => `${lines.map((line) => splitLine(line)[0]).join("\n")}\n`,
   },
 } satisfies Record<string, Renderer>;
 

@@ -2,6 +2,7 @@ import type { WireFormat } from "../format.ts";
 import { sse } from "../response/framing/sse.ts";
 import { bindsThinking } from "./claude.ts";
 import { MessagesDecoder } from "./decoder.ts";
+import { messagesForwarding } from "./forwarding.ts";
 import { messagesBody } from "./request.ts";
 
 export const anthropic: WireFormat = {
@@ -20,6 +21,12 @@ export const anthropic: WireFormat = {
   searches: () => true,
   hasThinkingSwitch: () => true,
   cacheMarks: () => "all",
+  forwarding: messagesForwarding,
+  count: {
+    path: () => "/messages/count_tokens",
+    body: ({ max_tokens: _limit, stream: _stream, ...body }) => body,
+    field: "input_tokens",
+  },
   body: messagesBody,
   pinned: { stream: true },
   tokenLimitPath: () => ["max_tokens"],

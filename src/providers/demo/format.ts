@@ -14,5 +14,6 @@ export const demo: WireFormat = {
       : undefined;
   },
   searches: undefined,
+  forwarding: undefined,
   respond: echo,
 };

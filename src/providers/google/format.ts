@@ -19,6 +19,11 @@ export const google: WireFormat = {
     /gemini-[12]|gemma/.test(model) ? undefined : { resultMedia: ["image", "pdf"], inlineResults: true },
   hasThinkingSwitch: (model) => !model.includes("gemma"),
   searches: (model) => !/gemma-[1-3]|gemini-1/.test(model),
+  count: {
+    path: (model) => `/models/${encodeURIComponent(model.replace(/^models\//, ""))}:countTokens`,
+    body: (body, model) => ({ generateContentRequest: { ...body, model: `models/${model.replace(/^models\//, "")}` } }),
+    field: "totalTokens",
+  },
   body: geminiBody,
   // Streaming is in the URL, and Gemini refuses a field that it does not know.
   pinned: { stream: undefined },

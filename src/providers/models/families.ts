@@ -14,6 +14,7 @@ const OPENAI: TraitTable = [
   [/^gpt-(?:[6-9]|\d\d(?!-turbo))/, { toolsNeedResponses: "always" }],
   [/^gpt-5\.(?:[6-9]|\d\d)/, { toolsNeedResponses: "unless none" }],
   [/^gpt-5\.[45]\b/, { toolsNeedResponses: "with an effort" }],
+  [/^gpt-5\.[1-4]\b/, { samplesByDefault: true }],
   [/^gpt-5(?:$|-)/, { efforts: ["minimal", "low", "medium", "high"] }],
   [/^o[134]\b/, { efforts: ["low", "medium", "high"] }],
   [/^(?:gpt-\d|o\d).*-(?:pro|codex|deep-research)\b|^codex-/, { responsesOnly: true }],
@@ -74,6 +75,7 @@ const HOSTS: Partial<Record<Provider["format"], TraitTable>> = {
     [/./, { schemaWithTools: false, reasoningContent: false }],
     [/llama-3/, { schema: false }],
   ],
+  google: [[/./, { toolName: /^[A-Za-z_][\w.:-]{0,63}$/ }]],
   ollama: [[/./, { schemaWithTools: false }]],
   // It has a JSON mode, which its format combines with the schema in the prompt.
   deepseek: [[/./, { forcedTool: "without thinking", schema: true, canStopThinking: true }]],

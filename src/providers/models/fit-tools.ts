@@ -3,7 +3,7 @@ import { asArray, asObject, asObjects, asString } from "../../model/helpers/json
 import { quote } from "../../model/helpers/text.ts";
 import type { Message } from "../../model/message.ts";
 import type { Prompt, Tool } from "../../model/request.ts";
-import { isStrictSchema, parametersOf, resolved } from "../request/schemas.ts";
+import { resolved } from "../request/schemas.ts";
 import type { FitContext, Fitted } from "./fit-context.ts";
 
 /** What every provider takes. */
@@ -17,7 +17,7 @@ export function fitTools(prompt: Prompt, { traits, name: target, warn }: FitCont
   const sentNames = new Map<string, string>();
   const tools = prompt.tools.map((tool): Tool => {
     const said = (change: string): void => warn(`The tool ${quote(tool.name)} ${change} for ${target}.`);
-    const name = PLAIN_NAME.test(tool.name) ? tool.name : freeName(tool.name, taken);
+    const name = (traits.toolName ?? PLAIN_NAME).test(tool.name) ? tool.name : freeName(tool.name, taken);
     if (name !== tool.name) {
       sentNames.set(tool.name, name);
       said(`was renamed ${quote(name)}, and its calls named back,`);

@@ -39,7 +39,7 @@ function fitEffort(prompt: Prompt, { traits, name, hasThinkingSwitch, warn }: Fi
   return { ...prompt, reasoning_effort: sent };
 }
 
-function nearestEffort(asked: ReasoningEffort, traits: Traits, hasSwitch: boolean): ReasoningEffort | undefined {
+export function nearestEffort(asked: ReasoningEffort, traits: Traits, hasSwitch: boolean): ReasoningEffort | undefined {
   const { reasons, efforts, budget, canStopThinking } = traits;
   if (reasons === false) return undefined;
   if (asked === "none" && hasSwitch && canStopThinking) return asked;

@@ -42,7 +42,7 @@ function keyOf({ provider, model, options }: Target): string {
 function ownKeyOf(
   target: Target,
   user: string,
-  { messages: _messages, system: _system, cacheKey: _key, beforeMove: _moved, ...shape }: Prompt,
+  { messages: _messages, system: _system, cacheKey: _key, beforeMove: _moved, forward: _forward, ...shape }: Prompt,
 ): string {
   return `${keyOf(target)} ${hashOf(shape)} ${user}`;
 }

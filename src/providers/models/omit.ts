@@ -12,8 +12,11 @@ const SPELLINGS: Record<string, string[]> = {
 };
 
 /** The fields that a model's traits rule out, whoever put them in the body. */
-export function refusedFields({ omit = [], penalties }: Traits): string[] {
-  return [...omit, ...(penalties === false ? ["frequency_penalty", "presence_penalty"] : [])];
+export function refusedFields({ omit = [], penalties }: Traits, body: JsonObject): string[] {
+  return [
+    ...omit,
+    ...(penalties === false ? ["frequency_penalty", "presence_penalty"].filter((field) => body[field]) : []),
+  ];
 }
 
 /** A body without some fields, in any format's spelling of them. `dropped` is told of each that it had. */

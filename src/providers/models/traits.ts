@@ -7,6 +7,8 @@ import type { Target } from "../../model/request.ts";
 export interface Traits extends ModelFacts {
   /** It takes `temperature` or `top_p`, but not both. */
   oneSampler?: boolean;
+  /** With no effort it does not think, and then takes a temperature after all. */
+  samplesByDefault?: boolean;
   stop?: boolean;
   penalties?: boolean;
   /** It thinks unless it is told not to. */
@@ -18,6 +20,8 @@ export interface Traits extends ModelFacts {
   /** Its schemas can neither refer to themselves nor leave keys free. */
   closedSchemas?: boolean;
   strict?: boolean;
+  /** The names that its tools may have, if more than the plain ones. */
+  toolName?: RegExp;
   /** Its tools' schemas take only the commonest keywords. */
   plainTools?: boolean;
   /** When Chat Completions refuses its tools: with any effort but "none", also with no effort, or always. */

@@ -91,7 +91,7 @@ export class ChatDecoder implements Decoder {
 
   #releaseChoices(): void {
     for (const choice of this.#choices.release()) this.#choice(choice, false);
-    if (this.#choices.hadOthers)
+    if (this.#choices.hadOthers && !this.#answer.isRelayed)
       this.#answer.warn("The provider sent several answers; the run's message is the first.");
   }
 

@@ -1,6 +1,7 @@
 import type { WireFormat } from "../format.ts";
 import { sse } from "../response/framing/sse.ts";
 import { ChatDecoder } from "./decoder.ts";
+import { chatForwarding } from "./forwarding.ts";
 import { chatBody } from "./request.ts";
 
 export const openaiChat: WireFormat = {
@@ -10,10 +11,10 @@ export const openaiChat: WireFormat = {
     callId: /^.{1,40}$/,
     media: { image: /^(?:https?|data):/, pdf: /^data:/, audio: /^data:audio\/(?:wav|mpeg);/ },
     systemAnywhere: true,
-    
   },
   // In this format only some models search, and they always do.
   searches: (model) => /search|sonar|compound/.test(model),
+  forwarding: chatForwarding,
   body: chatBody,
   extras: [
     "response_format",

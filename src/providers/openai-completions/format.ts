@@ -29,6 +29,7 @@ export const openaiCompletions: WireFormat = {
   },
   extras: ["seed", "frequency_penalty", "presence_penalty", "logit_bias", "user"],
   searches: undefined,
+  forwarding: undefined,
   tokenLimitPath: () => ["max_tokens"],
 };
 

@@ -1,6 +1,7 @@
 import type { WireFormat } from "../format.ts";
 import { sse } from "../response/framing/sse.ts";
 import { ResponsesDecoder } from "./decoder.ts";
+import { responsesForwarding } from "./forwarding.ts";
 import { responsesBody } from "./request.ts";
 
 const ANY = /^(?:https?|data):/;
@@ -15,6 +16,19 @@ export const openaiResponses: WireFormat = {
     systemAnywhere: true,
   },
   searches: (model) => !/^(?:gpt-3|gpt-4(?:$|-)|gpt-4\.1-nano|o1|o3-mini)/.test(model),
+  forwarding: responsesForwarding,
+  count: {
+    path: () => "/responses/input_tokens",
+    body: ({ model, input, instructions, tools, tool_choice, text }) => ({
+      model,
+      input,
+      instructions,
+      tools,
+      tool_choice,
+      text,
+    }),
+    field: "input_tokens",
+  },
   body: responsesBody,
   // A background response goes on when the connection closes, so a cancel would not stop it.
   pinned: { stream: true, background: undefined },

@@ -4,8 +4,8 @@ import { asCount, asObject, parseJson } from "../../model/helpers/json.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { pause } from "../../platform/time.ts";
 import { openaiUsage } from "../openai-chat/usage.ts";
-import { providerUrl } from "../request/build.ts";
 import { credentials } from "../request/credentials.ts";
+import { providerUrl } from "../request/finish-body.ts";
 
 /** OpenRouter has no record at first, and takes longer after an interruption. About a minute in all. */
 const LOOKUP_DELAYS_MS = [300, 700, 1500, 3000, 6000, 15_000, 30_000];

@@ -15,7 +15,8 @@ import { textOfPieces } from "./turns.ts";
 
 type AssistantInput = Extract<Message, { role: "assistant" }>;
 
-const NO_RESULT = "No result: cancelled or interrupted. This tool call may or may not have run.";
+const NO_RESULT = "This tool call was cancelled before it returned a result. It may or may not have run.";
+const INTERRUPTED = "This tool call was interrupted. It may or may not have run, and it was not run again.";
 
 /** Turns a history's assistant messages into turns, each with the results of its calls right after it. */
 export class AssistantTurns {
@@ -90,9 +91,9 @@ export class AssistantTurns {
   }
 
   #ours(message: Message): Detail[] {
-    const { origin } = this.#context;
+    const { origin, formatOrigin } = this.#context;
     const entries = (message.role === "assistant" && origin !== undefined && message.reasoning_details) || [];
-    return entries.filter((entry) => entry.origin === origin).map(detailOf);
+    return entries.filter((entry) => entry.origin === origin || entry.origin === formatOrigin).map(detailOf);
   }
 
   /** The details that stand in a place, without half of a provider's tool, and without thinking that is no longer valid. */
@@ -127,7 +128,8 @@ export class AssistantTurns {
   #result({ id, name }: Call, given: ToolCall, beside: Piece[]): ToolTurn {
     const { rules, warn } = this.#context;
     const result = this.#results.get(given);
-    if (!result) return { role: "tool", id, name, text: NO_RESULT, media: [], isError: true };
+    const missing = this.#prompt.serverTools?.includes(given.name) ? INTERRUPTED : NO_RESULT;
+    if (!result) return { role: "tool", id, name, text: missing, media: [], isError: true };
     const pieces = piecesOf(result.content, rules.media, warn);
     const all = pieces.flatMap((piece) => ("media" in piece ? piece.media : []));
     const media = all.filter(

@@ -1,6 +1,7 @@
 import type { Provider } from "../../config/built-in.ts";
 import { partsOf } from "../../model/content.ts";
-import { asCount, asObject, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
+import { originOfApi } from "../../model/forward.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
 import { quote } from "../../model/helpers/text.ts";
 import { mediaOf } from "../../model/media.ts";
 import type { Prompt, ReasoningEffort, Target } from "../../model/request.ts";
@@ -13,6 +14,7 @@ import type { Traits } from "../models/traits.ts";
 import { knownName } from "../models/traits.ts";
 import { placeCacheMarks } from "./cache-marks.ts";
 import { sortExtras } from "./extras.ts";
+import { capped, merged, providerUrl, serialized } from "./finish-body.ts";
 import { repairHistory } from "./history.ts";
 import type { HistoryRules } from "./history-rules.ts";
 import { mediaRefusal } from "./media-parts.ts";
@@ -29,6 +31,8 @@ export interface RequestOptions {
 export interface ProviderRequest {
   url: string;
   body: string;
+  /** The caller's own, on a forwarded request. */
+  headers?: Record<string, string>;
 }
 
 export interface BuiltRequest extends ProviderRequest {
@@ -36,6 +40,7 @@ export interface BuiltRequest extends ProviderRequest {
   toolNames: Map<string, string>;
   /** The effort that was sent. */
   effort: ReasoningEffort | undefined;
+  isForwarded?: boolean;
 }
 
 /** A request for one Target, in the format that is to serve it. */
@@ -55,7 +60,8 @@ export function unsupportedReason(
   const format = formatOf(provider);
   const refusal = format.refuse?.(prompt, model);
   if (refusal) return refusal;
-  if (prompt.web_search && !format.searches?.(model, provider)) return "it has no web_search of its own";
+  if (prompt.web_search && !prompt.optionalSearch && !format.searches?.(model, provider))
+    return "it has no web_search of its own";
   // Only the newest messages count: an earlier image must not block a chat that has moved to another provider.
   const end = prompt.messages.findLastIndex((message) => message.role !== "assistant") + 1;
   const asked = prompt.messages.slice(0, end);
@@ -83,13 +89,32 @@ export function buildRequest(given: Provider, target: Target, asked: Prompt, opt
   const { tokenCap, warn, traits = traitsOf(given, model, undefined) } = options;
   const provider = { ...given, max_tokens_field: traits.tokenField ?? given.max_tokens_field };
   const hasThinkingSwitch = format.hasThinkingSwitch?.(model) === true;
-  const { prompt, toolNames } = fitPrompt(asked, { traits, name, hasThinkingSwitch, warn });
+  // Gemini 2.5 takes no search beside functions.
+  const searches =
+    format.searches?.(model, given) &&
+    !(given.format === "google" && traits.schemaWithTools === false && asked.tools.length > 0);
+  const dropsSearch = asked.web_search && asked.optionalSearch && !searches;
+  if (dropsSearch) warn(`The web search tool was dropped for ${name}: it has none that it can use here.`);
+  const { prompt, toolNames } = fitPrompt(dropsSearch ? { ...asked, web_search: undefined } : asked, {
+    traits,
+    name,
+    hasThinkingSwitch,
+    warn,
+  });
 
   const { extras, system } = sortExtras(prompt, format, (field) =>
     warn(`${quote(field)} was dropped for ${name}: Weir does not send it there.`),
   );
   const origin = options.withoutDetails ? undefined : originOf(provider, model);
-  const history = repairHistory({ ...prompt, system }, { rules: rulesFor(format, model, traits), origin, warn });
+  const history = repairHistory(
+    { ...prompt, system },
+    {
+      rules: rulesFor(format, model, traits),
+      origin,
+      formatOrigin: format.forwarding && originOfApi(format.forwarding.api),
+      warn,
+    },
+  );
   const marks = traits.omit?.includes("cache_control") ? undefined : format.cacheMarks?.(model);
   const auto = marks === "all" && prompt.cacheKey !== undefined;
   const tools = placeCacheMarks(history, prompt.tools, { takesMarks: marks !== undefined, auto, warn });
@@ -100,7 +125,7 @@ export function buildRequest(given: Provider, target: Target, asked: Prompt, opt
     (base, more) => merged(base, more ?? {}),
     built,
   );
-  body = withoutFields(body, refusedFields(traits), (field) =>
+  body = withoutFields(body, refusedFields(traits, body), (field) =>
     warn(`${field} was dropped for ${name}: this model does not take it.`),
   );
   if (tokenCap !== undefined) body = capped(body, format.tokenLimitPath(provider), tokenCap);
@@ -121,40 +146,14 @@ function rulesFor(
   return {
     ...rules,
     media: Object.fromEntries(Object.entries(rules.media).filter(takes)),
-    ...(strictRoles && { systemAnywhere: false, startsWithUser: true, assistantAfterResults: true, joinsNeighbours: true }),
+    ...(strictRoles && {
+      systemAnywhere: false,
+      startsWithUser: true,
+      assistantAfterResults: true,
+      joinsNeighbours: true,
+    }),
     ...(prefill === false && { endsWithUser: true }),
     ...(systemRole === false && { systemAnywhere: false, systemAsUser: true }),
     prefill,
   };
-}
-
-/** A cancel can fall between the halves of an emoji, and providers refuse JSON that has half of one. */
-function serialized(body: JsonObject): string {
-  const text = JSON.stringify(body);
-  // A lone half is the only thing that is written as this escape.
-  if (!text.includes("\\ud")) return text;
-  return JSON.stringify(body, (_, value: unknown) => (typeof value === "string" ? value.toWellFormed() : value));
-}
-
-/** A path under the provider's `base_url`, keeping any query that it has, such as Azure's `api-version`. */
-export function providerUrl(provider: Provider, path: string): string {
-  const [base = "", query] = provider.base_url.split("?");
-  const url = base.replace(/\/+$/, "") + path;
-  return query ? `${url}${path.includes("?") ? "&" : "?"}${query}` : url;
-}
-
-/** Objects merge, `tools` join, null removes, and anything else replaces. */
-function merged(base: JsonObject, options: JsonObject): JsonObject {
-  const changes = Object.entries(options).map(([key, value]): [string, unknown] => {
-    const old = own(base, key);
-    if (isObject(old) && isObject(value)) return [key, merged(old, value)];
-    if (key === "tools" && Array.isArray(old) && Array.isArray(value)) return [key, [...old, ...value]];
-    return [key, value ?? undefined];
-  });
-  return { ...base, ...Object.fromEntries(changes) };
-}
-
-function capped(body: JsonObject, [key = "", ...rest]: string[], cap: number): JsonObject {
-  const value = rest.length > 0 ? capped(asObject(body[key]), rest, cap) : Math.min(asCount(body[key]) ?? cap, cap);
-  return { ...body, [key]: value };
 }

@@ -33,5 +33,7 @@ export interface RepairContext {
   rules: HistoryRules;
   /** The origin whose reasoning details are kept; undefined keeps none. */
   origin: string | undefined;
+  /** The origin of the blocks that a client of this format's own protocol has sent. */
+  formatOrigin?: string;
   warn(warning: string): void;
 }

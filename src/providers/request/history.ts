@@ -74,7 +74,12 @@ function joined(turns: Turn[]): Turn[] {
       for (const part of turn.parts.slice(meets ? 1 : 0)) last.parts.push(part);
     } else if (last?.role === "assistant" && turn.role === "assistant") {
       const text = [last.text, turn.text].filter(Boolean).join("\n\n");
-      result[result.length - 1] = { ...turn, text, blocks: [...last.blocks, ...turn.blocks], details: [...last.details, ...turn.details] };
+      result[result.length - 1] = {
+        ...turn,
+        text,
+        blocks: [...last.blocks, ...turn.blocks],
+        details: [...last.details, ...turn.details],
+      };
     } else result.push(turn);
   }
   return result;

@@ -33,7 +33,11 @@ export async function send(provider: Provider, request: ProviderRequest, options
     const secret = await credentials(provider, env, { url, body }, signal);
     options.onHeaders?.(secret);
     const headers = new Headers({ "content-type": "application/json", ...format.headers });
-    for (const [name, value] of Object.entries({ ...provider.headers, ...secret })) headers.set(name, value);
+    for (const [name, value] of Object.entries({ ...provider.headers })) headers.set(name, value);
+    // Betas add up, where any other header of the caller's stands in place of the operator's.
+    for (const [name, value] of Object.entries({ ...request.headers }))
+      headers[name.endsWith("-beta") ? "append" : "set"](name, value);
+    for (const [name, value] of Object.entries(secret)) headers.set(name, value);
     const response = await fetch(url, { method: "POST", headers, body, signal, redirect: "manual" });
     if (response.status === 401) dropCachedCredentials(provider, env);
 

@@ -8,6 +8,7 @@ import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { toUsage } from "../../model/usage.ts";
 import type { Failure } from "./failure.ts";
+import type { Relay } from "./relay.ts";
 import type { CallFragment } from "./tool-calls.ts";
 import { ToolCalls } from "./tool-calls.ts";
 
@@ -17,6 +18,8 @@ export interface AnswerOptions {
   /** Marks reasoning details, so that they only ever go back to where they came from. */
   origin: string;
   newCallId(): string;
+  /** Gets each event of a forwarded call, before it is decoded. */
+  relay?: Relay;
   /** The caller's name for a tool that the model knows by another. */
   toolName?(sent: string): string | undefined;
 }
@@ -59,6 +62,11 @@ export class Answer {
   constructor(options: AnswerOptions) {
     this.#options = options;
     this.#calls = new ToolCalls(options);
+  }
+
+  /** The caller gets the provider's own events, so nothing in them is lost. */
+  get isRelayed(): boolean {
+    return this.#options.relay !== undefined;
   }
 
   /** Whether `report` is the provider's final count: no content came after it, and no more can come. */

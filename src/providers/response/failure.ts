@@ -16,6 +16,8 @@ export interface Failure extends RunError {
   retryAfterMs?: number;
   /** The message quotes a page rather than an error, so little of it is worth keeping. */
   quotesPage?: boolean;
+  /** The response's body, if it was JSON. */
+  body?: string;
 }
 
 /** The status that an error's name stands for when it arrives inside a 200. */
@@ -77,6 +79,7 @@ export function httpFailure(status: number, headers: Headers, body: string): Fai
     ...found,
     message: messageIn(value) ? words : `The provider answered ${status}: ${words}`,
     quotesPage: !messageIn(value),
+    body: parsed === undefined ? undefined : body,
     retryable: found.retryable && advice !== "false",
     retryAfterMs: waitInHeaders(headers) ?? found.retryAfterMs,
   };

@@ -20,6 +20,8 @@ export interface Completion {
   /** The provider goes on with this turn if it is sent back. */
   paused?: boolean;
   refused?: boolean;
+  /** The caller has had the provider's own events. */
+  relayed?: boolean;
 }
 
 export type Outcome = Completion | { failure: Failure };
@@ -121,7 +123,8 @@ export class ResponseReader {
     if (chunk.type === "unknown") {
       this.#sawUnknown = true;
       const kind = quote(asString(chunk.metadata.kind));
-      this.#options.warn(`The provider sent ${kind}, which Weir does not model. Set include_raw to get it.`);
+      if (!this.#options.relay?.isRelaying)
+        this.#options.warn(`The provider sent ${kind}, which Weir does not model. Set include_raw to get it.`);
     } else this.#understood = true;
     this.#sawContent ||= isContent(chunk);
     if (this.#raw !== undefined) this.#options.emit({ ...chunk, raw: this.#raw });
@@ -137,6 +140,7 @@ export class ResponseReader {
         else this.#malformed(JSON.stringify(event));
         continue;
       }
+      this.#options.relay?.add(event, name);
       this.#raw = this.#options.raw?.(event);
       this.#decoder.event(event, name);
       this.#raw = undefined;

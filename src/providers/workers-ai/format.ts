@@ -23,6 +23,7 @@ export const workersAi: WireFormat = {
   ...openaiChat,
   history: { ...openaiChat.history, media: { image: /^data:/ } },
   searches: undefined,
+  forwarding: undefined,
   body(input) {
     const { reasons, context = Number.POSITIVE_INFINITY } = input.traits;
     const usual = Math.min(reasons ? 4 * DEFAULT_MAX_TOKENS : DEFAULT_MAX_TOKENS, Math.floor(context / 4));

@@ -19,7 +19,8 @@ export async function admit(meta: RunMeta, prompt: Prompt, services: Services): 
   const { max_cost } = meta.settings;
   const targets = [...meta.targets, meta.conversation?.summarizer ?? []].flat();
   // What can be refused without the history is refused before another run is interrupted for it.
-  if (prompt.response_schema) await checkSchema(prompt.response_schema);
+  if (prompt.response_schema && (!prompt.forward || prompt.forward.managed.includes("response_schema")))
+    await checkSchema(prompt.response_schema);
   const { limits } = meta;
   if (max_cost !== undefined || limits?.budget) {
     await catalog.require(targets);

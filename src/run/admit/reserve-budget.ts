@@ -1,4 +1,6 @@
+import type { Reservation } from "../../account/api.ts";
 import { callAccount, type Limits } from "../../account/api.ts";
+import type { WeirEnv } from "../../config/env.ts";
 import { worstCase } from "../../cost/worst-case.ts";
 import { ApiError } from "../../model/errors.ts";
 import { Money } from "../../model/money.ts";
@@ -27,12 +29,14 @@ export async function reserve(meta: RunMeta, limits: Limits, input: RunInput, se
     needed,
     lapsesAt: meta.createdAt + settings.timeouts.total_ms + LAPSE_MS,
   };
-  const decision = await callAccount(services.env, meta.user, (account) => account.reserve(reservation));
+  const max_cost = Money.min(ceiling, await holdOrRefuse(services.env, meta.user, reservation)).toFixed();
+  return worst ? { ...meta, settings: { ...settings, max_cost }, sizes: worst.sizes } : meta;
+}
 
-  if ("granted" in decision) {
-    const max_cost = Money.min(ceiling, decision.granted).toFixed();
-    return worst ? { ...meta, settings: { ...settings, max_cost }, sizes: worst.sizes } : meta;
-  }
+export async function holdOrRefuse(env: WeirEnv, user: string, limits: Reservation): Promise<string> {
+  const { budget, needed } = limits;
+  const decision = await callAccount(env, user, (account) => account.reserve(limits));
+  if ("granted" in decision) return decision.granted;
   if (decision.refused === "concurrency") {
     const message = `This user is at the limit of ${limits.max_concurrent_runs} runs at once (max_concurrent_runs). Wait for one, or cancel it.`;
     throw new ApiError("rate_limited", message, { "retry-after": RETRY_AFTER_SECONDS });

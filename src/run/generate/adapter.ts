@@ -1,4 +1,5 @@
 import type { Provider } from "../../config/built-in.ts";
+import { canonicalJson } from "../../model/helpers/json.ts";
 import { excerpt } from "../../model/helpers/text.ts";
 import type { Prompt, Target } from "../../model/request.ts";
 import { withFormatFor } from "../../providers/models/choose-format.ts";
@@ -10,6 +11,7 @@ import type { Traits } from "../../providers/models/traits.ts";
 import { knownName, layered } from "../../providers/models/traits.ts";
 import type { Prepared } from "../../providers/request/build.ts";
 import { buildRequest, unsupportedReason } from "../../providers/request/build.ts";
+import { buildForwarded, forwardedTo } from "../../providers/request/forward.ts";
 import type { Failure } from "../../providers/response/failure.ts";
 import { refusedPart } from "../../providers/response/failure.ts";
 import type { LiveRun } from "../live-run.ts";
@@ -28,6 +30,10 @@ export class Adapter {
   readonly #refused = new Set<ReturnType<typeof refusedPart>>();
   readonly #tried = new Set<string>();
   #resends = 0;
+  /** The Target has refused the forwarded body, and gets Weir's translation instead. */
+  #translates = false;
+  /** What it said to the forwarded body, which the caller gets if nothing else helps. */
+  refusal: Failure | undefined;
   #last: { prompt: Prompt; tokenCap: number | undefined } | undefined;
 
   constructor(live: LiveRun, provider: Provider, target: Target) {
@@ -45,19 +51,26 @@ export class Adapter {
 
   /** Whether the next request will differ in a way that may answer this refusal. */
   adapt(failed: Failure): boolean {
-    if (!this.#last || this.#resends >= MAX_RESENDS) return false;
+    if (!this.#last) return false;
     const { prompt, tokenCap } = this.#last;
+    const isForwarded = !this.#translates && forwardedTo(this.#provider, prompt, this.#traits(prompt)) !== undefined;
+    if (isForwarded || !mayBeMended(failed)) this.refusal = isForwarded ? failed : undefined;
+    if (this.#resends >= MAX_RESENDS) return false;
     const part = refusedPart(failed);
     const hasDetails = prompt.messages.some(
       (message) => message.role === "assistant" && message.reasoning_details?.length,
     );
     const { provider, model } = this.#target;
-    if (part && (part === "token limit" ? tokenCap !== undefined : hasDetails) && !this.#refused.has(part)) {
+    if (
+      part &&
+      (part === "token limit" ? tokenCap !== undefined : hasDetails && !isForwarded) &&
+      !this.#refused.has(part)
+    ) {
       this.#refused.add(part);
       this.#live.warn(`${provider} refused the ${part} that Weir sent, so the request was sent again without.`);
     } else {
       const reading = this.#read(failed, prompt);
-      if (!reading) return false;
+      if (!reading) return isForwarded && this.#translate(failed, prompt);
       // The same words again show that the last change was no cure.
       if (this.#readings.at(-1)?.words === failed.message) this.#readings.pop();
       this.#readings.push({ reading, words: failed.message });
@@ -76,6 +89,23 @@ export class Adapter {
       lessons.remember(this.#target, this.#live.meta.user, prompt as Prompt, reading, Date.now());
   }
 
+  #translate(failed: Failure, prompt: Prompt): boolean {
+    const isInvalid = failed.code === "provider_error" && [400, 422].includes(failed.provider_status ?? 0);
+    if (!isInvalid || prompt.forward?.blocker) return false;
+    const traits = this.#traits(prompt);
+    const body = (): string => canonicalJson(JSON.parse(this.#build(prompt, traits, () => undefined).request.body));
+    const forwarded = body();
+    this.#translates = true;
+    this.#translates =
+      !unsupportedReason(withFormatFor(this.#provider, this.#target, prompt, traits), this.#target, prompt, traits) &&
+      body() !== forwarded;
+    if (this.#translates)
+      this.#live.warn(
+        `${this.#target.provider} refused the request as it came, so Weir's translation of it was sent: ${excerpt(failed.message, 300)}`,
+      );
+    return this.#translates;
+  }
+
   #read(failed: Failure, prompt: Prompt): Reading | undefined {
     if (!mayBeMended(failed)) return undefined;
     const traits = this.#traits(prompt);
@@ -85,7 +115,9 @@ export class Adapter {
       const changed = layered(traits, reading.traits);
       const { provider, request } = this.#build(prompt, changed, () => undefined);
       // The newest message's image is what the question is about, and is never left out.
-      const differs = request.body !== sent.body && !unsupportedReason(provider, this.#target, prompt, changed);
+      const differs =
+        request.body !== sent.body &&
+        (request.isForwarded || !unsupportedReason(provider, this.#target, prompt, changed));
       if (differs) this.#tried.add(JSON.stringify(reading.traits));
       return differs;
     });
@@ -102,13 +134,14 @@ export class Adapter {
   }
 
   #build(prompt: Prompt, traits: Traits, warn: (warning: string) => void): Prepared {
-    const provider = withFormatFor(this.#provider, this.#target, prompt, traits);
+    const same = this.#translates ? undefined : forwardedTo(this.#provider, prompt, traits);
+    const provider = same ?? withFormatFor(this.#provider, this.#target, prompt, traits);
     const options = {
       traits,
       warn,
       tokenCap: this.#last?.tokenCap,
       withoutDetails: this.#refused.has("reasoning details"),
     };
-    return { provider, request: buildRequest(provider, this.#target, prompt, options) };
+    return { provider, request: (same ? buildForwarded : buildRequest)(provider, this.#target, prompt, options) };
   }
 }

@@ -1,6 +1,6 @@
 import { logFault } from "../../model/errors.ts";
 import type { Failure } from "../../providers/response/failure.ts";
-import type { LiveRun } from "../live-run.ts";
+import type { LiveRun, RunOutcome } from "../live-run.ts";
 import type { RunInput } from "../records.ts";
 import { Step } from "./step.ts";
 import { summarize, withSummary } from "./summary.ts";
@@ -21,9 +21,12 @@ export async function generate(live: LiveRun, input: RunInput, interruption?: Fa
     if (completion.malformedCalls) live.warn("A tool call's arguments are not JSON; see incomplete_tool_calls.");
     const schema = finishReason === "tool_calls" || refused ? undefined : prompt.response_schema;
     const { content } = live.transcript.message();
-    live.end(
-      schema ? await validateOutput(schema, content, finishReason) : { status: "completed", finishReason, refused },
-    );
+    const plain: RunOutcome = { status: "completed", finishReason, refused };
+    const judged = schema ? await validateOutput(schema, content, finishReason) : plain;
+    // A forwarded answer stands as its provider gave it.
+    const stands = completion.relayed && !prompt.forward?.managed.includes("response_schema");
+    if (judged.status === "failed" && stands) live.warn(judged.error.message);
+    live.end(judged.status === "failed" && stands ? plain : judged);
   } catch (error) {
     logFault("run", error);
     live.fail({

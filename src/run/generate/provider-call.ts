@@ -3,6 +3,7 @@ import { type Mask, secretMask, secretsInHeaders } from "../../config/secrets.ts
 import { promptTokens, UsageMeter } from "../../cost/estimate.ts";
 import type { ChunkBody } from "../../model/chunk.ts";
 import { messageOf } from "../../model/errors.ts";
+import type { RelayedChunk } from "../../model/forward.ts";
 import { parseJson } from "../../model/helpers/json.ts";
 import { excerpt } from "../../model/helpers/text.ts";
 import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
@@ -18,6 +19,7 @@ import { originOf } from "../../providers/request/build.ts";
 import { readErrorBody, send } from "../../providers/request/send.ts";
 import { CallNotSent, type Failure, failure, httpFailure } from "../../providers/response/failure.ts";
 import { type Outcome, ResponseReader } from "../../providers/response/reader.ts";
+import { Relay } from "../../providers/response/relay.ts";
 import type { RunSettings } from "../plan.ts";
 import type { CallRecord } from "../records.ts";
 import type { Services } from "../services.ts";
@@ -40,7 +42,9 @@ export interface CallOptions {
   prompt: Prompt;
   purpose?: CallRecord["purpose"];
   settings: Pick<RunSettings, "timeouts" | "include_raw">;
-  emit(chunk: ChunkBody): void;
+  /** Chunks are to carry the provider's events, if the request is forwarded. */
+  relays?: boolean;
+  emit(chunk: RelayedChunk): void;
   warn(warning: string): void;
   /** Sends on the chunks that have been emitted. */
   flush(): void;
@@ -52,6 +56,7 @@ export interface CallOptions {
 export class ProviderCall {
   readonly provider: Provider;
   readonly target: Target;
+  readonly relay: Relay | undefined;
   /** Settles when the connection is closed, which after a drain is later than the run's end. Never rejects. */
   readonly outcome: Promise<Outcome>;
 
@@ -89,7 +94,10 @@ export class ProviderCall {
     });
     this.#pacer = new Pacer(options.flush);
     this.#mask = secretMask(services.env, services.config);
+    const { forwarding } = formatOf(provider);
+    this.relay = options.relays && request.isForwarded && forwarding ? new Relay(forwarding) : undefined;
     this.#reader = new ResponseReader(formatOf(provider), {
+      relay: this.relay,
       origin: originOf(provider, knownName(provider, target)),
       toolName: (sent) => toolNames.get(sent),
       newCallId: () => `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`,
@@ -179,6 +187,7 @@ export class ProviderCall {
         this.#mask(outcome.failure.message),
         outcome.failure.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH,
       );
+    if ("failure" in outcome) outcome.failure.body &&= this.#mask(outcome.failure.body);
     this.#result = outcome;
     return outcome;
   }
@@ -203,6 +212,7 @@ export class ProviderCall {
         if (done) break;
         this.#lastByteAt = Date.now();
         this.#reader.feed(value);
+        this.#relayRest();
         this.#afterRead();
       }
     } catch (error) {
@@ -224,7 +234,7 @@ export class ProviderCall {
 
   #emit(chunk: ChunkBody): void {
     this.#meter.add(chunk);
-    if (this.#firstChunkMs === null && isContent(chunk)) {
+    if (this.#firstChunkMs === null && (isContent(chunk) || this.relay?.begun)) {
       this.#firstChunkMs = Date.now() - this.#startedAt;
       this.#steadyAt = Date.now() + STEADY_MS;
       this.#watchIdle();
@@ -232,7 +242,13 @@ export class ProviderCall {
       this.#steadyAt = Number.POSITIVE_INFINITY;
       this.#options.onSteady?.();
     }
-    if (!this.#detached) this.#options.emit(chunk);
+    if (!this.#detached) this.#options.emit(this.relay && !("events" in chunk) ? this.relay.carry(chunk) : chunk);
+  }
+
+  /** Events that Weir does not model could hold anything, so they are masked. */
+  #relayRest(): void {
+    const rest = this.relay?.rest();
+    if (rest) this.#emit(JSON.parse(this.#mask(JSON.stringify(rest))));
   }
 
   /** One timer that looks at the clock, rather than a new one for each read. */
@@ -249,6 +265,6 @@ export class ProviderCall {
   }
 }
 
-export function toRunError({ retryAfterMs: _wait, quotesPage: _page, ...error }: Failure): RunError {
+export function toRunError({ retryAfterMs: _wait, quotesPage: _page, body: _body, ...error }: Failure): RunError {
   return error;
 }

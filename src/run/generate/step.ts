@@ -1,5 +1,6 @@
 import { findProvider } from "../../config/targets.ts";
 import type { ChunkBody } from "../../model/chunk.ts";
+import type { ProviderRefusal } from "../../model/forward.ts";
 import { isBlank } from "../../model/helpers/text.ts";
 import type { AssistantMessage, Message } from "../../model/message.ts";
 import type { Prompt } from "../../model/request.ts";
@@ -93,12 +94,15 @@ export class Step {
     const emit = (chunk: ChunkBody): void => {
       if (joiner) for (const joined of joiner.add(chunk)) pass(joined);
       else pass(chunk);
+      if (call.relay?.begun) live.progress.relayed ??= { itemIds: call.relay.itemIds };
       if (budget?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
     };
     const call = new ProviderCall(services, this.#adapter.prepare(prompt, budget?.tokenCap), {
       target,
       prompt,
       settings: meta.settings,
+      // With more than one call to an answer, no one call's events tell it.
+      relays: meta.settings.server_tools.length === 0 && !joiner && !live.progress.relayed,
       emit,
       flush: () => live.flush(),
       onSteady: () => health.note(target, meta, undefined, Date.now()),
@@ -109,6 +113,8 @@ export class Step {
     const failed = "failure" in outcome ? outcome.failure : undefined;
     if (joiner && !failed) for (const chunk of joiner.finish()) pass(chunk);
     if (!failed) this.#adapter.confirm();
+    // The caller has seen the pause, and sends the turn back itself.
+    if (call.relay?.begun && !("failure" in outcome)) Object.assign(outcome, { paused: false, relayed: true });
     health.note(target, meta, failed, Date.now());
     return outcome;
   }
@@ -145,7 +151,7 @@ export class Step {
     if (progress.queue[0] === 0) progress.firstError = error;
 
     const partial = live.transcript.message();
-    const afterContent = hasContent(partial) && !this.#isPaused(partial);
+    const afterContent = (hasContent(partial) && !this.#isPaused(partial)) || progress.relayed !== undefined;
     const situation = {
       ...settings,
       failure: failed,
@@ -155,7 +161,12 @@ export class Step {
     };
     const adapted = (!afterContent || settings.recovery !== "fail") && this.#adapter?.adapt(failed) === true;
     const move = adapted ? { to: "same" as const, delayMs: 0 } : decideRetry({ ...situation, random: Math.random() });
-    if (move.to === "fail") return live.fail(error);
+    const refusal = afterContent ? undefined : this.#adapter?.refusal;
+    if (progress.queue[0] === 0 || move.to === "fail") progress.refusal = refusalOf(refusal);
+    // What cannot be translated cannot be continued either.
+    const cannotGoOn =
+      progress.relayed && (this.#prompt.forward?.blocker || (isBlank(partial.content) && settings.append_only));
+    if (move.to === "fail" || cannotGoOn) return live.fail(error);
     if (move.to === "exhausted")
       return live.fail(error.code === "interrupted" ? error : (progress.firstError ?? error));
 
@@ -179,6 +190,13 @@ export class Step {
     live.flush();
     await pause(delay_ms, live.signal);
   }
+}
+
+/** A refusal of the key is for the operator alone, and a fault of the provider's own is Weir's to report. */
+function refusalOf(failed: Failure | undefined): ProviderRefusal | undefined {
+  const { provider_status: status = 0, body, retryAfterMs, code } = failed ?? {};
+  const isCallers = [400, 404, 413, 422, 429, 529].includes(status) && code !== "provider_auth";
+  return body && isCallers ? { refusal: { status, body, retryAfterMs } } : undefined;
 }
 
 function hasContent({ role: _role, status: _status, refused: _refused, ...parts }: AssistantMessage): boolean {

@@ -32,12 +32,13 @@ export async function runToolLoop(
     const problem = await toolbox.load(meta.settings.server_tools, services.tools, callersTools, live.signal);
     if (problem) return void live.fail({ code: "provider_error", message: problem, retryable: true });
     const tools = [...prompt.tools, ...toolbox.definitions];
+    const serverTools = toolbox.definitions.map((tool) => tool.name);
 
     while (progress.steps < meta.settings.max_steps) {
       // A forced choice holds for the first step only, or no step could be the last.
       const tool_choice = progress.steps === 0 || prompt.tool_choice === "none" ? prompt.tool_choice : undefined;
       const messages = [...prompt.messages, ...live.transcript.earlier];
-      const step = new Step(live, { ...prompt, messages, tools, tool_choice }, new Set(callersTools));
+      const step = new Step(live, { ...prompt, messages, tools, tool_choice, serverTools }, new Set(callersTools));
       const completion = await step.run(recovering);
       if (!completion) return undefined;
       recovering = undefined;

@@ -39,7 +39,7 @@ export async function validateOutput(
   const trimmed = text.replace(/^\s*<(think(?:ing)?)>.*?<\/\1>/s, "").trim();
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
   const output = parseJson(fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed);
-  const problem = output === undefined ? "it is not JSON" : firstProblem(await validatorFor(schema), output);
+  const problem = output === undefined ? "it is not JSON" : await firstProblem(schema, output);
   if (!problem) return { status: "completed", finishReason, output };
   const cause = finishReason === "stop" ? "" : ` The finish reason was "${finishReason}".`;
   const message = `The answer does not match response_schema: ${excerpt(problem, 500)}.${cause}`;
@@ -51,10 +51,10 @@ async function validatorFor(schema: JsonObject): Promise<Validator> {
   return new Validator(structuredClone(schema), String(schema.$schema).includes("draft-04") ? "4" : "2020-12");
 }
 
-function firstProblem(validator: Validator, value: unknown): string | undefined {
+async function firstProblem(schema: JsonObject, value: unknown): Promise<string | undefined> {
   try {
     // The last error is the innermost.
-    const error = validator.validate(value).errors.at(-1);
+    const error = (await validatorFor(schema)).validate(value).errors.at(-1);
     return error && `at ${error.instanceLocation}, ${error.error.replace(/\.$/, "")}`;
   } catch (error) {
     return messageOf(error);

@@ -1,5 +1,5 @@
 import { callAccount, type Report } from "../../account/api.ts";
-import { callConversation, type TurnEnd } from "../../conversation/api.ts";
+import { callConversation, callThread, type TurnEnd } from "../../conversation/api.ts";
 import type { Run } from "../../model/run.ts";
 import { pack } from "../../platform/rpc.ts";
 import { counted } from "../admit/conversation-turn.ts";
@@ -14,8 +14,12 @@ export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
   | { to: "conversation"; id: string; kind: "correct"; cost: string | null }
   | { to: "account"; kind: "report"; report: Report }
   | { to: "account"; kind: "release" }
+  | { to: "thread"; thread: string; id: string }
   | { to: "hook"; run: Run }
 );
+
+/** Each is a billed row in the account. */
+const MAX_ITEMS = 200;
 
 /** An urgent message frees what the next run needs, so the last chunk waits for it. */
 export function isUrgent(message: OutboxMessage): boolean {
@@ -34,11 +38,12 @@ export function undoMessages({ user, key, conversation, limits }: RunMeta): Outb
 export function endMessages(
   meta: RunMeta,
   { run, expiresAt }: EndedRun,
-  { calls, summary }: Progress,
+  { calls, summary, relayed }: Progress,
   services: Services,
 ): OutboxMessage[] {
   const { user, key, conversation } = meta;
-  const messages = figures(meta, run, reportOf(meta, run, calls, 0, services), services);
+  const items = relayed?.itemIds.length ? { ids: relayed.itemIds.slice(0, MAX_ITEMS), expiresAt } : undefined;
+  const messages = figures(meta, run, { ...reportOf(meta, run, calls, 0, services), items }, services);
   if (conversation) {
     const answer = counted([...run.messages, run.message]);
     const keepSeconds = services.config.retention.conversation_seconds;
@@ -73,6 +78,8 @@ export function correctionMessages(
 export async function sendMessage(message: OutboxMessage, { env, onRunEnd }: Services): Promise<void> {
   const { user, key } = message;
   if (message.to === "hook") await onRunEnd?.(message.run, { user, env });
+  else if (message.to === "thread")
+    await callThread(env, user, message.thread, (thread) => thread.forgetResponse(message.id));
   else if (message.to === "account") {
     await callAccount(env, user, (account) =>
       message.kind === "report" ? account.report(message.report) : account.release(key),
@@ -98,6 +105,13 @@ function refusalOf({ error, finish_reason, message }: Run): TurnEnd["refused"] {
 }
 
 function figures({ user, key, limits }: RunMeta, run: Run, report: Report, { onRunEnd }: Services): OutboxMessage[] {
-  const toAccount: OutboxMessage = { to: "account", user, key, urgent: limits !== undefined, kind: "report", report };
+  const toAccount: OutboxMessage = {
+    to: "account",
+    user,
+    key,
+    urgent: limits !== undefined || report.items !== undefined,
+    kind: "report",
+    report,
+  };
   return onRunEnd ? [toAccount, { to: "hook", user, key, run }] : [toAccount];
 }

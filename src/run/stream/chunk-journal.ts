@@ -1,4 +1,6 @@
-import type { Chunk, ChunkBody, ChunkPage } from "../../model/chunk.ts";
+import type { Chunk, ChunkPage } from "../../model/chunk.ts";
+import type { RelayedChunk } from "../../model/forward.ts";
+import { splitLine } from "../../model/forward.ts";
 import { KIB } from "../../model/limits.ts";
 import type { Store } from "../../platform/store.ts";
 
@@ -42,8 +44,15 @@ export class Journal {
   }
 
   /** Adds a chunk, unseen until `publish`. Returns its length. */
-  append(provider: string, body: ChunkBody): number {
-    const line = JSON.stringify({ seq: this.lastSeq + 1, type: body.type, provider, ...(body as object) });
+  append(provider: string, body: RelayedChunk): number {
+    const json = JSON.stringify({
+      seq: this.lastSeq + 1,
+      type: body.type,
+      provider,
+      ...(body as object),
+      events: undefined,
+    });
+    const line = body.events ? `${json}\t${JSON.stringify(body.events)}` : json;
     this.#tail.lines.push(line);
     this.#tailLength += line.length;
     return line.length;
@@ -94,10 +103,13 @@ export class Journal {
     return seq + 1 >= this.#tail.first ? this.#slice(this.#tail, seq) : this.#stored(seq);
   }
 
+  /** All that is published. */
+  async *pages(): AsyncGenerator<ChunkPage> {
+    for (let page = await this.after(0); page; page = await this.after(page.first + page.lines.length - 1)) yield page;
+  }
+
   async *chunks(): AsyncGenerator<Chunk> {
-    for (let page = await this.after(0); page; page = await this.after(page.first + page.lines.length - 1)) {
-      for (const line of page.lines) yield JSON.parse(line);
-    }
+    for await (const page of this.pages()) for (const line of page.lines) yield JSON.parse(splitLine(line)[0]);
   }
 
   async #stored(seq: number): Promise<ChunkPage> {

@@ -1,9 +1,10 @@
 import type { ChunkBody } from "../../model/chunk.ts";
 import { partsOf } from "../../model/content.ts";
+import type { RelayedChunk } from "../../model/forward.ts";
 import { utf8Length } from "../../model/helpers/text.ts";
 
 /** What a chunk adds to a run's messages, in bytes. */
-export function outputSize(chunk: ChunkBody): number {
+export function outputSize(chunk: RelayedChunk): number {
   switch (chunk.type) {
     case "text_delta":
       return utf8Length(chunk.text);
@@ -22,6 +23,9 @@ export function outputSize(chunk: ChunkBody): number {
       return JSON.stringify(chunk.provider_tool).length;
     case "file":
       return chunk.file.url.length;
+    case "unknown":
+      // Most of an event is its wrapping.
+      return chunk.events ? Math.floor(JSON.stringify(chunk.events).length / 8) : 0;
     default:
       return 0;
   }

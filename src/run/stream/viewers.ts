@@ -36,6 +36,10 @@ export class Viewers {
     this.#heartbeatMs = heartbeatMs;
   }
 
+  get count(): number {
+    return this.#viewers.size;
+  }
+
   /** Streams the chunks that follow a `seq`, to the last one. `signal` is the request's. */
   attach(after: number, renderer: Renderer, signal: AbortSignal): Response {
     const { readable, writable } = new IdentityTransformStream();
@@ -113,8 +117,11 @@ export class Viewers {
       return;
     }
     const due = silence >= this.#heartbeatMs;
+    const { heartbeat } = viewer.renderer;
     if (due && !viewer.writing)
-      this.#write(viewer, encoder.encode(viewer.renderer.heartbeat)).catch(() => this.#drop(viewer));
+      this.#write(viewer, encoder.encode(typeof heartbeat === "string" ? heartbeat : heartbeat())).catch(() =>
+        this.#drop(viewer),
+      );
     viewer.heartbeat.start(due ? this.#heartbeatMs : this.#heartbeatMs - silence, () => this.#beat(viewer));
   }
 

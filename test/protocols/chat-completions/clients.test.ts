@@ -32,8 +32,19 @@ const weir = useWeir({
 const baseURL = () => `${weir.runtime.url}/v1`;
 const openai = (apiKey = KEY) => new OpenAI({ baseURL: baseURL(), apiKey });
 const messages = [{ role: "user", content: "Hi" }];
+// OpenAI refuses JSON mode without the word.
+const asksForJson = [{ role: "user", content: "In JSON" }];
 const create = (request, options) => openai().chat.completions.create({ messages, ...request }, options);
-const weather = { type: "function", function: { name: "weather", parameters: { type: "object" }, strict: true } };
+/** A token does not forward, so its requests are translated even for a provider of their own protocol. */
+const translating = async () => openai((await weir.token({ user: "ada" })).key).chat.completions;
+const weather = {
+  type: "function",
+  function: {
+    name: "weather",
+    parameters: { type: "object", properties: {}, additionalProperties: false },
+    strict: true,
+  },
+};
 
 describe("the openai package", () => {
   test.each(Object.entries(WIRES))("gets the same answer from %s, streamed or not", async (provider, wire) => {
@@ -56,7 +67,7 @@ describe("the openai package", () => {
     const model = weir.provider.on("gpt-x", says('{"a":1}'));
     const image = { type: "image_url", image_url: { url: "data:image/png;base64,AAAA" } };
     const schema = { type: "object", properties: { a: { type: "number" } } };
-    const completion = await create({
+    const completion = await (await translating()).create({
       model: "gpt-x",
       messages: [
         { role: "developer", content: "Rules" },
@@ -88,7 +99,7 @@ describe("the openai package", () => {
   test("JSON mode is passed on, or asked for in words where a format lacks it", async () => {
     const [native, other] = [weir.model(says("{}")), weir.modelOn("anthropic", says("{}", anthropic))];
     for (const model of [native, other])
-      await create({ model: model.target, response_format: { type: "json_object" } });
+      await create({ model: model.target, messages: asksForJson, response_format: { type: "json_object" } });
     expect([native.calls[0].body.response_format, other.calls[0].body.system]).toEqual([
       { type: "json_object" },
       expect.stringContaining("JSON object"),
@@ -96,7 +107,7 @@ describe("the openai package", () => {
   });
 
   test("inner fields that Weir cannot pass on are named in the warnings", async () => {
-    const model = weir.model(says("x")).priced;
+    const model = weir.modelOn("ollama", says("x", WIRES.ollama)).priced;
     const image = (detail) => [{ type: "image_url", image_url: { url: "data:image/png;base64,AAAA", detail } }];
     const dropped = async (request) => (await create({ model, ...request })).weir.warnings?.map((w) => w.split('"')[1]);
     expect(
@@ -127,9 +138,9 @@ describe("the openai package", () => {
     const value = { code: "``` a ``` " };
     const text = before + JSON.stringify(value) + after;
     for (const pieces of [[text], [...text]]) {
-      const model = weir.model((call) => call.end(pieces.map(chat.text), chat.end()));
+      const model = weir.modelOn("google", (call) => call.end(pieces.map(WIRES.google.text), WIRES.google.end()));
       expect(await parsedBothWays({ model: model.target })).toEqual([value, value]);
-      expect(model.calls[0].body.response_format.json_schema.schema.description).toBe("One snippet");
+      expect(model.calls[0].body.generationConfig.responseJsonSchema.description).toBe("One snippet");
       const contentWith = async (more) => (await create({ model: model.target, ...more })).choices[0].message.content;
       expect(JSON.parse(await contentWith({ response_format: { type: "json_object" } }))).toEqual(value);
       expect(await contentWith({})).toBe(text);
@@ -261,7 +272,7 @@ describe("the openai package", () => {
     [neverAnswers, 504],
   ])("failure %# before content is HTTP $1, and the client does not retry it", async (script, status) => {
     for (const stream of [true, false]) {
-      const model = weir.model(script);
+      const model = weir.modelOn("ollama", script);
       const error = await create({
         model: model.target,
         stream,
@@ -307,10 +318,14 @@ describe("the openai package", () => {
   });
 
   test.each([
-    [{ n: 2 }, 400, "n is not supported"],
-    [{ logprobs: true }, 400, "logprobs"],
+    [{ model: "google/x", n: 2 }, 400, "n is not supported"],
+    [{ model: "google/x", logprobs: true }, 400, "logprobs"],
     [{ stream: true, recovery: "restart" }, 400, "recovery"],
-    [{ messages: [{ role: "user", content: [{ type: "hologram" }] }] }, 400, "messages[0].content[0].type"],
+    [
+      { model: "google/x", messages: [{ role: "user", content: [{ type: "hologram" }] }] },
+      400,
+      "messages[0].content[0].type",
+    ],
     [{ max_cost: "1" }, 400, "needs a price"],
     [{ model: "groq/x" }, 503, "GROQ_API_KEY"],
   ])("%j is refused in OpenAI's shape", async (request, status, words) => {

@@ -259,9 +259,12 @@ describe("a provider's 400", () => {
 
   test("never costs a tool or the newest image, and draws a bounded number of resends", async () => {
     const model = weir.model(
-      refuses(400, "Unsupported: tools, image, temperature, top_p, stop, seed, verbosity, logit_bias, top_k"),
+      refuses(
+        400,
+        "Unsupported: tools, image, temperature, top_p, stop, seed, verbosity, logit_bias, parallel_tool_calls",
+      ),
     );
-    const options = { seed: 1, verbosity: "low", logit_bias: {}, top_k: 1 };
+    const options = { seed: 1, verbosity: "low", logit_bias: {}, parallel_tool_calls: true };
     const run = await weir.run({
       model: { name: model.target, options },
       temperature: 0,

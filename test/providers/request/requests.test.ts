@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { useWeir } from "../../support/weir.ts";
 import { MODELS, PNG, PROVIDERS, result, TOOLS, user } from "../fixtures.ts";
-import { bodyFor, exchange } from "../sent.ts";
+import { bodyFor, exchange, exchange as exchangeWith } from "../sent.ts";
 
 const weir = useWeir((url) => ({
   config: {
@@ -67,16 +67,18 @@ const chatBody = (model) => ({
 });
 
 describe("every field in the provider's own spelling", () => {
+  // No real model takes all of these at once.
+  const exchange = (weir, provider, request) => exchangeWith(weir, provider, { model: "any", ...request });
+
   test.each(["openai", "openrouter"])("%s", async (provider) => {
-    expect((await exchange(weir, provider, EVERYTHING)).body).toEqual(chatBody(MODELS[provider]));
+    expect((await exchange(weir, provider, EVERYTHING)).body).toEqual(chatBody("any"));
   });
 
   test("openai-responses", async () => {
     expect((await exchange(weir, "openai-responses", EVERYTHING)).body).toEqual({
-      model: MODELS["openai-responses"],
+      model: "any",
       stream: true,
       store: false,
-      include: ["reasoning.encrypted_content"],
       instructions: "Be brief.",
       input: [
         user([
@@ -98,7 +100,7 @@ describe("every field in the provider's own spelling", () => {
 
   test("anthropic", async () => {
     expect((await exchange(weir, "anthropic", EVERYTHING)).body).toEqual({
-      model: MODELS.anthropic,
+      model: "any",
       stream: true,
       system: "Be brief.",
       messages: [
@@ -173,8 +175,10 @@ describe("every field in the provider's own spelling", () => {
   });
 
   test("ollama", async () => {
-    expect((await exchange(weir, "ollama", { ...EVERYTHING, tool_choice: "auto" })).body).toEqual({
-      model: MODELS.ollama,
+    expect(
+      (await exchange(weir, "ollama", { ...EVERYTHING, tool_choice: "auto", response_schema: null })).body,
+    ).toEqual({
+      model: "any",
       stream: true,
       messages: [
         { role: "system", content: "Be brief." },
@@ -183,15 +187,18 @@ describe("every field in the provider's own spelling", () => {
         { role: "tool", tool_name: name, content: "Cold." },
       ],
       tools: [{ type: "function", function: WEATHER }],
-      format: schema,
       options: { num_predict: 99, temperature: 0, top_p: 0.5, stop: ["END"] },
     });
+  });
+
+  test("ollama, with a schema and no tools", async () => {
+    expect((await exchange(weir, "ollama", { response_schema: schema })).body.format).toEqual(schema);
   });
 
   test("openai-completions: a prompt as it is, and a chat written out", async () => {
     expect((await exchange(weir, "openai-completions", { ...TUNING, prompt: "Once upon" })).body).toEqual({
       ...TUNING,
-      model: MODELS["openai-completions"],
+      model: "any",
       stream: true,
       stream_options: { include_usage: true },
       prompt: "Once upon",
@@ -206,7 +213,7 @@ describe("every field in the provider's own spelling", () => {
 });
 
 test.each([
-  ["openai", "gpt-5", "xhigh", { reasoning_effort: "xhigh" }],
+  ["openai", "gpt-5.4", "xhigh", { reasoning_effort: "xhigh" }],
   ["openrouter", "x/y", "low", { reasoning: { effort: "low" } }],
   ["openai-responses", "gpt-5", "low", { reasoning: { effort: "low", summary: "auto" } }],
   ["deepseek", "deepseek-v4", "none", { thinking: { type: "disabled" } }],
@@ -239,7 +246,10 @@ test.each([
 describe("options", () => {
   test.each(PROVIDERS)("are merged into %s's body, and cannot switch streaming off", async (provider) => {
     for (const stream of [false, null]) {
-      const { run, body } = await exchange(weir, provider, { options: { stream, extra: { a: [1] } } });
+      const { run, body } = await exchange(weir, provider, {
+        options: { stream, extra: { a: [1] } },
+        acceptsAnything: true,
+      });
       expect(run.status).toBe("completed");
       expect(body.extra).toEqual({ a: [1] });
       expect(body.stream).toBe(provider === "google" || provider === "bedrock" ? undefined : true);

@@ -68,7 +68,7 @@ beforeAll(async () => {
   const cases = [];
   for (const provider of PROVIDERS) {
     for (const { ownTurn, ...request } of await requestsFor(provider)) {
-      const { text } = (await exchange(weir, provider, request)).call;
+      const { text } = (await exchange(weir, provider, { ...request, acceptsAnything: true })).call;
       const type = provider === "openai" && ownTurn ? "openai with reasoning_content" : provider;
       cases.push({ provider, type, text });
       // The control: the same body with a field misspelt, as deep as the format goes.

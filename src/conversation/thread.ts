@@ -1,0 +1,84 @@
+import type { JsonObject } from "../model/helpers/json.ts";
+import { MAX_BODY_BYTES } from "../model/limits.ts";
+import { splitForRows, type Tables } from "../platform/sql.ts";
+
+export const THREAD_TABLES = `
+  CREATE TABLE responses (id TEXT PRIMARY KEY, previous TEXT, bytes INTEGER) WITHOUT ROWID;
+  CREATE TABLE response_parts (id TEXT, part INTEGER, json TEXT, PRIMARY KEY (id, part));`;
+
+/** One response of a chain: what it added to the history, as its protocol's items. */
+export interface ThreadEntry {
+  id: string;
+  previous: string | undefined;
+  items: JsonObject[];
+}
+
+export type ThreadHistory = { items: JsonObject[] } | { missing: string } | { tooLarge: true };
+
+/** A tree of responses that follow one another. Each is stored once, and a branch is read in one call. */
+export class Thread {
+  readonly #storage: DurableObjectStorage;
+  readonly #tables: Tables;
+
+  constructor(storage: DurableObjectStorage, tables: Tables) {
+    this.#storage = storage;
+    this.#tables = tables;
+  }
+
+  get exists(): boolean {
+    return this.#tables.value("thread") !== undefined;
+  }
+
+  /** Adds a response that another is about to follow, and returns all that leads up to and includes it. */
+  follow({ id, previous, items }: ThreadEntry, keepSeconds: number): ThreadHistory {
+    const json = JSON.stringify(items);
+    const expiresAt = Date.now() + keepSeconds * 1000;
+    this.#tables.change(() => {
+      if (!this.#tables.first("SELECT 1 FROM responses WHERE id = ?", id)) {
+        this.#tables.run("INSERT INTO responses VALUES (?, ?, ?)", id, previous ?? null, json.length);
+        for (const [part, text] of splitForRows(json).entries())
+          this.#tables.run("INSERT INTO response_parts VALUES (?, ?, ?)", id, part, text);
+      }
+      this.#tables.setValue("thread", expiresAt);
+    });
+    void this.#storage.setAlarm(expiresAt);
+    return this.#branch(id);
+  }
+
+  forget(id: string): void {
+    if (!this.exists) return;
+    this.#tables.change(() => {
+      for (const table of ["responses", "response_parts"]) this.#tables.run(`DELETE FROM ${table} WHERE id = ?`, id);
+    });
+  }
+
+  async expire(): Promise<void> {
+    const expiresAt = this.#tables.value<number>("thread") ?? 0;
+    await (Date.now() < expiresAt ? this.#storage.setAlarm(expiresAt) : this.#tables.erase());
+  }
+
+  #branch(last: string): ThreadHistory {
+    const ids = new Set<string>();
+    let bytes = 0;
+    for (let id: string | null = last; id !== null; ) {
+      const row: { previous: string | null; bytes: number } | undefined = this.#tables.first(
+        "SELECT previous, bytes FROM responses WHERE id = ?",
+        id,
+      );
+      // An id that was deleted and used again can lead back to itself.
+      if (!row || ids.has(id)) return { missing: id };
+      bytes += row.bytes;
+      if (bytes > MAX_BODY_BYTES) return { tooLarge: true };
+      ids.add(id);
+      id = row.previous;
+    }
+    const itemsOf = (id: string): JsonObject[] => {
+      const parts = this.#tables.query<{ json: string }>(
+        "SELECT json FROM response_parts WHERE id = ? ORDER BY part",
+        id,
+      );
+      return JSON.parse([...parts].map((part) => part.json).join(""));
+    };
+    return { items: [...ids].reverse().flatMap(itemsOf) };
+  }
+}

@@ -1,0 +1,67 @@
+import type { Chunk } from "../../model/chunk.ts";
+import type { ProviderRefusal } from "../../model/forward.ts";
+import { readLine } from "../../model/forward.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asString } from "../../model/helpers/json.ts";
+import type { RunError } from "../../model/run.ts";
+import { isLastChunk } from "../../model/transcript.ts";
+import type { Renderer } from "../protocol.ts";
+import { SSE } from "../protocol.ts";
+
+/** One viewer's writer of a protocol's events. */
+export interface EventWriter {
+  /** Whether anything has been written. Until then the run can still fail as an HTTP error. */
+  readonly begun: boolean;
+  add(chunk: Chunk, events: JsonObject[] | undefined): string;
+}
+
+/** Vendors' clients expect an early failure as an HTTP status. With no `failed`, the stream starts at once. */
+export function rendererOf(
+  writer: EventWriter,
+  failed?: (error: RunError, events: JsonObject[] | undefined) => Response,
+): Renderer {
+  const early = Promise.withResolvers<Response | undefined>();
+  let isOpen = failed !== undefined;
+  const eventsOf = (line: string): string => {
+    const { chunk, events } = readLine(line);
+    const failsEarly = isOpen && chunk.type === "error";
+    const text = writer.add(chunk, chunk.type === "error" ? undefined : events);
+    if (isOpen && (writer.begun || isLastChunk(chunk))) {
+      isOpen = false;
+      early.resolve(failsEarly ? failed?.(chunk.error, events) : undefined);
+    }
+    return text;
+  };
+  return { ...SSE, render: ({ lines }) => lines.map(eventsOf).join(""), earlyFailure: failed && early.promise };
+}
+
+/** Plays a run through a writer, for what that then holds. Returns the events of its last chunk. */
+export async function replay(
+  lines: AsyncIterable<string[]>,
+  writer: Pick<EventWriter, "add">,
+): Promise<JsonObject[] | undefined> {
+  let last: JsonObject[] | undefined;
+  for await (const page of lines) {
+    for (const line of page) {
+      const { chunk, events } = readLine(line);
+      last = events;
+      writer.add(chunk, chunk.type === "error" ? undefined : events);
+    }
+  }
+  return last;
+}
+
+/** The provider's own answer to a forwarded request, if that is what the run failed with. */
+export function providerRefusal(events: JsonObject[] | undefined, statuses: readonly number[]): Response | undefined {
+  const { refusal } = (events?.[0] ?? {}) as Partial<ProviderRefusal>;
+  if (!refusal || !statuses.includes(refusal.status)) return undefined;
+  const { status, body, retryAfterMs } = refusal;
+  const headers = new Headers({ "content-type": "application/json", "x-should-retry": "false" });
+  if (retryAfterMs !== undefined) headers.set("retry-after", String(Math.ceil(retryAfterMs / 1000)));
+  return new Response(body, { status, headers });
+}
+
+/** An event that is named by its type. A provider's own type could hold a line break. */
+export function eventText(event: JsonObject): string {
+  return `event: ${asString(event.type).replace(/[\r\n]/g, " ")}\ndata: ${JSON.stringify(event)}\n\n`;
+}

@@ -1,0 +1,85 @@
+import { type ApiError, invalid } from "../../model/errors.ts";
+import { id } from "../../model/helpers/fields.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asObject, isObject } from "../../model/helpers/json.ts";
+import { validate } from "../../model/helpers/validate.ts";
+import { runRequest } from "../../model/request.ts";
+import type { Run } from "../../model/run.ts";
+import type { Incoming } from "../protocol.ts";
+
+/** The run fields that no protocol lets a caller set by these names. */
+const NEVER_WEIRS = ["model", "messages", "stream", "tools", "tool_choice", "temperature", "top_p"];
+
+/** Parts a body into the model with Weir's own fields, and the protocol's. `protocols` are the names that it has too. */
+export function splitFields(
+  given: JsonObject,
+  protocols: readonly string[],
+  headers: Headers,
+): { fields: JsonObject; body: JsonObject } {
+  const { weir, ...rest } = given;
+  if (weir !== undefined && weir !== null && !isObject(weir))
+    throw invalid("weir must be an object of Weir's run fields.");
+  const isWeirs = ([name]: [string, unknown]): boolean =>
+    Object.hasOwn(runRequest.shape, name) && !NEVER_WEIRS.includes(name) && !protocols.includes(name);
+  const entries = Object.entries(rest);
+  const fields: JsonObject = { model: rest.model, ...Object.fromEntries(entries.filter(isWeirs)), ...asObject(weir) };
+  const chosenId = headers.get("weir-run-id");
+  if (chosenId !== null) fields.id = validate(id, chosenId, invalid, ["Weir-Run-Id"]);
+  if (fields.model === undefined) delete fields.model;
+  return { fields, body: Object.fromEntries(entries.filter((entry) => !isWeirs(entry))) };
+}
+
+/** The caller's headers that its provider gets. */
+export function vendorHeaders(headers: Headers): Record<string, string> {
+  return Object.fromEntries([...headers].filter(([name]) => name.startsWith("anthropic-") || name === "openai-beta"));
+}
+
+/** A protocol's own maker has its bare names, so that code written for it only has to change its base URL. */
+export function withMaker(
+  fields: JsonObject,
+  pattern: RegExp,
+  maker: string,
+  { config, isUsable }: Incoming,
+): JsonObject {
+  const { model } = fields;
+  const isMakers = typeof model === "string" && pattern.test(model) && !config.aliases.has(model.toLowerCase());
+  return isMakers && isUsable(maker) ? { ...fields, model: `${maker}/${model}` } : fields;
+}
+
+export const OPENAI_MODEL = /^(?:gpt-(?!oss)|chatgpt-|codex-|o\d|ft:|davinci-|babbage-|text-embedding-)[^/]*$/;
+
+/** `restart` takes text back, which these protocols cannot. */
+export function refuseRestart({ recovery }: JsonObject): void {
+  if (recovery === "restart")
+    throw invalid('recovery cannot be "restart" here, since this protocol cannot take text back. Use "continue".');
+}
+
+/** The refusal of something that only a provider of the caller's own protocol can do. */
+export function untranslatable(what: string): ApiError {
+  return invalid(
+    `${what} cannot be translated, so it only works when the request is forwarded to a provider of its own protocol.`,
+  );
+}
+
+/** A list of objects, or the refusal that names it. */
+export function objectsAt(value: unknown, path: string): JsonObject[] {
+  if (value === undefined || value === null) return [];
+  if (!Array.isArray(value) || !value.every(isObject)) throw invalid(`${path} must be a list of objects.`);
+  return value;
+}
+
+/** What a vendor's shapes have no place for. */
+export function weirInfo({
+  message,
+  warnings,
+  cost_info,
+}: Pick<Run, "message" | "warnings" | "cost_info">): JsonObject {
+  const { status, provider_tools = [], sources = [] } = message;
+  return {
+    status,
+    warnings,
+    cost_info,
+    ...(provider_tools.length > 0 && { provider_tools }),
+    ...(sources.length > 0 && { sources }),
+  };
+}

@@ -1,0 +1,156 @@
+import type { Chunk, LastChunk } from "../../model/chunk.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asObject, asString } from "../../model/helpers/json.ts";
+import type { FinishReason, Usage } from "../../model/run.ts";
+import { isLastChunk } from "../../model/transcript.ts";
+import type { BlockSink } from "../common/blocks.ts";
+import { Blocks } from "../common/blocks.ts";
+import type { EventWriter } from "../common/event-writer.ts";
+import { eventText } from "../common/event-writer.ts";
+import { seal } from "../common/sealed.ts";
+import { weirInfo } from "../common/weir-fields.ts";
+import type { RunFacts } from "../protocol.ts";
+import { failureBody } from "./errors.ts";
+import { MessageSnapshot } from "./snapshot.ts";
+
+const STOP_REASONS: Record<FinishReason, string> = {
+  stop: "end_turn",
+  length: "max_tokens",
+  tool_calls: "tool_use",
+  content_filter: "refusal",
+  other: "end_turn",
+};
+
+const DELTAS: Record<string, [type: string, field: string]> = {
+  thinking: ["thinking_delta", "thinking"],
+  tool_use: ["input_json_delta", "partial_json"],
+  text: ["text_delta", "text"],
+};
+
+/** Turns one run's chunks, from its start, into the events of Anthropic's stream, or passes on a forwarded call's. */
+export class MessageEvents implements EventWriter, BlockSink {
+  begun = false;
+  readonly snapshot = new MessageSnapshot();
+
+  readonly #id: string;
+  readonly #blocks: Blocks;
+  #model = "";
+  #usage: Usage | undefined;
+  #out = "";
+  /** Set while the answer is a forwarded call's: its last events, which wait for the run's figures. */
+  #ending: JsonObject[] | undefined;
+
+  constructor(facts: RunFacts & { json: boolean }) {
+    this.#id = facts.id;
+    this.#blocks = new Blocks(this, facts);
+  }
+
+  add(chunk: Chunk, events: JsonObject[] | undefined): string {
+    if (chunk.type === "start" || chunk.type === "retry") this.#model = chunk.model;
+    if (chunk.type === "usage") this.#usage = chunk.usage;
+    if (events) for (const event of events) this.#relay(event);
+    else if (chunk.type === "error") this.#out += eventText(failureBody(chunk.error));
+    else {
+      if (this.#ending && (chunk.type === "retry" || isLastChunk(chunk))) this.#takeOver(chunk);
+      this.#blocks.add(chunk);
+      if (isLastChunk(chunk)) this.#end(chunk);
+    }
+    const out = this.#out;
+    this.#out = "";
+    return out;
+  }
+
+  open(block: Parameters<BlockSink["open"]>[0]): void {
+    const content_block =
+      block.kind === "call"
+        ? { type: "tool_use", id: block.id, name: block.name, input: {} }
+        : block.kind === "reasoning"
+          ? { type: "thinking", thinking: "", signature: "" }
+          : { type: "text", text: "" };
+    this.#send({ type: "content_block_start", index: this.snapshot.blocks.length, content_block });
+  }
+
+  delta(text: string): void {
+    const index = this.snapshot.open ?? 0;
+    const [type, field] = DELTAS[asString(this.snapshot.blocks[index]?.type)] ?? ["text_delta", "text"];
+    this.#send({ type: "content_block_delta", index, delta: { type, [field]: text } });
+  }
+
+  close(details: JsonObject[]): void {
+    const index = this.snapshot.open ?? 0;
+    const { type, signature } = this.snapshot.blocks[index] ?? {};
+    if (type === "thinking" && !signature)
+      this.#send({ type: "content_block_delta", index, delta: { type: "signature_delta", signature: seal(details) } });
+    this.#send({ type: "content_block_stop", index });
+  }
+
+  /** Anthropic's own forms of these need its encrypted fields, so they are in `weir` instead. */
+  source(): void {}
+  tool(): void {}
+  file(): void {}
+
+  #relay(event: JsonObject): void {
+    this.#ending ??= [];
+    if (event.type === "message_delta" || event.type === "message_stop") this.#ending.push(event);
+    else if (event.type === "message_start")
+      this.#send({ ...event, message: { ...this.#opening(), ...asObject(event.message), id: this.#id } });
+    else this.#send(event);
+  }
+
+  #takeOver(chunk: Chunk): void {
+    const { open, blocks } = this.snapshot;
+    const type = open === undefined ? undefined : blocks[open]?.type;
+    this.#blocks.adopt(
+      type === undefined ? undefined : type === "text" ? "text" : type === "thinking" ? "reasoning" : "call",
+    );
+    if (chunk.type === "retry") this.#ending = undefined;
+  }
+
+  #end(last: LastChunk): void {
+    const files = last.message.files?.length && !this.#ending ? { files: last.message.files } : {};
+    const weir = { ...weirInfo(last), ...files };
+    const deltas = (this.#ending ?? []).filter((event) => event.type === "message_delta");
+    const stop_reason = last.message.refused ? "refusal" : STOP_REASONS[last.finish_reason ?? "stop"];
+    // A forwarded turn that came whole in its opening has no delta, and has said why it stopped.
+    const own = {
+      type: "message_delta",
+      delta: { stop_reason: this.snapshot.message?.stop_reason ?? stop_reason, stop_sequence: null },
+      usage: usageOf(last.usage),
+    };
+    for (const event of deltas.length > 0 ? deltas : [own]) this.#send({ ...event, weir });
+    this.#send(this.#ending?.find((event) => event.type === "message_stop") ?? { type: "message_stop" });
+  }
+
+  #opening(): JsonObject {
+    const usage = this.#usage ? usageOf(this.#usage) : { input_tokens: 0, output_tokens: 0 };
+    return {
+      id: this.#id,
+      type: "message",
+      role: "assistant",
+      model: this.#model,
+      content: [],
+      stop_reason: null,
+      stop_sequence: null,
+      usage,
+    };
+  }
+
+  #send(event: JsonObject): void {
+    if (!this.begun) {
+      this.begun = true;
+      if (event.type !== "message_start") this.#send({ type: "message_start", message: this.#opening() });
+    }
+    this.#out += eventText(event);
+    this.snapshot.add(event);
+  }
+}
+
+/** Anthropic counts the cache beside the input. */
+function usageOf({ input_tokens, output_tokens, cached_tokens, cache_write_tokens }: Usage): JsonObject {
+  return {
+    input_tokens: Math.max(0, input_tokens - cached_tokens - cache_write_tokens),
+    cache_creation_input_tokens: cache_write_tokens,
+    cache_read_input_tokens: cached_tokens,
+    output_tokens,
+  };
+}

@@ -1,0 +1,96 @@
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asArray, asCount, asObject, asObjects, asString, own } from "../../model/helpers/json.ts";
+import { quote } from "../../model/helpers/text.ts";
+import type { ReasoningEffort } from "../../model/request.ts";
+import { isSealed } from "../common/sealed.ts";
+import { objectsAt, untranslatable } from "../common/weir-fields.ts";
+import type { Translation } from "../protocol.ts";
+import { nativeMessages, partsIn } from "./read-messages.ts";
+
+const CHOICES: Record<string, string> = { auto: "auto", any: "required", none: "none" };
+
+/** The least budget of thinking that each effort stands for. */
+const EFFORT_BY_BUDGET: [number, ReasoningEffort][] = [
+  [16_000, "high"],
+  [4096, "medium"],
+  [0, "low"],
+];
+
+export function translateMessages(body: JsonObject): Translation {
+  const {
+    model: _model,
+    stream: _stream,
+    messages,
+    system,
+    tools,
+    tool_choice,
+    thinking,
+    output_config,
+    output_format,
+    ...others
+  } = body;
+  const { max_tokens, temperature, top_p, stop_sequences, cache_control, mcp_servers, container, ...rest } = others;
+  if (asArray(mcp_servers).length > 0 || container) throw untranslatable(container ? "container" : "mcp_servers");
+  const dropped = new Set(Object.keys(rest).filter((field) => rest[field] !== null));
+  const { effort, format = output_format, ...config } = asObject(output_config);
+  for (const field of Object.keys(config)) dropped.add(`output_config.${field}`);
+  const choice = asObject(tool_choice);
+  const given = objectsAt(tools, "tools");
+  const searches = (tool: JsonObject): boolean => asString(tool.type).startsWith("web_search");
+  for (const tool of given.filter(searches))
+    for (const field of Object.keys(tool)) if (field !== "type" && field !== "name") dropped.add(`web_search.${field}`);
+
+  const history = objectsAt(messages, "messages");
+  const opening = system
+    ? [{ role: "system", content: typeof system === "string" ? system : partsIn(system, "system", dropped) }]
+    : [];
+  const fields = {
+    messages: [...opening, ...history.flatMap((message, at) => nativeMessages(message, `messages[${at}]`, dropped))],
+    tools: given.filter((tool) => !searches(tool)).flatMap((tool) => toolOf(tool, dropped)),
+    web_search: given.some(searches) || undefined,
+    tool_choice:
+      choice.name === "web_search" && given.some(searches)
+        ? undefined
+        : choice.type === "tool"
+          ? { name: choice.name }
+          : own(CHOICES, asString(choice.type)),
+    reasoning_effort: effortOf(asObject(thinking), effort),
+    response_schema: asObject(format).schema,
+    cache: cache_control ? "auto" : undefined,
+    max_tokens,
+    temperature,
+    top_p,
+    stop: stop_sequences,
+  };
+  const extras = {
+    ...Object.fromEntries([...dropped].map((field) => [field, true])),
+    ...(choice.disable_parallel_tool_use === true && { parallel_tool_calls: false }),
+  };
+  return {
+    fields,
+    extras,
+    hasSealed: history.some((message) => asObjects(message.content).some((block) => isSealed(block.signature))),
+  };
+}
+
+function toolOf(
+  { type, name, description, input_schema, cache_control, strict }: JsonObject,
+  dropped: Set<string>,
+): JsonObject[] {
+  // Every tool is shown to the model, so there is nothing to search for.
+  if (asString(type).startsWith("tool_search")) {
+    dropped.add(asString(type));
+    return [];
+  }
+  if (type && type !== "custom") throw untranslatable(`The tool ${quote(asString(type))}`);
+  const { type: kind, ttl } = asObject(cache_control);
+  return [{ name, description, parameters: input_schema, strict, cache_control: kind && { type: kind, ttl } }];
+}
+
+function effortOf({ type, budget_tokens }: JsonObject, stated: unknown): unknown {
+  if (type === "disabled") return "none";
+  if (stated || !type) return stated;
+  return type === "enabled"
+    ? EFFORT_BY_BUDGET.find(([least]) => (asCount(budget_tokens) ?? 0) >= least)?.[1]
+    : "medium";
+}

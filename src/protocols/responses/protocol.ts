@@ -1,0 +1,126 @@
+import * as z from "zod/mini";
+import type { ErrorCode } from "../../model/errors.ts";
+import { invalid } from "../../model/errors.ts";
+import { jsonObject } from "../../model/helpers/fields.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asObject, asString, isObject } from "../../model/helpers/json.ts";
+import { validate } from "../../model/helpers/validate.ts";
+import { MAX_MESSAGES } from "../../model/limits.ts";
+import type { RunError } from "../../model/run.ts";
+import { rendererOf, replay } from "../common/event-writer.ts";
+import { errorResponse, failureResponse } from "../common/openai-errors.ts";
+import { OPENAI_MODEL, refuseRestart, splitFields, vendorHeaders, weirInfo, withMaker } from "../common/weir-fields.ts";
+import type { Protocol } from "../protocol.ts";
+import { ResponseEvents } from "./events.ts";
+import { forProvider } from "./forwarded-input.ts";
+import { runOfItem } from "./item-ids.ts";
+import { isReference, itemsOf } from "./read-input.ts";
+import { translateResponses } from "./read-request.ts";
+import type { ResponseData } from "./response-object.ts";
+import { echoOf, responsesCode } from "./response-object.ts";
+import { declaredTools, formsOf } from "./tools.ts";
+
+/** Codex gives up after 300 s without an event, and comments do not count. */
+const HEARTBEAT_MS = 10_000;
+
+const ERROR_CODES: Partial<Record<ErrorCode, string>> = {
+  budget_exceeded: "insufficient_quota",
+  rate_limited: "rate_limit_exceeded",
+};
+
+/** `create` answers a POST; `stored` is the response with its input, for Weir's own routes. */
+export type ResponsesReply =
+  | { view: "create"; stream: boolean; background: boolean }
+  | { view: "stream"; after: number }
+  | { view: "current" | "stored" };
+
+export interface StoredResponse extends Pick<ResponseData, "input" | "thread"> {
+  response: JsonObject;
+}
+
+export const responsesRequest = z.looseObject({
+  input: z.nullish(z.union([z.string(), z.array(jsonObject).check(z.maxLength(MAX_MESSAGES))])),
+  stream: z.nullish(z.boolean()),
+  background: z.nullish(z.boolean()),
+  store: z.nullish(z.boolean()),
+  previous_response_id: z.nullish(z.string()),
+});
+
+/** OpenAI's Responses API. */
+export const responses: Protocol<ResponsesReply> = {
+  createPaths: ["/responses"],
+  errorPaths: /\/v1\/responses(?:\/.*)?$/,
+  keepsData: true,
+  read(incoming) {
+    const { stream, background, store } = validate(responsesRequest, incoming.body, invalid);
+    const { fields, body } = splitFields(incoming.body, ["prompt", "metadata", "background"], incoming.headers);
+    refuseRestart(fields);
+    if (isObject(fields.conversation)) fields.conversation = fields.conversation.id;
+    if (fields.conversation && body.previous_response_id)
+      throw invalid("Give conversation or previous_response_id, not both.");
+    if (!body.input && !body.prompt && !body.previous_response_id && !fields.approvals)
+      throw invalid("input is required.");
+
+    const {
+      history = [],
+      items = new Map(),
+      thread = store === false ? undefined : crypto.randomUUID(),
+    } = incoming.earlier ?? {};
+    const given = itemsOf(body.input);
+    const added = given.map((item) => (isReference(item) && items.get(asString(item.id))) || item);
+    const all = [...history, ...added];
+    // The provider knows the items that it has named itself.
+    const sent = [...history, ...given.map((item, at) => (runOfItem(item.id) ? (added[at] as JsonObject) : item))];
+    const input =
+      history.length === 0 && !Array.isArray(body.input)
+        ? body.input
+        : forProvider(sent, history.length, store !== false);
+    const { type = "text" } = asObject(asObject(body.text).format);
+    const data: ResponseData = {
+      echo: echoOf(body),
+      forms: formsOf(declaredTools({ tools: body.tools, input: all })),
+      json: type !== "text" || Boolean(fields.response_schema),
+      ...(store !== false && { input: added, thread }),
+    };
+    return {
+      fields: withMaker(fields, OPENAI_MODEL, "openai", incoming),
+      translate: () => translateResponses(body, all, incoming.earlier?.thread !== undefined),
+      forward: {
+        api: "responses",
+        body: {
+          ...body,
+          input,
+          previous_response_id: incoming.earlier?.thread ? undefined : body.previous_response_id,
+        },
+        headers: vendorHeaders(incoming.headers),
+      },
+      data,
+      thread: data.thread,
+      plainStream: !background,
+      appendOnly: true,
+      heartbeatMs: stream || background ? HEARTBEAT_MS : undefined,
+      reply: () => ({ view: "create", stream: stream === true, background: background === true }),
+    };
+  },
+  mode(reply) {
+    if (reply.view === "create") return reply.stream ? "stream" : reply.background ? "background" : "final";
+    return reply.view === "stream" ? "stream" : "background";
+  },
+  events(reply, facts) {
+    const writer = new ResponseEvents(facts, reply.view === "stream" ? reply.after : undefined);
+    return rendererOf(writer, reply.view === "create" && !reply.background ? failedEarly : undefined);
+  },
+  async answer(reply, run, facts, lines) {
+    const writer = new ResponseEvents(facts, Number.POSITIVE_INFINITY);
+    const last = await replay(lines, writer);
+    if (run.error && reply.view === "create" && !reply.background) return failedEarly(run.error, last);
+    const response = { ...writer.response, weir: weirInfo(run) };
+    const { input, thread } = facts.data as ResponseData;
+    return Response.json(reply.view === "stored" ? ({ response, input, thread } satisfies StoredResponse) : response);
+  },
+  error: (error) => errorResponse(error, ERROR_CODES[error.code]),
+};
+
+function failedEarly(error: RunError, events: JsonObject[] | undefined): Response {
+  return failureResponse(error, events, responsesCode(error));
+}

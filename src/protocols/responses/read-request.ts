@@ -1,0 +1,104 @@
+import { type ApiError, invalid } from "../../model/errors.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asArray, asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
+import { quote } from "../../model/helpers/text.ts";
+import { describedSchema } from "../common/parts.ts";
+import { isSealed } from "../common/sealed.ts";
+import { objectsAt, untranslatable } from "../common/weir-fields.ts";
+import type { Translation } from "../protocol.ts";
+import { messagesOfItems } from "./read-input.ts";
+import { declaredTools, flatName, formsOf, isSearch, nativeTools } from "./tools.ts";
+
+/** What these ask for, Weir does for every provider. */
+const HANDLED = ["model", "stream", "stream_options", "background", "store", "metadata", "previous_response_id"];
+
+/** `items` are the whole history, with references resolved as far as they can be. */
+export function translateResponses(body: JsonObject, items: JsonObject[], hasHistory: boolean): Translation {
+  const {
+    input: _input,
+    instructions,
+    tools: _tools,
+    tool_choice,
+    text,
+    reasoning,
+    include,
+    truncation,
+    ...others
+  } = body;
+  const { max_output_tokens, temperature, top_p, prompt, top_logprobs, ...rest } = others;
+  if (body.previous_response_id && !hasHistory) throw previousNotFound(asString(body.previous_response_id));
+  if (prompt || top_logprobs) throw untranslatable(prompt ? "prompt, a stored template," : "top_logprobs");
+  const dropped = new Set(
+    asArray(include)
+      .filter((each) => each !== "reasoning.encrypted_content")
+      .map((each) => `include.${each}`),
+  );
+  if (truncation === "auto") dropped.add("truncation");
+
+  const declared = declaredTools({ tools: objectsAt(body.tools, "tools"), input: items });
+  const { format, verbosity } = asObject(text);
+  const { type, schema, description, strict } = asObject(format);
+  const { effort, summary: _summary, ...tuning } = asObject(reasoning);
+  for (const field of Object.keys(tuning)) dropped.add(`reasoning.${field}`);
+  const fields = {
+    messages: [
+      ...(instructions ? [{ role: "system", content: instructions }] : []),
+      ...messagesOfItems(items, dropped),
+    ],
+    ...withChoice(nativeTools(declared, dropped), tool_choice, dropped),
+    web_search: declared.some(isSearch) || undefined,
+    response_schema:
+      type === "json_schema" && isObject(schema)
+        ? describedSchema({ schema, description: asString(description) })
+        : undefined,
+    reasoning_effort: effort,
+    max_tokens: max_output_tokens,
+    temperature,
+    top_p,
+  };
+  const extras = Object.entries({
+    ...rest,
+    verbosity,
+    response_format: type === "json_object" ? format : undefined,
+  }).filter(
+    // Calls are parallel anyway, and clients send a penalty of 0 unasked.
+    ([field, value]) =>
+      value !== undefined &&
+      value !== null &&
+      !HANDLED.includes(field) &&
+      !(field === "parallel_tool_calls" && value) &&
+      !(field.endsWith("_penalty") && !value),
+  );
+  return {
+    fields,
+    extras: Object.fromEntries([...extras, ...[...dropped].map((field) => [field, true])]),
+    looseSchema: strict === false || undefined,
+    optionalSearch: fields.tools.length > 0 || undefined,
+    hasSealed: formsOf(declared).length === 0 && items.some((item) => isSealed(item.encrypted_content)),
+  };
+}
+
+function withChoice(
+  tools: JsonObject[],
+  choice: unknown,
+  dropped: Set<string>,
+): { tools: JsonObject[]; tool_choice?: unknown } {
+  if (!isObject(choice)) return { tools, tool_choice: tools.length > 0 || choice !== "required" ? choice : undefined };
+  if (choice.type === "function" || choice.type === "custom") return { tools, tool_choice: { name: flatName(choice) } };
+  if (choice.type === "allowed_tools") {
+    const allowed = asObjects(choice.tools).map(flatName);
+    if (allowed.length < tools.length) dropped.add("tools outside allowed_tools");
+    return { tools: tools.filter(({ name }) => allowed.includes(asString(name))), tool_choice: choice.mode };
+  }
+  if (!isSearch(choice)) throw untranslatable(`The tool_choice ${quote(asString(choice.type))}`);
+  dropped.add("tool_choice");
+  return { tools };
+}
+
+export function previousNotFound(id: string): ApiError {
+  const error = invalid(
+    `Previous response with id ${quote(id)} not found. It may have expired, been deleted, or been made with store: false.`,
+  );
+  error.vendor = { code: "previous_response_not_found", param: "previous_response_id" };
+  return error;
+}

@@ -1,0 +1,80 @@
+import type { LastChunk } from "../../model/chunk.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asObject, asObjects, own } from "../../model/helpers/json.ts";
+import type { RunError } from "../../model/run.ts";
+import type { ToolForm } from "./tools.ts";
+
+/** What is stored with a run that was made on this route. */
+export interface ResponseData {
+  /** The request's fields that a response repeats. */
+  echo: JsonObject;
+  forms: [string, ToolForm][];
+  json: boolean;
+  /** The items that the request has added, and its chain. Absent with `store: false`. */
+  input?: JsonObject[];
+  thread?: string;
+}
+
+const DEFAULTS = {
+  instructions: null,
+  previous_response_id: null,
+  tool_choice: "auto",
+  truncation: "disabled",
+  parallel_tool_calls: true,
+  top_p: 1,
+  presence_penalty: 0,
+  frequency_penalty: 0,
+  top_logprobs: 0,
+  temperature: 1,
+  store: true,
+  background: false,
+  service_tier: "default",
+  metadata: {},
+  max_output_tokens: null,
+  max_tool_calls: null,
+  safety_identifier: null,
+  prompt_cache_key: null,
+};
+
+export function echoOf(body: JsonObject): JsonObject {
+  const tools = asObjects(body.tools).map((tool) =>
+    tool.type === "function" ? { description: null, parameters: null, strict: false, ...tool } : tool,
+  );
+  return {
+    ...Object.fromEntries(Object.entries(DEFAULTS).map(([field, usual]) => [field, body[field] ?? usual])),
+    tools,
+    text: { format: { type: "text" }, ...asObject(body.text) },
+    reasoning: { effort: null, summary: null, ...asObject(body.reasoning) },
+  };
+}
+
+/** The fields that say how a response has ended. */
+export function endingOf(last: LastChunk): JsonObject {
+  const { usage, finish_reason } = last;
+  const reason =
+    last.type === "cancelled"
+      ? "interrupted"
+      : own({ length: "max_output_tokens", content_filter: "content_filter" }, finish_reason ?? "");
+  return {
+    status:
+      last.type === "error" ? "failed" : last.type === "cancelled" ? "cancelled" : reason ? "incomplete" : "completed",
+    incomplete_details: reason ? { reason } : null,
+    error: last.type === "error" ? { code: responsesCode(last.error), message: last.error.message } : null,
+    usage: {
+      input_tokens: usage.input_tokens,
+      input_tokens_details: { cached_tokens: usage.cached_tokens, cache_write_tokens: usage.cache_write_tokens },
+      output_tokens: usage.output_tokens,
+      output_tokens_details: { reasoning_tokens: usage.reasoning_tokens },
+      total_tokens: usage.total_tokens,
+    },
+  };
+}
+
+/** Codex tries again on any code that it does not know, so each failure that will not pass has one that it does. */
+export function responsesCode({ code, retryable, provider_status }: RunError): string {
+  if (code === "context_length") return "context_length_exceeded";
+  if (code === "provider_rate_limited") return retryable ? "rate_limit_exceeded" : "insufficient_quota";
+  if (provider_status === 402) return "insufficient_quota";
+  if (provider_status === 503 || provider_status === 529) return "server_is_overloaded";
+  return retryable ? "server_error" : "invalid_prompt";
+}

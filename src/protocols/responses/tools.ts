@@ -1,0 +1,71 @@
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
+import { quote } from "../../model/helpers/text.ts";
+import { untranslatable } from "../common/weir-fields.ts";
+
+/** A tool that the model sees as a plain function, and the client as something else. */
+export interface ToolForm {
+  name: string;
+  namespace?: string;
+  custom?: boolean;
+}
+
+/** Hosted tools that Codex offers unasked. Beside functions, an answer without them means the same. */
+const OPTIONAL = /^(?:tool_search|image_generation|local_shell)$/;
+
+const FREE_TEXT = {
+  type: "object",
+  properties: { input: { type: "string", description: "The tool's whole input, as raw text." } },
+  required: ["input"],
+  additionalProperties: false,
+};
+
+export function flatName({ name, namespace }: { name?: unknown; namespace?: unknown }): string {
+  return namespace ? `${asString(namespace).replace(/_+$/, "")}__${asString(name)}` : asString(name);
+}
+
+/** The request's tools, with those that its input has added, out of their namespaces. */
+export function declaredTools({ tools, input }: JsonObject): JsonObject[] {
+  const added = asObjects(input).flatMap((item) =>
+    item.type === "additional_tools" || item.type === "tool_search_output" ? asObjects(item.tools) : [],
+  );
+  const all = [...asObjects(tools), ...added].flatMap((tool) =>
+    tool.type === "namespace" ? asObjects(tool.tools).map((inner) => ({ ...inner, namespace: tool.name })) : [tool],
+  );
+  return [...new Map(all.map((tool) => [flatName(tool) || tool.type, tool])).values()];
+}
+
+/** How to give each call back, by the name that the model knows. */
+export function formsOf(tools: JsonObject[]): [string, ToolForm][] {
+  return tools
+    .filter((tool) => tool.type === "custom" || tool.namespace)
+    .map((tool) => [
+      flatName(tool),
+      { name: asString(tool.name), namespace: asString(tool.namespace) || undefined, custom: tool.type === "custom" },
+    ]);
+}
+
+export function nativeTools(tools: JsonObject[], dropped: Set<string>): JsonObject[] {
+  const hasFunctions = tools.some(({ type }) => type === "function" || type === "custom");
+  return tools.flatMap((tool): JsonObject[] => {
+    const { type, description, parameters, strict, format } = tool;
+    const name = flatName(tool);
+    if (type === "function") return [{ name, description, parameters, strict }];
+    if (type === "custom") {
+      const { syntax, definition } = asObject(format);
+      const grammar = definition
+        ? `The input must follow this ${asString(syntax)} grammar:\n${asString(definition)}`
+        : [];
+      return [{ name, description: [asString(description) || [], grammar].flat().join("\n\n"), parameters: FREE_TEXT }];
+    }
+    if (isSearch(tool))
+      for (const field of Object.keys(tool).filter((each) => each !== "type")) dropped.add(`web_search.${field}`);
+    else if (type === "tool_search" || (hasFunctions && OPTIONAL.test(asString(type)))) dropped.add(`tools[].${type}`);
+    else throw untranslatable(`The tool ${quote(asString(type))}`);
+    return [];
+  });
+}
+
+export function isSearch({ type }: JsonObject): boolean {
+  return asString(type).startsWith("web_search");
+}

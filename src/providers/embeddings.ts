@@ -1,0 +1,73 @@
+import * as z from "zod/mini";
+import type { Provider } from "../config/built-in.ts";
+import { whole } from "../model/helpers/fields.ts";
+import type { JsonObject } from "../model/helpers/json.ts";
+import { asArray, asCount, asObject, asObjects, isObject } from "../model/helpers/json.ts";
+import { base64Of } from "../model/media.ts";
+import type { UsageReport } from "../model/usage.ts";
+import { openaiUsage } from "./openai-chat/usage.ts";
+import type { ProviderRequest } from "./request/build.ts";
+import { providerUrl } from "./request/finish-body.ts";
+
+export const embeddingRequest = z.looseObject({
+  model: z.string(),
+  input: z.union([
+    z.string().check(z.minLength(1)),
+    z.array(z.union([z.string(), z.int(), z.array(z.int())])).check(z.minLength(1)),
+  ]),
+  dimensions: z.optional(whole(1)),
+  encoding_format: z.optional(z.enum(["float", "base64"])),
+});
+
+export type EmbeddingRequest = z.output<typeof embeddingRequest>;
+
+/** The provider's request, or why it has no such thing. */
+export function embeddingCall(provider: Provider, model: string, request: EmbeddingRequest): ProviderRequest | string {
+  if (["anthropic", "bedrock", "demo"].includes(provider.format)) return "it serves no embeddings in OpenAI's shape";
+  if (provider.format !== "google") {
+    const url = providerUrl(provider, provider.format === "ollama" ? "/v1/embeddings" : "/embeddings");
+    return { url, body: JSON.stringify({ ...request, model }) };
+  }
+  const texts = [request.input].flat();
+  if (texts.some((text) => typeof text !== "string")) return "it takes text, not token ids";
+  const name = model.replace(/^models\//, "");
+  const requests = texts.map((text) => ({
+    model: `models/${name}`,
+    content: { parts: [{ text }] },
+    outputDimensionality: request.dimensions,
+  }));
+  return {
+    url: providerUrl(provider, `/models/${encodeURIComponent(name)}:batchEmbedContents`),
+    body: JSON.stringify({ requests }),
+  };
+}
+
+/** A provider's answer in OpenAI's shape, and what it has said of the bill. Undefined if it holds no embeddings. */
+export function readEmbeddings(
+  answer: JsonObject,
+  { encoding_format }: EmbeddingRequest,
+): { body: JsonObject; report: UsageReport } | undefined {
+  const { embeddings, usageMetadata, shape: _shape, ...rest } = answer;
+  const vectors = embeddings
+    ? asObjects(embeddings).map(({ values }) => values)
+    : asArray(answer.data).map((each) => (isObject(each) ? each.embedding : each));
+  if (vectors.length === 0 || vectors.includes(undefined)) return undefined;
+  // OpenAI's SDKs ask for base64, and would decode the numbers of a server that ignores that.
+  const encoded = (vector: unknown): unknown =>
+    encoding_format === "base64" && Array.isArray(vector)
+      ? base64Of(new Uint8Array(Float32Array.from(vector).buffer))
+      : vector;
+  const data = vectors.map((vector, index) => ({
+    object: "embedding",
+    index,
+    ...asObject(asArray(answer.data)[index]),
+    embedding: encoded(vector),
+  }));
+  const usage = asObject(answer.usage);
+  const input =
+    asCount(usage.prompt_tokens ?? usage.total_tokens ?? asObject(usageMetadata).promptTokenCount) || undefined;
+  return {
+    body: { ...rest, object: "list", data },
+    report: { input, output: 0, charge: openaiUsage(usage, undefined).charge },
+  };
+}

@@ -1,0 +1,34 @@
+import type { Provider } from "../../config/built-in.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asCount, asObject, isObject, own } from "../../model/helpers/json.ts";
+
+/** A cancel can fall between the halves of an emoji, and providers refuse JSON that has half of one. */
+export function serialized(body: JsonObject): string {
+  const text = JSON.stringify(body);
+  // A lone half is the only thing that is written as this escape.
+  if (!text.includes("\\ud")) return text;
+  return JSON.stringify(body, (_, value: unknown) => (typeof value === "string" ? value.toWellFormed() : value));
+}
+
+/** A path under the provider's `base_url`, keeping any query that it has, such as Azure's `api-version`. */
+export function providerUrl(provider: Provider, path: string): string {
+  const [base = "", query] = provider.base_url.split("?");
+  const url = base.replace(/\/+$/, "") + path;
+  return query ? `${url}${path.includes("?") ? "&" : "?"}${query}` : url;
+}
+
+/** Objects merge, `tools` join, null removes, and anything else replaces. */
+export function merged(base: JsonObject, options: JsonObject): JsonObject {
+  const changes = Object.entries(options).map(([key, value]): [string, unknown] => {
+    const old = own(base, key);
+    if (isObject(old) && isObject(value)) return [key, merged(old, value)];
+    if (key === "tools" && Array.isArray(old) && Array.isArray(value)) return [key, [...old, ...value]];
+    return [key, value ?? undefined];
+  });
+  return { ...base, ...Object.fromEntries(changes) };
+}
+
+export function capped(body: JsonObject, [key = "", ...rest]: string[], cap: number): JsonObject {
+  const value = rest.length > 0 ? capped(asObject(body[key]), rest, cap) : Math.min(asCount(body[key]) ?? cap, cap);
+  return { ...body, [key]: value };
+}

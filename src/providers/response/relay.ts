@@ -1,0 +1,52 @@
+import type { ChunkBody } from "../../model/chunk.ts";
+import type { RelayedChunk } from "../../model/forward.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { asString } from "../../model/helpers/json.ts";
+import type { Forwarding } from "../forwarding.ts";
+import { isError } from "./failure.ts";
+import { DONE } from "./framing/sse.ts";
+
+/** Gathers a forwarded call's events, so that each chunk can carry those that have come since the one before. */
+export class Relay {
+  /** Something has gone out that another call could not take back. */
+  begun = false;
+  /** The ids that later requests can refer to. */
+  readonly itemIds: string[] = [];
+
+  readonly #forwarding: Forwarding;
+  #events: JsonObject[] = [];
+  /** The server has answered with one JSON body, which has no events to pass on. */
+  #isWholeBody = false;
+
+  constructor(forwarding: Forwarding) {
+    this.#forwarding = forwarding;
+  }
+
+  get isRelaying(): boolean {
+    return !this.#isWholeBody;
+  }
+
+  add(event: JsonObject, name: string | undefined): void {
+    // The end and any error are told by the run's last chunk.
+    const fails =
+      name === "error" || isError(event.error) || event.type === "error" || event.type === "response.failed";
+    if (name === DONE || fails) return;
+    this.#isWholeBody ||= name === "body" && !this.begun;
+    if (this.#isWholeBody) return;
+    const typed = name && !event.type && this.#forwarding.api !== "chat" ? { type: name, ...event } : event;
+    this.begun ||= !this.#forwarding.isOpening(typed);
+    const id = this.#forwarding.itemId?.(typed);
+    if (id) this.itemIds.push(id);
+    this.#events.push(typed);
+  }
+
+  carry(chunk: ChunkBody): RelayedChunk {
+    return this.#isWholeBody ? chunk : { ...chunk, events: this.begun ? this.#events.splice(0) : [] };
+  }
+
+  /** A chunk for the events that have made none of their own. */
+  rest(): RelayedChunk | undefined {
+    const kind = asString(this.#events.at(-1)?.type) || "event";
+    return this.begun && this.#events.length > 0 ? this.carry({ type: "unknown", metadata: { kind } }) : undefined;
+  }
+}
