@@ -8,3 +8,7 @@ export function loadMcpClient(): Promise<typeof import("./generated/mcp-client.j
 export function loadPlayground(): Promise<typeof import("./generated/playground.js")> {
   return import("./generated/playground.js");
 }
+
+export function loadPatterns(): Promise<typeof import("./generated/patterns.js")> {
+  return import("./generated/patterns.js");
+}

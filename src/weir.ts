@@ -4,24 +4,29 @@ import type * as z from "zod/mini";
 import { AccountObject } from "./account/account-object.ts";
 import { Catalog } from "./catalog/catalog.ts";
 import { CatalogObject } from "./catalog/catalog-object.ts";
-import { loadConfig } from "./config/config.ts";
+import { addConfig, loadConfig } from "./config/config.ts";
 import type { WeirEnv } from "./config/env.ts";
-import { ConversationObject } from "./conversation/conversation-object.ts";
+import type { WeirConfig } from "./config/schema.ts";
 import { createApp } from "./http/app.ts";
 import type { AppEnv } from "./http/context.ts";
 import type { Run } from "./model/run.ts";
 import { usableProviders } from "./providers/request/credentials.ts";
 import { RunObject } from "./run/run-object.ts";
 import type { Extensions } from "./run/services.ts";
+import { WatchedConversation } from "./run/stream/watched-conversation.ts";
 import type { ServerTool } from "./tools/tool.ts";
+import type { ServerTools } from "./tools/toolbox.ts";
 
 export type { WeirEnv } from "./config/env.ts";
+export type { WeirConfig } from "./config/schema.ts";
 export type { Chunk, LastChunk } from "./model/chunk.ts";
 export type { AssistantMessage, Message } from "./model/message.ts";
 export type { Run } from "./model/run.ts";
 export { type ServerTool, type ToolContext, tool } from "./tools/tool.ts";
 
 export interface WeirOptions<Env extends WeirEnv = WeirEnv> {
+  /** Settings, under those of `WEIR_CONFIG`, which Cloudflare limits to 5 kB. */
+  config?: WeirConfig;
   /** Functions that a request may name in `server_tools`. */
   tools?: Record<string, ServerTool<z.core.$ZodType, Env>>;
   /** Gets each final Run at least once, and again if its estimated cost is corrected. If it throws, it is retried. */
@@ -42,7 +47,11 @@ export interface Weir {
 }
 
 /** Makes the gateway. The Worker must export its Durable Object classes under these names. */
-export function createWeir<Env extends WeirEnv = WeirEnv>({ tools = {}, onRunEnd }: WeirOptions<Env> = {}): Weir {
+export function createWeir<Env extends WeirEnv = WeirEnv>({
+  config,
+  tools = {},
+  onRunEnd,
+}: WeirOptions<Env> = {}): Weir {
   for (const [name, { parameters, execute }] of Object.entries(tools)) {
     if (!/^[\w-]{1,64}$/.test(name))
       throw new TypeError(`The tool "${name}" must be named with 1 to 64 of A-Z a-z 0-9 _ -.`);
@@ -52,18 +61,28 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({ tools = {}, onRunEnd
   }
   // The objects get the Worker's own env, which is an Env.
   const extensions = { tools, onRunEnd } as Extensions;
-  const app = createApp(Object.keys(tools));
+  const app = createApp(tools as ServerTools, config);
+  const configured = (env: WeirEnv): WeirEnv => {
+    addConfig(env, config);
+    return env;
+  };
+  const withConfig = (Base: ObjectClass): ObjectClass =>
+    class extends Base {
+      constructor(ctx: DurableObjectState, env: WeirEnv) {
+        super(ctx, configured(env));
+      }
+    };
   return {
     app,
-    handler: { fetch: app.fetch, scheduled: (_, env) => refreshPrices(env) },
+    handler: { fetch: app.fetch, scheduled: (_, env) => refreshPrices(configured(env)) },
     RunObject: class extends RunObject {
       constructor(ctx: DurableObjectState, env: WeirEnv) {
-        super(ctx, env, extensions);
+        super(ctx, configured(env), extensions);
       }
     },
-    ConversationObject,
-    AccountObject,
-    CatalogObject,
+    ConversationObject: withConfig(WatchedConversation),
+    AccountObject: withConfig(AccountObject),
+    CatalogObject: withConfig(CatalogObject),
   };
 }
 

@@ -1,5 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
-import type { RunList, Spending } from "../model/account.ts";
+import type { Budget, RunList, Spending } from "../model/resources/account.ts";
+import type { ConversationList, ConversationListing } from "../model/resources/conversation.ts";
 import type { AccountApi, Decision, Report, Reservation } from "./api.ts";
 import { Ledger } from "./ledger.ts";
 
@@ -23,8 +24,16 @@ export class AccountObject extends DurableObject<unknown> implements AccountApi 
     return this.#ledger.items.runsOf(ids);
   }
 
-  async usage(from: string, to: string): Promise<Spending> {
-    return this.#ledger.usage(from, to);
+  async listConversation(id: string, listing: ConversationListing | undefined): Promise<void> {
+    this.#ledger.conversations.set(id, listing, Date.now());
+  }
+
+  async conversations(cursor: string | undefined, limit: number): Promise<ConversationList> {
+    return this.#ledger.conversations.page(cursor, limit, Date.now());
+  }
+
+  async usage(from: string, to: string, budget?: Budget): Promise<Spending> {
+    return this.#ledger.usage(from, to, budget);
   }
 
   async runs(cursor: string | undefined, limit: number): Promise<RunList> {

@@ -1,4 +1,7 @@
-import type { Budget, RunList, RunSummary, Spending } from "../model/account.ts";
+import { placementOf } from "../config/config.ts";
+import type { WeirEnv } from "../config/env.ts";
+import type { Budget, RunList, RunSummary, Spending } from "../model/resources/account.ts";
+import type { ConversationList, ConversationListing } from "../model/resources/conversation.ts";
 import { callObject } from "../platform/objects.ts";
 
 /** What a user token holds its runs to. */
@@ -10,14 +13,24 @@ export interface Limits {
 export interface Reservation extends Limits {
   /** The run's key, which is never used again. */
   key: string;
-  /** The run's worst case, and the least that it can start with. */
+  /** Rises with each of the run's calls. The first takes the run's place among those that are running. */
+  call?: number;
+  /** The most that the run's earlier calls have cost. */
+  spent?: string;
+  /** The most that this call can cost, and the least that it can start with. */
   wanted: string;
   needed: string;
+  /** What a token of its answer costs, and whether the caller has set its limit. */
+  perToken?: string;
+  hasLimit?: boolean;
   /** By when the run is surely over, should its report be lost. */
   lapsesAt: number;
+  /** Only asks, as if this run had been stopped at this cost. */
+  ifStopped?: { key: string; cost: string };
 }
 
-export type Decision = { granted: string } | { refused: "budget"; left: string } | { refused: "concurrency" };
+export type Decision =
+  { granted: string } | { refused: "budget"; left: string; passes?: boolean } | { refused: "concurrency" };
 
 export interface Report {
   key: string;
@@ -39,15 +52,18 @@ export interface AccountApi {
   report(report: Report): Promise<void>;
   /** The run that made each of these items, if one of this user's did. */
   runsOfItems(ids: string[]): Promise<(string | undefined)[]>;
+  /** Notes a conversation as it now stands, or with no listing that it is gone. */
+  listConversation(id: string, listing: ConversationListing | undefined): Promise<void>;
+  conversations(cursor: string | undefined, limit: number): Promise<ConversationList>;
   /** `from` and `to` are UTC days, both included. */
-  usage(from: string, to: string): Promise<Spending>;
+  usage(from: string, to: string, budget?: Budget): Promise<Spending>;
   runs(cursor: string | undefined, limit: number): Promise<RunList>;
 }
 
 export function callAccount<Result>(
-  env: { WEIR_ACCOUNTS: DurableObjectNamespace },
+  env: WeirEnv,
   user: string,
   call: (account: AccountApi) => Promise<Result>,
 ): Promise<Result> {
-  return callObject(env.WEIR_ACCOUNTS, [user], call);
+  return callObject(env, "WEIR_ACCOUNTS", { name: [user], ...placementOf(env) }, call);
 }

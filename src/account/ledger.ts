@@ -1,8 +1,9 @@
-import type { RunList, RunSummary, Spending } from "../model/account.ts";
 import { Money } from "../model/money.ts";
+import type { Budget, RunList, RunSummary, Spending } from "../model/resources/account.ts";
 import { Tables } from "../platform/sql.ts";
 import type { Report } from "./api.ts";
-import { BUDGET_TABLES, Budgets } from "./budget.ts";
+import { BUDGET_TABLES, Budgets, CALL_HOLDS } from "./budget.ts";
+import { CONVERSATION_LIST, ConversationIndex } from "./conversation-index.ts";
 import { ITEM_TABLES, ItemIndex } from "./item-index.ts";
 
 /**
@@ -24,19 +25,21 @@ type Day = Omit<Spending["data"][number], "total_cost"> & { total_cost: string }
 export class Ledger {
   readonly budget: Budgets;
   readonly items: ItemIndex;
+  readonly conversations: ConversationIndex;
   readonly #tables: Tables;
 
   readonly #maxListed: number;
 
   constructor(storage: DurableObjectStorage, maxListed: number = MAX_LISTED_RUNS) {
     this.#maxListed = maxListed;
-    this.#tables = new Tables(storage, [SCHEMA, ITEM_TABLES]);
+    this.#tables = new Tables(storage, [SCHEMA, `${CALL_HOLDS}${ITEM_TABLES}${CONVERSATION_LIST}`]);
     this.budget = new Budgets(this.#tables);
     this.items = new ItemIndex(this.#tables);
+    this.conversations = new ConversationIndex(this.#tables);
   }
 
   release(key: string): void {
-    if (this.#tables.exists) this.#tables.change(() => this.budget.release(key));
+    if (key && this.#tables.exists) this.#tables.change(() => this.budget.release(key));
   }
 
   /** Counts a run once, or replaces its figures by a later revision's. */
@@ -49,13 +52,14 @@ export class Ledger {
       this.budget.release(report.key);
       if (earlier) this.#count(earlier, -1);
       this.#count(report, 1);
+      this.budget.setHeld(report.key, report.unconfirmed, report.run.ended_at);
       if (items) this.items.add(report.run.id, items, Date.now());
       this.#tables.run("INSERT OR REPLACE INTO runs VALUES (?, ?)", position, JSON.stringify(report));
       this.#tables.run("DELETE FROM runs WHERE rowid <= last_insert_rowid() - ?", this.#maxListed);
     });
   }
 
-  usage(from: string, to: string): Spending {
+  usage(from: string, to: string, budget?: Budget): Spending {
     const days = [
       ...this.#tables.query<Day>(
         "SELECT * FROM days WHERE day BETWEEN ? AND ? ORDER BY day, provider, model",
@@ -67,6 +71,7 @@ export class Ledger {
       total_cost: days.reduce((sum, day) => sum.plus(day.total_cost), new Money(0)).toFixed(),
       runs: days.reduce((sum, day) => sum + day.runs, 0),
       unpriced_runs: days.reduce((sum, day) => sum + day.unpriced_runs, 0),
+      ...this.budget.standing(new Date(), budget),
       data: days.map((day) => (day.runs === day.unpriced_runs ? { ...day, total_cost: null } : day)),
     };
   }
@@ -79,7 +84,7 @@ export class Ledger {
     return { data, next_cursor: (rows.length > limit && rows[limit - 1]?.position) || null };
   }
 
-  #count({ run, unconfirmed }: Report, sign: 1 | -1): void {
+  #count({ run }: Report, sign: 1 | -1): void {
     const cost = run.cost_info?.total_cost ?? null;
     const signed = new Money(cost ?? 0).times(sign);
     const names = [run.ended_at.slice(0, 10), run.provider, run.model];
@@ -93,6 +98,6 @@ export class Ledger {
       (was?.output_tokens ?? 0) + sign * run.usage.output_tokens,
       signed.plus(was?.total_cost ?? 0).toFixed(),
     );
-    this.budget.spend(new Money(unconfirmed).times(sign).plus(signed), run.ended_at);
+    this.budget.spend(signed, run.ended_at);
   }
 }

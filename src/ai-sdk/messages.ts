@@ -1,9 +1,9 @@
 import type { DynamicToolUIPart, ToolUIPart, UIMessage } from "ai";
 import type { Message, RunRequest, ToolMessage } from "../client/index.ts";
-import { textOf } from "../model/content.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
 import { asArray, asObject } from "../model/helpers/json.ts";
 import type { MediaPart, Part } from "../model/message.ts";
+import { textOf } from "../model/parts/content.ts";
 import { inOrder, PROVIDER_TOOL, sourcePart } from "./content.ts";
 import { CUT_SHORT, type WeirUIMessage } from "./ui-chunks.ts";
 

@@ -1,7 +1,7 @@
 import type { UIMessage, UIMessageChunk } from "ai";
 import type { AssistantMessage, Chunk, LastChunk, Run, ToolCall } from "../client/index.ts";
-import { textOf } from "../model/content.ts";
 import type { GeneratedFile, ProviderTool } from "../model/message.ts";
+import { textOf } from "../model/parts/content.ts";
 import { inOrder, PROVIDER_TOOL, sourcePart } from "./content.ts";
 
 /** What each assistant message carries once its run has ended. */

@@ -56,7 +56,7 @@ function newer(found: PriceTable | undefined, old: PriceTable | undefined): Pric
 
 async function askCatalog(env: WeirEnv, source: TableSource, maxAgeSeconds: number): Promise<PriceTable | undefined> {
   try {
-    return await callObject(env.WEIR_CATALOGS, [source.url], (catalog: Pick<Downloader, "table">) =>
+    return await callObject(env, "WEIR_CATALOGS", { name: [source.url] }, (catalog: Pick<Downloader, "table">) =>
       catalog.table(source, maxAgeSeconds),
     );
   } catch (error) {

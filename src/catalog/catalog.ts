@@ -8,6 +8,7 @@ import { within } from "../platform/time.ts";
 import { heldTable, loadStoredTable, loadTable, refreshTable } from "./cache.ts";
 import type { ModelFacts } from "./facts.ts";
 import { listedName } from "./model-names.ts";
+import type { Rates } from "./table.ts";
 import { isFresh, type PriceMatch, type PriceTable, type TableSource } from "./table.ts";
 
 /** How long one catalogue may keep the next from being asked. Short enough for both to fit before a last chunk. */
@@ -196,12 +197,20 @@ function explicitPrice(provider: Provider | undefined, priced: ModelRef): PriceM
   const model = listedName(provider?.prices ?? {}, priced);
   const prices: Prices | undefined = priced.prices ?? own(provider?.prices, model ?? "");
   if (!prices) return undefined;
-  const price = {
+  const tiers = prices.tiers
+    ?.map((tier) => ({ ...ratesIn(tier), above: tier.above_input_tokens }))
+    .sort((a, b) => a.above - b.above);
+  const price = { ...(ratesIn(prices) as Rates), tiers, perSearch: prices.web_search_price };
+  return { price, source: "explicit", model: priced.prices ? priced.model : (model ?? priced.model) };
+}
+
+function ratesIn(prices: Partial<Prices>): Partial<Rates> {
+  const rates = {
     input: prices.input_price_per_million,
     output: prices.output_price_per_million,
     cacheRead: prices.cache_read_price_per_million,
     cacheWrite: prices.cache_write_price_per_million,
-    perSearch: prices.web_search_price,
+    cacheWriteHour: prices.cache_write_1h_price_per_million,
   };
-  return { price, source: "explicit", model: priced.prices ? priced.model : (model ?? priced.model) };
+  return Object.fromEntries(Object.entries(rates).filter(([, rate]) => rate !== undefined));
 }

@@ -1,4 +1,4 @@
-import { asCount, asObject, asObjects, asString, type JsonObject, own } from "../model/helpers/json.ts";
+import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../model/helpers/json.ts";
 import { asAmount, Money } from "../model/money.ts";
 import { modelsDevFacts, openrouterFacts } from "./facts.ts";
 import type { ModelPrice, PriceTable, Rates, TableSource } from "./table.ts";
@@ -48,8 +48,23 @@ function modelsDevEntries(provider: unknown): Entry[] {
       tiers.push({ ...modelsDevRates(asObject(cost.context_over_200k)), above: 200_000 });
     }
     const maxOutput = asCount(asObject(asObject(model).limit).output);
-    return entry(name, { ...modelsDevRates(cost), tiers: tiers.sort((a, b) => a.above - b.above), maxOutput });
+    return entry(name, {
+      ...modelsDevRates(cost),
+      tiers: tiers.sort((a, b) => a.above - b.above),
+      serviceTiers: serviceTiersOf(asObject(model)),
+      maxOutput,
+    });
   });
+}
+
+/** A mode is named here by what a request sends to get it, which is also what the answer reports. */
+function serviceTiersOf({ experimental }: JsonObject): ModelPrice["serviceTiers"] {
+  const modes = Object.entries(asObject(asObject(experimental).modes)).flatMap(([name, mode]) => {
+    const { cost, provider } = asObject(mode);
+    const { service_tier, speed } = asObject(asObject(provider).body);
+    return isObject(cost) ? [[asString(service_tier ?? speed) || name, modelsDevRates(cost)]] : [];
+  });
+  return modes.length > 0 ? Object.fromEntries(modes) : undefined;
 }
 
 function modelsDevRates(cost: JsonObject): Partial<Rates> {
@@ -59,6 +74,8 @@ function modelsDevRates(cost: JsonObject): Partial<Rates> {
     cacheRead: asAmount(cost.cache_read),
     cacheWrite: asAmount(cost.cache_write),
     reasoning: asAmount(cost.reasoning),
+    audioInput: asAmount(cost.input_audio),
+    audioOutput: asAmount(cost.output_audio),
   });
 }
 

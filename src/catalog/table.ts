@@ -9,11 +9,15 @@ export interface Rates {
   cacheWrite?: string;
   cacheWriteHour?: string;
   reasoning?: string;
+  audioInput?: string;
+  audioOutput?: string;
 }
 
 export interface ModelPrice extends Rates {
   /** Rates for the whole call once its input is above a size. Later tiers win. */
   tiers?: (Partial<Rates> & { above: number })[];
+  /** The rates of other tiers of service, such as "flex" and "priority". */
+  serviceTiers?: Record<string, Partial<Rates>>;
   /** Dollars for each call, on top of its tokens. */
   perRequest?: string;
   /** Dollars for each web search. */

@@ -1,15 +1,15 @@
 import type * as z from "zod/mini";
-import type { RunList, Spending, tokenRequest, tokenResponse } from "../model/account.ts";
-import type { Conversation } from "../model/conversation.ts";
 import type { runRequest } from "../model/request.ts";
+import type { RunList, Spending, tokenRequest, tokenResponse } from "../model/resources/account.ts";
+import type { Conversation } from "../model/resources/conversation.ts";
 import type { Run } from "../model/run.ts";
 import { type ClientOptions, Connection } from "./connection.ts";
 import { RunStream } from "./run-stream.ts";
 
-export type { RunList, RunSummary, Spending } from "../model/account.ts";
 export type { Chunk, LastChunk } from "../model/chunk.ts";
-export type { Conversation } from "../model/conversation.ts";
 export type { AssistantMessage, Message, ToolCall, ToolMessage } from "../model/message.ts";
+export type { RunList, RunSummary, Spending } from "../model/resources/account.ts";
+export type { Conversation } from "../model/resources/conversation.ts";
 export type { CostInfo, Run, RunError, Usage } from "../model/run.ts";
 export { isLastChunk, Transcript } from "../model/transcript.ts";
 export type { ClientOptions } from "./connection.ts";

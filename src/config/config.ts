@@ -1,9 +1,11 @@
 import { ApiError, messageOf } from "../model/errors.ts";
-import { own } from "../model/helpers/json.ts";
+import { isObject, own } from "../model/helpers/json.ts";
 import { validate, withoutNulls } from "../model/helpers/validate.ts";
 import type { RunRequest, Target } from "../model/request.ts";
+import type { Placement } from "../platform/objects.ts";
 import { BUILT_IN_PROVIDERS, type Provider } from "./built-in.ts";
 import { secretOf, type WeirEnv } from "./env.ts";
+import type { WeirConfig } from "./schema.ts";
 import { type ConfigInput, configSchema } from "./schema.ts";
 import { type Names, resolveTargets } from "./targets.ts";
 
@@ -17,10 +19,26 @@ export interface Config extends Names {
   retention: { run_seconds: number; conversation_seconds: number };
   cors_origins: string[];
   playground: boolean;
+  placement: Placement;
   mcp_servers: Record<string, McpServer>;
 }
 
 const loaded = new WeakMap<WeirEnv, Config>();
+
+const inCode = new WeakMap<WeirEnv, WeirConfig>();
+
+/** Puts settings from code under those of this env's `WEIR_CONFIG`. */
+export function addConfig(env: WeirEnv, config: WeirConfig | undefined): void {
+  if (config) inCode.set(env, config);
+}
+
+/** Where objects are. A jurisdiction changes every id, so broken settings must not be taken to have none. */
+export function placementOf(env: WeirEnv): Placement {
+  const known = loaded.get(env);
+  if (known) return known.placement;
+  const mayHaveOne = JSON.stringify([env.WEIR_CONFIG, inCode.get(env)?.placement]).includes("jurisdiction");
+  return (mayHaveOne ? loadConfig(env) : loadConfigOrDefaults(env)).placement;
+}
 
 /** The validated settings. Throws `not_configured`, naming the path, if `WEIR_CONFIG` is broken. */
 export function loadConfig(env: WeirEnv): Config {
@@ -51,18 +69,28 @@ function broken(problem: string): ApiError {
   return new ApiError("not_configured", `The configuration is broken: ${problem}`);
 }
 
-let last: { text: string; region: string; config: Config } | undefined;
+let last: { text: string; region: string; base: WeirConfig | undefined; config: Config } | undefined;
 
 /** Each Durable Object gets an env of its own, so the values in it are what tell that nothing has changed. */
 function readConfig(env: WeirEnv): Config {
   const raw = env.WEIR_CONFIG;
   const text = (typeof raw === "string" ? raw.trim() : JSON.stringify(raw ?? {})) || "{}";
   const region = awsRegion(env);
-  if (last?.text !== text || last.region !== region) {
-    const input = validate(configSchema, withoutNulls(parse(text)), broken, ["WEIR_CONFIG"]);
-    last = { text, region, config: buildConfig(input, region) };
+  const base = inCode.get(env);
+  if (last?.text !== text || last.region !== region || last.base !== base) {
+    const input = validate(configSchema, withoutNulls(over(base, parse(text))), broken, ["WEIR_CONFIG"]);
+    last = { text, region, base, config: buildConfig(input, region) };
   }
   return last.config;
+}
+
+/** Objects merge, and anything else replaces. */
+function over(base: unknown, given: unknown): unknown {
+  if (!isObject(base) || !isObject(given)) return given;
+  return {
+    ...base,
+    ...Object.fromEntries(Object.entries(given).map(([key, value]) => [key, over(own(base, key), value)])),
+  };
 }
 
 function awsRegion(env: WeirEnv): string {
@@ -97,6 +125,7 @@ function buildConfig(input: ConfigInput, region: string): Config {
     pricing: { cache_ttl_seconds: DAY_SECONDS, models_dev_url: "https://models.dev/api.json", ...input.pricing },
     retention: { run_seconds: DAY_SECONDS, conversation_seconds: 30 * DAY_SECONDS, ...input.retention },
     mcp_servers: input.mcp_servers ?? {},
+    placement: { locationHint: input.placement?.location_hint, jurisdiction: input.placement?.jurisdiction },
     playground: input.playground ?? true,
     cors_origins: (input.cors_origins ?? []).map((origin) => origin.replace(/\/$/, "").toLowerCase()),
   };

@@ -56,11 +56,24 @@ export const configSchema = z.partial(
   z.strictObject({
     providers: z.record(plainName, provider),
     aliases: z.record(name, z.union([name, z.strictObject({ model: target, fallbacks: z.optional(fallbacks) })])),
-    defaults: z.omit(runRequest, { id: true, prompt: true, messages: true, conversation: true, keep_messages: true }),
+    defaults: z.omit(runRequest, {
+      id: true,
+      prompt: true,
+      messages: true,
+      conversation: true,
+      keep_messages: true,
+      approvals: true,
+    }),
     pricing: z.strictObject({ cache_ttl_seconds: seconds, models_dev_url: z.optional(url) }),
     retention: z.strictObject({ run_seconds: seconds, conversation_seconds: seconds }),
     cors_origins: z.array(origin),
     playground: z.boolean(),
+    placement: z.partial(
+      z.strictObject({
+        location_hint: z.enum(["wnam", "enam", "sam", "weur", "eeur", "apac", "oc", "afr", "me"]),
+        jurisdiction: z.enum(["eu", "fedramp"]),
+      }),
+    ),
     mcp_servers: z.record(
       plainName,
       z.strictObject({
@@ -68,6 +81,7 @@ export const configSchema = z.partial(
         api_key_env: z.optional(secretName),
         headers: z.optional(headers),
         tools: z.optional(z.array(name)),
+        needs_approval: z.optional(z.union([z.boolean(), z.array(name)])),
         timeout_ms: z.optional(whole(1, MAX_TIMEOUT_MS)),
       }),
     ),
@@ -75,3 +89,6 @@ export const configSchema = z.partial(
 );
 
 export type ConfigInput = z.output<typeof configSchema>;
+
+/** The settings as an operator writes them. */
+export type WeirConfig = z.input<typeof configSchema>;

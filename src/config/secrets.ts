@@ -32,7 +32,15 @@ function configuredSecrets(env: WeirEnv, config: Config): string[] {
     ...serverKeys(env),
     ...names.flatMap((name) => secretOf(env, name) ?? []),
     ...services.flatMap((service) => secretsInHeaders(service.headers)),
+    ...Object.values(config.mcp_servers).flatMap(({ url }) => secretsInUrl(url)),
   ];
+}
+
+/** Many MCP servers have their key in their path or query. A short plain word is none. */
+function secretsInUrl(url: string): string[] {
+  const { pathname, search, searchParams } = new URL(url);
+  const words = [...`${pathname}${search}`.split(/[/?&=]/), ...searchParams.values()];
+  return words.filter((word) => word.length >= 12 || (word.length >= 6 && /[^a-z]/.test(word)));
 }
 
 /** Each secret as written, URL-encoded and JSON-escaped; longest first, since one may contain another. */

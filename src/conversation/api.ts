@@ -1,5 +1,9 @@
-import type { Conversation } from "../model/conversation.ts";
-import type { Message } from "../model/message.ts";
+import { placementOf } from "../config/config.ts";
+import type { WeirEnv } from "../config/env.ts";
+import type { Message, ToolCall } from "../model/message.ts";
+import type { Conversation, ConversationListing } from "../model/resources/conversation.ts";
+import type { Run } from "../model/run.ts";
+import type { InputBias } from "../model/usage.ts";
 import { callObject } from "../platform/objects.ts";
 import type { Packed } from "../platform/rpc.ts";
 import type { ThreadEntry, ThreadHistory } from "./thread.ts";
@@ -27,6 +31,15 @@ export interface Summary {
   through: number;
 }
 
+/** A call that waits for a person, with the server tools of the run that made it. */
+export interface PendingCall extends ToolCall {
+  serverTools: string[];
+}
+
+export interface DecidedCall extends PendingCall {
+  approved: boolean;
+}
+
 export interface TurnStart {
   run: RunRef;
   /** How many of the stored messages stay, from the first; all if absent. */
@@ -34,6 +47,9 @@ export interface TurnStart {
   messages: CountedMessage[];
   bounds: Bounds;
   summarize: boolean;
+  /** If the conversation is busy: wait behind the others, go before them, or only see what the history would be. */
+  ifBusy?: "queue" | "jump" | "preview";
+  approvals?: Record<string, boolean>;
   keepSeconds: number;
 }
 
@@ -48,18 +64,27 @@ export interface LoadedHistory {
   /** How many of the first messages were written before the window last moved. */
   beforeMove?: number;
   summary?: string;
+  inputBias?: InputBias;
+  decided?: DecidedCall[];
   /** What has left the window and is not in the summary yet; `all` is false if more is waiting. */
   unsummarized?: { messages: Message[]; through: number; all: boolean };
 }
 
-/** The history, as `recall`; or a refusal, if another run has the conversation or it has `only` too few messages. */
-export type TurnStarted<Result> = { recall: Result } | { busy: RunRef } | { only: number };
+/** The history, as `recall`; or another run is before this one; or it has `only` too few messages; or another refusal. */
+export type TurnStarted<Result> =
+  { recall: Result } | { busy: RunRef; stored?: number; preview?: Result } | { only: number } | { refused: string };
+
+export type TurnInfo = Pick<Run, "cost_info" | "usage" | "error" | "warnings">;
 
 export interface TurnEnd {
   key: string;
   messages: CountedMessage[];
   cost: string | null;
   summary?: Summary;
+  approvals?: PendingCall[];
+  inputBias?: InputBias;
+  /** What the stored answer shows of its run. */
+  info?: TurnInfo;
   /** Why the provider refused the turn's last request, if it did. */
   refused?: "content" | "length";
   /** When the run erases itself, after which deleting the conversation need not. */
@@ -79,7 +104,11 @@ export interface ConversationApi {
   close(turn: Packed<TurnEnd>): Promise<void>;
   /** Takes back a turn whose run never started. */
   withdraw(key: string): Promise<void>;
-  correctCost(key: string, cost: string | null): Promise<void>;
+  correctCost(key: string, cost: string | null, info?: Partial<TurnInfo>): Promise<void>;
+  /** Resolves once this run is next, or after some seconds with the run that is first. */
+  changed(key: string): Promise<RunRef | undefined>;
+  /** What the user's list is to show; with a title, after setting that. Undefined if there is no conversation. */
+  listing(title?: string): Promise<ConversationListing | undefined>;
   page(before: number | undefined, limit: number): Promise<Packed<ConversationPage> | undefined>;
   /**
    * One round of a delete: notes the runs that are `gone`, and names some that are left.
@@ -89,12 +118,12 @@ export interface ConversationApi {
 }
 
 export function callConversation<Result>(
-  env: { WEIR_CONVERSATIONS: DurableObjectNamespace },
+  env: WeirEnv,
   user: string,
   id: string,
   call: (conversation: ConversationApi) => Promise<Result>,
 ): Promise<Result> {
-  return callObject(env.WEIR_CONVERSATIONS, [user, id], call);
+  return callObject(env, "WEIR_CONVERSATIONS", { name: [user, id], ...placementOf(env) }, call);
 }
 
 /** What the object of a chain of responses offers. Every call is safe to repeat. */
@@ -104,10 +133,10 @@ export interface ThreadApi {
 }
 
 export function callThread<Result>(
-  env: { WEIR_CONVERSATIONS: DurableObjectNamespace },
+  env: WeirEnv,
   user: string,
   id: string,
   call: (thread: ThreadApi) => Promise<Result>,
 ): Promise<Result> {
-  return callObject(env.WEIR_CONVERSATIONS, [user, "thread", id], call);
+  return callObject(env, "WEIR_CONVERSATIONS", { name: [user, "thread", id], ...placementOf(env) }, call);
 }

@@ -1,6 +1,10 @@
 import { DurableObject } from "cloudflare:workers";
+import type { WeirEnv } from "../config/env.ts";
+import type { ConversationListing } from "../model/resources/conversation.ts";
+import { keepTrying } from "../platform/alarm.ts";
 import { type Packed, pack, unpack } from "../platform/rpc.ts";
 import { Tables } from "../platform/sql.ts";
+import { Changes } from "../platform/time.ts";
 import type {
   ConversationApi,
   ConversationPage,
@@ -8,6 +12,7 @@ import type {
   RunRef,
   ThreadApi,
   TurnEnd,
+  TurnInfo,
   TurnStart,
   TurnStarted,
 } from "./api.ts";
@@ -16,27 +21,54 @@ import { StoredConversation } from "./stored-conversation.ts";
 import type { ThreadEntry, ThreadHistory } from "./thread.ts";
 import { Thread } from "./thread.ts";
 
+/** How soon a queued run looks again at whether the one before it has died. */
+const QUEUE_LOOK_MS = 5000;
+
 /** One object for each conversation of each user, and for each chain of responses. */
-export class ConversationObject extends DurableObject<unknown> implements ConversationApi, ThreadApi {
+export class ConversationObject extends DurableObject<WeirEnv> implements ConversationApi, ThreadApi {
   readonly #tables = new Tables(this.ctx.storage, CONVERSATION_SCHEMA);
   readonly #conversation = new StoredConversation(this.ctx.storage, this.#tables);
   readonly #thread = new Thread(this.ctx.storage, this.#tables);
+  readonly #changes = new Changes();
+
+  /** For the subclass that streams it. */
+  protected static partsOf(object: ConversationObject): { conversation: StoredConversation; changes: Changes } {
+    return { conversation: object.#conversation, changes: object.#changes };
+  }
 
   async open(turn: Packed<TurnStart>): Promise<TurnStarted<Packed<LoadedHistory>>> {
     const result = this.#conversation.open(unpack(turn));
-    return "recall" in result ? { recall: pack(result.recall) } : result;
+    if ("busy" in result) return { ...result, preview: result.preview && pack(result.preview) };
+    if (!("recall" in result)) return result;
+    this.#changes.announce();
+    return { recall: pack(result.recall) };
   }
 
   async close(turn: Packed<TurnEnd>): Promise<void> {
     this.#conversation.close(unpack(turn));
+    this.#changes.announce();
   }
 
-  withdraw(key: string): Promise<void> {
-    return this.#conversation.withdraw(key);
+  async withdraw(key: string): Promise<void> {
+    await this.#conversation.withdraw(key);
+    this.#changes.announce();
   }
 
-  async correctCost(key: string, cost: string | null): Promise<void> {
-    this.#conversation.correctCost(key, cost);
+  async correctCost(key: string, cost: string | null, info?: Partial<TurnInfo>): Promise<void> {
+    this.#conversation.correctCost(key, cost, info);
+  }
+
+  async changed(key: string): Promise<RunRef | undefined> {
+    for (let changed = true; ; changed = await this.#changes.next(QUEUE_LOOK_MS)) {
+      const { active, queue } = this.#conversation.state ?? {};
+      const first = active ?? queue?.[0];
+      if (!first || first.key === key) return undefined;
+      if (!changed) return { key: first.key, id: first.id };
+    }
+  }
+
+  async listing(title?: string): Promise<ConversationListing | undefined> {
+    return this.#conversation.listing(title);
   }
 
   async page(before: number | undefined, limit: number): Promise<Packed<ConversationPage> | undefined> {
@@ -57,6 +89,8 @@ export class ConversationObject extends DurableObject<unknown> implements Conver
   }
 
   override alarm(): Promise<void> {
-    return this.#thread.exists ? this.#thread.expire() : this.#conversation.expire();
+    return keepTrying(this.ctx.storage, () =>
+      this.#thread.exists ? this.#thread.expire() : this.#conversation.expire(),
+    );
   }
 }

@@ -91,6 +91,19 @@ export class MessageLog {
     );
   }
 
+  /** Where a page that ends before a place begins. It has at least one message, however large. */
+  pageStart(end: number, limit: number, maxBytes: number): number {
+    let start = end;
+    let total = 0;
+    const sql = "SELECT place, bytes FROM messages WHERE place > 0 AND place < ? ORDER BY place DESC LIMIT ?";
+    for (const { place, bytes } of this.#tables.query<{ place: number; bytes: number }>(sql, end, limit)) {
+      total += bytes;
+      if (start < end && total > maxBytes) break;
+      start = place;
+    }
+    return start;
+  }
+
   markRefusedFrom(place: number): void {
     this.#tables.run("UPDATE messages SET refused = 1 WHERE place >= ?", place);
   }

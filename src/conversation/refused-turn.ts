@@ -1,4 +1,4 @@
-import { textOf } from "../model/content.ts";
+import { textOf } from "../model/parts/content.ts";
 import type { MessageLog } from "./message-log.ts";
 
 /** Every current model has room for this much, so a shorter history is not what was too long. */

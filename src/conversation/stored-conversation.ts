@@ -1,220 +1,244 @@
+import { own } from "../model/helpers/json.ts";
 import { MIB } from "../model/limits.ts";
-import type { AssistantMessage, Message } from "../model/message.ts";
-import { Money } from "../model/money.ts";
-import { wholeMessage } from "../model/transcript.ts";
+import { partsOf, textOf } from "../model/parts/content.ts";
+import type { ConversationListing } from "../model/resources/conversation.ts";
 import type { Tables } from "../platform/sql.ts";
-import type {
-  Bounds,
-  ConversationPage,
-  LoadedHistory,
-  RunRef,
-  Summary,
-  TurnEnd,
-  TurnStart,
-  TurnStarted,
-} from "./api.ts";
+import type { ConversationPage, LoadedHistory, RunRef, TurnEnd, TurnInfo, TurnStart, TurnStarted } from "./api.ts";
+import { approvalOf, approvalRefusal, declinedResult } from "./approvals.ts";
+import { loadHistory } from "./history.ts";
 import { MessageLog } from "./message-log.ts";
 import { refusedFrom, shorterHistory } from "./refused-turn.ts";
-import type { Anchor } from "./window.ts";
-import { anchorWindow, chooseWindow, summarizeThrough } from "./window.ts";
+import type { ConversationState } from "./state.ts";
+import { summaryOf, totalCostOf, withCost, withoutWaiter } from "./state.ts";
+import { TurnLog } from "./turn-log.ts";
 
 const MAX_PAGE_BYTES = 8 * MIB;
+const MAX_QUEUED = 16;
+const TITLE_LENGTH = 80;
 
 /** Each is a call to another object, made by one request. */
 const RUNS_PER_ERASE_ROUND = 50;
 
-interface State {
-  /** The run that has the conversation, and the place of its first message. */
-  active?: RunRef & { start: number };
-  summary?: Summary;
-  anchor?: Anchor;
-  /** The most tokens of history to send, since a model has found more too long. */
-  maxHistory?: number;
-  pricedCost: string;
-  unpricedRuns: number;
-  expiresAt: number;
-}
-
 /** One conversation: its messages, whose turn it is, and what it has cost. Each method is one transaction. */
 export class StoredConversation {
+  readonly log: MessageLog;
+  readonly turns: TurnLog;
+
   readonly #storage: DurableObjectStorage;
   readonly #tables: Tables;
-  readonly #log: MessageLog;
 
   constructor(storage: DurableObjectStorage, tables: Tables) {
     this.#storage = storage;
     this.#tables = tables;
-    this.#log = new MessageLog(this.#tables);
+    this.log = new MessageLog(tables);
+    this.turns = new TurnLog(tables);
+  }
+
+  get state(): ConversationState | undefined {
+    return this.#tables.value("state");
   }
 
   open(turn: TurnStart): TurnStarted<LoadedHistory> {
-    const state = this.#state() ?? { pricedCost: "0", unpricedRuns: 0, expiresAt: 0 };
-    if (state.active && state.active.key !== turn.run.key) return { busy: state.active };
-    const stored = this.#log.end - 1;
+    const state = this.state ?? { pricedCost: "0", unpricedRuns: 0, expiresAt: 0 };
+    const { key } = turn.run;
+    if (state.active?.key === key) return this.#recall(state, turn);
+    const stored = this.log.end - 1;
     const { keep = stored } = turn;
+    // Calls that are cut away, or that the active run has taken, wait no longer.
+    const pending = state.active || keep < stored ? [] : (state.approvals ?? []);
+    const refused = approvalRefusal(pending, turn);
+    if (refused) return { refused };
+    const before = state.active ?? state.queue?.[0];
+    if (before && before.key !== key) return this.#wait(state, before, turn);
     if (keep > stored) return { only: stored };
-    const active = state.active ?? { ...turn.run, start: keep + 1 };
+
+    const { approvals } = turn;
+    const decided = approvals && pending.map((call) => ({ ...call, approved: own(approvals, call.id) === true }));
+    // A new message declines what was waiting.
+    const declined = decided ? [] : pending.map((call) => ({ message: declinedResult(call), tokens: 20 }));
     return this.#tables.change(() => {
-      if (!state.active) {
-        this.#log.setAsideFrom(active.start);
-        this.#log.append(turn.messages);
-      }
-      const { max_tokens = Number.POSITIVE_INFINITY } = turn.bounds;
-      const isShorter = (state.maxHistory ?? max_tokens) < max_tokens;
-      const bounds = isShorter ? { ...turn.bounds, max_tokens: state.maxHistory } : turn.bounds;
-      const { anchor, overLimit } = this.#window(active.start, bounds, state.anchor);
-      const shortened = isShorter && anchor.start > 1;
-      this.#save({ ...state, active, anchor }, turn.keepSeconds);
-      return {
-        recall: {
-          ...this.#loadHistory(anchor, active.start, turn, summaryOf({ ...state, active })),
-          overLimit,
-          shortened,
-        },
-      };
+      this.log.setAsideFrom(keep + 1);
+      this.log.append([...declined, ...turn.messages]);
+      const number = this.turns.begin(turn.run, keep + 1, declined.length + turn.messages.length);
+      return this.#recall(
+        { ...withoutWaiter(state, key), active: { ...turn.run, start: keep + 1, turn: number, decided } },
+        turn,
+      );
     });
   }
 
-  close({ key, messages, cost, summary, refused, runExpiresAt, keepSeconds }: TurnEnd): void {
-    const state = this.#state();
-    if (state?.active?.key !== key) return;
-    const { id } = state.active;
+  close({
+    key,
+    messages,
+    cost,
+    summary,
+    refused,
+    approvals,
+    inputBias,
+    info,
+    runExpiresAt,
+    keepSeconds,
+  }: TurnEnd): void {
+    const { state, log } = this;
+    if (!state) return;
+    const { active } = state;
+    const run = active?.key === key ? active : state.queue?.find((each) => each.key === key);
+    if (!run) return;
     this.#tables.change(() => {
-      this.#log.dropSetAside();
-      this.#log.append(messages);
+      this.#tables.run("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)", key, run.id, cost, runExpiresAt);
+      // A run that ends in the queue has said nothing.
+      if (active?.key !== key) return this.#save(withCost(withoutWaiter(state, key), cost, 1));
+      log.dropSetAside();
+      log.append(messages);
+      if (active.turn) this.turns.end(active.turn, active.start, log.end - 1, info);
       if (refused) {
-        const from = refusedFrom(this.#log, this.#log.end - 1);
+        const from = refusedFrom(log, log.end - 1);
         if (refused === "length")
-          state.maxHistory = shorterHistory(this.#log, state.anchor?.start ?? 1, from) ?? state.maxHistory;
-        this.#log.markRefusedFrom(from);
+          state.maxHistory = shorterHistory(log, state.anchor?.start ?? 1, from) ?? state.maxHistory;
+        log.markRefusedFrom(from);
       }
-      this.#tables.run("INSERT INTO runs VALUES (?, ?, ?, ?)", key, id, cost, runExpiresAt);
-      this.#save({ ...withCost(state, cost, 1), active: undefined, summary: summary ?? summaryOf(state) }, keepSeconds);
+      this.#save(
+        { ...withCost(state, cost, 1), active: undefined, summary: summary ?? summaryOf(state), approvals, inputBias },
+        keepSeconds,
+      );
     });
   }
 
   async withdraw(key: string): Promise<void> {
-    const state = this.#state();
-    if (state?.active?.key !== key) return;
-    const { start } = state.active;
-
+    const { state } = this;
+    const active = state?.active?.key === key ? state.active : undefined;
+    if (!state || !(active || state.queue?.some((run) => run.key === key))) return;
     this.#tables.change(() => {
-      this.#log.undoFrom(start);
-      this.#tables.setValue("state", { ...state, active: undefined });
+      if (active) this.log.undoFrom(active.start);
+      if (active?.turn) this.turns.withdraw(active.turn);
+      this.#save(active ? { ...state, active: undefined } : withoutWaiter(state, key));
     });
-    if (this.#log.end === 1) await this.#tables.erase();
+    if (this.log.end === 1 && !this.state?.active && !this.state?.queue?.length) await this.#tables.erase();
   }
 
-  correctCost(key: string, cost: string | null): void {
-    const state = this.#state();
+  correctCost(key: string, cost: string | null, info: Partial<TurnInfo> = {}): void {
+    const { state } = this;
     const old = this.#tables.first<{ cost: string | null }>("SELECT cost FROM runs WHERE key = ?", key);
     if (!state || !old) return;
     this.#tables.change(() => {
       this.#tables.run("UPDATE runs SET cost = ? WHERE key = ?", cost, key);
-      this.#tables.setValue("state", withCost(withCost(state, old.cost, -1), cost, 1));
+      this.turns.correct(key, info);
+      this.#save(withCost(withCost(state, old.cost, -1), cost, 1));
     });
   }
 
   page(before: number | undefined, limit: number): ConversationPage | undefined {
-    const state = this.#state();
+    const { state, log } = this;
     if (!state) return undefined;
-    const end = Math.min(before ?? Number.POSITIVE_INFINITY, this.#log.end);
-    let start = end;
-    let bytes = 0;
-    for (const entry of this.#log.entriesBefore(end)) {
-      bytes += entry.bytes;
-      if (end - start >= limit || (start < end && bytes > MAX_PAGE_BYTES)) break;
-      start = entry.place;
-    }
+    const end = Math.min(before ?? Number.POSITIVE_INFINITY, log.end);
+    const start = log.pageStart(end, limit, MAX_PAGE_BYTES);
     return {
-      messages: this.#log.read(start, end).map((message) => (isAnswer(message) ? wholeMessage(message) : message)),
+      title: state.title ?? this.#firstWords(),
+      messages: this.turns.withInfo(log.read(start, end), start),
+      approvals: state.active ? [] : (state.approvals ?? []).map(approvalOf),
+      queued_run_ids: (state.queue ?? []).map((run) => run.id),
       summary: summaryOf(state)?.text ?? null,
       active: state.active,
-      total_cost: state.unpricedRuns > 0 ? null : state.pricedCost,
+      total_cost: totalCostOf(state),
       next_cursor: start > 1 ? String(start) : null,
     };
   }
 
+  listing(title: string | undefined): ConversationListing | undefined {
+    const was = this.state;
+    if (was && title !== undefined) this.#tables.change(() => this.#save({ ...was, title }));
+    const { state } = this;
+    if (!state) return undefined;
+    const { updatedAt = Date.now(), version = 0, expiresAt, active } = state;
+    const updated_at = new Date(updatedAt).toISOString();
+    return {
+      title: state.title ?? this.#firstWords(),
+      updated_at,
+      total_cost: totalCostOf(state),
+      active_run_id: active?.id ?? null,
+      version,
+      expiresAt,
+    };
+  }
+
   async erase(gone: string[]): Promise<RunRef[] | undefined> {
-    const state = this.#state();
+    const { state } = this;
     if (!state) return undefined;
     this.#tables.change(() => {
       for (const key of gone) this.#tables.run("DELETE FROM runs WHERE key = ?", key);
     });
     const sql = "SELECT key, id FROM runs WHERE expires_at > ? LIMIT ?";
-    const left: RunRef[] = [...this.#tables.query<{ key: string; id: string }>(sql, Date.now(), RUNS_PER_ERASE_ROUND)];
-    if (state.active && !gone.includes(state.active.key)) left.unshift(state.active);
+    const live = [...(state.queue ?? []), ...(state.active ? [state.active] : [])].filter(
+      (run) => !gone.includes(run.key),
+    );
+    // Those that wait go first, or they would start as the active run ends.
+    const waiting = live.filter((run) => run !== state.active);
+    const left: RunRef[] =
+      waiting.length > 0
+        ? waiting
+        : [...live, ...this.#tables.query<{ key: string; id: string }>(sql, Date.now(), RUNS_PER_ERASE_ROUND)];
+    if (waiting.length === 0 && state.queue?.length) this.#tables.change(() => this.#save({ ...state, queue: [] }));
     if (left.length === 0) await this.#tables.erase();
     return left;
   }
 
   /** Erases an idle conversation. While a run has it, that run's end sets the alarm again. */
   async expire(): Promise<void> {
-    const state = this.#state();
+    const { state } = this;
     if (state && Date.now() < state.expiresAt) await this.#storage.setAlarm(state.expiresAt);
     else if (!state?.active) await this.#tables.erase();
     else await this.#storage.setAlarm(Date.now() + 3_600_000);
   }
 
-  #state(): State | undefined {
-    return this.#tables.value("state");
+  #recall(state: ConversationState, turn: TurnStart): TurnStarted<LoadedHistory> {
+    const { start = 1, decided } = state.active ?? {};
+    const added = [...this.log.entriesBetween(start, this.log.end)];
+    // Results are on their way, so the window must reach back to their calls.
+    const own = decided ? [{ place: start, role: "tool" as const, tokens: 0, bytes: 0, refused: 0 }, ...added] : added;
+    const { loaded, anchor } = loadHistory(this.log, state, start, turn, own);
+    loaded.history.push(...this.log.read(start, this.log.end - turn.messages.length));
+    this.#tables.change(() => this.#save({ ...state, anchor }, turn.keepSeconds));
+    return { recall: { ...loaded, decided } };
   }
 
-  #save(state: State, keepSeconds: number): void {
-    const expiresAt = Date.now() + keepSeconds * 1000;
-    this.#tables.setValue("state", { ...state, expiresAt });
-    void this.#storage.setAlarm(expiresAt);
+  #wait(state: ConversationState, before: RunRef, turn: TurnStart): TurnStarted<LoadedHistory> {
+    const { run, ifBusy, keep } = turn;
+    const { queue = [] } = state;
+    const busy = { key: before.key, id: before.id };
+    const stored = this.log.end - 1;
+    if (ifBusy === "preview")
+      return {
+        busy,
+        stored,
+        preview: loadHistory(this.log, state, Math.min(keep ?? stored, stored) + 1, turn, []).loaded,
+      };
+    const joins = ifBusy === "queue" || (ifBusy === "jump" && queue.length > 0);
+    if (!joins || queue.some(({ key }) => key === run.key)) return { busy, stored };
+    if (ifBusy === "queue" && queue.length >= MAX_QUEUED)
+      return { refused: `The conversation's queue is at its limit of ${MAX_QUEUED} runs. Wait for one, or cancel it.` };
+    this.#tables.change(() => this.#save({ ...state, queue: ifBusy === "jump" ? [run, ...queue] : [...queue, run] }));
+    return ifBusy === "jump" && !state.active ? this.open(turn) : { busy, stored };
   }
 
-  #window(end: number, bounds: Bounds, was: Anchor | undefined): { anchor: Anchor; overLimit: boolean } {
-    const log = this.#log;
-    const own = [...log.entriesBetween(end, log.end)];
-    const { start, overLimit } = chooseWindow(log.entriesBefore(end), own, end, bounds);
-    const questions =
-      start === 1 || overLimit ? [] : [...log.entriesBetween(start, end)].filter((entry) => entry.role === "user");
-    return {
-      anchor: anchorWindow(
-        was,
-        start,
-        questions.map((entry) => entry.place),
-        end,
-        bounds,
-      ),
-      overLimit,
-    };
+  #firstWords(): string {
+    const [first] = [...this.log.entriesBetween(1, 20)].filter((entry) => entry.role === "user");
+    const [message] = first ? this.log.read(first.place, first.place + 1) : [];
+    const parts = partsOf(message?.content);
+    const words =
+      textOf(parts).slice(0, 4 * TITLE_LENGTH) ||
+      parts.map((part) => (part.type === "text" ? "" : (part.name ?? part.type))).join(" ");
+    return words
+      .replace(/\s+/g, " ")
+      .trim()
+      .slice(0, TITLE_LENGTH)
+      .replace(/[\ud800-\udbff]$/, "");
   }
 
-  #loadHistory(
-    { start, movedAt }: Anchor,
-    end: number,
-    { summarize }: TurnStart,
-    summary: Summary | undefined,
-  ): Omit<LoadedHistory, "overLimit"> {
-    const log = this.#log;
-    const skipsRefused = [...log.entriesBetween(start, end)].some((entry) => entry.refused);
-    const loaded = { history: log.readToSend(start, end), beforeMove: Math.max(0, movedAt - start), skipsRefused };
-    if (!summarize || start === 1) return loaded;
-    const first = (summary?.through ?? 0) + 1;
-    const through = summarizeThrough(log.entriesBetween(first, start));
-    const unsummarized =
-      through === undefined
-        ? undefined
-        : { messages: log.readToSend(first, through + 1), through, all: through === start - 1 };
-    return { ...loaded, summary: summary?.text, unsummarized };
+  /** With `keepSeconds`, the change is a use of the conversation, which renews it. */
+  #save(state: ConversationState, keepSeconds?: number): void {
+    const now = Date.now();
+    const renewed = keepSeconds === undefined ? {} : { updatedAt: now, expiresAt: now + keepSeconds * 1000 };
+    this.#tables.setValue("state", { ...state, ...renewed, version: Math.max((state.version ?? 0) + 1, now) });
+    if (renewed.expiresAt) void this.#storage.setAlarm(renewed.expiresAt);
   }
-}
-
-/** A message that a run wrote, rather than the caller. */
-function isAnswer(message: Message): message is AssistantMessage {
-  return message.role === "assistant" && message.status !== undefined && message.incomplete_tool_calls !== undefined;
-}
-
-/** The summary, unless it tells of messages that the active run has set aside. */
-function summaryOf({ summary, active }: State): Summary | undefined {
-  return summary && active && summary.through >= active.start ? undefined : summary;
-}
-
-function withCost(state: State, cost: string | null, sign: 1 | -1): State {
-  if (cost === null) return { ...state, unpricedRuns: state.unpricedRuns + sign };
-  return { ...state, pricedCost: new Money(cost).times(sign).plus(state.pricedCost).toFixed() };
 }

@@ -1,6 +1,7 @@
 import type { Catalog, ModelRef } from "../catalog/catalog.ts";
 import type { PriceMatch } from "../catalog/table.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
+import { own } from "../model/helpers/json.ts";
 import { sumAmounts } from "../model/money.ts";
 import type { CostInfo, Usage } from "../model/run.ts";
 import { sumUsage, toUsage, type UsageReport } from "../model/usage.ts";
@@ -51,8 +52,9 @@ export function billOf(calls: readonly Billable[], target: ModelRef, catalog: Pr
 export function listedPrices(
   quote: PriceMatch | undefined,
   inputTokens: number,
+  serviceTier?: string,
 ): Pick<CostInfo, `${"input" | "output" | "cache_read" | "cache_write"}_price_per_million`> {
-  const rates = quote && ratesAt(quote.price, inputTokens);
+  const rates = quote && ratesAt(quote.price, inputTokens, serviceTier);
   return {
     input_price_per_million: rates?.input ?? null,
     output_price_per_million: rates?.output ?? null,
@@ -88,7 +90,7 @@ function lineOf(call: Billable, catalog: PriceLookup, warnings: string[]): Line 
     input_cost: cost?.input.toFixed() ?? otherwise,
     output_cost: cost?.output.toFixed() ?? otherwise,
     total_cost: charge ?? cost?.input.plus(cost.output).toFixed() ?? otherwise,
-    ...listedPrices(quote, usage.input_tokens),
+    ...listedPrices(quote, usage.input_tokens, report?.serviceTier),
     currency: "USD",
     price_source: charge === undefined ? (quote?.source ?? null) : "provider",
     metadata: { ...provenance(quote), ...unlistedRates(quote, report ?? {}) },
@@ -102,10 +104,15 @@ function countsOf({ reasoning_tokens: _, ...counts }: Usage): Omit<Usage, "reaso
 
 /** What a reader needs, beyond the four listed prices, to work the amounts out again. */
 function unlistedRates(quote: PriceMatch | undefined, report: UsageReport): JsonObject {
-  const rates = quote && ratesAt(quote.price, report.input ?? 0);
+  const rates = quote && ratesAt(quote.price, report.input ?? 0, report.serviceTier);
   return {
     reasoning_price_per_million: rates?.reasoning,
     request_price: quote?.price.perRequest,
+    service_tier: report.serviceTier,
+    audio_input_tokens: report.audioInput,
+    audio_input_price_per_million: report.audioInput && rates?.audioInput,
+    audio_output_tokens: report.audioOutput,
+    audio_output_price_per_million: report.audioOutput && rates?.audioOutput,
     web_searches: report.searches,
     web_search_price: report.searches && quote?.price.perSearch,
     cache_write_1h_tokens: report.cacheWriteHour || undefined,
@@ -121,11 +128,16 @@ function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLooku
     const why = catalog.isUnreachable(call.provider) ? "The price catalogue could not be loaded" : "No price is known";
     return [`${why} for ${name}, so its cost is null. Give the model explicit prices to change that.`];
   }
-  const searches = call.report?.searches && !quote.price.perSearch ? ["web searches: set web_search_price"] : [];
+  const { searches, serviceTier, audioInput, audioOutput, extras: others = [] } = call.report ?? {};
+  const { price } = quote;
   const extras = [
-    ...searches,
-    ...(call.report?.extras ?? []),
-    ...(quote.price.unapplied ? [quote.price.unapplied] : []),
-  ];
+    searches && !price.perSearch && "web searches: set web_search_price",
+    ((audioInput && !price.audioInput) || (audioOutput && !price.audioOutput)) && "audio",
+    serviceTier &&
+      !own(price.serviceTiers, serviceTier) &&
+      (serviceTier === "fast" ? "fast mode" : `the ${serviceTier} service tier`),
+    ...others,
+    price.unapplied,
+  ].filter(Boolean);
   return extras.map((extra) => `The cost of ${name} is at standard token prices, and does not account for ${extra}.`);
 }

@@ -45,30 +45,21 @@ interface MeteredCall {
   record(): Billable;
 }
 
-/** What is left of `max_cost` for one call. */
-export class CallBudget {
-  /** The token limit to send; undefined if the model cannot write more than the money buys. */
-  readonly tokenCap: number | undefined;
-  readonly isSpent: boolean;
+/** The token limit to send; undefined if the model cannot write more than that anyway. */
+export function usefulCap(tokens: number, price: ModelPrice): number | undefined {
+  return tokens < (price.maxOutput ?? MAX_USEFUL_CAP) ? tokens : undefined;
+}
 
+/** Watches one call against the money that it has. */
+export class CallBudget {
   readonly #catalog: Catalog;
   readonly #money: Money;
   #nextCheckAt = 0;
   #upstream: string | undefined;
 
-  constructor(
-    catalog: Catalog,
-    money: Money,
-    target: Target,
-    inputTokens: number,
-    maxTokens: number = Number.POSITIVE_INFINITY,
-  ) {
-    const price = catalog.priceOf(target)?.price;
+  constructor(catalog: Catalog, money: Money) {
     this.#catalog = catalog;
     this.#money = money;
-    const tokens = price ? Math.min(affordableTokens(price, inputTokens, money), maxTokens) : 0;
-    this.isSpent = tokens === 0;
-    this.tokenCap = tokens < (price?.maxOutput ?? MAX_USEFUL_CAP) ? tokens : undefined;
   }
 
   /** Whether the call has cost more than it may, with this chunk. */

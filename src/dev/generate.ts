@@ -7,7 +7,10 @@ import { dirname } from "node:path";
 import { build } from "esbuild";
 
 const SOURCE = "src/playground";
-const MCP_CLIENT = 'export { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";\n';
+const LIBRARIES = {
+  "mcp-client": 'export { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";\n',
+  patterns: 'export { RE2JS } from "re2js";\n',
+};
 
 async function bundle(entry: string): Promise<{ text: string; inputs: string[] }> {
   const { outputFiles, metafile } = await build({
@@ -20,6 +23,19 @@ async function bundle(entry: string): Promise<{ text: string; inputs: string[] }
     write: false,
   });
   return { text: outputFiles.map((file) => file.text).join(""), inputs: Object.keys(metafile.inputs) };
+}
+
+async function bundleLibrary(contents: string): Promise<string> {
+  const conditions = ["workerd", "worker", "browser"];
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir: "." },
+    bundle: true,
+    minify: true,
+    format: "esm",
+    conditions,
+    write: false,
+  });
+  return outputFiles[0]?.text ?? "";
 }
 
 /** The licence of each bundled package, as an HTML comment. */
@@ -55,25 +71,13 @@ const html = readFileSync(`${SOURCE}/index.html`, "utf8")
   .replace("<!-- script -->", () => `<script type="module">${script}</script>\n${notices(code.inputs)}`);
 const page = Object.entries({ html, scriptHash: hash(script), styleHash: hash(style.text) });
 
-const mcpBundle = await build({
-  stdin: { contents: MCP_CLIENT, resolveDir: "." },
-  bundle: true,
-  minify: true,
-  format: "esm",
-  conditions: ["workerd", "worker", "browser"],
-  write: false,
-});
-
-// The package leaves the MCP client a dependency, for its user's bundler to find.
-for (const [folder, mcpClient] of [
-  ["src", mcpBundle.outputFiles[0]?.text ?? ""],
-  ["dist", MCP_CLIENT],
-] as const) {
-  const files = {
-    "playground.js": page.map(([name, value]) => `export const ${name} = ${JSON.stringify(value)};\n`).join(""),
-    "playground.d.ts": page.map(([name]) => `export declare const ${name}: string;\n`).join(""),
-    "mcp-client.js": mcpClient,
-    "mcp-client.d.ts": MCP_CLIENT,
-  };
-  for (const [name, text] of Object.entries(files)) writeIfChanged(`${folder}/generated/${name}`, text);
+for (const folder of ["src", "dist"]) {
+  const write = (name: string, text: string): void => writeIfChanged(`${folder}/generated/${name}`, text);
+  write("playground.js", page.map(([name, value]) => `export const ${name} = ${JSON.stringify(value)};\n`).join(""));
+  write("playground.d.ts", page.map(([name]) => `export declare const ${name}: string;\n`).join(""));
+  for (const [name, contents] of Object.entries(LIBRARIES)) {
+    // The package leaves each library a dependency, for its user's bundler to find.
+    write(`${name}.js`, folder === "dist" ? contents : await bundleLibrary(contents));
+    write(`${name}.d.ts`, contents);
+  }
 }

@@ -1,11 +1,14 @@
 import { Hono, type Next } from "hono";
 import { cors } from "hono/cors";
-import { loadConfig, loadConfigOrDefaults } from "../config/config.ts";
-import { ApiError, logFault } from "../model/errors.ts";
+import { addConfig, loadConfig, loadConfigOrDefaults } from "../config/config.ts";
+import type { WeirConfig } from "../config/schema.ts";
+import { ApiError, logFault, overloadedError } from "../model/errors.ts";
+import { asObject } from "../model/helpers/json.ts";
 import { quote } from "../model/helpers/text.ts";
 import { protocolForPath } from "../protocols/protocols.ts";
+import type { ServerTools } from "../tools/toolbox.ts";
 import { identify } from "./auth/identify.ts";
-import { discardBody } from "./body.ts";
+import { discardBody, giveRoomOf } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
 import { accountRoutes } from "./routes/account.ts";
 import { conversationRoutes } from "./routes/conversations.ts";
@@ -24,8 +27,8 @@ const corsFromConfig = cors({
     const allowed = loadConfigOrDefaults(c.env).cors_origins;
     return allowed.includes("*") ? "*" : allowed.includes(origin) ? origin : null;
   },
-  allowMethods: ["GET", "POST", "DELETE"],
-  exposeHeaders: ["Weir-Run-Id", "Retry-After", "x-should-retry"],
+  allowMethods: ["GET", "POST", "PATCH", "DELETE"],
+  exposeHeaders: ["Weir-Run-Id", "Weir-Next-Run-Id", "Weir-Event-Id", "Retry-After", "x-should-retry"],
   maxAge: 86_400,
 });
 
@@ -35,13 +38,19 @@ function corsIfWanted(c: AppContext, next: Next): Promise<unknown> {
   return wanted ? corsFromConfig(c, next) : next();
 }
 
-export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
+export function createApp(tools: ServerTools, config: WeirConfig | undefined): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.onError(async (error, c) => {
     await discardBody(c.req.raw);
     return protocolForPath(c.req.path).error(apiErrorFor(error));
   });
   app.notFound((c) => (unservedRoute(c.req.method, c.req.path) ?? noSuchRoute(c)).toResponse());
+  if (config) {
+    app.use((c, next) => {
+      addConfig(c.env, config);
+      return next();
+    });
+  }
   // By path, since the app may be mounted among another's routes.
   for (const path of ["/v1/*", "/health", "/openapi.json"]) app.use(path, corsIfWanted);
   app.get("/health", (c) => c.json({ status: "ok" }));
@@ -52,11 +61,15 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
   app.use("/v1/*", async (c, next) => {
     const unserved = unservedRoute(c.req.method, c.req.path.slice(c.req.path.indexOf("/v1/")));
     if (unserved) throw unserved;
-    c.set("toolNames", toolNames);
+    c.set("tools", tools);
     c.set("caller", await identify(c));
     // After the key is checked, since the error describes the configuration.
     loadConfig(c.env);
-    await next();
+    try {
+      await next();
+    } finally {
+      giveRoomOf(c.req.raw);
+    }
   });
   app.route("/v1", accountRoutes);
   app.route("/v1", createRoutes);
@@ -79,6 +92,7 @@ export function createApp(toolNames: readonly string[]): Hono<AppEnv> {
 function apiErrorFor(error: unknown): ApiError {
   if (error instanceof ApiError) return error;
   logFault("request", error);
+  if (asObject(error).overloaded) return overloadedError("Cloudflare has no room for this request now.");
   return new ApiError(
     "internal",
     "Weir could not handle the request. Try again; with the same id, a create is safe to repeat.",

@@ -1,25 +1,61 @@
 import { ApiError, invalid, messageOf } from "../model/errors.ts";
 import { isObject, type JsonObject } from "../model/helpers/json.ts";
-import { excerpt, isBlank } from "../model/helpers/text.ts";
-import { MAX_BODY_BYTES, MAX_JSON_DEPTH } from "../model/limits.ts";
+import { excerpt } from "../model/helpers/text.ts";
+import { KIB, MAX_BODY_BYTES, MAX_JSON_DEPTH, MIB } from "../model/limits.ts";
+import type { JsonShape } from "../platform/json-bytes.ts";
+import { decodeJson, joinBytes, shapeOf } from "../platform/json-bytes.ts";
+import { bodyRoom, workRoom, workSize } from "../platform/memory.ts";
 import { within } from "../platform/time.ts";
 
 const MAX_DISCARD_BYTES = 4 * MAX_BODY_BYTES;
 const DISCARD_PAUSE_MS = 500;
 
+/** Ten thousand messages of a tool loop have about half as many. Each costs hundreds of bytes once it is checked. */
+const MAX_CONTAINERS = 120_000;
+const MAX_VALUES = 600_000;
+const MAX_LIST_LENGTH = 20_000;
+
+/** What is read of a body of unstated length before room is taken for the largest. */
+const FREE_BYTES = 64 * KIB;
+
 /** Reads a JSON object, whatever the content type says, in the encodings that editors and shells save. */
 export async function readJson(request: Request): Promise<JsonObject> {
-  const text = decode(await readBytes(request), request.headers);
-  if (isBlank(text)) throw invalid("The body is empty. Send a JSON object.");
+  const given = await readBytes(request);
+  await workRoom.take(request, workSize(given.length));
+  const bytes = asUtf8(given, request.headers);
+  const shape = shapeOf(bytes);
+  checkShape(shape, bytes.length);
+  if (shape.containers > 2000) await workRoom.take(request, workSize(bytes.length, shape.containers));
   let value: unknown;
   try {
-    value = JSON.parse(text);
+    value = decodeJson(bytes, shape);
   } catch (error) {
-    throw invalid(`The body is not valid JSON: ${excerpt(messageOf(error), 200)}.`);
+    throw invalid(
+      bytes.every((byte) => byte <= 0x20)
+        ? "The body is empty. Send a JSON object."
+        : `The body is not valid JSON: ${excerpt(messageOf(error), 200)}.`,
+    );
   }
   if (!isObject(value)) throw invalid("The body must be a JSON object.");
-  checkValues(value, 1);
+  checkNumbers(value);
   return value;
+}
+
+export function giveRoomOf(request: Request): void {
+  workRoom.give(request);
+  bodyRoom.give(request);
+}
+
+function checkShape({ containers, values, depth, longestList, isClosed }: JsonShape, bytes: number): void {
+  if (!isClosed && depth > MAX_JSON_DEPTH) throw invalid("The body is not valid JSON: its brackets are not closed.");
+  if (depth > MAX_JSON_DEPTH) throw invalid(`The body's JSON nesting is over the limit of ${MAX_JSON_DEPTH} levels.`);
+  const count = (limit: number): string => limit.toLocaleString("en-US");
+  if (longestList > MAX_LIST_LENGTH && bytes < 4 * MIB)
+    throw invalid(`A list or an object in the body is over the limit of ${count(MAX_LIST_LENGTH)} items.`);
+  if (containers > MAX_CONTAINERS || values > MAX_VALUES || longestList > MAX_LIST_LENGTH) {
+    const limits = `${count(MAX_CONTAINERS)} objects and lists, ${count(MAX_VALUES)} values, and ${count(MAX_LIST_LENGTH)} items in one list`;
+    throw new ApiError("too_large", `The body is over the limits of ${limits}.`);
+  }
 }
 
 /**
@@ -43,18 +79,20 @@ async function readBytes(request: Request): Promise<Uint8Array> {
   const tooLarge = (): ApiError => new ApiError("too_large", "The body is over the limit of 16 MiB.");
   const declared = request.headers.get("content-length");
   if (Number(declared) > MAX_BODY_BYTES) throw tooLarge();
+  await bodyRoom.take(request, Number(declared));
   if (declared !== null || !request.body) return new Uint8Array(await request.arrayBuffer());
   const pieces: Uint8Array[] = [];
   let size = 0;
   for await (const piece of request.body.values({ preventCancel: true })) {
     size += piece.length;
     if (size > MAX_BODY_BYTES) throw tooLarge();
+    if (size > FREE_BYTES && size - piece.length <= FREE_BYTES) await bodyRoom.take(request, MAX_BODY_BYTES / 2);
     pieces.push(piece);
   }
-  return new Blob(pieces).bytes();
+  return joinBytes(pieces);
 }
 
-function decode(bytes: Uint8Array, headers: Headers): string {
+function asUtf8(bytes: Uint8Array, headers: Headers): Uint8Array {
   if (bytes[0] === 0x1f && bytes[1] === 0x8b) throw invalid("The body is compressed with gzip. Send it uncompressed.");
   const marked = markedEncoding(bytes);
   if (marked === "utf-32") throw invalid("The body is UTF-32. Send it as UTF-8.");
@@ -63,7 +101,14 @@ function decode(bytes: Uint8Array, headers: Headers): string {
   for (const encoding of marked ? [marked] : ["utf-8", declared ?? []].flat()) {
     try {
       const decoder = new TextDecoder(encoding, { fatal: true, ignoreBOM: false });
-      if (encoding === marked || !decoder.encoding.startsWith("utf-16")) return decoder.decode(bytes);
+      if (encoding !== marked && decoder.encoding.startsWith("utf-16")) continue;
+      // In slices, so that the whole text is never held.
+      const pieces: Uint8Array[] = [];
+      for (let at = 0; at < bytes.length; at += MIB) {
+        const text = decoder.decode(bytes.subarray(at, at + MIB), { stream: at + MIB < bytes.length });
+        if (decoder.encoding !== "utf-8") pieces.push(new TextEncoder().encode(text));
+      }
+      return decoder.encoding === "utf-8" ? bytes.subarray(marked ? 3 : 0) : joinBytes(pieces);
     } catch {
       // Not this encoding.
     }
@@ -82,9 +127,8 @@ function markedEncoding([a, b, c, d]: Uint8Array): string | undefined {
   return a === 0xef && b === 0xbb ? "utf-8" : undefined;
 }
 
-function checkValues(value: unknown, depth: number): void {
+function checkNumbers(value: unknown): void {
   if (typeof value === "number" && !Number.isFinite(value)) throw invalid("The body has a number that is too large.");
-  if (typeof value !== "object" || value === null) return;
-  if (depth > MAX_JSON_DEPTH) throw invalid(`The body's JSON nesting is over the limit of ${MAX_JSON_DEPTH} levels.`);
-  for (const inner of Array.isArray(value) ? value : Object.values(value)) checkValues(inner, depth + 1);
+  if (typeof value === "object" && value !== null)
+    for (const inner of Array.isArray(value) ? value : Object.values(value)) checkNumbers(inner);
 }

@@ -1,6 +1,7 @@
 import type { Context } from "hono";
 import type { WeirEnv } from "../config/env.ts";
-import type { Grant } from "../model/account.ts";
+import type { Grant } from "../model/resources/account.ts";
+import type { ServerTools } from "../tools/toolbox.ts";
 
 /** Who is calling. */
 export interface Caller {
@@ -14,8 +15,8 @@ export interface AppEnv {
   Bindings: WeirEnv;
   Variables: {
     caller: Caller;
-    /** The names of the tools given in code. */
-    toolNames: readonly string[];
+    /** The tools given in code. */
+    tools: ServerTools;
   };
 }
 

@@ -48,7 +48,12 @@ export const chunk = z.discriminatedUnion("type", [
     message: assistantMessage,
   }),
   z.object({ ...base, type: z.literal("unknown"), metadata: jsonObject }),
-  z.object({ ...last, type: z.literal("done"), output: z.optional(z.unknown()) }),
+  z.object({
+    ...last,
+    type: z.literal("done"),
+    output: z.optional(z.unknown()),
+    approvals: z.optional(run.shape.approvals),
+  }),
   z.object({ ...last, type: z.literal("cancelled"), cancel_reason: cancelReason }),
   z.object({ ...last, type: z.literal("error"), error: runError }),
 ]);

@@ -9,6 +9,7 @@ export const ERROR_STATUS = {
   rate_limited: 429,
   internal: 500,
   not_configured: 503,
+  overloaded: 503,
 } as const;
 
 export type ErrorCode = keyof typeof ERROR_STATUS;
@@ -36,6 +37,32 @@ export function invalid(message: string): ApiError {
   return new ApiError("invalid_request", message);
 }
 
+export function overloadedError(cause: string): ApiError {
+  return new ApiError("overloaded", `${cause} Try again in a moment.`, { "retry-after": "1" });
+}
+
+export function missingBinding(name: string): ApiError {
+  return new ApiError(
+    "not_configured",
+    `The Worker has no binding named ${name}. Add it as Weir's wrangler.toml has it, and deploy again.`,
+  );
+}
+
+/** The platform's faults are plain Errors that differ only in their words, which cannot be logged. */
+const CAUSES: [string, RegExp][] = [
+  ["overloaded", /overloaded|too many requests/i],
+  ["quota", /exceeded (?:allowed|the daily|your)|free tier|daily .*limit/i],
+  ["storage_full", /SQLITE_FULL|database or disk is full|maximum DB size/i],
+  ["memory", /memory limit/i],
+  ["cpu", /cpu time/i],
+  ["code_updated", /code was updated/i],
+  ["storage_reset", /storage.*reset|reset.*storage/i],
+  ["subrequests", /too many (?:subrequests|api requests)/i],
+  ["connection_lost", /connection lost|disconnected/i],
+  ["later_format", /from a later version of Weir/],
+  ["database", /D1_|SQLITE_/],
+];
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
@@ -45,5 +72,12 @@ export function logFault(during: string, error: unknown): void {
   const stack = error instanceof Error ? (error.stack ?? "").replace(error.message, "") : "";
   const frames = stack.split("\n").filter((line) => /^\s+at /.test(line));
   const name = error instanceof Error ? error.name : typeof error;
-  console.error(JSON.stringify({ event: "fault", during, name, frames: frames.map((line) => line.trim()) }));
+  const { overloaded, retryable, remote } = (error ?? {}) as Record<string, unknown>;
+  const cause = error instanceof ApiError ? error.code : CAUSES.find(([, words]) => words.test(messageOf(error)))?.[0];
+  const flags = Object.fromEntries(
+    Object.entries({ overloaded, retryable, remote }).filter(([, value]) => value === true),
+  );
+  console.error(
+    JSON.stringify({ event: "fault", during, name, cause, ...flags, frames: frames.map((line) => line.trim()) }),
+  );
 }

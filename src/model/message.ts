@@ -50,7 +50,14 @@ export const providerTool = z.strictObject({
 });
 export const generatedFile = z.strictObject({ media_type: z.string(), url: z.string(), at: place });
 
+/** The caller's own, on any message: stored and returned, and never sent to a provider. */
+const callers = {
+  id: z.optional(z.string().check(z.maxLength(256))),
+  metadata: z.optional(jsonObject),
+};
+
 export const toolCall = z.strictObject({ id: z.string(), name: z.string(), arguments: z.string() });
+export const approval = z.object({ tool_call_id: z.string(), name: z.string(), arguments: z.string() });
 export const runStatus = z.enum(["running", "completed", "cancelled", "failed"]);
 
 /** An assistant message as Weir returns it. */
@@ -73,13 +80,24 @@ export const toolMessage = z.strictObject({
   tool_call_id: z.string().check(z.minLength(1)),
   content: anyContent,
   is_error: z.optional(z.boolean()),
+  declined: z.optional(described("The call needed approval, and did not get it.", z.boolean())),
+  ...callers,
 });
 
 /** A message as a caller may send it. */
 export const message = z.discriminatedUnion("role", [
-  z.strictObject({ role: z.literal("system"), content: textContent }),
-  z.strictObject({ role: z.literal("user"), content: anyContent }),
-  z.extend(z.partial(assistantMessage), { role: z.literal("assistant"), content: z.optional(textContent) }),
+  z.strictObject({ role: z.literal("system"), content: textContent, ...callers }),
+  z.strictObject({ role: z.literal("user"), content: anyContent, ...callers }),
+  z.extend(z.partial(assistantMessage), {
+    role: z.literal("assistant"),
+    content: z.optional(textContent),
+    ...callers,
+    run_id: z.optional(described("On an answer that a conversation has stored.", z.string())),
+    cost_info: z.nullish(jsonObject),
+    usage: z.optional(jsonObject),
+    error: z.nullish(jsonObject),
+    warnings: z.optional(z.array(z.string())),
+  }),
   toolMessage,
 ]);
 
@@ -91,6 +109,7 @@ export type Source = z.output<typeof source>;
 export type ProviderTool = z.output<typeof providerTool>;
 export type GeneratedFile = z.output<typeof generatedFile>;
 export type ToolCall = z.output<typeof toolCall>;
+export type Approval = z.output<typeof approval>;
 export type RunStatus = z.output<typeof runStatus>;
 export type AssistantMessage = z.output<typeof assistantMessage>;
 export type ToolMessage = z.output<typeof toolMessage>;

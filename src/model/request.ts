@@ -5,12 +5,23 @@ import type { JsonObject } from "./helpers/json.ts";
 import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
 import { cacheControl, type Message, message } from "./message.ts";
 
-export const prices = z.strictObject({
+const rates = {
   input_price_per_million: amount,
   output_price_per_million: amount,
   cache_read_price_per_million: z.optional(amount),
   cache_write_price_per_million: z.optional(amount),
+  cache_write_1h_price_per_million: z.optional(amount),
+};
+
+export const prices = z.strictObject({
+  ...rates,
   web_search_price: z.optional(described("For each search that the provider runs.", amount)),
+  tiers: z.optional(
+    described(
+      "Prices for the whole call once its input is above a size.",
+      z.array(z.extend(z.partial(z.strictObject(rates)), { above_input_tokens: whole(0) })).check(z.maxLength(16)),
+    ),
+  ),
 });
 
 export const target = z.union([
@@ -75,7 +86,11 @@ export const runRequest = z.partial(
       whole(0, MAX_TIMEOUT_MS),
     ),
     conversation: described("Weir sends this conversation's history first, and stores the new turn in it.", id),
-    if_busy: z.enum(["reject", "interrupt"]),
+    if_busy: z.enum(["reject", "interrupt", "queue"]),
+    approvals: described(
+      "The answers to the calls that wait for approval, by their ids.",
+      z.record(z.string(), z.boolean()),
+    ),
     keep_messages: described(
       "Cuts the conversation back to its first so many messages, to regenerate or edit.",
       whole(0),

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { described, jsonObject } from "./helpers/fields.ts";
-import { assistantMessage, runStatus, toolMessage } from "./message.ts";
+import { approval, assistantMessage, runStatus, toolMessage } from "./message.ts";
 
 export const money = described("US dollars, in plain decimal notation.", z.string().check(z.regex(/^\d+(\.\d+)?$/)));
 const knownMoney = z.nullable(money);
@@ -51,6 +51,12 @@ export const runError = z.object({
     "invalid_output",
     "output_limit",
     "max_steps",
+    // A queued run is only refused once its turn has come.
+    "budget_exceeded",
+    "rate_limited",
+    "conflict",
+    "forbidden",
+    "invalid_request",
   ]),
   message: z.string(),
   retryable: z.boolean(),
@@ -80,6 +86,7 @@ export const run = z.object({
   message: assistantMessage,
   messages: described("The earlier messages of a tool loop.", z.array(z.union([assistantMessage, toolMessage]))),
   output: z.unknown(),
+  approvals: described("The calls that wait for a person's answer.", z.array(approval)),
   finish_reason: z.nullable(finishReason),
   cancel_reason: z.nullable(cancelReason),
   error: z.nullable(runError),

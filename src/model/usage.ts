@@ -13,6 +13,11 @@ export interface UsageReport {
   reasoning?: number;
   /** The provider's own charge, in USD. */
   charge?: string;
+  /** The parts of input and output that are audio. */
+  audioInput?: number;
+  audioOutput?: number;
+  /** The tier of service, unless it was the standard one. */
+  serviceTier?: string;
   /** Web searches that the provider ran, each for a fee. */
   searches?: number;
   /** What else was billed beyond plain tokens, such as "guardrails". */
@@ -45,4 +50,10 @@ export function sumUsage(parts: readonly Usage[]): Usage {
     counts,
     parts.some((part) => part.estimated),
   );
+}
+
+/** How many more input tokens a model has counted than Weir had estimated, on the last call of the same history. */
+export interface InputBias {
+  model: string;
+  tokens: number;
 }

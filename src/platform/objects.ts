@@ -1,27 +1,75 @@
+import { logFault, messageOf, missingBinding, overloadedError } from "../model/errors.ts";
 import { asObject } from "../model/helpers/json.ts";
 import { pause } from "./time.ts";
 
 /** Enough to ride out an object's restart in a deploy. */
 const RETRY_DELAYS_MS = [50, 200, 800];
 
+/** Where new objects are made. */
+export interface Placement {
+  locationHint?: DurableObjectLocationHint;
+  jurisdiction?: DurableObjectJurisdiction;
+}
+
+export interface Address extends Placement {
+  name: readonly string[];
+  /** An id from `newObjectId`, which is used in place of the name if it is one. */
+  uniqueId?: string;
+}
+
 /**
- * Calls the Durable Object with the given name, again on the errors that Cloudflare marks retryable.
- * The call must be idempotent. `Api` is the interface that the object's class implements.
+ * Calls a Durable Object, again on the errors that Cloudflare marks retryable. The call must be idempotent.
+ * `Api` is the interface that the object's class implements.
  */
 export async function callObject<Api, Result>(
-  namespace: DurableObjectNamespace,
-  name: readonly string[],
+  env: object,
+  binding: string,
+  address: Address,
   call: (object: Api) => Promise<Result>,
 ): Promise<Result> {
+  const namespace = namespaceOf(env, binding, address);
+  // The runtime's own retries would multiply these.
+  const options = { locationHint: address.locationHint, retry: { maxRetries: 0 } };
+  const id = uniqueIdOf(namespace, address);
   for (let tries = 0; ; tries++) {
     try {
       // A stub is spent after an exception. JSON keeps the parts of a name apart, whatever they contain.
-      return await call(namespace.getByName(JSON.stringify(name)) as Api);
+      return await call(
+        (id ? namespace.get(id, options) : namespace.getByName(JSON.stringify(address.name), options)) as Api,
+      );
     } catch (error) {
       const { retryable, overloaded } = asObject(error);
       const delay = RETRY_DELAYS_MS[tries];
-      if (!retryable || overloaded || delay === undefined) throw error;
+      if (overloaded) logFault(`a call to ${binding}`, error);
+      if (overloaded) throw overloadedError("Cloudflare has no room for this request now.");
+      if (!retryable || delay === undefined) throw error;
       await pause(delay * (0.5 + Math.random()));
     }
+  }
+}
+
+/** An id whose object starts without the worldwide check that a name's first use needs. */
+export function newObjectId(env: object, binding: string, placement: Placement): string {
+  return namespaceOf(env, binding, placement).newUniqueId().toString();
+}
+
+/** During a deploy an object can still run the release before, which lacks the newer methods. */
+export function unlessOlder(error: unknown): undefined {
+  if (/does not implement|is not a function/.test(messageOf(error))) return undefined;
+  throw error;
+}
+
+function namespaceOf(env: object, binding: string, { jurisdiction }: Placement): DurableObjectNamespace {
+  const namespace: DurableObjectNamespace | undefined = Reflect.get(env, binding);
+  if (typeof namespace?.getByName !== "function") throw missingBinding(binding);
+  return jurisdiction ? namespace.jurisdiction(jurisdiction) : namespace;
+}
+
+function uniqueIdOf(namespace: DurableObjectNamespace, { uniqueId }: Address): DurableObjectId | undefined {
+  try {
+    return uniqueId ? namespace.idFromString(uniqueId) : undefined;
+  } catch {
+    // Another deployment's, or made up, and so an id like any other.
+    return undefined;
   }
 }

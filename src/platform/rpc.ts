@@ -1,12 +1,14 @@
+import { decodeJson, encodeJson } from "./json-bytes.ts";
+
 /**
  * Large values cross between objects as UTF-8. A call may carry 32 MiB, and as strings a 16 MiB history can take that.
  */
 export type Packed<Value> = Uint8Array & { readonly holds?: Value };
 
 export function pack<Value>(value: Value): Packed<Value> {
-  return new TextEncoder().encode(JSON.stringify(value));
+  return encodeJson(value);
 }
 
 export function unpack<Value>(bytes: Packed<Value>): Value {
-  return JSON.parse(new TextDecoder().decode(bytes));
+  return decodeJson(bytes) as Value;
 }

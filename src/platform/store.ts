@@ -1,3 +1,6 @@
+import { MIB } from "../model/limits.ts";
+import { joinBytes } from "./json-bytes.ts";
+
 /** The version of everything that a run's object stores. A change needs a migration in `Store`. */
 const FORMAT = 1;
 
@@ -40,6 +43,35 @@ export class Store {
   async read(key: string): Promise<string | undefined> {
     const row = await this.#storage.get<Row>(key);
     return row && this.#join(key, row);
+  }
+
+  /** For what may be too large to hold as text. Returns the number of rows, which reading and removing need. */
+  writeBytes(key: string, bytes: Uint8Array, durable: boolean): number {
+    this.isClear = false;
+    const rows = Math.ceil(bytes.length / MIB);
+    for (let row = 0; row < rows; row++)
+      void this.#storage.put(partKey(key, row), bytes.slice(row * MIB, (row + 1) * MIB), {
+        allowUnconfirmed: !durable,
+        noCache: true,
+      });
+    return rows;
+  }
+
+  async readBytes(key: string, rows: number): Promise<Uint8Array> {
+    const read = (row: number): Promise<Uint8Array | undefined> =>
+      this.#storage.get<Uint8Array>(partKey(key, row), { noCache: true });
+    return joinBytes(
+      (await Promise.all(Array.from({ length: rows }, (_, row) => read(row)))).filter((piece) => piece !== undefined),
+    );
+  }
+
+  removeBytes(key: string, rows: number): void {
+    for (let row = 0; row < rows; row++) void this.#storage.delete(partKey(key, row), { allowUnconfirmed: true });
+  }
+
+  /** Resolves once all that has been written is safe. */
+  sync(): Promise<void> {
+    return this.#storage.sync();
   }
 
   /** The value with the lowest key in a range. */

@@ -44,3 +44,22 @@ export class Timer {
     this.#handle = undefined;
   }
 }
+
+/** Lets many wait for the next change of something. */
+export class Changes {
+  readonly #waiting = new Set<() => void>();
+
+  /** Whether a change came within `ms`. */
+  async next(ms: number): Promise<boolean> {
+    const { promise, resolve } = Promise.withResolvers<true>();
+    const wake = (): void => resolve(true);
+    this.#waiting.add(wake);
+    const changed = await within(ms, promise);
+    this.#waiting.delete(wake);
+    return changed === true;
+  }
+
+  announce(): void {
+    for (const wake of this.#waiting) wake();
+  }
+}

@@ -16,6 +16,7 @@ const ADVICE: Record<WeirErrorCode, Advice> = {
   forbidden: ["This key may not do that"],
   budget_exceeded: ["The budget does not cover this", "Pick a cheaper model, or ask for a larger budget."],
   rate_limited: ["Too many runs at once"],
+  overloaded: ["Weir is busy", "Send again in a moment."],
   too_large: ["The message is too large", "Send less at a time."],
   not_found: ["Weir no longer has this", "Reload the page, or start a new chat."],
   conflict: ["The chat has moved on", "Send again, or start a new chat."],

@@ -59,7 +59,7 @@ export interface ReadRequest<Reply> {
   /** The request as it is to go to a provider of this protocol. */
   forward?: Pick<Forward, "api" | "body" | "headers">;
   /** What to store with the run, and the chain that it belongs to. */
-  data?: unknown;
+  served?: { data: unknown; bulk?: unknown };
   thread?: string;
   /** See `RunSettings`. */
   appendOnly?: boolean;
@@ -75,6 +75,7 @@ export interface RunFacts {
   id: string;
   /** What the protocol has stored with the run. */
   data?: unknown;
+  bulk(): Promise<unknown>;
   createdAt: number;
   serverTools: boolean;
 }
@@ -89,3 +90,4 @@ export interface Renderer {
 }
 
 export const SSE = { contentType: "text/event-stream; charset=utf-8", heartbeat: ": keep-alive\n\n" };
+export const NDJSON = { contentType: "application/x-ndjson", heartbeat: "\n" };

@@ -3,8 +3,9 @@ import type { Provider } from "../config/built-in.ts";
 import { whole } from "../model/helpers/fields.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
 import { asArray, asCount, asObject, asObjects, isObject } from "../model/helpers/json.ts";
-import { base64Of } from "../model/media.ts";
+import { base64Of } from "../model/parts/media.ts";
 import type { UsageReport } from "../model/usage.ts";
+import { encodeJson } from "../platform/json-bytes.ts";
 import { openaiUsage } from "./openai-chat/usage.ts";
 import type { ProviderRequest } from "./request/build.ts";
 import { providerUrl } from "./request/finish-body.ts";
@@ -26,7 +27,7 @@ export function embeddingCall(provider: Provider, model: string, request: Embedd
   if (["anthropic", "bedrock", "demo"].includes(provider.format)) return "it serves no embeddings in OpenAI's shape";
   if (provider.format !== "google") {
     const url = providerUrl(provider, provider.format === "ollama" ? "/v1/embeddings" : "/embeddings");
-    return { url, body: JSON.stringify({ ...request, model }) };
+    return { url, body: encodeJson({ ...request, model }) };
   }
   const texts = [request.input].flat();
   if (texts.some((text) => typeof text !== "string")) return "it takes text, not token ids";
@@ -38,7 +39,7 @@ export function embeddingCall(provider: Provider, model: string, request: Embedd
   }));
   return {
     url: providerUrl(provider, `/models/${encodeURIComponent(name)}:batchEmbedContents`),
-    body: JSON.stringify({ requests }),
+    body: encodeJson({ requests }),
   };
 }
 

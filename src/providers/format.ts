@@ -4,8 +4,8 @@ import type { JsonObject } from "../model/helpers/json.ts";
 import type { Prompt } from "../model/request.ts";
 import type { Forwarding } from "./forwarding.ts";
 import type { Traits } from "./models/traits.ts";
-import type { HistoryRules } from "./request/history-rules.ts";
-import type { History } from "./request/turns.ts";
+import type { HistoryRules } from "./request/history/history-rules.ts";
+import type { History } from "./request/history/turns.ts";
 import type { Answer } from "./response/answer.ts";
 import type { Framing } from "./response/framing/framing.ts";
 
@@ -66,5 +66,5 @@ export interface WireFormat {
   /** True if content can follow a finish reason, so that only the end of the body ends the answer. */
   endsWithBody?: boolean;
   /** Answers in place of the network, if it can. */
-  respond?(body: string, signal: AbortSignal, env: WeirEnv): Response | Promise<Response> | undefined;
+  respond?(body: Uint8Array, signal: AbortSignal, env: WeirEnv): Response | Promise<Response> | undefined;
 }

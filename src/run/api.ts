@@ -1,8 +1,14 @@
 import type { WeirEnv } from "../config/env.ts";
+import { overloadedError } from "../model/errors.ts";
+import { KIB } from "../model/limits.ts";
+import type { Message } from "../model/message.ts";
 import type { CancelReason, Run } from "../model/run.ts";
-import { callObject } from "../platform/objects.ts";
+import { callObject, unlessOlder } from "../platform/objects.ts";
+import type { Packed } from "../platform/rpc.ts";
+import { unpack } from "../platform/rpc.ts";
 import type { ProtocolName } from "../protocols/protocols.ts";
 import type { RunPlan } from "./plan.ts";
+import { addressOf } from "./run-ids.ts";
 
 /** How a request to a run's object wants to be answered. */
 export interface Reply {
@@ -12,29 +18,52 @@ export interface Reply {
   forToken: boolean;
   /** The `seq` that a stream follows. */
   after?: number;
+  user?: string;
+  /** A conversation's watcher: it follows only the run with this key, and does not keep it from being cancelled. */
+  watching?: string;
+}
+
+/** What stopping a run would leave. */
+export interface StopPreview {
+  messages: Message[];
+  /** The most that it would have cost. */
+  cost: string;
 }
 
 export const REPLY_HEADER = "weir-reply";
 
 /** What a run's object offers. Streams go through `fetch`, whose body the Worker can hand on untouched. */
 export interface RunApi {
-  get(): Promise<Run | undefined>;
-  cancel(reason: CancelReason): Promise<Run | undefined>;
+  get(user?: string): Promise<Run | undefined>;
+  cancel(reason: CancelReason, user?: string): Promise<Run | undefined>;
+  preview(key: string): Promise<Packed<StopPreview> | undefined>;
   release(key: string, interrupt: boolean): Promise<boolean>;
-  erase(key?: string): Promise<boolean>;
+  erase(key?: string, user?: string): Promise<boolean>;
 }
+
+/** A larger plan is sent once and let go, rather than kept for another try. */
+const MAX_KEPT_BYTES = 256 * KIB;
 
 /** One user's run, wherever its object is. Every call is safe to repeat. */
 export class RunHandle {
+  readonly #user: string;
   readonly #call: <Result>(call: (object: RunApi & Pick<Fetcher, "fetch">) => Promise<Result>) => Promise<Result>;
 
-  constructor(env: WeirEnv, user: string, id: string) {
-    this.#call = (call) => callObject(env.WEIR_RUNS, [user, id], call);
+  /** `near` is where a new object is made, unless the operator has chosen. */
+  constructor(env: WeirEnv, user: string, id: string, near?: DurableObjectLocationHint) {
+    const address = addressOf(env, user, id);
+    address.locationHint ??= address.jurisdiction ? undefined : near;
+    this.#user = user;
+    this.#call = (call) => callObject(env, "WEIR_RUNS", address, call);
   }
 
-  /** `signal` tells the run of a caller who leaves while waiting for it. */
-  create(plan: RunPlan, reply: Reply, signal?: AbortSignal): Promise<Response> {
-    return this.#fetch(reply, { method: "POST", body: JSON.stringify(plan), signal });
+  /** `signal` tells the run of a caller who leaves while waiting for it. `onSent` is called once a large plan is let go. */
+  create(plan: Packed<RunPlan>, reply: Reply, signal: AbortSignal | undefined, onSent: () => void): Promise<Response> {
+    if (plan.length <= MAX_KEPT_BYTES) return this.#fetch(reply, { method: "POST", body: plan, signal });
+    const { readable, writable } = new FixedLengthStream(plan.length);
+    const writer = writable.getWriter();
+    void Promise.allSettled([writer.write(plan), writer.close()]).then(onSent);
+    return this.#fetch(reply, { method: "POST", body: readable, signal });
   }
 
   /** A 404 with no body if there is no such run. */
@@ -43,12 +72,18 @@ export class RunHandle {
   }
 
   get(): Promise<Run | undefined> {
-    return this.#call((run) => run.get());
+    return this.#call((run) => run.get(this.#user));
   }
 
   /** Undefined if there is no such run yet. */
   cancel(reason: CancelReason): Promise<Run | undefined> {
-    return this.#call((run) => run.cancel(reason));
+    return this.#call((run) => run.cancel(reason, this.#user));
+  }
+
+  /** Undefined unless the run with this key is running. */
+  async preview(key: string): Promise<StopPreview | undefined> {
+    const packed = await this.#call((run) => run.preview(key)).catch(unlessOlder);
+    return packed && unpack(packed);
   }
 
   /** Whether the run with this key has ended and given up its conversation. With `interrupt`, it is made to. */
@@ -58,11 +93,16 @@ export class RunHandle {
 
   /** With a key, only the run that has it. */
   erase(key?: string): Promise<boolean> {
-    return this.#call((run) => run.erase(key));
+    return this.#call((run) => run.erase(key, this.#user));
   }
 
   #fetch(reply: Reply, init: RequestInit): Promise<Response> {
-    const headers = { [REPLY_HEADER]: JSON.stringify(reply) };
-    return this.#call((run) => run.fetch("https://run/", { ...init, headers }));
+    // A header holds only Latin-1.
+    const headers = { [REPLY_HEADER]: JSON.stringify({ ...reply, user: encodeURIComponent(this.#user) }) };
+    return this.#call((run) => {
+      if (init.body instanceof ReadableStream && init.body.locked)
+        throw overloadedError("The run's object was restarting.");
+      return run.fetch("https://run/", { ...init, headers });
+    });
   }
 }

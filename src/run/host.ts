@@ -1,10 +1,13 @@
 import { ApiError } from "../model/errors.ts";
 import type { CancelReason } from "../model/run.ts";
 import type { Store } from "../platform/store.ts";
+import { pause } from "../platform/time.ts";
 import { admit } from "./admit/admit.ts";
+import type { StopPreview } from "./api.ts";
 import { isUrgent, type OutboxMessage, sendMessage, undoMessages } from "./outbox/messages.ts";
 import { OUTBOX_KEY, Outbox } from "./outbox/outbox.ts";
 import type { RunPlan } from "./plan.ts";
+import type { RunMeta } from "./records.ts";
 import { Records } from "./records.ts";
 import type { Services } from "./services.ts";
 import { StoredRun, type StoredRunDependencies } from "./stored-run.ts";
@@ -22,8 +25,10 @@ export class RunHost {
   readonly #deps: StoredRunDependencies;
   #run: StoredRun | undefined;
   #cancelUntil = 0;
+  /** Whose cancel that is. An object with a unique id has no user in its name, so every call is checked. */
+  #cancelledBy: string | undefined;
   /** A cancel that is waiting its turn. A run that starts or restarts before it calls no provider. */
-  #cancelling: { reason: CancelReason; key?: string } | undefined;
+  #cancelling: { reason: CancelReason; key?: string; user?: string } | undefined;
   /** The key of the run that is being admitted. */
   #admitting: string | undefined;
   #queue: Promise<unknown> = Promise.resolve();
@@ -40,25 +45,37 @@ export class RunHost {
     };
   }
 
-  find(): Promise<StoredRun | undefined> {
-    return this.#exclusive(async () => this.#run);
+  /** The owner of the room that this object takes for a large request. */
+  get roomOwner(): object {
+    return this.#records.store;
+  }
+
+  find(user?: string): Promise<StoredRun | undefined> {
+    return this.#exclusive(async () => this.#runOf(user));
+  }
+
+  async preview(key: string): Promise<StopPreview | undefined> {
+    // A later run under this id may be waiting for this very answer.
+    const run = this.#admitting !== undefined && this.#admitting !== key ? undefined : await this.find();
+    return run?.meta.key === key ? run.preview() : undefined;
   }
 
   /** Starts the run, or finds the one that the same request has started. */
-  create(plan: RunPlan): Promise<StoredRun> {
+  create(plan: RunPlan, bytes: number): Promise<StoredRun> {
     return this.#exclusive(async () => {
-      if (!this.#run) return this.#start(plan);
-      if (this.#run.meta.fingerprint === plan.fingerprint) return this.#run;
+      if (!this.#run) return this.#start(plan, bytes);
+      if (this.#runOf(plan.user)?.meta.fingerprint === plan.fingerprint) return this.#run;
       throw new ApiError("conflict", `The id "${plan.id}" belongs to a run with another request. Use a new id.`);
     });
   }
 
   /** Cancels the run, or the one that is created under this id in the next minute. */
-  cancel(reason: CancelReason): Promise<StoredRun | undefined> {
-    return this.#stopping(reason, undefined, async (run) => {
-      if (run) return run;
+  cancel(reason: CancelReason, user?: string): Promise<StoredRun | undefined> {
+    return this.#stopping({ reason, user }, async (run) => {
+      if (this.#run || (Date.now() < this.#cancelUntil && this.#cancelledBy !== user)) return run;
+      this.#cancelledBy = user;
       this.#cancelUntil = Date.now() + PENDING_CANCEL_MS;
-      this.#records.saveCancelUntil(this.#cancelUntil);
+      this.#records.saveCancel({ until: this.#cancelUntil, user });
       this.#setAlarm();
       return undefined;
     });
@@ -69,7 +86,9 @@ export class RunHost {
     // A later run under this id may be waiting for this very answer, so its admission is not waited for.
     const isErased = this.#admitting !== undefined && this.#admitting !== key;
     if (!isErased) {
-      const run = await (interrupt ? this.#stopping("superseded", key, async (found) => found) : this.find());
+      const run = await (interrupt
+        ? this.#stopping({ reason: "superseded", key }, async (found) => found)
+        : this.find());
       if (run?.meta.key === key && (await run.current()).status === "running") return false;
     }
     const isPending = (message: OutboxMessage): boolean => message.key === key && isUrgent(message);
@@ -78,8 +97,8 @@ export class RunHost {
   }
 
   /** Cancels and erases the run, or only the run with this key. False if there is none. */
-  erase(key?: string): Promise<boolean> {
-    return this.#stopping("requested", key, async (run) => {
+  erase(key?: string, user?: string): Promise<boolean> {
+    return this.#stopping({ reason: "requested", key, user }, async (run) => {
       if (run?.meta.thread)
         this.#outbox.post([
           { to: "thread", user: run.meta.user, key: run.meta.key, thread: run.meta.thread, id: run.meta.id },
@@ -107,21 +126,25 @@ export class RunHost {
 
   /** Cancels the run, if there is one and it has the key, and then acts on it. */
   #stopping<Result>(
-    reason: CancelReason,
-    key: string | undefined,
+    { reason, key, user }: { reason: CancelReason; key?: string; user?: string },
     action: (run: StoredRun | undefined) => Promise<Result>,
   ): Promise<Result> {
-    this.#cancelling = { reason, key };
+    this.#cancelling = { reason, key, user };
     return this.#exclusive(() => {
       this.#cancelling = undefined;
-      const run = key === undefined || key === this.#run?.meta.key ? this.#run : undefined;
+      const run = key === undefined || key === this.#run?.meta.key ? this.#runOf(user) : undefined;
       void run?.cancel(reason);
       return action(run);
     });
   }
 
-  #waitingCancel(key: string): CancelReason | undefined {
-    return (this.#cancelling?.key ?? key) === key ? this.#cancelling?.reason : undefined;
+  #runOf(user: string | undefined): StoredRun | undefined {
+    return user === undefined || user === this.#run?.meta.user ? this.#run : undefined;
+  }
+
+  #waitingCancel(meta: RunMeta): CancelReason | undefined {
+    const { reason, key = meta.key, user = meta.user } = this.#cancelling ?? {};
+    return key === meta.key && user === meta.user ? reason : undefined;
   }
 
   async #load(): Promise<void> {
@@ -130,18 +153,19 @@ export class RunHost {
     await this.#outbox.load();
     // A crash may have come between the run's end and these.
     if (!this.#outbox.isEmpty) await this.#outbox.deliver(isUrgent);
-    if (meta && state) this.#run = await StoredRun.open(this.#deps, meta, state, this.#waitingCancel(meta.key));
-    else this.#cancelUntil = (await this.#records.cancelUntil()) ?? 0;
+    if (meta && state) this.#run = await StoredRun.open(this.#deps, meta, state, this.#waitingCancel(meta));
+    else ({ until: this.#cancelUntil, user: this.#cancelledBy } = await this.#records.cancel());
     this.#loaded = true;
     if (!this.#outbox.isEmpty) this.#deps.settle();
   }
 
-  async #start({ prompt, served, ...plan }: RunPlan): Promise<StoredRun> {
+  async #start({ prompt, served, ...plan }: RunPlan, bytes: number): Promise<StoredRun> {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
     const releaseHeld = this.#outbox.hold(undoMessages(draft));
-    if (this.#outbox.isHolding) this.#setAlarm();
+    const hasAlarm = this.#outbox.isHolding;
+    if (hasAlarm) this.#setAlarm();
     this.#admitting = draft.key;
-    const admitted = await admit(draft, prompt, this.#deps.services)
+    const admitted = await admit(draft, { prompt, bytes }, this.#deps.services, this.#records.store)
       .finally(() => {
         this.#admitting = undefined;
       })
@@ -154,12 +178,22 @@ export class RunHost {
 
     // From here to the end is one transaction.
     releaseHeld(false);
-    const cancelled = Date.now() < this.#cancelUntil ? "requested" : this.#waitingCancel(draft.key);
+    const cancelled =
+      Date.now() < this.#cancelUntil && (this.#cancelledBy ?? plan.user) === plan.user
+        ? "requested"
+        : this.#waitingCancel(draft);
     if (this.#cancelUntil > 0) this.#records.dropCancel();
     this.#cancelUntil = 0;
     if (served !== undefined) this.#records.saveServed(served);
     this.#run = StoredRun.start(this.#deps, admitted, cancelled);
-    this.#setAlarm();
+    // A commit waits for a first alarm in it, and the provider's call waits for this commit.
+    if (hasAlarm) this.#setAlarm();
+    else
+      this.#deps.services.background(
+        pause(0)
+          .then(() => this.#records.store.sync())
+          .then(() => this.#setAlarm()),
+      );
     return this.#run;
   }
 

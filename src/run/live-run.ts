@@ -9,6 +9,7 @@ import type { Target } from "../model/request.ts";
 import type { CancelReason, FinishReason, RunError } from "../model/run.ts";
 import type { Transcript } from "../model/transcript.ts";
 import { Timer } from "../platform/time.ts";
+import { ParkedPrompt } from "./generate/parked-prompt.ts";
 import type { ProviderCall } from "./generate/provider-call.ts";
 import type { CallRecord, Progress, Records, RunMeta } from "./records.ts";
 import type { Services } from "./services.ts";
@@ -56,6 +57,10 @@ export class LiveRun {
   /** The call that was still in flight at the outcome and is being read on, with its place in `progress.calls`. */
   draining: { call: ProviderCall; index: number } | undefined;
 
+  readonly parked: ParkedPrompt;
+  /** A queued run's try for its turn. Its end waits for that, so that what the try has taken is given back. */
+  admission: Promise<unknown> | undefined;
+
   readonly #records: Records;
   readonly #journal: Journal;
   readonly #abort = new AbortController();
@@ -76,11 +81,17 @@ export class LiveRun {
     this.transcript = transcript;
     this.#records = records;
     this.#journal = journal;
-    const limit = meta.settings.timeouts.total_ms;
-    this.#deadline.start(meta.createdAt + limit - Date.now(), () =>
+    this.parked = new ParkedPrompt(records.store, progress);
+    if (!progress.isQueued) this.startClock();
+    this.#beat(journal.lastSeq + 1);
+  }
+
+  /** A run's time does not count while it is queued. */
+  startClock(): void {
+    const limit = this.meta.settings.timeouts.total_ms;
+    this.#deadline.start((this.progress.admittedAt ?? this.meta.createdAt) + limit - Date.now(), () =>
       this.fail({ code: "timeout", message: `The run took longer than ${limit} ms (total_ms).`, retryable: true }),
     );
-    this.#beat(journal.lastSeq + 1);
   }
 
   get outcome(): Promise<RunOutcome> {
@@ -169,7 +180,8 @@ export class LiveRun {
   /** Waits for a call, and keeps its record. Undefined if the run was ended meanwhile. */
   async track(call: ProviderCall): Promise<Awaited<ProviderCall["outcome"]> | undefined> {
     this.#call = call;
-    this.save(false);
+    // Under a budget, no call leaves that a crash could forget.
+    this.save(this.meta.limits?.budget !== undefined);
     this.lookUpPrice(call.target);
     if (!this.meta.settings.track_costs || call.target.prices)
       this.services.background(this.services.catalog.prepareFacts(call.target));

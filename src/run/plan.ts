@@ -22,6 +22,10 @@ export interface RunSettings
 export interface ConversationPlan {
   id: string;
   interrupt: boolean;
+  queue?: boolean;
+  /** The answers to the calls that are waiting, and the server tools that a token may use. */
+  approvals?: Record<string, boolean>;
+  allowedTools?: string[];
   /** See `TurnStart.keep`. */
   keep?: number;
   bounds: Bounds;
@@ -43,7 +47,7 @@ export interface RunPlan {
   prompt: Prompt;
   /** The protocol that the run was made on, if that keeps something with it. */
   protocol?: string;
-  served?: unknown;
+  served?: { data: unknown; bulk?: unknown };
   /** The chain of responses that keeps a copy of this one once another follows it. */
   thread?: string;
 }

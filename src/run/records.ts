@@ -1,5 +1,5 @@
-import type { Summary } from "../conversation/api.ts";
-import type { CallSizes } from "../cost/call-size.ts";
+import type { DecidedCall, PendingCall, Summary } from "../conversation/api.ts";
+import type { Allowance } from "../cost/call-bound.ts";
 import type { EndedCall } from "../cost/unconfirmed-cost.ts";
 import type { ChunkPage } from "../model/chunk.ts";
 import type { ProviderRefusal } from "../model/forward.ts";
@@ -7,6 +7,8 @@ import type { ToolCall } from "../model/message.ts";
 import type { Prompt, Target } from "../model/request.ts";
 import type { Run, RunError } from "../model/run.ts";
 import { wholeMessage } from "../model/transcript.ts";
+import type { InputBias } from "../model/usage.ts";
+import { decodeJson, encodeJson } from "../platform/json-bytes.ts";
 import type { Store } from "../platform/store.ts";
 import type { RunPlan } from "./plan.ts";
 
@@ -15,8 +17,6 @@ export interface RunMeta extends Omit<RunPlan, "prompt" | "served"> {
   /** Unlike the id, never used again. */
   key: string;
   createdAt: number;
-  /** Under a budget, how large its calls were taken to be. */
-  sizes?: CallSizes;
 }
 
 /** What a run has to do, with its conversation's history filled in. */
@@ -25,6 +25,10 @@ export interface RunInput {
   /** The conversation's summary as it stood. */
   summary?: string;
   summaryRequest?: SummaryRequest;
+  /** About how large the request and its history are. */
+  bytes?: number;
+  /** The calls that were waiting for a person, each with the answer. */
+  decided?: DecidedCall[];
 }
 
 type StoredInput = Omit<RunInput, "summaryRequest"> & { fold?: SummaryRequest };
@@ -40,7 +44,7 @@ export interface SummaryRequest {
 export interface CallRecord extends EndedCall {
   generationId?: string;
   firstChunkMs: number | null;
-  durationMs: number | null;
+  startedAt?: number;
 }
 
 /** What a restarted object needs to end the run truthfully, or to carry it on. */
@@ -53,6 +57,20 @@ export interface Progress {
   tries: number;
   /** The last error of the plan's first Target. */
   firstError?: RunError;
+  /** It waits in its conversation's queue, and has not been admitted. */
+  isQueued?: boolean;
+  /** When its time began, if that was after a wait. */
+  admittedAt?: number;
+  /** What was reserved for the first call, until that is made, and how many reservations have followed. */
+  first?: { target: number; allowance: Allowance };
+  reservations?: number;
+  inputBias?: InputBias;
+  /** The rows that hold a heavy prompt while its answer streams. */
+  parkedRows?: number;
+  /** The calls that were decided on have been taken up. */
+  tookDecided?: boolean;
+  /** The calls that the run leaves waiting for a person. */
+  approvals?: PendingCall[];
   /** Finished steps of a tool loop. */
   steps: number;
   /** The tool calls that have been started and have no result yet. */
@@ -100,7 +118,9 @@ export class Records {
   /** Only stored for a run that may have to carry on after a restart, and only while it runs. */
   async input(): Promise<RunInput | undefined> {
     const stored = await this.#read<StoredInput>("job");
-    return stored && { prompt: stored.prompt, summary: stored.summary, summaryRequest: stored.fold };
+    if (!stored) return undefined;
+    const { fold, ...input } = stored;
+    return { ...input, summaryRequest: fold };
   }
 
   saveInput({ summaryRequest, ...input }: RunInput): void {
@@ -116,17 +136,25 @@ export class Records {
     return this.#read("served");
   }
 
-  saveServed(data: unknown): void {
+  /** The part of that which is large, and seldom read. */
+  async servedBulk(): Promise<unknown> {
+    const rows = (await this.#read<number>("bulk")) ?? 0;
+    return rows > 0 ? decodeJson(await this.store.readBytes("bulk", rows)) : undefined;
+  }
+
+  saveServed({ data, bulk }: NonNullable<RunPlan["served"]>): void {
     this.store.write("served", JSON.stringify(data));
+    if (bulk !== undefined) this.store.write("bulk", String(this.store.writeBytes("bulk", encodeJson(bulk), true)));
   }
 
-  /** Until when a cancel that overtook its create still holds. */
-  cancelUntil(): Promise<number | undefined> {
-    return this.#read("cancel");
+  /** Until when a cancel that overtook its create still holds, and whose it is. */
+  async cancel(): Promise<{ until: number; user?: string }> {
+    const stored = (await this.#read<number | { until: number; user?: string }>("cancel")) ?? 0;
+    return typeof stored === "number" ? { until: stored } : stored;
   }
 
-  saveCancelUntil(time: number): void {
-    this.store.write("cancel", JSON.stringify(time));
+  saveCancel(cancel: { until: number; user?: string }): void {
+    this.store.write("cancel", JSON.stringify(cancel));
   }
 
   dropCancel(): void {
@@ -141,7 +169,11 @@ export class Records {
     if (!("run" in state)) return { ...state, tail };
     const { message, messages } = state.run;
     const earlier = messages.map((each) => (each.role === "assistant" ? wholeMessage(each) : each));
-    return { ...state, run: { ...state.run, message: wholeMessage(message), messages: earlier }, tail };
+    return {
+      ...state,
+      run: { ...state.run, approvals: state.run.approvals ?? [], message: wholeMessage(message), messages: earlier },
+      tail,
+    };
   }
 
   /** The journal's lines follow the JSON as they are, rather than being escaped into it. */

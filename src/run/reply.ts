@@ -2,11 +2,14 @@ import type { ChunkPage } from "../model/chunk.ts";
 import { ApiError } from "../model/errors.ts";
 import { splitLine } from "../model/forward.ts";
 import { redacted, withoutAuthWording } from "../model/helpers/redact.ts";
+import { decodeJson } from "../platform/json-bytes.ts";
+import { workRoom, workSize } from "../platform/memory.ts";
 import { pause, within } from "../platform/time.ts";
 import type { Renderer } from "../protocols/protocol.ts";
 import { protocolForReply } from "../protocols/protocols.ts";
 import { REPLY_HEADER, type Reply } from "./api.ts";
 import type { RunHost } from "./host.ts";
+import type { RunPlan } from "./plan.ts";
 import type { StoredRun } from "./stored-run.ts";
 
 /** Proxies do not wait long for headers. */
@@ -20,25 +23,39 @@ const redactingRenderers = new WeakMap<Renderer, Renderer>();
  * object, because a Worker's CPU time would not last a long stream.
  */
 export async function reply(host: RunHost, request: Request): Promise<Response> {
-  const { protocol: name, as, forToken, after = 0 }: Reply = JSON.parse(request.headers.get(REPLY_HEADER) ?? "");
+  const {
+    protocol: name,
+    as,
+    forToken,
+    after = 0,
+    user,
+    watching,
+  }: Reply = JSON.parse(request.headers.get(REPLY_HEADER) ?? "");
   const protocol = protocolForReply(name, as);
   try {
-    const run = request.method === "POST" ? await host.create(await request.json()) : await host.find();
+    const run =
+      request.method === "POST" ? await create(host, request) : await host.find(user && decodeURIComponent(user));
     // A run can only be read back in a protocol that keeps something with it if it was made there.
-    if (!run || (protocol.keepsData && run.meta.protocol !== name)) return new Response(null, { status: 404 });
-    // The provider's request leaves first, and the answer to the client is made while that is under way.
-    if (request.method === "POST") await pause(0);
+    if (!run || (protocol.keepsData && run.meta.protocol !== name) || (watching && watching !== run.meta.key))
+      return new Response(null, { status: 404 });
     const { id, createdAt, settings } = run.meta;
     const facts = {
       id,
       createdAt,
       serverTools: settings.server_tools.length > 0,
       data: protocol.keepsData ? await run.served() : undefined,
+      bulk: (): Promise<unknown> => run.servedBulk(),
     };
     const mode = protocol.mode(as);
     if (mode === "stream") {
       const renderer = protocol.events(as, facts);
-      return await stream(run, after, forToken ? redacting(renderer) : renderer, request.signal);
+      return await stream(
+        run,
+        after,
+        forToken ? redacting(renderer) : renderer,
+        request.signal,
+        watching !== undefined,
+      );
     }
     const result = await (mode === "background" ? run.current() : run.waitFor(request.signal));
     return await protocol.answer(as, forToken ? redacted(result) : result, facts, linesOf(run, forToken));
@@ -48,8 +65,28 @@ export async function reply(host: RunHost, request: Request): Promise<Response> 
   }
 }
 
-async function stream(run: StoredRun, after: number, renderer: Renderer, signal: AbortSignal): Promise<Response> {
-  const response = run.stream(after, renderer, signal);
+/** Apart, so that nothing holds the plan while the run is waited for. */
+async function create(host: RunHost, request: Request): Promise<StoredRun> {
+  const bytes = Number(request.headers.get("content-length"));
+  await workRoom.take(host.roomOwner, workSize(bytes));
+  try {
+    const run = await host.create(decodeJson(await request.bytes()) as RunPlan, bytes);
+    // The provider's request leaves first, and the answer to the client is made while that is under way.
+    await pause(0);
+    return run;
+  } finally {
+    workRoom.give(host.roomOwner);
+  }
+}
+
+async function stream(
+  run: StoredRun,
+  after: number,
+  renderer: Renderer,
+  signal: AbortSignal,
+  isPassive: boolean,
+): Promise<Response> {
+  const response = run.stream(after, renderer, signal, isPassive);
   const failure = renderer.earlyFailure && (await within(HOLD_HEADERS_MS, renderer.earlyFailure));
   if (!failure) return response;
   await response.body?.cancel();

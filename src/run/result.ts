@@ -1,4 +1,5 @@
 import type { Catalog } from "../catalog/catalog.ts";
+import { approvalOf } from "../conversation/approvals.ts";
 import { billOf } from "../cost/bill.ts";
 import type { ChunkBody } from "../model/chunk.ts";
 import type { Run } from "../model/run.ts";
@@ -26,6 +27,7 @@ export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome
     },
     messages: [...transcript.earlier],
     output: outcome?.status === "completed" ? (outcome.output ?? null) : null,
+    approvals: outcome?.status === "completed" ? (live.progress.approvals ?? []).map(approvalOf) : [],
     finish_reason: outcome?.status === "completed" ? outcome.finishReason : null,
     cancel_reason: outcome?.status === "cancelled" ? outcome.reason : null,
     error: outcome?.status === "failed" ? outcome.error : null,
@@ -61,7 +63,8 @@ export function usageAndCostOf(meta: RunMeta, calls: readonly CallRecord[], cata
 export function lastChunkOf(run: Run, outcome: RunOutcome): ChunkBody {
   const { message, finish_reason, usage, cost_info, metadata, warnings } = run;
   const common = { message, finish_reason, usage, cost_info, metadata, warnings, ended_at: run.ended_at ?? undefined };
-  if (outcome.status === "completed") return { type: "done", ...common, output: outcome.output };
+  if (outcome.status === "completed")
+    return { type: "done", ...common, output: outcome.output, approvals: run.approvals };
   if (outcome.status === "cancelled") return { type: "cancelled", ...common, cancel_reason: outcome.reason };
   return { type: "error", ...common, error: outcome.error };
 }

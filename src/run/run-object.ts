@@ -4,8 +4,11 @@ import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { logFault } from "../model/errors.ts";
 import type { CancelReason, Run } from "../model/run.ts";
+import { keepTrying } from "../platform/alarm.ts";
+import type { Packed } from "../platform/rpc.ts";
+import { pack } from "../platform/rpc.ts";
 import { Store } from "../platform/store.ts";
-import type { RunApi } from "./api.ts";
+import type { RunApi, StopPreview } from "./api.ts";
 import { RunHost } from "./host.ts";
 import { reply } from "./reply.ts";
 import type { Extensions } from "./services.ts";
@@ -27,22 +30,27 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
   }
 
   override alarm(): Promise<void> {
-    return this.#host.alarm();
+    return keepTrying(this.ctx.storage, () => this.#host.alarm());
   }
 
-  async get(): Promise<Run | undefined> {
-    return (await this.#host.find())?.current();
+  async get(user?: string): Promise<Run | undefined> {
+    return (await this.#host.find(user))?.current();
   }
 
-  async cancel(reason: CancelReason): Promise<Run | undefined> {
-    return (await this.#host.cancel(reason))?.final();
+  async cancel(reason: CancelReason, user?: string): Promise<Run | undefined> {
+    return (await this.#host.cancel(reason, user))?.final();
+  }
+
+  async preview(key: string): Promise<Packed<StopPreview> | undefined> {
+    const preview = await this.#host.preview(key);
+    return preview && pack(preview);
   }
 
   release(key: string, interrupt: boolean): Promise<boolean> {
     return this.#host.release(key, interrupt);
   }
 
-  erase(key?: string): Promise<boolean> {
-    return this.#host.erase(key);
+  erase(key?: string, user?: string): Promise<boolean> {
+    return this.#host.erase(key, user);
   }
 }

@@ -1,19 +1,22 @@
 import { isConfigured } from "../config/config.ts";
+import { mostCost } from "../cost/unconfirmed-cost.ts";
 import type { ChunkPage } from "../model/chunk.ts";
 import type { CancelReason, Run } from "../model/run.ts";
 import { Transcript } from "../model/transcript.ts";
 import { pause, Timer, within } from "../platform/time.ts";
 import type { Renderer } from "../protocols/protocol.ts";
+import type { Failure } from "../providers/response/failure.ts";
 import { failure } from "../providers/response/failure.ts";
 import type { Admitted } from "./admit/admit.ts";
+import { admitQueued } from "./admit/queued-run.ts";
+import type { StopPreview } from "./api.ts";
 import { fetchFinalUsage } from "./generate/final-usage.ts";
 import { generate } from "./generate/generate.ts";
-import { health } from "./generate/target-health.ts";
 import { LiveRun, type RunOutcome, SEQ_JUMP } from "./live-run.ts";
 import { logRun } from "./log.ts";
-import { correctionMessages, endMessages, isUrgent } from "./outbox/messages.ts";
+import { correctionMessages, endMessages, isUrgent, startMessages } from "./outbox/messages.ts";
 import type { Outbox } from "./outbox/outbox.ts";
-import type { CallRecord, EndedRun, Progress, Records, RunMeta, State } from "./records.ts";
+import type { CallRecord, EndedRun, Progress, Records, RunInput, RunMeta, State } from "./records.ts";
 import { describeRun, lastChunkOf, usageAndCostOf } from "./result.ts";
 import type { Services } from "./services.ts";
 import { Journal } from "./stream/chunk-journal.ts";
@@ -29,6 +32,9 @@ const FAST_HEARTBEAT_MS = 500;
 const LAST_CHUNK_WAIT_MS = 1000;
 
 const URGENT_WAIT_MS = 10_000;
+
+/** A page reads the list of conversations as soon as an answer ends, but a slow list must not hold the answer. */
+const LISTING_WAIT_MS = 250;
 
 const INTERRUPTED = failure("interrupted", "The run was interrupted by a restart of its Durable Object.", true);
 
@@ -60,38 +66,37 @@ export class StoredRun {
     this.#journal = new Journal(deps.records.store, tail);
     const cancelsOnDisconnect = meta.settings.cancel_after_disconnect_ms !== undefined;
     this.#viewers = new Viewers(this.#journal, cancelsOnDisconnect ? FAST_HEARTBEAT_MS : HEARTBEAT_MS);
-    this.#viewers.onCount = (count) => this.#watch(count);
+    this.#viewers.onCount = () => this.#watch();
   }
 
   /** Stores a new run and starts it. With `cancelled`, it ends without calling a provider. */
   static start(
     deps: StoredRunDependencies,
-    { meta, input, warnings }: Admitted,
+    { meta, input, progress: begun }: Admitted,
     cancelled: CancelReason | undefined,
   ): StoredRun {
     const run = new StoredRun(deps, meta);
-    const queue = health.order(meta.targets, meta, Date.now());
     const progress = {
       restarts: 0,
-      queue,
       tries: 0,
       steps: 0,
       calls: [],
-      warnings,
       outputBytes: 0,
       journalBytes: 0,
       watched: false,
+      ...begun,
     };
     const live = run.#startLive(progress, new Transcript());
     // A durable write: the provider is not called until a repeated create is sure to find this run.
     deps.records.saveMeta(meta);
-    if (meta.settings.recovery !== "fail") deps.records.saveInput(input);
+    if (meta.settings.recovery !== "fail" || begun.isQueued) deps.records.saveInput(input);
     const [first] = meta.targets;
-    if (queue[0] !== 0) live.warn(`${first.provider}/${first.model} keeps failing, so its fallbacks were tried first.`);
+    if (begun.queue[0] !== 0)
+      live.warn(`${first.provider}/${first.model} keeps failing, so its fallbacks were tried first.`);
     live.emit({ type: "start", run_id: meta.id, model: live.target.model });
     live.flush();
     if (cancelled) live.end({ status: "cancelled", reason: cancelled });
-    else deps.services.background(generate(live, input));
+    else deps.services.background(run.#run(live, input));
     // Unless the first call has done it already.
     live.saveIfChanged();
     return run;
@@ -131,9 +136,9 @@ export class StoredRun {
     return this.final();
   }
 
-  stream(after: number, renderer: Renderer, signal: AbortSignal): Response {
+  stream(after: number, renderer: Renderer, signal: AbortSignal, isPassive: boolean): Response {
     if (this.#journal.closed && after >= this.#journal.lastSeq) return new Response(null, { status: 204 });
-    return this.#viewers.attach(after, renderer, signal);
+    return this.#viewers.attach(after, renderer, signal, isPassive);
   }
 
   /** The chunks so far. */
@@ -146,14 +151,28 @@ export class StoredRun {
     return this.meta.protocol ? this.#deps.records.served() : Promise.resolve(undefined);
   }
 
+  servedBulk(): Promise<unknown> {
+    return this.#deps.records.servedBulk();
+  }
+
+  preview(): StopPreview | undefined {
+    const live = this.#live;
+    if (!live) return undefined;
+    const { earlier } = live.transcript;
+    return {
+      messages: live.progress.isQueued ? [] : [...earlier, live.transcript.message("cancelled")],
+      cost: mostCost(live.calls(), live.services).toFixed(),
+    };
+  }
+
   /** Waits for the end. A caller that waits is a viewer too, whose leaving may cancel the run. */
   async waitFor(signal: AbortSignal): Promise<Run> {
     const leave = (): void => {
       this.#waiting--;
-      this.#watch(this.#viewers.count);
+      this.#watch();
     };
     this.#waiting++;
-    this.#watch(this.#viewers.count);
+    this.#watch();
     if (signal.aborted) leave();
     else signal.addEventListener("abort", leave, { once: true });
     return this.final();
@@ -174,7 +193,13 @@ export class StoredRun {
 
     progress.restarts++;
     progress.journalBytes = 0;
-    if (open) progress.calls.push({ ...open, error: INTERRUPTED });
+    if (open)
+      progress.calls.push({
+        ...open,
+        error: INTERRUPTED,
+        durationMs: open.startedAt ? Date.now() - open.startedAt : open.durationMs,
+      });
+    progress.first = undefined;
     this.#journal.skipTo(progress.restarts * SEQ_JUMP + 1);
     const live = this.#startLive(progress, transcript);
     live.save(true);
@@ -182,8 +207,30 @@ export class StoredRun {
     if (cancelled) return live.end({ status: "cancelled", reason: cancelled });
     // The stand-in settings would send the prompt and the key to a provider's usual address, not the operator's.
     if (!isConfigured(this.#deps.services.env)) return live.fail(INTERRUPTED);
-    if (progress.watched) this.#watch(0);
-    this.#deps.services.background(generate(live, input, INTERRUPTED));
+    if (progress.watched) this.#watch();
+    this.#deps.services.background(this.#run(live, input, progress.isQueued ? undefined : INTERRUPTED));
+  }
+
+  async #run(live: LiveRun, given: RunInput, interruption?: Failure): Promise<void> {
+    const { records, outbox } = this.#deps;
+    let input = given;
+    if (live.progress.isQueued) {
+      const admitted = await admitQueued(live, given, records.store);
+      if (!admitted) return;
+      input = admitted.input;
+      Object.assign(this.meta, admitted.meta);
+      Object.assign(live.progress, admitted.progress, { admittedAt: Date.now() });
+      live.startClock();
+      records.saveMeta(this.meta);
+      if (this.meta.settings.recovery === "fail") records.dropInput();
+      else records.saveInput(input);
+      live.save(true);
+    }
+    live.parked.watch(input.prompt, input.bytes ?? 0);
+    const generating = generate(live, input, interruption);
+    outbox.post(startMessages(this.meta), false);
+    if (!outbox.isEmpty) this.#deps.settle();
+    await generating;
   }
 
   #startLive(progress: Progress, transcript: Transcript): LiveRun {
@@ -194,7 +241,7 @@ export class StoredRun {
     return live;
   }
 
-  #watch(viewers: number): void {
+  #watch(): void {
     const live = this.#live;
     const graceMs = this.meta.settings.cancel_after_disconnect_ms;
     if (!live || graceMs === undefined) return;
@@ -203,7 +250,7 @@ export class StoredRun {
       // A silent run makes no checkpoint, and one that goes on after a restart must know that it had a viewer to lose.
       if (this.meta.settings.recovery !== "fail") live.save(false);
     }
-    if (viewers + this.#waiting > 0) this.#unwatched.stop();
+    if (this.#viewers.count + this.#waiting > 0) this.#unwatched.stop();
     else this.#unwatched.start(graceMs, () => live.end({ status: "cancelled", reason: "disconnected" }));
   }
 
@@ -211,6 +258,7 @@ export class StoredRun {
     const { services, records, outbox } = this.#deps;
     // The durable write below holds back all that has not left yet, so the last deltas get a moment to.
     await pause(1);
+    await live.admission?.catch(() => undefined);
     const billed = live.calls().filter((call) => call.report);
     for (const call of billed) live.lookUpPrice(call);
     if (billed.length > 0) await within(PRICE_WAIT_MS, live.pricesLoaded());
@@ -223,11 +271,17 @@ export class StoredRun {
     this.#journal.append(run.provider, { ...lastChunkOf(run, outcome), events });
     // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
     records.saveState({ ...ending, tail: this.#journal.tail }, true);
-    if (this.meta.settings.recovery !== "fail") records.dropInput();
+    if (this.meta.settings.recovery !== "fail" || live.progress.isQueued) records.dropInput();
+    live.parked.drop();
     outbox.post(endMessages(this.meta, ending, live.progress, services));
     logRun("run_ended", this.meta.user, run);
     // If they cannot be delivered in time, the last chunk goes out all the same, and the alarm goes on trying.
     if (outbox.has(isUrgent)) await within(URGENT_WAIT_MS, outbox.deliver(isUrgent));
+    if (this.meta.conversation)
+      await within(
+        LISTING_WAIT_MS,
+        outbox.deliver((message) => message.to === "list"),
+      );
     this.#close(ending);
     this.#deps.settle();
 

@@ -1,11 +1,11 @@
 import type { McpServer } from "../config/config.ts";
 import { secretOf, type WeirEnv } from "../config/env.ts";
-import { textOf } from "../model/content.ts";
 import { messageOf } from "../model/errors.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../model/helpers/json.ts";
 import { quote } from "../model/helpers/text.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
 import type { Part } from "../model/message.ts";
+import { textOf } from "../model/parts/content.ts";
 import { loadMcpClient } from "../on-demand.ts";
 import { within } from "../platform/time.ts";
 import type { Callable, ToolContext, ToolResult } from "./tool.ts";
@@ -55,8 +55,10 @@ async function open(
     const options = { signal, timeout: CONNECT_TIMEOUT_MS };
     await client.connect(transport, options);
     const { tools } = await client.listTools(undefined, options);
-    const missing = server.tools?.find((name) => !tools.some((each) => each.name === name));
-    if (missing) throw new Error(`its tools setting names ${quote(missing)}, which the server does not offer`);
+    const missing = [server.tools ?? [], Array.isArray(server.needs_approval) ? server.needs_approval : []]
+      .flat()
+      .find((name) => !tools.some((each) => each.name === name));
+    if (missing) throw new Error(`its settings name ${quote(missing)}, which the server does not offer`);
     const callables = tools
       .filter(({ name }) => server.tools?.includes(name) ?? true)
       .map(({ name, description, inputSchema }): Callable => {
@@ -69,7 +71,11 @@ async function open(
               { signal: context.signal, timeout: MAX_TIMEOUT_MS },
             ),
           );
-        return { definition: { name, description, parameters }, timeoutMs: server.timeout_ms, call };
+        const asks = Array.isArray(server.needs_approval)
+          ? server.needs_approval.includes(name)
+          : server.needs_approval;
+        const needsApproval = asks ? async (): Promise<boolean> => true : undefined;
+        return { definition: { name, description, parameters }, timeoutMs: server.timeout_ms, needsApproval, call };
       });
     return { tools: callables, close };
   } catch (error) {

@@ -1,9 +1,9 @@
 import * as z from "zod/mini";
 import type { WeirEnv } from "../config/env.ts";
-import { textOf } from "../model/content.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
 import type { MediaPart } from "../model/message.ts";
 import { part } from "../model/message.ts";
+import { textOf } from "../model/parts/content.ts";
 import type { Tool } from "../model/request.ts";
 
 export interface ToolContext<Env = WeirEnv> {
@@ -17,11 +17,17 @@ export interface ToolContext<Env = WeirEnv> {
   metadata: JsonObject;
 }
 
+type NeedsApproval<Input> = boolean | { check(input: Input): boolean | Promise<boolean> }["check"];
+
 /** A function of the operator's that a model may call. */
 export interface ServerTool<Schema extends z.core.$ZodType = z.core.$ZodType, Env = WeirEnv> {
   description?: string;
   /** A zod object. The model sees it as JSON Schema, and its arguments are parsed with it. */
   parameters: Schema;
+  /** The call waits for a person: always, or if this says so of its arguments. */
+  needs_approval?: NeedsApproval<z.output<Schema>>;
+  /** The same, as the AI SDK spells it. */
+  needsApproval?: NeedsApproval<z.output<Schema>>;
   /** One minute by default. */
   timeoutMs?: number;
   /**
@@ -49,15 +55,25 @@ export interface ToolResult {
 export interface Callable {
   definition: Tool;
   timeoutMs?: number;
+  /** Set if some of its calls wait for a person. */
+  needsApproval?(input: unknown): Promise<boolean>;
   call(input: unknown, context: ToolContext): Promise<ToolResult>;
 }
 
 export function callableOf(name: string, serverTool: ServerTool): Callable {
   const { description, parameters: schema, timeoutMs } = serverTool;
+  const asks = serverTool.needs_approval ?? serverTool.needsApproval;
   const { $schema: _, ...parameters } = z.toJSONSchema(schema, { io: "input", unrepresentable: "any" });
   return {
     definition: { name, description, parameters },
     timeoutMs,
+    needsApproval: asks
+      ? async (input): Promise<boolean> => {
+          // Arguments that are not valid are answered with an error, and nothing runs.
+          const parsed = await z.safeParseAsync(schema, input);
+          return parsed.success && (asks === true || Boolean(await asks(parsed.data)));
+        }
+      : undefined,
     async call(input: unknown, context: ToolContext): Promise<ToolResult> {
       const parsed = await z.safeParseAsync(schema, input);
       if (!parsed.success)

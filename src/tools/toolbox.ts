@@ -1,12 +1,12 @@
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { type Mask, secretMask } from "../config/secrets.ts";
-import { partsOf } from "../model/content.ts";
 import { messageOf } from "../model/errors.ts";
 import { own, parseJson } from "../model/helpers/json.ts";
 import { clipToBytes, excerpt, quote } from "../model/helpers/text.ts";
 import { KIB } from "../model/limits.ts";
 import type { ToolCall, ToolMessage } from "../model/message.ts";
+import { partsOf } from "../model/parts/content.ts";
 import type { Tool } from "../model/request.ts";
 import { Timer } from "../platform/time.ts";
 import { connect, type McpConnection } from "./mcp.ts";
@@ -40,6 +40,21 @@ export class Toolbox {
 
   get definitions(): Tool[] {
     return [...this.#tools].map(([name, { definition }]) => ({ ...definition, name }));
+  }
+
+  /** The tools of which some calls wait for a person. */
+  get gated(): string[] {
+    return [...this.#tools].flatMap(([name, { needsApproval }]) => (needsApproval ? name : []));
+  }
+
+  /** A check that fails cannot say that a call is harmless. */
+  async needsApproval({ name, arguments: input }: ToolCall): Promise<boolean> {
+    return (
+      (await this.#tools
+        .get(name)
+        ?.needsApproval?.(parseJson(input))
+        .catch(() => true)) === true
+    );
   }
 
   /** Gathers the named tools and the tools of the named MCP servers. Returns what went wrong, if anything did. */

@@ -48,7 +48,6 @@ test("100 runs at once, some cancelled and some killed, stay within a small budg
 
   const killed = (await wave(["finish", "cancel", "kill"])).filter(Boolean);
   expect([killed.length > 0, model.calls.length < 100]).toEqual([true, true]);
-  // Within its last second, what a killed run wrote is not known; the limit of this is in docs/security.md.
   await expect
     .poll(
       () =>
@@ -62,7 +61,8 @@ test("100 runs at once, some cancelled and some killed, stay within a small budg
   await wave(["finish"]);
 
   expect(billedMillionths).toBeLessThanOrEqual(500_000);
-  expect(billedMillionths).toBeGreaterThan(495_000);
+  // What is not billed is held for the stopped and killed runs.
+  expect(billedMillionths + Number((await ada.usage()).held) * 1e6).toBeGreaterThan(495_000);
   expect([holds(own), (await ada.usage()).runs]).toEqual([[], model.calls.length]);
 });
 

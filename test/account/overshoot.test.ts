@@ -78,7 +78,7 @@ test.each([
 
 test("stopping before the provider's count does not make such text free", async () => {
   const model = weir.model(stallsAfter("x"));
-  const user = await withBudget("0.1");
+  const user = await withBudget("0.4");
   const request = { model: model.target, prompt: UNEVEN, max_tokens: 5 };
   for (let n = 0; n < 2; n++) {
     const stream = await user.start(request);

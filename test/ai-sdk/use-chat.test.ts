@@ -2,6 +2,7 @@ import { lastAssistantMessageIsCompleteWithToolCalls } from "ai";
 import { expect, test } from "vitest";
 import { WeirChatTransport } from "../../src/ai-sdk/index.ts";
 import { Chat } from "../support/chat.ts";
+import { asInRun } from "../support/stored.ts";
 import { KEY, useWeir } from "../support/weir.ts";
 import { anthropic, callsTools, chat, cutsAfter, neverAnswers, says, stallsAfter } from "../support/wire.ts";
 
@@ -304,7 +305,11 @@ test.each(Object.keys(firstTurns))("regenerating leaves alone an earlier answer 
   await ui.regenerate({ body: { memory } });
   const after = await weir.conversation(id);
   expect(sent(model.calls.at(-1))).toEqual([expect.stringContaining("Summary"), "Three", "A", "Four"]);
-  expect([after.messages, after.summary, summarizer.calls.length]).toEqual([before.messages, "Summary", summaries]);
+  expect([after.messages.map(asInRun), after.summary, summarizer.calls.length]).toEqual([
+    before.messages.map(asInRun),
+    "Summary",
+    summaries,
+  ]);
 });
 
 test.each([

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { ownWeir, useWeir } from "../support/weir.ts";
+import { ownWeir, PRICES, useWeir } from "../support/weir.ts";
 import { says, stallsAfter } from "../support/wire.ts";
 
-const weir = useWeir();
+const weir = useWeir({ config: { providers: { openai: { prices: { paid: PRICES } } } } });
 const contents = (messages) => messages.map((message) => message.content);
 const stored = async (client, id) => contents((await client.conversation(id)).messages);
 
@@ -34,7 +34,7 @@ test.each([0, 1])("a refused request with keep_messages %i cuts nothing, however
   await withTurns(Object.assign(user, { model: weir.model }), "c", ["One", large]);
   const token = await weir.token({ user: `spent-${keep_messages}`, budget: { limit: "0", period: "total" } });
   const refused = await token.create({
-    model: "demo/echo",
+    model: "openai/paid",
     conversation: "c",
     prompt: large.toUpperCase(),
     keep_messages,

@@ -1,5 +1,6 @@
 import { deserialize } from "node:v8";
 import { expect, test } from "vitest";
+import { asInRun } from "../support/stored.ts";
 import { ownWeir, useWeir } from "../support/weir.ts";
 import { anthropic, callsTools, chat, cutsAfter, refuses, says, stallsAfter, WIRES } from "../support/wire.ts";
 
@@ -114,7 +115,9 @@ test.each(["interrupt", "reject"])(
       status === 200 ? [[{ role: "user", content: `q${n}` }, body.message]] : [],
     );
     const { messages, active_run_id } = await weir.conversation(conversation);
-    const stored = messages.flatMap((message, place) => (place % 2 === 0 ? [[message, messages[place + 1]]] : []));
+    const stored = messages.flatMap((message, place) =>
+      place % 2 === 0 ? [[message, asInRun(messages[place + 1])]] : [],
+    );
     expect(stored).toHaveLength(turns.length);
     expect(stored).toEqual(expect.arrayContaining(turns));
     expect(active_run_id).toBeNull();

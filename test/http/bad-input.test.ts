@@ -66,11 +66,13 @@ describe("a bad request names its cause and starts nothing", () => {
     [Buffer.from('\ufeff{"prompt":"\ud800"}', "utf16le"), "not valid UTF-16LE"],
     [gzipSync(JSON.stringify(base)), "gzip"],
   ])("%#: $1", async (body, message) => {
-    const before = weir.provider.all.length;
+    // An unknown name may be looked for in the catalogues, which is no call to a model.
+    const modelCalls = () => weir.provider.all.filter((call) => call.body);
+    const before = modelCalls().length;
     const answer = await weir.json("POST", "/v1/runs", body);
     expect(answer.body.error.message).toMatch(message);
     expect([answer.status, answer.body.error.code]).toEqual([400, "invalid_request"]);
-    expect(weir.provider.all).toHaveLength(before);
+    expect(modelCalls()).toHaveLength(before);
     expect(weir.runtime.storedRuns()).toEqual([]);
   });
 

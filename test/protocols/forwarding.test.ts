@@ -81,7 +81,7 @@ test("a fallback to another format is invisible before content, and only appends
   expect((await final((call) => call.end(opened))).content).toEqual([{ type: "text", text: "One two" }]);
   const cut = (call) => call.end(opened, anthropic.text("One"));
   expect((await final(cut, { recovery: "continue" })).content).toEqual([{ type: "text", text: "One two" }]);
-  await expect(final(cut)).rejects.toThrow("truncated");
+  await expect(final(cut)).rejects.toThrow("ended before");
 });
 
 test("a refused body is sent once as Weir's translation; failing that, the caller gets the provider's words", async () => {

@@ -15,7 +15,9 @@ export const originFor = (name, model = MODELS[name]) => originOf(providerNamed(
 /** The body that a built-in provider would get, without a Worker. */
 export function bodyFor(name, prompt, model = MODELS[name]) {
   const target = { provider: name, model };
-  return JSON.parse(buildRequest(providerNamed(name), target, { tools: [], ...prompt }, { warn() {} }).body);
+  return JSON.parse(
+    Buffer.from(buildRequest(providerNamed(name), target, { tools: [], ...prompt }, { warn() {} }).body),
+  );
 }
 
 /** Makes one run through the HTTP API, and returns it with the call that its provider got. */

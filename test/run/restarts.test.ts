@@ -99,7 +99,7 @@ test("calls to objects are retried on retryable errors only, each on a new stub"
   const tries = async (...errors) => {
     let stubs = 0;
     const namespace = { getByName: () => errors[stubs++] };
-    const result = await callObject(namespace, ["x"], (error) =>
+    const result = await callObject({ OBJECTS: namespace }, "OBJECTS", { name: ["x"] }, (error) =>
       error ? Promise.reject(error) : Promise.resolve("ok"),
     ).catch(() => "failed");
     return [result, stubs];

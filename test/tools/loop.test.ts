@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { asInRun } from "../support/stored.ts";
 import { typesOf } from "../support/stream.ts";
 import { ownWeir, useWeir } from "../support/weir.ts";
 import { callsTools, chat, refuses, says } from "../support/wire.ts";
@@ -48,7 +49,10 @@ test("runs a step's calls in parallel, then streams the next step, adding up usa
   expect(results(model.calls[1])).toEqual(["one", '{"n":2}']);
   const run = await weir.as("ada").get(stream.id);
   expect(run.messages.map((message) => message.role)).toEqual(["assistant", "tool", "tool"]);
-  expect((await weir.as("ada").conversation("loop")).messages.slice(1)).toEqual([...run.messages, run.message]);
+  expect((await weir.as("ada").conversation("loop")).messages.slice(1).map(asInRun)).toEqual([
+    ...run.messages,
+    run.message,
+  ]);
 });
 
 test("whatever goes wrong in a tool goes back to the model as an error", async () => {

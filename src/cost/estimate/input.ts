@@ -1,6 +1,6 @@
-import { partsOf } from "../../model/content.ts";
-import { mediaOf, textOfFile } from "../../model/media.ts";
 import type { Message } from "../../model/message.ts";
+import { partsOf } from "../../model/parts/content.ts";
+import { mediaOf, textOfFile } from "../../model/parts/media.ts";
 import type { Prompt } from "../../model/request.ts";
 import type { Family } from "./defaults.ts";
 import { familyOf } from "./family.ts";

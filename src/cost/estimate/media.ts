@@ -1,4 +1,4 @@
-import type { Media } from "../../model/media.ts";
+import type { Media } from "../../model/parts/media.ts";
 import { byteLengthOf, pagesOf, pixelsOf } from "../media-size.ts";
 import { familyNameOf } from "./family.ts";
 
@@ -92,4 +92,15 @@ export function mediaTokens(media: Media, model: string, format: string | undefi
   const bytes = byteLengthOf(media) ?? 0;
   if (media.kind !== "pdf") return Math.max(MIN_MEDIA_TOKENS, Math.round(bytes / BYTES_PER_MEDIA_TOKEN));
   return pageTokens(model, format) * (pagesOf(media) ?? Math.max(1, Math.round(bytes / BYTES_PER_PAGE)));
+}
+
+/** The most that any image comes to, whatever its header says. A model of no known family may take 16,384 patches. */
+export function mostImageTokens(model: string, format: string): number {
+  const name = model.toLowerCase();
+  if (/gpt-|\bo\d/.test(name))
+    return /gpt-[34]|gpt-5(?!\.[2-9])|\bo\d/.test(name)
+      ? Math.ceil(openaiImage({ width: 2048, height: 768 }, name))
+      : 12_500;
+  if (/claude/.test(name)) return 4800;
+  return /gemini/.test(name) || format === "google" ? 258 * 24 : 16_384;
 }

@@ -1,8 +1,8 @@
-import type { Grant } from "../../model/account.ts";
 import { invalid } from "../../model/errors.ts";
 import type { Forward } from "../../model/forward.ts";
 import { asArray, asObject, asObjects, asString, isObject, own } from "../../model/helpers/json.ts";
 import { quote } from "../../model/helpers/text.ts";
+import type { Grant } from "../../model/resources/account.ts";
 import { declaredTools } from "../../protocols/responses/tools.ts";
 import { forbidden } from "./grants.ts";
 

@@ -25,7 +25,9 @@ export async function identify(c: AppContext): Promise<Caller> {
   // EventSource cannot set a header. URLs end up in logs, so a server key is never taken from one.
   const token =
     credential ??
-    (c.req.method === "GET" && /\/v1\/runs\/[^/]+\/stream$/.test(c.req.path) ? c.req.query("token") : undefined);
+    (c.req.method === "GET" && /\/v1\/(?:runs|conversations)\/[^/]+\/stream$/.test(c.req.path)
+      ? c.req.query("token")
+      : undefined);
   if (!token) throw unauthorized('Send a server key or a user token in the header "Authorization: Bearer …".');
   const grant = await readToken(token, keys);
   if (grant === "expired") throw unauthorized("The token has expired. Get a new one.");

@@ -1,5 +1,5 @@
 import { Jwt } from "hono/utils/jwt";
-import type { Grant } from "../../model/account.ts";
+import type { Grant } from "../../model/resources/account.ts";
 
 /** The only algorithm that is signed or accepted, whatever a token's header says. */
 const ALGORITHM = "HS256";

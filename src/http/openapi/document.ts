@@ -79,7 +79,41 @@ export function openapiDocument(serverUrl: string): JsonObject {
           { 200: json("Run"), 202: json("CancelPending", "There is no such run yet.") },
         ),
       },
+      "/v1/conversations": {
+        get: operation(
+          "listConversations",
+          "List conversations, latest first",
+          { parameters: PAGING },
+          { 200: json("ConversationList") },
+        ),
+      },
+      "/v1/conversations/{id}/stream": {
+        get: operation(
+          "streamConversation",
+          "Follow a conversation's active run and every later one",
+          {
+            parameters: [
+              ID,
+              parameter("Last-Event-ID", "header", "The event to go on after."),
+              parameter("after", "query", "The same, if the header is absent."),
+              parameter("token", "query", "A user token, in place of the Authorization header."),
+            ],
+          },
+          {
+            200: {
+              description: `${CHUNKS_NOTE} Each also has run_id and event_id, and start has input.`,
+              content: CHUNKS,
+            },
+          },
+        ),
+      },
       "/v1/conversations/{id}": {
+        patch: operation(
+          "renameConversation",
+          "Set a title",
+          { parameters: [ID], body: "ConversationChange" },
+          { 200: json("ConversationEntry") },
+        ),
         get: operation(
           "getConversation",
           "Read a conversation",

@@ -1,13 +1,18 @@
 import * as z from "zod/mini";
-import { runList, tokenRequest, tokenResponse, usageReport } from "../../model/account.ts";
 import { chunk } from "../../model/chunk.ts";
-import { conversation } from "../../model/conversation.ts";
 import { ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { assistantMessage, message, toolMessage } from "../../model/message.ts";
-import { modelEntry } from "../../model/model-entry.ts";
-import { modelPrices } from "../../model/price.ts";
 import { runRequest, target } from "../../model/request.ts";
+import { runList, tokenRequest, tokenResponse, usageReport } from "../../model/resources/account.ts";
+import {
+  conversation,
+  conversationChange,
+  conversationEntry,
+  conversationList,
+} from "../../model/resources/conversation.ts";
+import { modelEntry } from "../../model/resources/model-entry.ts";
+import { modelPrices } from "../../model/resources/price.ts";
 import { costInfo, run, runError, usage } from "../../model/run.ts";
 import { chatCompletionSchemas } from "../../protocols/chat-completions/openapi.ts";
 import { messagesRequest } from "../../protocols/messages/protocol.ts";
@@ -28,6 +33,9 @@ const SCHEMAS = {
   RunList: runList,
   CancelPending: z.object({ id: z.string(), status: z.literal("cancel_pending") }),
   Conversation: conversation,
+  ConversationList: conversationList,
+  ConversationEntry: conversationEntry,
+  ConversationChange: conversationChange,
   ModelPrices: modelPrices,
   TokenRequest: tokenRequest,
   Token: tokenResponse,

@@ -1,4 +1,5 @@
-import { canonicalJson, type JsonObject } from "../../model/helpers/json.ts";
+import { type JsonObject, withSortedKeys } from "../../model/helpers/json.ts";
+import { encodeJson } from "../../platform/json-bytes.ts";
 
 /** A hash of a request that ignores the order of its keys, its id, and how it wants to be answered. */
 export async function fingerprintOf({
@@ -7,7 +8,6 @@ export async function fingerprintOf({
   background: _background,
   ...request
 }: JsonObject): Promise<string> {
-  const text = canonicalJson(request);
-  const hash = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text));
+  const hash = await crypto.subtle.digest("SHA-256", encodeJson(request, withSortedKeys));
   return btoa(String.fromCharCode(...new Uint8Array(hash)));
 }

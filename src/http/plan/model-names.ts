@@ -44,8 +44,9 @@ export async function qualifiedName(c: AppContext, given: string): Promise<strin
   const name = usualSpelling(config, given);
   if (config.aliases.has(name.toLowerCase()) || findProvider(config, name.split("/")[0] ?? "")) return name;
 
-  // A slip in a provider's name gets the plain refusal at once.
+  // A slip in an alias or a provider's name gets the plain refusal at once.
   const [first = "", rest] = name.split("/");
+  if (nearest(name, config.aliases.keys()) && !/\d/.test(name)) return name;
   if (rest && first.length > 4 && nearest(first, config.providers.keys()) && !first.includes("-")) return name;
 
   const catalog = new Catalog(c.env, config);

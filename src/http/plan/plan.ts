@@ -10,6 +10,7 @@ import type { RunRequest } from "../../model/request.ts";
 import type { ReadRequest } from "../../protocols/protocol.ts";
 import { speaking } from "../../providers/request/forward.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../../run/plan.ts";
+import { newRunId } from "../../run/run-ids.ts";
 import { checkForwarded } from "../auth/forwarded-fields.ts";
 import { checkGrant, checkModel, defaultsFor, limitsOf } from "../auth/grants.ts";
 import type { AppContext } from "../context.ts";
@@ -42,11 +43,11 @@ export async function planRun(
   if (read.plainStream || read.appendOnly) settings.append_only = true;
   settings.heartbeat_ms = read.heartbeatMs;
   for (const name of settings.server_tools) checkServerTool(c, name);
-  const id = request.id ?? `run_${crypto.randomUUID().replaceAll("-", "")}`;
+  const id = request.id ?? newRunId(c.env, user);
   const { cache = request.conversation !== undefined || settings.server_tools.length > 0 ? "auto" : "off" } = request;
   // A hash, since a provider has no need of a user's name.
   const cacheKey = cache === "auto" ? await fingerprintOf({ user, thread: request.conversation ?? id }) : undefined;
-  const prompt = { ...promptOf(request, c.var.toolNames), ...more, cacheKey };
+  const prompt = { ...promptOf(request, Object.keys(c.var.tools)), ...more, cacheKey };
   const targets = targetsOf(c, request, asked.fallbacks, prompt, refusal);
   const forwards = targets.some(
     ({ provider }) => more.forward && speaking(findProvider(loadConfig(c.env), provider) as Provider, more.forward.api),
@@ -55,7 +56,7 @@ export async function planRun(
   if (prompt.forward) checkForwarded(prompt.forward, grant, settings.max_cost !== undefined);
   const conversation = conversationOf(c, request, asked);
 
-  const fingerprint = await fingerprintOf(read.data ? { ...identity, kept: true } : identity);
+  const fingerprint = await fingerprintOf(read.served ? { ...identity, kept: true } : identity);
   return {
     plan: {
       user,
@@ -67,7 +68,7 @@ export async function planRun(
       limits,
       metadata,
       prompt,
-      served: read.data,
+      served: read.served,
       thread: read.thread,
     },
     request,
@@ -94,11 +95,11 @@ function settingsOf(request: RunRequest): RunSettings {
 }
 
 function checkServerTool(c: AppContext, name: string): void {
-  if (c.var.toolNames.includes(name)) return;
+  if (Object.keys(c.var.tools).includes(name)) return;
   const servers = loadConfig(c.env).mcp_servers;
   const server = own(servers, name);
   if (!server) {
-    const known = [...c.var.toolNames, ...Object.keys(servers)];
+    const known = [...Object.keys(c.var.tools), ...Object.keys(servers)];
     const near = nearest(name, known);
     const advice = near
       ? `Did you mean "${near}"?`
@@ -110,10 +111,23 @@ function checkServerTool(c: AppContext, name: string): void {
   }
 }
 
+function mayNeedApproval(c: AppContext, name: string): boolean {
+  const tool = own(c.var.tools, name);
+  const asks = tool
+    ? (tool.needs_approval ?? tool.needsApproval)
+    : own(loadConfig(c.env).mcp_servers, name)?.needs_approval;
+  return Array.isArray(asks) ? asks.length > 0 : Boolean(asks);
+}
+
 function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): ConversationPlan | undefined {
   if (request.conversation === undefined) {
-    const stray = (["memory", "if_busy", "keep_messages"] as const).find((field) => asked[field] !== undefined);
+    const stray = (["memory", "if_busy", "keep_messages", "approvals"] as const).find(
+      (field) => asked[field] !== undefined,
+    );
     if (stray) throw invalid(`${stray} only applies to a run that has a conversation.`);
+    const asks = request.server_tools?.find((name) => mayNeedApproval(c, name));
+    if (asks)
+      throw invalid(`The server tool ${quote(asks)} needs approval, so the run needs a conversation to wait in.`);
     return undefined;
   }
   const { summarize_with, ...bounds } = request.memory ?? {};
@@ -121,6 +135,9 @@ function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): 
   return {
     id: request.conversation,
     interrupt: request.if_busy === "interrupt",
+    queue: request.if_busy === "queue" || undefined,
+    approvals: asked.approvals,
+    allowedTools: c.var.caller.grant && (c.var.caller.grant.tools ?? []),
     keep: request.keep_messages,
     bounds,
     summarizer,

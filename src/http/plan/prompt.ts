@@ -1,7 +1,7 @@
-import { partsOf } from "../../model/content.ts";
 import { invalid } from "../../model/errors.ts";
 import { isBlank, quote } from "../../model/helpers/text.ts";
 import type { Message } from "../../model/message.ts";
+import { partsOf } from "../../model/parts/content.ts";
 import type { Prompt, RunRequest } from "../../model/request.ts";
 
 /** What a request asks of the model. `codedTools` are the names of the tools given in code. */
@@ -16,10 +16,11 @@ export function promptOf(request: RunRequest, codedTools: readonly string[]): Pr
     tools = [],
     tool_choice,
   } = request;
-  if ((request.prompt === undefined) === (request.messages === undefined))
+  const onlyDecides = request.approvals !== undefined && request.prompt === undefined && request.messages === undefined;
+  if ((request.prompt === undefined) === (request.messages === undefined) && !onlyDecides)
     throw invalid("Give exactly one of prompt and messages.");
-  const messages = request.messages ?? [{ role: "user", content: request.prompt ?? "" }];
-  if (!messages.some(saysSomething))
+  const messages = request.messages ?? (onlyDecides ? [] : [{ role: "user", content: request.prompt ?? "" }]);
+  if (!onlyDecides && !messages.some(saysSomething))
     throw invalid(request.messages ? "messages has no text, image or tool result." : "prompt is empty.");
   checkTools(request, codedTools);
   const stops = [request.stop ?? []].flat();

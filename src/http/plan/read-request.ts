@@ -38,6 +38,7 @@ export function readRequest(read: ReadRequest<unknown>, defaults: RunRequest, ma
     const { fields, hasSealed, ...more } = read.translate?.() ?? { fields: {} };
     const translated = withoutNulls(fields) as JsonObject;
     const { given, ownSystem } = withSystemApart({ ...definedOf(translated), ...own }, read.translate !== undefined);
+    if (given.approvals && asArray(given.messages).length === 0) given.messages = undefined;
     if (given.tool_choice === "any") given.tool_choice = "required";
     const asked = validate(runRequest, given, invalid);
     // What no translation could be sent for is refused here, where forwarding can still take it.

@@ -1,8 +1,9 @@
 import { Hono } from "hono";
 import { callAccount } from "../../account/api.ts";
-import { tokenRequest } from "../../model/account.ts";
 import { invalid } from "../../model/errors.ts";
 import { validate, withoutNulls } from "../../model/helpers/validate.ts";
+import { tokenRequest } from "../../model/resources/account.ts";
+import { newRunId } from "../../run/run-ids.ts";
 import { forbidden } from "../auth/grants.ts";
 import { mintToken } from "../auth/tokens.ts";
 import { readJson } from "../body.ts";
@@ -31,12 +32,15 @@ export const accountRoutes = new Hono<AppEnv>()
       throw invalid('models and tools make the token longer than the limit of 8 KiB. Use "provider/*" or aliases.');
     return c.json({ token, expires_at: new Date(expiresAt * 1000).toISOString() }, 200, {
       "cache-control": "no-store",
+      "Weir-Next-Run-Id": newRunId(c.env, grant.user),
     });
   })
   .get("/usage", async (c) => {
     const [from, to] = [dayQuery(c, "from") ?? "0000-01-01", dayQuery(c, "to") ?? "9999-12-31"];
     if (from > to) throw invalid("from must not be later than to.");
-    return c.json(await callAccount(c.env, c.var.caller.user, (account) => account.usage(from, to)));
+    return c.json(
+      await callAccount(c.env, c.var.caller.user, (account) => account.usage(from, to, c.var.caller.grant?.budget)),
+    );
   })
   .get("/runs", async (c) => {
     const cursor = cursorQuery(c, (text) => /^\d{13}-[\da-f-]{36}$/.test(text));

@@ -5,6 +5,7 @@ import { secretMask } from "../../config/secrets.ts";
 import { findProvider } from "../../config/targets.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
 import { asCount, asObject, parseJson } from "../../model/helpers/json.ts";
+import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
 import { PROTOCOLS } from "../../protocols/protocols.ts";
 import { formatOf } from "../../providers/formats.ts";
 import { traitsOf } from "../../providers/models/families.ts";
@@ -38,7 +39,7 @@ export async function countTokens(c: AppContext): Promise<Response> {
     const request = {
       ...built,
       url: providerUrl(provider, count.path(target.model)),
-      body: JSON.stringify(count.body(JSON.parse(built.body), target.model)),
+      body: encodeJson(count.body(asObject(decodeJson(built.body)), target.model)),
     };
     const response = await send(provider, request, { env: c.env, signal: AbortSignal.timeout(COUNT_TIMEOUT_MS) }).catch(
       () => undefined,

@@ -1,7 +1,11 @@
 import { Hono } from "hono";
+import { asObject } from "../../model/helpers/json.ts";
+import { bodyRoom, workRoom } from "../../platform/memory.ts";
+import { pack } from "../../platform/rpc.ts";
 import type { ProtocolName } from "../../protocols/protocols.ts";
 import { PROTOCOLS } from "../../protocols/protocols.ts";
 import { RunHandle } from "../../run/api.ts";
+import { newRunId } from "../../run/run-ids.ts";
 import { readJson } from "../body.ts";
 import type { AppContext, AppEnv } from "../context.ts";
 import { isToken } from "../context.ts";
@@ -18,7 +22,24 @@ for (const name of Object.keys(PROTOCOLS) as ProtocolName[]) {
 }
 
 async function createRun(c: AppContext, protocol: ProtocolName, path: string): Promise<Response> {
-  const body = await readJson(c.req.raw);
+  const arrivedAt = Date.now();
+  const { id, starting } = await start(c, protocol, path);
+  const plannedAt = Date.now();
+  workRoom.give(c.req.raw);
+  const response = passThrough(await starting, id);
+  response.headers.set("Weir-Next-Run-Id", newRunId(c.env, c.var.caller.user));
+  response.headers.set("Server-Timing", `plan;dur=${plannedAt - arrivedAt}, start;dur=${Date.now() - plannedAt}`);
+  return response;
+}
+
+/** Apart, so that nothing holds the body while the run is waited for. */
+async function start(
+  c: AppContext,
+  protocol: ProtocolName,
+  path: string,
+): Promise<{ id: string; starting: Promise<Response> }> {
+  const { raw } = c.req;
+  const body = await readJson(raw);
   const earlier = protocol === "responses" ? await findEarlier(c, body) : undefined;
   const read = PROTOCOLS[protocol].read({ ...incomingOf(c, path, body), earlier });
   const { plan, request } = await planRun(c, read);
@@ -27,8 +48,30 @@ async function createRun(c: AppContext, protocol: ProtocolName, path: string): P
   // A stream tells of its own end. A caller who only waits is watched through the request.
   const waits =
     PROTOCOLS[protocol].mode(reply.as) === "final" && plan.settings.cancel_after_disconnect_ms !== undefined;
-  return passThrough(
-    await new RunHandle(c.env, plan.user, plan.id).create(plan, reply, waits ? c.req.raw.signal : undefined),
-    plan.id,
-  );
+  const run = new RunHandle(c.env, plan.user, plan.id, regionNear(raw));
+  return {
+    id: plan.id,
+    starting: run.create(pack(plan), reply, waits ? passedOn(raw.signal) : undefined, giving(raw)),
+  };
+}
+
+/** A closure that was made beside the body would hold it. */
+function giving(request: Request): () => void {
+  return () => bodyRoom.give(request);
+}
+
+/** The runtime does not hand a request's own signal to a subrequest. */
+function passedOn(signal: AbortSignal): AbortSignal {
+  const abort = new AbortController();
+  signal.addEventListener("abort", () => abort.abort());
+  return abort.signal;
+}
+
+/** The nearest region that every provider serves. A run calls them from where it is, and they refuse Hong Kong, for one. */
+function regionNear({ cf }: Request): DurableObjectLocationHint {
+  const { continent, longitude } = asObject(cf);
+  if (continent === "EU" || continent === "AF") return "weur";
+  if (continent === "OC") return "oc";
+  if (continent === "AS") return Number(longitude) < 90 ? "weur" : "wnam";
+  return continent === "NA" && Number(longitude) < -100 ? "wnam" : "enam";
 }

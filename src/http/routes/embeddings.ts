@@ -8,13 +8,14 @@ import { billOf } from "../../cost/bill.ts";
 import { textTokens } from "../../cost/estimate/input.ts";
 import { requirePrice } from "../../cost/max-cost.ts";
 import { worstCost } from "../../cost/token-cost.ts";
-import type { RunSummary } from "../../model/account.ts";
 import { invalid, messageOf } from "../../model/errors.ts";
 import { asObject, parseJson } from "../../model/helpers/json.ts";
 import { redacted } from "../../model/helpers/redact.ts";
 import { excerpt, quote, utf8Length } from "../../model/helpers/text.ts";
 import { validate, withoutNulls } from "../../model/helpers/validate.ts";
 import type { RunRequest, Target } from "../../model/request.ts";
+import type { RunSummary } from "../../model/resources/account.ts";
+import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
 import { within } from "../../platform/time.ts";
 import { failureResponse } from "../../protocols/common/openai-errors.ts";
 import { OPENAI_MODEL, withMaker } from "../../protocols/common/weir-fields.ts";
@@ -147,7 +148,7 @@ async function ask(
   try {
     const viaBinding = provider.format === "workers-ai" && aiBinding(c.env);
     const body = viaBinding
-      ? JSON.stringify({ model: asObject(parseJson(call.body)).model, text: request.input })
+      ? encodeJson({ model: asObject(decodeJson(call.body)).model, text: request.input })
       : call.body;
     const response = await send(provider, { ...call, body }, { env: c.env, signal });
     const answer = response.ok ? readEmbeddings(asObject(parseJson(await response.text())), request) : undefined;

@@ -48,9 +48,7 @@ export function own<T>(table: Readonly<Record<string, T>> | undefined, name: str
   return table && Object.hasOwn(table, name) ? table[name] : undefined;
 }
 
-/** JSON in which the order of keys makes no difference. */
-export function canonicalJson(value: unknown): string {
-  return JSON.stringify(value, (_, each: unknown) =>
-    isObject(each) ? Object.fromEntries(Object.entries(each).sort(([a], [b]) => (a < b ? -1 : 1))) : each,
-  );
+/** For JSON in which the order of keys makes no difference. */
+export function withSortedKeys(value: unknown): unknown {
+  return isObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
 }

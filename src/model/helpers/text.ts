@@ -60,3 +60,10 @@ function editDistance(a: string, b: string): number {
 export function codePointsBefore(text: string, place: number): number {
   return place - (text.slice(0, place).match(/[\u{10000}-\u{10ffff}]/gu)?.length ?? 0);
 }
+
+/** FNV-1a: quick, and no defence against anyone who wants a collision. */
+export function shortHash(text: string): string {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
+  return (hash >>> 0).toString(36);
+}

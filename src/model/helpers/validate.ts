@@ -55,11 +55,22 @@ export function validate<Schema extends z.ZodMiniType>(
   refuse: (problem: string) => Error,
   root: Path = [],
 ): z.output<Schema> {
-  const result = schema.safeParse(value);
+  // Stopping at the first fault keeps a list of thousands from making thousands of issues.
+  const result = schema.safeParse(value, { abortEarly: true } as object);
   if (result.success) return result.data;
   // Slower, so only once something is wrong: this pass records each issue's input and the fields that were possible.
-  const issues = schema.safeParse(value, { reportInput: true, error: knownFields }).error?.issues ?? [];
+  const issues =
+    schema.safeParse(value, { reportInput: true, error: knownFields, ...{ abortEarly: roomLeft(value, 2000) < 0 } })
+      .error?.issues ?? [];
   throw refuse(explain(issues, root));
+}
+
+/** Counts a value's parts down from `room`, and no further. */
+function roomLeft(value: unknown, room: number): number {
+  let left = room - 1;
+  if (typeof value !== "object" || value === null) return left;
+  for (const each of Object.values(value)) if (left >= 0) left = roomLeft(each, left);
+  return left;
 }
 
 function knownFields(issue: z.core.$ZodRawIssue): string | undefined {

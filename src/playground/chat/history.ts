@@ -1,6 +1,6 @@
 import type { Conversation, Message, WeirClient } from "../../client/index.ts";
 import { readWhole } from "../../client/stored.ts";
-import { textOf } from "../../model/content.ts";
+import { textOf } from "../../model/parts/content.ts";
 
 interface History extends Pick<Conversation, "active_run_id" | "total_cost"> {
   turns: { prompt: string; answer: Message[] }[];

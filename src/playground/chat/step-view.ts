@@ -1,5 +1,5 @@
 import type { Message, ToolCall, ToolMessage } from "../../client/index.ts";
-import { textOf } from "../../model/content.ts";
+import { textOf } from "../../model/parts/content.ts";
 import { h, setText } from "../dom.ts";
 import { indented } from "../format.ts";
 import { MarkdownView } from "./markdown.ts";

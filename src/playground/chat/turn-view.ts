@@ -1,5 +1,5 @@
 import { isLastChunk, type Run, type WeirClient } from "../../client/index.ts";
-import { textOf } from "../../model/content.ts";
+import { textOf } from "../../model/parts/content.ts";
 import { announce, button, copyButton, fill, h, setText } from "../dom.ts";
 import { duration } from "../format.ts";
 import { failureView, problemView } from "../problem.ts";

@@ -1,6 +1,6 @@
 import type { Chunk, LastChunk } from "../../model/chunk.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObjects, isObject } from "../../model/helpers/json.ts";
+import { asArray, asObject, asObjects, isObject } from "../../model/helpers/json.ts";
 import type { RunError } from "../../model/run.ts";
 import { isContent, isLastChunk } from "../../model/transcript.ts";
 import { errorBody, statusOf } from "../common/openai-errors.ts";
@@ -46,6 +46,8 @@ export class CompletionEvents {
   #givenUp = false;
   #unfencer: Unfencer | undefined;
   #head: JsonObject = {};
+  /** How many calls have come without an index. */
+  #unnumbered = 0;
   /** Set while the answer is a forwarded call's. */
   #relayed: { held: JsonObject[]; finished: boolean } | undefined;
   /** Only the last step's text is the JSON, and which step that is shows at the end. */
@@ -124,6 +126,10 @@ export class CompletionEvents {
       const delta = choices[0]?.delta;
       if (!this.#roleSent && isObject(delta)) delta.role ??= "assistant";
       this.#roleSent ||= isObject(delta);
+      for (const [index, call] of asObjects(asObject(delta).tool_calls).entries()) {
+        if (call.id && call.function) call.type ??= "function";
+        call.index ??= call.id ? this.#unnumbered++ : Math.max(index, this.#unnumbered - 1);
+      }
       const finishes = choices.some((choice) => choice.finish_reason);
       this.#relayed.finished ||= finishes;
       // The events that end an answer wait for the run's own end, whose figures they carry.

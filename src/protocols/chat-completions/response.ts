@@ -3,7 +3,7 @@ import { codePointsBefore } from "../../model/helpers/text.ts";
 import type { AssistantMessage, GeneratedFile, ToolCall } from "../../model/message.ts";
 import type { FinishReason, Run } from "../../model/run.ts";
 import { unfenced } from "../common/unfence.ts";
-import { weirInfo } from "../common/weir-fields.ts";
+import { weirInfo, withoutApprovals } from "../common/weir-fields.ts";
 
 /** Which of OpenAI's two routes is being answered. */
 export type CompletionKind = "chat" | "text";
@@ -26,7 +26,8 @@ export interface CompletionOptions {
   serverTools: boolean;
 }
 
-type Ending = Pick<Run, "message" | "finish_reason" | "usage" | "cost_info" | "warnings">;
+type Ending = Pick<Run, "message" | "finish_reason" | "usage" | "cost_info" | "warnings"> &
+  Partial<Pick<Run, "approvals">>;
 
 export function finishReasonOf(reason: FinishReason | null, functions: boolean = false): string {
   if (reason === "tool_calls" && functions) return "function_call";
@@ -65,8 +66,8 @@ export function callOf({ id, name, arguments: input }: ToolCall): JsonObject {
 }
 
 /** The calls that are the caller's to answer. As at OpenAI, one that the token limit cut is shown as it is. */
-export function callersCalls({ message, finish_reason }: Ending, serverTools: boolean): ToolCall[] {
-  if (serverTools && finish_reason !== "tool_calls") return [];
+export function callersCalls({ message, finish_reason, approvals = [] }: Ending, serverTools: boolean): ToolCall[] {
+  if (serverTools) return finish_reason === "tool_calls" ? withoutApprovals(message.tool_calls, approvals) : [];
   return finish_reason === "length" ? [...message.tool_calls, ...message.incomplete_tool_calls] : message.tool_calls;
 }
 

@@ -3,6 +3,7 @@ import type { JsonObject } from "../../model/helpers/json.ts";
 import type { GeneratedFile, ProviderTool, Source, ToolCall } from "../../model/message.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import { Unfencer, unfenced } from "./unfence.ts";
+import { withoutApprovals } from "./weir-fields.ts";
 
 export type BlockKind = "reasoning" | "text" | "refusal";
 
@@ -98,7 +99,11 @@ export class Blocks {
     this.#write("text", json && serverTools ? unfenced(message.content) : (this.#unfencer?.finish() ?? ""));
     if (serverTools && finish_reason === "tool_calls") {
       this.#details = [...message.reasoning_details];
-      for (const [index, call] of message.tool_calls.entries()) this.#call({ ...call, index }, true);
+      for (const [index, call] of withoutApprovals(
+        message.tool_calls,
+        (last.type === "done" && last.approvals) || [],
+      ).entries())
+        this.#call({ ...call, index }, true);
     }
     for (const index of this.#calls.keys()) this.#writeCall(index, true);
     this.#close(this.#open !== "call" && (last.type !== "done" || finish_reason === "length"));

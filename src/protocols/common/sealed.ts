@@ -2,7 +2,7 @@ import { invalid } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asObjects, parseJson } from "../../model/helpers/json.ts";
 import { isTooDeep } from "../../model/helpers/validate.ts";
-import { base64Of, bytesOf } from "../../model/media.ts";
+import { base64Of, bytesOf } from "../../model/parts/media.ts";
 
 // Another provider's reasoning travels through a client in a field that the client keeps without reading.
 

@@ -3,6 +3,7 @@ import { id } from "../../model/helpers/fields.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asObject, isObject } from "../../model/helpers/json.ts";
 import { validate } from "../../model/helpers/validate.ts";
+import type { Approval, ToolCall } from "../../model/message.ts";
 import { runRequest } from "../../model/request.ts";
 import type { Run } from "../../model/run.ts";
 import type { Incoming } from "../protocol.ts";
@@ -73,13 +74,20 @@ export function weirInfo({
   message,
   warnings,
   cost_info,
-}: Pick<Run, "message" | "warnings" | "cost_info">): JsonObject {
+  approvals,
+}: Pick<Run, "message" | "warnings" | "cost_info"> & Partial<Pick<Run, "approvals">>): JsonObject {
   const { status, provider_tools = [], sources = [] } = message;
   return {
     status,
     warnings,
     cost_info,
+    ...(approvals?.length ? { approvals } : {}),
     ...(provider_tools.length > 0 && { provider_tools }),
     ...(sources.length > 0 && { sources }),
   };
+}
+
+/** A call that waits for approval is Weir's to run, and a vendor's client would try to. */
+export function withoutApprovals(calls: ToolCall[], approvals: readonly Approval[]): ToolCall[] {
+  return calls.filter(({ id }) => !approvals.some((each) => each.tool_call_id === id));
 }

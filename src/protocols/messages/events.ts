@@ -111,11 +111,12 @@ export class MessageEvents implements EventWriter, BlockSink {
     const weir = { ...weirInfo(last), ...files };
     const deltas = (this.#ending ?? []).filter((event) => event.type === "message_delta");
     const stop_reason = last.message.refused ? "refusal" : STOP_REASONS[last.finish_reason ?? "stop"];
-    // A forwarded turn that came whole in its opening has no delta, and has said why it stopped.
+    // A forwarded turn that came whole in its opening has no delta, and has said all this there.
+    const said = this.snapshot.message?.stop_reason ? this.snapshot.message : undefined;
     const own = {
       type: "message_delta",
-      delta: { stop_reason: this.snapshot.message?.stop_reason ?? stop_reason, stop_sequence: null },
-      usage: usageOf(last.usage),
+      delta: { stop_reason: said?.stop_reason ?? stop_reason, stop_sequence: null },
+      usage: said?.usage ?? usageOf(last.usage),
     };
     for (const event of deltas.length > 0 ? deltas : [own]) this.#send({ ...event, weir });
     this.#send(this.#ending?.find((event) => event.type === "message_stop") ?? { type: "message_stop" });

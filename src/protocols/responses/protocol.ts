@@ -34,7 +34,9 @@ export type ResponsesReply =
   | { view: "stream"; after: number }
   | { view: "current" | "stored" };
 
-export interface StoredResponse extends Pick<ResponseData, "input" | "thread"> {
+export interface StoredResponse extends Pick<ResponseData, "thread"> {
+  /** The items that the request has added. Absent with `store: false`. */
+  input?: JsonObject[];
   response: JsonObject;
 }
 
@@ -80,7 +82,7 @@ export const responses: Protocol<ResponsesReply> = {
       echo: echoOf(body),
       forms: formsOf(declaredTools({ tools: body.tools, input: all })),
       json: type !== "text" || Boolean(fields.response_schema),
-      ...(store !== false && { input: added, thread }),
+      ...(store !== false && { thread }),
     };
     return {
       fields: withMaker(fields, OPENAI_MODEL, "openai", incoming),
@@ -94,7 +96,7 @@ export const responses: Protocol<ResponsesReply> = {
         },
         headers: vendorHeaders(incoming.headers),
       },
-      data,
+      served: { data, bulk: store === false ? undefined : added },
       thread: data.thread,
       plainStream: !background,
       appendOnly: true,
@@ -115,8 +117,9 @@ export const responses: Protocol<ResponsesReply> = {
     const last = await replay(lines, writer);
     if (run.error && reply.view === "create" && !reply.background) return failedEarly(run.error, last);
     const response = { ...writer.response, weir: weirInfo(run) };
-    const { input, thread } = facts.data as ResponseData;
-    return Response.json(reply.view === "stored" ? ({ response, input, thread } satisfies StoredResponse) : response);
+    if (reply.view !== "stored") return Response.json(response);
+    const input = (await facts.bulk()) as JsonObject[] | undefined;
+    return Response.json({ response, input, thread: (facts.data as ResponseData).thread } satisfies StoredResponse);
   },
   error: (error) => errorResponse(error, ERROR_CODES[error.code]),
 };

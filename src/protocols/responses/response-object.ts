@@ -10,8 +10,7 @@ export interface ResponseData {
   echo: JsonObject;
   forms: [string, ToolForm][];
   json: boolean;
-  /** The items that the request has added, and its chain. Absent with `store: false`. */
-  input?: JsonObject[];
+  /** Its chain. Absent with `store: false`. */
   thread?: string;
 }
 

@@ -1,6 +1,6 @@
 import type { ChunkPage } from "../../model/chunk.ts";
 import { splitLine } from "../../model/forward.ts";
-import { type Renderer, SSE } from "../protocol.ts";
+import { NDJSON, type Renderer, SSE } from "../protocol.ts";
 
 /** Chunks go out as they were serialized. */
 export const RENDERERS = {
@@ -10,8 +10,7 @@ export const RENDERERS = {
       lines.map((line, at) => `id: ${first + at}\ndata: ${splitLine(line)[0]}\n\n`).join(""),
   },
   ndjson: {
-    contentType: "application/x-ndjson",
-    heartbeat: "\n",
+    ...NDJSON,
     render: ({ lines }: ChunkPage): string => `${lines.map((line) => splitLine(line)[0]).join("\n")}\n`,
   },
 } satisfies Record<string, Renderer>;

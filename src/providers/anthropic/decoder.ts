@@ -13,7 +13,7 @@ import { excerpt } from "../../model/helpers/text.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
-import { serviceTierExtras } from "../openai-chat/usage.ts";
+import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
 import { streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
@@ -224,10 +224,7 @@ function reportOf(usage: JsonObject): UsageReport {
     cacheWriteHour: total((pass) => asObject(pass.cache_creation).ephemeral_1h_input_tokens),
     reasoning: asCount(asObject(usage.output_tokens_details).thinking_tokens),
     searches: asCount(asObject(usage.server_tool_use).web_search_requests) || undefined,
-    extras: [
-      ...(usage.speed === "fast" ? ["fast mode"] : []),
-      ...(usage.inference_geo === "us" ? ["US-only inference"] : []),
-      ...serviceTierExtras(usage.service_tier),
-    ],
+    serviceTier: usage.speed === "fast" ? "fast" : serviceTierOf(usage.service_tier),
+    extras: usage.inference_geo === "us" ? ["US-only inference"] : [],
   };
 }

@@ -3,9 +3,9 @@ import { isBlank } from "../../model/helpers/text.ts";
 import type { Tool } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
 import { alternating, unlessEmpty, visibleStops, warnDropped } from "../request/body-parts.ts";
+import type { Block, Piece, Turn } from "../request/history/turns.ts";
+import { withoutLastThoughts } from "../request/history/turns.ts";
 import { parametersOf } from "../request/schemas.ts";
-import type { Block, Piece, Turn } from "../request/turns.ts";
-import { withoutLastThoughts } from "../request/turns.ts";
 import { claudeSettings } from "./claude.ts";
 import { outputSchema } from "./schema.ts";
 

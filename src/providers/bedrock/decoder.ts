@@ -13,7 +13,7 @@ import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";
-import { serviceTierExtras } from "../openai-chat/usage.ts";
+import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
 import { malformedCall } from "../response/failure.ts";
 
@@ -182,10 +182,10 @@ function reportOf(usage: JsonObject, metadata: JsonObject): UsageReport {
     cached,
     cacheWrite,
     cacheWriteHour: asCount(asObjects(usage.cacheDetails).find((detail) => detail.ttl === "1h")?.inputTokens),
+    serviceTier: serviceTierOf(asObject(metadata.serviceTier).type),
     extras: [
       ...(asObject(metadata.trace).guardrail ? ["guardrails"] : []),
       ...(Object.values(asObject(usage.serverToolUsage)).some(Boolean) ? ["the provider's own tools"] : []),
-      ...serviceTierExtras(asObject(metadata.serviceTier).type),
     ],
   };
 }

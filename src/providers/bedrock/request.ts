@@ -1,16 +1,16 @@
 import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
 import { isBlank } from "../../model/helpers/text.ts";
-import type { Media } from "../../model/media.ts";
-import { extensionOf } from "../../model/media.ts";
 import type { CacheControl } from "../../model/message.ts";
+import type { Media } from "../../model/parts/media.ts";
+import { extensionOf } from "../../model/parts/media.ts";
 import type { Tool } from "../../model/request.ts";
 import { type ClaudeSettings, claudeSettings } from "../anthropic/claude.ts";
 import { outputSchema } from "../anthropic/schema.ts";
 import type { BodyInput } from "../format.ts";
 import { alternating, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body-parts.ts";
+import type { Block, Piece, Turn } from "../request/history/turns.ts";
+import { withoutLastThoughts } from "../request/history/turns.ts";
 import { parametersOf } from "../request/schemas.ts";
-import type { Block, Piece, Turn } from "../request/turns.ts";
-import { withoutLastThoughts } from "../request/turns.ts";
 
 /** Only these models take a `status` on a tool result. */
 const TAKES_STATUS = /claude|nova/;

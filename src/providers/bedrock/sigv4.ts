@@ -17,7 +17,7 @@ export function awsKeys(env: WeirEnv): AwsKeys | undefined {
 export async function signedHeaders(
   keys: AwsKeys,
   region: string | undefined,
-  request: { url: string; body: string },
+  request: { url: string; body: Uint8Array },
 ): Promise<Record<string, string>> {
   const { AwsV4Signer } = await import("aws4fetch");
   const { headers } = await new AwsV4Signer({ ...keys, ...request, method: "POST", service: "bedrock", region }).sign();

@@ -1,5 +1,6 @@
-import { asCount, asObject, asObjects, asString, type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject } from "../../model/helpers/json.ts";
 import { excerpt } from "../../model/helpers/text.ts";
+import { decodeJson } from "../../platform/json-bytes.ts";
 import { pause } from "../../platform/time.ts";
 
 const LABEL =
@@ -11,8 +12,8 @@ const MIN_WORDS = 180;
 const MAX_PROMPT_LENGTH = 2000;
 
 /** Answers a Chat Completions request by repeating its last user message. Each word counts as one token. */
-export function echo(requestBody: string, signal: AbortSignal): Response {
-  const request = asObject(parseJson(requestBody));
+export function echo(requestBody: Uint8Array, signal: AbortSignal): Response {
+  const request = asObject(decodeJson(requestBody));
   const { content } = asObjects(request.messages).findLast((message) => message.role === "user") ?? {};
   const parts = asObjects(content).map(
     (part) => asString(part.text) || (part.type === "image_url" ? "[image]" : "[file]"),

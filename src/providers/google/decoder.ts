@@ -2,7 +2,7 @@ import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObje
 import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
-import { serviceTierExtras } from "../openai-chat/usage.ts";
+import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
 import { malformedCall } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
@@ -113,8 +113,8 @@ export class GeminiDecoder implements Decoder {
     // Vertex AI's early chunks have metadata with no counts. Elsewhere, a missing count of output is a zero.
     if (usage.promptTokenCount === undefined && usage.candidatesTokenCount === undefined) return {};
     const count = (field: string): number => asCount(usage[field]) ?? 0;
-    const has = (field: string, modality: string): boolean =>
-      asObjects(usage[field]).some((each) => each.modality === modality);
+    const tokensOf = (field: string, modality: string): number | undefined =>
+      asCount(asObjects(usage[field]).find((each) => each.modality === modality)?.tokenCount) || undefined;
     const parts = {
       input: count("promptTokenCount") ? count("promptTokenCount") + count("toolUsePromptTokenCount") : undefined,
       output: count("candidatesTokenCount") + count("thoughtsTokenCount"),
@@ -124,11 +124,10 @@ export class GeminiDecoder implements Decoder {
     return {
       ...reconciled(parts, asCount(usage.totalTokenCount)),
       searches: this.#grounding.searches || undefined,
-      extras: [
-        ...(has("promptTokensDetails", "AUDIO") || has("candidatesTokensDetails", "AUDIO") ? ["audio"] : []),
-        ...(has("candidatesTokensDetails", "IMAGE") ? ["image output"] : []),
-        ...serviceTierExtras(usage.serviceTier ?? usage.trafficType),
-      ],
+      audioInput: tokensOf("promptTokensDetails", "AUDIO"),
+      audioOutput: tokensOf("candidatesTokensDetails", "AUDIO"),
+      serviceTier: serviceTierOf(usage.serviceTier ?? usage.trafficType),
+      extras: tokensOf("candidatesTokensDetails", "IMAGE") ? ["image output"] : [],
     };
   }
 }

@@ -1,10 +1,10 @@
 import { isObject, type JsonObject, parseJson } from "../../model/helpers/json.ts";
-import type { Media } from "../../model/media.ts";
+import type { Media } from "../../model/parts/media.ts";
 import type { ReasoningEffort } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
 import { unlessEmpty } from "../request/body-parts.ts";
+import type { AssistantTurn, Turn } from "../request/history/turns.ts";
 import { parametersOf } from "../request/schemas.ts";
-import type { AssistantTurn, Turn } from "../request/turns.ts";
 
 /** What Gemini 3 takes in place of a signature on a call that it did not make. */
 const FOREIGN_SIGNATURE = "skip_thought_signature_validator";

@@ -62,6 +62,8 @@ const GEMINI: TraitTable = [
 
 const OTHERS: TraitTable = [
   [/^deepseek-(?!chat)/, { thinksUnasked: true }],
+  [/amazon\.nova|meta\.llama[34]|deepseek\.r1|google\.gemma-3|mistral\.pixtral|writer\.palmyra/, { schema: false }],
+  [/meta\.llama[34]/, { forcedTool: "never" }],
   [/^grok-(?![23]|.*non-reasoning)/, { stop: false, penalties: false }],
   [/m[ai]g?[sx]tral|ministral|devstral|codestral/, { strictRoles: true }],
 ];
@@ -73,7 +75,7 @@ const HOSTS: Partial<Record<Provider["format"], TraitTable>> = {
   bedrock: [[/claude-(?!3|[a-z]+-4(?:-[0-6])?(?:$|-20|-v))/, { schema: false }]],
   groq: [
     [/./, { schemaWithTools: false, reasoningContent: false }],
-    [/llama-3/, { schema: false }],
+    [/llama-3|^compound|^qwen3-/, { schema: false }],
   ],
   google: [[/./, { toolName: /^[A-Za-z_][\w.:-]{0,63}$/ }]],
   ollama: [[/./, { schemaWithTools: false }]],

@@ -1,3 +1,4 @@
+import { shortHash } from "../../model/helpers/text.ts";
 import type { Prompt, Target } from "../../model/request.ts";
 import type { Reading } from "./refusals.ts";
 import type { Traits } from "./traits.ts";
@@ -47,12 +48,9 @@ function ownKeyOf(
   return `${keyOf(target)} ${hashOf(shape)} ${user}`;
 }
 
-/** FNV-1a. A collision only affects the user who made it. */
+/** A collision only affects the user who made it. */
 function hashOf(value: unknown): string {
-  const text = JSON.stringify(value) ?? "";
-  let hash = 0x811c9dc5;
-  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
-  return `${text.length}:${hash}`;
+  return shortHash(JSON.stringify(value) ?? "");
 }
 
 export const lessons: Lessons = new Lessons();

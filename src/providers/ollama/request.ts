@@ -3,9 +3,9 @@ import { textTokens } from "../../cost/estimate.ts";
 import { asCount, asObject, asObjects, asString, type JsonObject, parseJson } from "../../model/helpers/json.ts";
 import type { BodyInput } from "../format.ts";
 import { unlessEmpty } from "../request/body-parts.ts";
+import type { Turn } from "../request/history/turns.ts";
+import { textOfPieces } from "../request/history/turns.ts";
 import { parametersOf } from "../request/schemas.ts";
-import type { Turn } from "../request/turns.ts";
-import { textOfPieces } from "../request/turns.ts";
 
 const THINK_LEVELS = {
   none: false,

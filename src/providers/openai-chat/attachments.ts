@@ -1,6 +1,7 @@
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asArray, asCount, asObject, asObjects, asString, isObject, parseJson } from "../../model/helpers/json.ts";
-import { base64Of, bytesOf } from "../../model/media.ts";
+import { base64Of, bytesOf } from "../../model/parts/media.ts";
+import { joinBytes } from "../../platform/json-bytes.ts";
 import type { Answer } from "../response/answer.ts";
 import { codePointRange } from "../response/offsets.ts";
 
@@ -56,13 +57,7 @@ export class Attachments {
 
     const pieces = this.#audio.splice(0);
     if (pieces.length === 0) return;
-    const bytes = new Uint8Array(pieces.reduce((length, piece) => length + piece.length, 0));
-    let at = 0;
-    for (const piece of pieces) {
-      bytes.set(piece, at);
-      at += piece.length;
-    }
-    this.#answer.file(`data:${STREAMED_AUDIO};base64,${base64Of(bytes)}`);
+    this.#answer.file(`data:${STREAMED_AUDIO};base64,${base64Of(joinBytes(pieces))}`);
   }
 
   /** Groq's own tools. */

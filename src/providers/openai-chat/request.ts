@@ -1,12 +1,12 @@
 import { asObject, type JsonObject } from "../../model/helpers/json.ts";
-import type { Media } from "../../model/media.ts";
-import { extensionOf } from "../../model/media.ts";
 import type { CacheControl } from "../../model/message.ts";
+import type { Media } from "../../model/parts/media.ts";
+import { extensionOf } from "../../model/parts/media.ts";
 import type { BodyInput } from "../format.ts";
 import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
+import type { AssistantTurn, Turn } from "../request/history/turns.ts";
 import { fileNameOf } from "../request/media-parts.ts";
 import { isStrictSchema, parametersOf } from "../request/schemas.ts";
-import type { AssistantTurn, Turn } from "../request/turns.ts";
 
 /** `mediaPart` is for the dialects that spell files in their own way. */
 export function chatBody(input: BodyInput, mediaPart: (media: Media) => JsonObject = chatMediaPart): JsonObject {

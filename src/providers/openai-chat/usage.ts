@@ -48,18 +48,17 @@ export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageRepor
     cacheWriteHour: first(asObject(byLifetime).ephemeral_1h_input_tokens),
     searches: first(tools.web_search_requests, tools.web_search_calls, usage.num_search_queries, searched),
     charge: chargeIn(usage),
-    extras: [
-      ...(inputDetails.audio_tokens || outputDetails.audio_tokens ? ["audio"] : []),
-      ...(outputDetails.image_tokens ? ["image output"] : []),
-      ...serviceTierExtras(serviceTier ?? usage.service_tier),
-    ],
+    audioInput: first(inputDetails.audio_tokens),
+    audioOutput: first(outputDetails.audio_tokens),
+    serviceTier: serviceTierOf(serviceTier ?? usage.service_tier),
+    extras: outputDetails.image_tokens ? ["image output"] : [],
   };
 }
 
 /** A tier other than the standard one has prices of its own. */
-export function serviceTierExtras(tier: unknown): string[] {
+export function serviceTierOf(tier: unknown): string | undefined {
   const name = asString(tier).toLowerCase().slice(0, 40);
-  return STANDARD_TIERS.has(name) ? [] : [`the ${name} service tier`];
+  return STANDARD_TIERS.has(name) ? undefined : name.replace(/^on_demand_/, "");
 }
 
 function chargeIn(usage: JsonObject): string | undefined {

@@ -1,8 +1,8 @@
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "../openai-chat/format.ts";
 import { warnDropped } from "../request/body-parts.ts";
-import type { History, Turn } from "../request/turns.ts";
-import { textOfPieces } from "../request/turns.ts";
+import type { History, Turn } from "../request/history/turns.ts";
+import { textOfPieces } from "../request/history/turns.ts";
 
 export const openaiCompletions: WireFormat = {
   ...openaiChat,

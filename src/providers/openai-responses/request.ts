@@ -3,10 +3,10 @@ import { isObject } from "../../model/helpers/json.ts";
 import type { Tool } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
 import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
+import type { AssistantTurn, Piece, Turn } from "../request/history/turns.ts";
+import { withoutLastThoughts } from "../request/history/turns.ts";
 import { fileNameOf } from "../request/media-parts.ts";
 import { isStrictSchema, parametersOf } from "../request/schemas.ts";
-import type { AssistantTurn, Piece, Turn } from "../request/turns.ts";
-import { withoutLastThoughts } from "../request/turns.ts";
 
 /** Other models have refused to be asked for encrypted reasoning. */
 const REASONING_MODEL = /(?:^|[./])(?:o\d|gpt-(?![34o])|grok-(?![23]))/;

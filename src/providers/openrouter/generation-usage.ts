@@ -27,7 +27,10 @@ export async function fetchGenerationUsage(
     await pause(delay);
     try {
       const signal = AbortSignal.timeout(LOOKUP_TIMEOUT_MS);
-      const headers = { ...provider.headers, ...(await credentials(provider, env, { url, body: "" }, signal)) };
+      const headers = {
+        ...provider.headers,
+        ...(await credentials(provider, env, { url, body: new Uint8Array() }, signal)),
+      };
       const response = await fetch(url, { headers, signal, redirect: "manual" });
       const report = usageIn(parseJson(await response.text()));
       if (response.ok && report) return report;

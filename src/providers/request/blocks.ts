@@ -1,8 +1,8 @@
-import type { Detail } from "../../model/detail.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { isBlank } from "../../model/helpers/text.ts";
-import type { Media } from "../../model/media.ts";
-import type { Block, Call } from "./turns.ts";
+import type { Detail } from "../../model/parts/detail.ts";
+import type { Media } from "../../model/parts/media.ts";
+import type { Block, Call } from "./history/turns.ts";
 
 /** What an assistant's message is put together from. */
 export interface MessageParts {

@@ -1,9 +1,9 @@
 import type { Provider } from "../../config/built-in.ts";
-import { partsOf } from "../../model/content.ts";
 import { originOfApi } from "../../model/forward.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { quote } from "../../model/helpers/text.ts";
-import { mediaOf } from "../../model/media.ts";
+import { partsOf } from "../../model/parts/content.ts";
+import { mediaOf } from "../../model/parts/media.ts";
 import type { Prompt, ReasoningEffort, Target } from "../../model/request.ts";
 import type { WireFormat } from "../format.ts";
 import { formatOf } from "../formats.ts";
@@ -15,8 +15,8 @@ import { knownName } from "../models/traits.ts";
 import { placeCacheMarks } from "./cache-marks.ts";
 import { sortExtras } from "./extras.ts";
 import { capped, merged, providerUrl, serialized } from "./finish-body.ts";
-import { repairHistory } from "./history.ts";
-import type { HistoryRules } from "./history-rules.ts";
+import { repairHistory } from "./history/history.ts";
+import type { HistoryRules } from "./history/history-rules.ts";
 import { mediaRefusal } from "./media-parts.ts";
 
 export interface RequestOptions {
@@ -30,7 +30,8 @@ export interface RequestOptions {
 
 export interface ProviderRequest {
   url: string;
-  body: string;
+  /** JSON, as bytes, which are no weight on the heap while the provider is waited for. */
+  body: Uint8Array;
   /** The caller's own, on a forwarded request. */
   headers?: Record<string, string>;
 }

@@ -1,6 +1,6 @@
 import type { CacheControl } from "../../model/message.ts";
 import type { Tool } from "../../model/request.ts";
-import type { History, Turn } from "./turns.ts";
+import type { History, Turn } from "./history/turns.ts";
 
 /** Claude refuses a fifth. */
 const MAX_MARKS = 4;

@@ -1,13 +1,11 @@
 import type { Provider } from "../../config/built-in.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asCount, asObject, isObject, own } from "../../model/helpers/json.ts";
+import { encodeJson } from "../../platform/json-bytes.ts";
 
 /** A cancel can fall between the halves of an emoji, and providers refuse JSON that has half of one. */
-export function serialized(body: JsonObject): string {
-  const text = JSON.stringify(body);
-  // A lone half is the only thing that is written as this escape.
-  if (!text.includes("\\ud")) return text;
-  return JSON.stringify(body, (_, value: unknown) => (typeof value === "string" ? value.toWellFormed() : value));
+export function serialized(body: JsonObject): Uint8Array {
+  return encodeJson(body, (value) => (typeof value === "string" ? value.toWellFormed() : value));
 }
 
 /** A path under the provider's `base_url`, keeping any query that it has, such as Azure's `api-version`. */

@@ -4,6 +4,7 @@ import type { JsonObject } from "../../model/helpers/json.ts";
 import { asArray, asObject } from "../../model/helpers/json.ts";
 import type { Prompt, ReasoningEffort, Target } from "../../model/request.ts";
 import { EFFORTS } from "../../model/request.ts";
+import { decodeJson } from "../../platform/json-bytes.ts";
 import { withBudgetUnder } from "../anthropic/forwarding.ts";
 import { formatOf } from "../formats.ts";
 import type { Forwarding } from "../forwarding.ts";
@@ -58,7 +59,7 @@ export function buildForwarded(
         { ...prompt, extras: undefined },
         { ...options, warn: tell },
       );
-      return { body: JSON.parse(built.body), toolNames: built.toolNames };
+      return { body: asObject(decodeJson(built.body)), toolNames: built.toolNames };
     },
     warn,
   );
@@ -107,7 +108,7 @@ function withAdditions(
     .flatMap((field) => (field === "max_tokens" ? limits : (keys[field] ?? field)))
     .filter((key) => !blocker || !keys.history.includes(key));
   const addsTools = prompt.tools.length > own.tools || managed.includes("web_search");
-  const addsKey = prompt.cacheKey !== undefined && keys.cache !== undefined;
+  const addsKey = hasHistory && prompt.cacheKey !== undefined && keys.cache !== undefined;
   const translation =
     taken.length > 0 || addsTools || addsKey ? translate(taken.length > 0 ? warn : () => undefined) : undefined;
   const translated = translation?.body ?? {};

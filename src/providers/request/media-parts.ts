@@ -1,9 +1,9 @@
-import { partsOf } from "../../model/content.ts";
 import { isBlank, quote } from "../../model/helpers/text.ts";
-import type { Media, MediaKind } from "../../model/media.ts";
-import { extensionOf, mediaOf, textOfFile } from "../../model/media.ts";
 import type { Message } from "../../model/message.ts";
-import type { Piece } from "./turns.ts";
+import { partsOf } from "../../model/parts/content.ts";
+import type { Media, MediaKind } from "../../model/parts/media.ts";
+import { extensionOf, mediaOf, textOfFile } from "../../model/parts/media.ts";
+import type { Piece } from "./history/turns.ts";
 
 /** For each kind that a format takes, the test of a URL: of its scheme, or of a data URL's type. */
 export type MediaRules = Partial<Record<MediaKind, RegExp>>;

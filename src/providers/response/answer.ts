@@ -1,9 +1,9 @@
 import type { ChunkBody } from "../../model/chunk.ts";
-import type { Detail } from "../../model/detail.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asString } from "../../model/helpers/json.ts";
-import { mediaOf } from "../../model/media.ts";
 import type { ProviderTool } from "../../model/message.ts";
+import type { Detail } from "../../model/parts/detail.ts";
+import { mediaOf } from "../../model/parts/media.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { toUsage } from "../../model/usage.ts";

@@ -16,6 +16,8 @@ export interface Failure extends RunError {
   retryAfterMs?: number;
   /** The message quotes a page rather than an error, so little of it is worth keeping. */
   quotesPage?: boolean;
+  /** The provider had said nothing for long. */
+  wasSilent?: boolean;
   /** The response's body, if it was JSON. */
   body?: string;
 }
@@ -54,6 +56,8 @@ const STATUS_BY_NAME: Record<string, number> = {
 };
 
 const SPENT_QUOTA = /insufficient_quota|credit_balance_exhausted|spend_limit|usage_limit_exceeded|billing_hard_limit/;
+const REFUSED_REGION =
+  /unsupported_country|user location is not supported|country, region,? or territory|not available in your (?:region|country)|from unsupported countries/;
 const BAD_KEY = /api_key_invalid|invalid_api_key|api key not valid|incorrect api key|api key expired/;
 const CONTENT_POLICY =
   /content[_ ]?(?:filter|policy|management policy)|responsibleaipolicy|moderation_blocked|requires moderation|(?:flagged|blocked|rejected)\b.{0,40}\bmoderation\b|data_inspection_failed|safety system|violating our usage polic|content exists risk/;
@@ -152,6 +156,11 @@ function classify(status: number | undefined, message: string, error: JsonObject
   if (status === 429) return as("provider_rate_limited", !SPENT_QUOTA.test(labels) && !isDailyQuota(details, message));
   // A 5xx is the server's own trouble, whatever its words mention; only an exact label says otherwise.
   const said = status !== undefined && status >= 500 ? labels : evidence;
+  if (REFUSED_REGION.test(said)) {
+    const advice =
+      'The provider does not serve the region that this run is in. Set placement in WEIR_CONFIG, such as {"location_hint": "enam"}.';
+    return { ...as("provider_error", false), message: `${advice} It said: ${message}` };
+  }
   if (status === 401 || BAD_KEY.test(said)) return as("provider_auth", false);
   if (CONTENT_POLICY.test(said)) return as("content_filter", false);
   if (status === 403) return as("provider_auth", false);

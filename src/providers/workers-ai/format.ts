@@ -1,7 +1,8 @@
 import type { WeirEnv } from "../../config/env.ts";
 import { messageOf } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString, isObject, parseJson } from "../../model/helpers/json.ts";
+import { asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
+import { decodeJson } from "../../platform/json-bytes.ts";
 import type { WireFormat } from "../format.ts";
 import { ChatDecoder } from "../openai-chat/decoder.ts";
 import { openaiChat } from "../openai-chat/format.ts";
@@ -51,10 +52,10 @@ export const workersAi: WireFormat = {
       },
     };
   },
-  respond(text, signal, env) {
+  respond(bytes, signal, env) {
     const binding = aiBinding(env);
     if (!binding) return undefined;
-    const { model, ...body } = asObject(parseJson(text));
+    const { model, ...body } = asObject(decodeJson(bytes));
     return binding.run(asString(model), body, { signal, returnRawResponse: true }).catch(refusalOf);
   },
 };

@@ -1,6 +1,7 @@
 import type { WeirEnv } from "../../config/env.ts";
-import { type CountedMessage, callConversation, type LoadedHistory, type RunRef } from "../../conversation/api.ts";
-import { messagesTokens } from "../../cost/estimate.ts";
+import type { CountedMessage, LoadedHistory, RunRef, TurnStart } from "../../conversation/api.ts";
+import { callConversation } from "../../conversation/api.ts";
+import { messagesTokens } from "../../cost/estimate/input.ts";
 import { ApiError } from "../../model/errors.ts";
 import type { Message } from "../../model/message.ts";
 import { pack, unpack } from "../../platform/rpc.ts";
@@ -16,34 +17,82 @@ export function counted(messages: readonly Message[]): CountedMessage[] {
   return messages.map((message) => ({ message, tokens: messagesTokens([message]) }));
 }
 
-/** Takes the conversation's turn for a run, storing its messages, and returns what goes before them. */
+export interface TurnHooks {
+  /** Throws what the run would be refused with once it had stopped the holder, which it therefore does not stop. */
+  check?(history: LoadedHistory, stopped: { key: string; cost: string }): Promise<void>;
+  /** Called before a history of this size is unpacked. */
+  makeRoom(bytes: number): Promise<void>;
+}
+
+/** Takes the conversation's turn for a run, storing its messages, and returns what goes before them. Undefined if it is queued. */
 export async function takeTurn(
   meta: RunMeta,
   plan: ConversationPlan,
   messages: Message[],
-  { env, config }: Services,
-): Promise<LoadedHistory> {
+  services: Services,
+  hooks: TurnHooks,
+): Promise<LoadedHistory | undefined> {
+  const { env, config } = services;
   const { user, key, id } = meta;
-  const { keep, bounds } = plan;
-  const keepSeconds = config.retention.conversation_seconds;
-  const summarize = plan.summarizer !== undefined;
-  const turn = pack({ run: { key, id }, keep, messages: counted(messages), bounds, summarize, keepSeconds });
+  const { keep, bounds, approvals } = plan;
+  const turn = {
+    run: { key, id },
+    keep,
+    messages: counted(messages),
+    bounds,
+    approvals,
+    summarize: plan.summarizer !== undefined,
+    keepSeconds: config.retention.conversation_seconds,
+  };
+  const tooFew = (count: number): ApiError =>
+    new ApiError(
+      "conflict",
+      `keep_messages is ${keep}, but the conversation "${plan.id}" has ${count}. Read it again; it may have expired.`,
+    );
+
+  let mayInterrupt = !plan.interrupt || (!hooks.check && keep === undefined);
   for (let round = 1; ; round++) {
-    const result = await callConversation(env, user, plan.id, (conversation) => conversation.open(turn));
+    const ifBusy = plan.queue
+      ? "queue"
+      : !plan.interrupt
+        ? undefined
+        : mayInterrupt
+          ? "jump"
+          : hooks.check
+            ? "preview"
+            : undefined;
+    const packed = pack<TurnStart>({ ...turn, ifBusy });
+    const result = await callConversation(env, user, plan.id, (conversation) => conversation.open(packed));
+    if ("only" in result) throw tooFew(result.only);
+    if ("refused" in result) throw new ApiError("conflict", result.refused);
+    const history = "recall" in result ? result.recall : result.preview;
+    if (history) await hooks.makeRoom(history.length);
     if ("recall" in result) return unpack(result.recall);
-    if ("only" in result)
-      throw new ApiError(
-        "conflict",
-        `keep_messages is ${keep}, but the conversation "${plan.id}" has ${result.only}. Read it again; it may have expired.`,
+    if (plan.queue) return undefined;
+
+    const { busy, stored = Number.POSITIVE_INFINITY } = result;
+    if (!mayInterrupt) {
+      const stopped = await new RunHandle(env, user, busy.id).preview(busy.key);
+      if (stopped && (keep ?? 0) > stored + stopped.messages.length) throw tooFew(stored);
+      const loaded = history && unpack(history);
+      loaded?.history.push(
+        ...(stopped?.messages ?? []).slice(0, Math.max(0, (keep ?? Number.POSITIVE_INFINITY) - stored)),
       );
-    if (round === MAX_ROUNDS || !(await freeConversation(env, user, plan.id, result.busy, plan.interrupt))) {
-      const advice = plan.interrupt ? "Try again." : 'Wait for it, cancel it, or set if_busy to "interrupt".';
-      throw new ApiError(
-        "conflict",
-        `The conversation "${plan.id}" is busy with the run "${result.busy.id}". ${advice}`,
-      );
+      if (loaded) await hooks.check?.(loaded, { key: busy.key, cost: stopped?.cost ?? "0" });
+      mayInterrupt = true;
+    } else if (round === MAX_ROUNDS || !(await freeConversation(env, user, plan.id, busy, plan.interrupt))) {
+      const advice = plan.interrupt
+        ? "Try again."
+        : 'Wait for it, cancel it, or set if_busy to "interrupt" or "queue".';
+      throw new ApiError("conflict", `The conversation "${plan.id}" is busy with the run "${busy.id}". ${advice}`);
     }
   }
+}
+
+/** Waits until a queued run may be next. Asking after the run before it is what finds that one dead. */
+export async function waitInQueue({ user, key }: RunMeta, id: string, { env }: Services): Promise<void> {
+  const before = await callConversation(env, user, id, (conversation) => conversation.changed(key));
+  if (before) await freeConversation(env, user, id, before, false);
 }
 
 /** Has the run that holds a conversation let go, if it has died or is to be interrupted. False if it keeps it. */

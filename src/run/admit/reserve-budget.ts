@@ -1,49 +1,98 @@
 import type { Reservation } from "../../account/api.ts";
-import { callAccount, type Limits } from "../../account/api.ts";
+import { callAccount } from "../../account/api.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import { worstCase } from "../../cost/worst-case.ts";
+import { findProvider } from "../../config/targets.ts";
+import type { Allowance } from "../../cost/call-bound.ts";
+import { boundOf } from "../../cost/call-bound.ts";
+import { requirePrice } from "../../cost/max-cost.ts";
+import { affordableTokens, worstCost } from "../../cost/token-cost.ts";
+import { mostCost } from "../../cost/unconfirmed-cost.ts";
 import { ApiError } from "../../model/errors.ts";
 import { Money } from "../../model/money.ts";
-import { withSummary } from "../generate/summary.ts";
-import type { RunInput, RunMeta } from "../records.ts";
+import type { Prompt, Target } from "../../model/request.ts";
+import { knownName } from "../../providers/models/traits.ts";
+import type { CallRecord, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
 
 /** A reservation whose report has not come this long after the run's deadline no longer counts. */
 const LAPSE_MS = 86_400_000;
 
 /** Nobody knows when a run will end, and asking again is cheap. */
-const RETRY_AFTER_SECONDS = "2";
+const RETRY_AFTER = { "retry-after": "2" };
 
-/** Takes a place among the user's running runs, and reserves the run's worst case, which becomes its ceiling. */
-export async function reserve(meta: RunMeta, limits: Limits, input: RunInput, services: Services): Promise<RunMeta> {
-  const { budget } = limits;
-  const { settings } = meta;
-  const worst = budget && worstCase({ ...meta, ...input, prompt: withSummary(input.prompt, input.summary) }, services);
-  const ceiling = worst ? Money.min(worst.run, settings.max_cost ?? worst.run) : new Money(0);
-  const wanted = worst ? Money.min(worst.run, ceiling.plus(worst.input)) : ceiling;
-  const needed = Money.min(worst?.least ?? 0, ceiling).toFixed();
-  const reservation = {
-    ...limits,
-    key: meta.key,
-    wanted: wanted.toFixed(),
-    needed,
-    lapsesAt: meta.createdAt + settings.timeouts.total_ms + LAPSE_MS,
-  };
-  const max_cost = Money.min(ceiling, await holdOrRefuse(services.env, meta.user, reservation)).toFixed();
-  return worst ? { ...meta, settings: { ...settings, max_cost }, sizes: worst.sizes } : meta;
+export interface CallToReserve extends Pick<Reservation, "call" | "ifStopped"> {
+  target: Target;
+  prompt: Prompt;
+  earlier: readonly CallRecord[];
 }
 
-export async function holdOrRefuse(env: WeirEnv, user: string, limits: Reservation): Promise<string> {
-  const { budget, needed } = limits;
-  const decision = await callAccount(env, user, (account) => account.reserve(limits));
+/** Reserves one call of a run that has limits. Undefined if it has no budget. Throws the refusal. */
+export async function reserveCall(
+  meta: RunMeta,
+  { target, prompt, earlier, ...when }: CallToReserve,
+  services: Services,
+): Promise<Allowance | undefined> {
+  const { catalog, config, env } = services;
+  const base = { ...reservationOf(meta, earlier, services), ...when };
+  if (!meta.limits?.budget) return void (await holdOrRefuse(env, meta.user, base));
+
+  const price = requirePrice(catalog, target, "A budget");
+  const provider = findProvider(config, target.provider);
+  const name = provider ? knownName(provider, target) : target.model;
+  const most = boundOf(prompt, { name, format: provider?.format ?? "", facts: catalog.factsOf(target), price });
+  const costAt = (output: number): Money => worstCost(price, most.input, output, most);
+  // A lower max_cost leaves the rest of the budget to other runs.
+  const { max_cost } = meta.settings;
+  const output =
+    max_cost === undefined
+      ? most.output
+      : Math.max(1, Math.min(most.output, affordableTokens(price, 0, new Money(max_cost))));
+  const money = await holdOrRefuse(env, meta.user, {
+    ...base,
+    wanted: costAt(output).toFixed(),
+    needed: costAt(1).toFixed(),
+    perToken: costAt(1).minus(costAt(0)).toFixed(),
+    hasLimit: prompt.max_tokens !== undefined,
+  });
+  return {
+    money,
+    bound: {
+      ...most,
+      output: Math.min(output, affordableTokens(price, most.input, new Money(money), most)),
+      cost: money,
+    },
+  };
+}
+
+/** A reservation of nothing more than what the run's calls so far have cost. */
+export function reservationOf(
+  { key, limits, settings }: RunMeta,
+  earlier: readonly CallRecord[],
+  services: Services,
+): Reservation {
+  const spent = limits?.budget ? mostCost(earlier, services).toFixed() : "0";
+  return {
+    ...limits,
+    key,
+    spent,
+    wanted: "0",
+    needed: "0",
+    lapsesAt: Date.now() + settings.timeouts.total_ms + LAPSE_MS,
+  };
+}
+
+export async function holdOrRefuse(env: WeirEnv, user: string, reservation: Reservation): Promise<string> {
+  const { budget, needed, max_concurrent_runs } = reservation;
+  const decision = await callAccount(env, user, (account) => account.reserve(reservation));
   if ("granted" in decision) return decision.granted;
   if (decision.refused === "concurrency") {
-    const message = `This user is at the limit of ${limits.max_concurrent_runs} runs at once (max_concurrent_runs). Wait for one, or cancel it.`;
-    throw new ApiError("rate_limited", message, { "retry-after": RETRY_AFTER_SECONDS });
+    const message = `This user is at the limit of ${max_concurrent_runs} runs at once (max_concurrent_runs). Wait for one, or cancel it.`;
+    throw new ApiError("rate_limited", message, RETRY_AFTER);
   }
   const period = budget?.period === "total" ? "in all" : `a ${budget?.period}`;
   throw new ApiError(
     "budget_exceeded",
-    `The budget of $${budget?.limit} ${period} has $${decision.left} left, counting what running runs have reserved, and this run needs $${needed} to start.`,
+    `The budget of $${budget?.limit} ${period} has $${decision.left} left, counting what running and stopped runs hold, and this run needs $${needed} to start.`,
+    decision.passes ? RETRY_AFTER : {},
   );
 }

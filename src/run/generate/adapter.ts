@@ -1,7 +1,8 @@
 import type { Provider } from "../../config/built-in.ts";
-import { canonicalJson } from "../../model/helpers/json.ts";
+import { withSortedKeys } from "../../model/helpers/json.ts";
 import { excerpt } from "../../model/helpers/text.ts";
 import type { Prompt, Target } from "../../model/request.ts";
+import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
 import { withFormatFor } from "../../providers/models/choose-format.ts";
 import { traitsOf } from "../../providers/models/families.ts";
 import { lessons } from "../../providers/models/lessons.ts";
@@ -93,12 +94,13 @@ export class Adapter {
     const isInvalid = failed.code === "provider_error" && [400, 422].includes(failed.provider_status ?? 0);
     if (!isInvalid || prompt.forward?.blocker) return false;
     const traits = this.#traits(prompt);
-    const body = (): string => canonicalJson(JSON.parse(this.#build(prompt, traits, () => undefined).request.body));
+    const body = (): Uint8Array =>
+      encodeJson(decodeJson(this.#build(prompt, traits, () => undefined).request.body), withSortedKeys);
     const forwarded = body();
     this.#translates = true;
     this.#translates =
       !unsupportedReason(withFormatFor(this.#provider, this.#target, prompt, traits), this.#target, prompt, traits) &&
-      body() !== forwarded;
+      !isSame(body(), forwarded);
     if (this.#translates)
       this.#live.warn(
         `${this.#target.provider} refused the request as it came, so Weir's translation of it was sent: ${excerpt(failed.message, 300)}`,
@@ -116,7 +118,7 @@ export class Adapter {
       const { provider, request } = this.#build(prompt, changed, () => undefined);
       // The newest message's image is what the question is about, and is never left out.
       const differs =
-        request.body !== sent.body &&
+        !isSame(request.body, sent.body) &&
         (request.isForwarded || !unsupportedReason(provider, this.#target, prompt, changed));
       if (differs) this.#tried.add(JSON.stringify(reading.traits));
       return differs;
@@ -144,4 +146,8 @@ export class Adapter {
     };
     return { provider, request: (same ? buildForwarded : buildRequest)(provider, this.#target, prompt, options) };
   }
+}
+
+function isSame(a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b.length && a.every((byte, at) => byte === b[at]);
 }

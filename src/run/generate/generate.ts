@@ -2,10 +2,10 @@ import { logFault } from "../../model/errors.ts";
 import type { Failure } from "../../providers/response/failure.ts";
 import type { LiveRun, RunOutcome } from "../live-run.ts";
 import type { RunInput } from "../records.ts";
+import { validateOutput } from "./schema/validate-output.ts";
 import { Step } from "./step.ts";
 import { summarize, withSummary } from "./summary.ts";
-import { runToolLoop } from "./tool-loop.ts";
-import { validateOutput } from "./validate-output.ts";
+import { runToolLoop } from "./tools/tool-loop.ts";
 
 /** Takes a run to its outcome. `interruption` is given when it goes on after a restart. */
 export async function generate(live: LiveRun, input: RunInput, interruption?: Failure): Promise<void> {
@@ -14,7 +14,7 @@ export async function generate(live: LiveRun, input: RunInput, interruption?: Fa
     const prompt = withSummary(input.prompt, live.progress.summary?.text ?? input.summary);
     const looping = live.meta.settings.server_tools.length > 0;
     const completion = await (looping
-      ? runToolLoop(live, prompt, interruption)
+      ? runToolLoop(live, prompt, input.decided ?? [], interruption)
       : new Step(live, prompt).run(interruption));
     if (!completion) return;
     const { finishReason, refused } = completion;
@@ -22,7 +22,9 @@ export async function generate(live: LiveRun, input: RunInput, interruption?: Fa
     const schema = finishReason === "tool_calls" || refused ? undefined : prompt.response_schema;
     const { content } = live.transcript.message();
     const plain: RunOutcome = { status: "completed", finishReason, refused };
-    const judged = schema ? await validateOutput(schema, content, finishReason) : plain;
+    const judged = schema
+      ? await validateOutput(schema, content, finishReason, (warning) => live.warn(warning))
+      : plain;
     // A forwarded answer stands as its provider gave it.
     const stands = completion.relayed && !prompt.forward?.managed.includes("response_schema");
     if (judged.status === "failed" && stands) live.warn(judged.error.message);

@@ -1,5 +1,6 @@
 import type { Provider } from "../../config/built-in.ts";
 import { type Mask, secretMask, secretsInHeaders } from "../../config/secrets.ts";
+import type { CallBound } from "../../cost/call-bound.ts";
 import { promptTokens, UsageMeter } from "../../cost/estimate.ts";
 import type { ChunkBody } from "../../model/chunk.ts";
 import { messageOf } from "../../model/errors.ts";
@@ -10,7 +11,7 @@ import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
 import type { Prompt, Target } from "../../model/request.ts";
 import type { RunError } from "../../model/run.ts";
 import { isContent } from "../../model/transcript.ts";
-import type { UsageReport } from "../../model/usage.ts";
+import type { InputBias, UsageReport } from "../../model/usage.ts";
 import { Timer } from "../../platform/time.ts";
 import { formatOf } from "../../providers/formats.ts";
 import { knownName } from "../../providers/models/traits.ts";
@@ -23,6 +24,7 @@ import { Relay } from "../../providers/response/relay.ts";
 import type { RunSettings } from "../plan.ts";
 import type { CallRecord } from "../records.ts";
 import type { Services } from "../services.ts";
+import { writtenBytes } from "../stream/output-size.ts";
 import { Pacer } from "../stream/pacer.ts";
 
 /** Usage follows the finish reason at once. A server that then only sends comments is not waited for. */
@@ -34,6 +36,9 @@ const DRAIN_MS = 300_000;
 /** Content that is still coming this long after it began shows a provider that is well, however long the answer. */
 const STEADY_MS = 5000;
 
+/** A Target that fails after saying nothing for this long would most likely take as long again. */
+const LONG_SILENCE_MS = 15_000;
+
 const MAX_MESSAGE_LENGTH = 2000;
 const MAX_PAGE_EXCERPT_LENGTH = 350;
 
@@ -42,6 +47,9 @@ export interface CallOptions {
   prompt: Prompt;
   purpose?: CallRecord["purpose"];
   settings: Pick<RunSettings, "timeouts" | "include_raw">;
+  /** Under a budget, the most that the call can use. */
+  bound?: CallBound;
+  inputBias?: InputBias;
   /** Chunks are to carry the provider's events, if the request is forwarded. */
   relays?: boolean;
   emit(chunk: RelayedChunk): void;
@@ -72,6 +80,8 @@ export class ProviderCall {
   #inputTokens: number | undefined;
   #firstChunkMs: number | null = null;
   #lastByteAt = 0;
+  #lastContentAt = Date.now();
+  #outputBytes = 0;
 
   #steadyAt = Number.POSITIVE_INFINITY;
   #lengthAtFinish = -1;
@@ -126,10 +136,23 @@ export class ProviderCall {
   usage(): UsageReport {
     const { answer } = this.#reader;
     if (answer.reportIsFinal && answer.report) return answer.report;
+    const { inputBias: bias } = this.#options;
     const inputTokens = (): number =>
-      (this.#inputTokens ??= promptTokens(this.#options.prompt, this.#meter.model, this.provider.format));
+      Math.max(1, this.#estimatedInput() + (bias?.model === this.target.model ? bias.tokens : 0));
     const ended = answer.finishReason === "stop" || answer.finishReason === "tool_calls";
     return this.#meter.estimate(answer.report, inputTokens, ended);
+  }
+
+  /** How far the estimate of this call's input was off, which it will be again for a prompt that only adds to it. */
+  inputBias(): InputBias | undefined {
+    const { report, reportIsFinal } = this.#reader.answer;
+    if (!reportIsFinal || !report?.input || report.searches) return undefined;
+    return { model: this.target.model, tokens: report.input - this.#estimatedInput() };
+  }
+
+  #estimatedInput(): number {
+    this.#inputTokens ??= promptTokens(this.#options.prompt, this.#meter.model, this.provider.format);
+    return this.#inputTokens;
   }
 
   /** The call as it stands. */
@@ -137,8 +160,9 @@ export class ProviderCall {
     const { answer } = this.#reader;
     const { provider, model, prices, as } = this.target;
     const failed = this.#result && "failure" in this.#result ? this.#result.failure : undefined;
-    // A provider that was still at work when Weir gave up has not refused, and bills the input.
-    const refused = failed && failed.code !== "timeout" && this.#firstChunkMs === null && !answer.report;
+    // A provider that was at work when the call broke off has not refused, and bills the input.
+    const wasAtWork = failed?.code === "timeout" || failed?.code === "truncated" || failed?.wasSilent;
+    const refused = failed && !wasAtWork && this.#firstChunkMs === null && !answer.report;
     return {
       provider,
       model,
@@ -152,6 +176,12 @@ export class ProviderCall {
       estimated: !refused && !answer.reportIsFinal,
       error: failed ? toRunError(failed) : null,
       finished: this.finished || (this.#result !== undefined && !failed),
+      ...(this.#options.bound && {
+        bound: this.#options.bound,
+        outputBytes: this.#outputBytes,
+        countedInput: answer.report?.input,
+      }),
+      startedAt: this.#startedAt,
       firstChunkMs: this.#firstChunkMs,
       durationMs: Date.now() - this.#startedAt,
     };
@@ -181,6 +211,7 @@ export class ProviderCall {
     this.#drain.stop();
     this.#meter.endWait();
     this.#abort.abort();
+    if ("failure" in outcome) outcome.failure.wasSilent = this.#wasSilent(outcome.failure);
     // Masked before it is shortened, so that no half of a secret is left.
     if ("failure" in outcome)
       outcome.failure.message = excerpt(
@@ -190,6 +221,13 @@ export class ProviderCall {
     if ("failure" in outcome) outcome.failure.body &&= this.#mask(outcome.failure.body);
     this.#result = outcome;
     return outcome;
+  }
+
+  /** Whether the connection was lost after a long wait, rather than refused. */
+  #wasSilent({ provider_status: status }: Failure): boolean {
+    const { first_chunk_ms, idle_ms } = this.#options.settings.timeouts;
+    const limit = Math.min(LONG_SILENCE_MS, (this.#firstChunkMs === null ? first_chunk_ms : idle_ms) / 2);
+    return status === 524 || ((status === undefined || status === 504) && Date.now() - this.#lastContentAt >= limit);
   }
 
   /** Apart from `#run`, so that the request's body can be freed while the answer streams. */
@@ -234,6 +272,8 @@ export class ProviderCall {
 
   #emit(chunk: ChunkBody): void {
     this.#meter.add(chunk);
+    if (this.#options.bound) this.#outputBytes += writtenBytes(chunk);
+    if (isContent(chunk)) this.#lastContentAt = this.#lastByteAt;
     if (this.#firstChunkMs === null && (isContent(chunk) || this.relay?.begun)) {
       this.#firstChunkMs = Date.now() - this.#startedAt;
       this.#steadyAt = Date.now() + STEADY_MS;
@@ -265,6 +305,12 @@ export class ProviderCall {
   }
 }
 
-export function toRunError({ retryAfterMs: _wait, quotesPage: _page, body: _body, ...error }: Failure): RunError {
+export function toRunError({
+  retryAfterMs: _wait,
+  quotesPage: _page,
+  body: _body,
+  wasSilent: _silent,
+  ...error
+}: Failure): RunError {
   return error;
 }

@@ -36,7 +36,13 @@ export function decideRetry({
   if (recovery === "fail" && (afterContent || code === "interrupted")) return { to: "fail" };
 
   const timeout = hasNext ? MAX_WAIT_WITH_FALLBACK_MS : MAX_WAIT_MS;
-  if (failure.retryable && code !== "timeout" && tries < retries && (retryAfterMs ?? 0) <= timeout) {
+  if (
+    failure.retryable &&
+    code !== "timeout" &&
+    !(failure.wasSilent && hasNext) &&
+    tries < retries &&
+    (retryAfterMs ?? 0) <= timeout
+  ) {
     // Jitter keeps the runs that failed together from coming back together.
     const backoff = Math.min(FIRST_BACKOFF_MS * 2 ** tries, MAX_BACKOFF_MS) * (0.5 + random / 2);
     return { to: "same", delayMs: code === "interrupted" ? 0 : (retryAfterMs ?? Math.round(backoff)) };

@@ -12,12 +12,12 @@ import { type Failure, failure } from "../../providers/response/failure.ts";
 import type { Completion, Outcome } from "../../providers/response/reader.ts";
 import type { LiveRun } from "../live-run.ts";
 import { Adapter } from "./adapter.ts";
-import { callBudgetFor } from "./call-budget.ts";
+import { limitsFor, settleCalls } from "./call-budget.ts";
 import { Joiner } from "./joiner.ts";
 import { ProviderCall, toRunError } from "./provider-call.ts";
 import { decideRetry } from "./retry-policy.ts";
 import { health } from "./target-health.ts";
-import { ToolCallSorter } from "./tool-call-sorter.ts";
+import { ToolCallSorter } from "./tools/tool-call-sorter.ts";
 
 /** A user turn, since current models refuse a history that ends with their own. */
 const GO_ON: Message = {
@@ -64,8 +64,7 @@ export class Step {
   async #attempt(): Promise<Outcome | undefined> {
     const live = this.#live;
     const { services, meta, target } = live;
-    const { max_cost } = meta.settings;
-    if (max_cost !== undefined) await services.catalog.require([...live.progress.calls, target]);
+    if (live.parked.isParked) await live.parked.restore();
     if (live.signal.aborted) return undefined;
     const provider = findProvider(services.config, target.provider);
     if (!provider) return { failure: failure("provider_error", `${target.provider} is no longer configured.`, false) };
@@ -73,8 +72,9 @@ export class Step {
     const partial = live.transcript.message();
     this.#begunWith = partial;
     const prompt = this.#goingOnFrom(partial);
-    const budget = callBudgetFor(live, target, prompt);
-    if (budget?.isSpent) return void live.end({ status: "cancelled", reason: "max_cost" });
+    const asked = limitsFor(live, target, prompt);
+    const limits = asked instanceof Promise ? await asked : asked;
+    if (!limits || live.signal.aborted) return void live.end({ status: "cancelled", reason: "max_cost" });
     this.#adapter ??= new Adapter(live, provider, target);
 
     const paused = this.#isPaused(partial);
@@ -95,12 +95,14 @@ export class Step {
       if (joiner) for (const joined of joiner.add(chunk)) pass(joined);
       else pass(chunk);
       if (call.relay?.begun) live.progress.relayed ??= { itemIds: call.relay.itemIds };
-      if (budget?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
+      if (limits.watch?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
     };
-    const call = new ProviderCall(services, this.#adapter.prepare(prompt, budget?.tokenCap), {
+    const call = new ProviderCall(services, this.#adapter.prepare(prompt, limits.tokenCap), {
       target,
       prompt,
       settings: meta.settings,
+      bound: limits.bound,
+      inputBias: live.progress.inputBias,
       // With more than one call to an answer, no one call's events tell it.
       relays: meta.settings.server_tools.length === 0 && !joiner && !live.progress.relayed,
       emit,
@@ -108,8 +110,12 @@ export class Step {
       onSteady: () => health.note(target, meta, undefined, Date.now()),
       warn: (warning) => live.warn(warning),
     });
-    const outcome = await live.track(call);
+    const tracked = live.track(call);
+    live.parked.park();
+    const outcome = await tracked;
     if (!outcome) return undefined;
+    if (meta.conversation || this.#callersTools) live.progress.inputBias = call.inputBias() ?? live.progress.inputBias;
+    if ("failure" in outcome || this.#prompt.response_schema) await live.parked.restore();
     const failed = "failure" in outcome ? outcome.failure : undefined;
     if (joiner && !failed) for (const chunk of joiner.finish()) pass(chunk);
     if (!failed) this.#adapter.confirm();
@@ -188,6 +194,7 @@ export class Step {
     // A crash loop must use up its tries.
     live.save(error.code === "interrupted");
     live.flush();
+    if (delay_ms > 0) settleCalls(live);
     await pause(delay_ms, live.signal);
   }
 }

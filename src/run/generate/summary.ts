@@ -1,14 +1,14 @@
 import { findProvider } from "../../config/targets.ts";
 import type { LoadedHistory } from "../../conversation/api.ts";
 import type { ChunkBody } from "../../model/chunk.ts";
-import { partsOf } from "../../model/content.ts";
 import { excerpt } from "../../model/helpers/text.ts";
 import type { Message } from "../../model/message.ts";
+import { partsOf } from "../../model/parts/content.ts";
 import type { Prompt, Target } from "../../model/request.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { SummaryRequest } from "../records.ts";
 import { Adapter } from "./adapter.ts";
-import { callBudgetFor } from "./call-budget.ts";
+import { limitsFor } from "./call-budget.ts";
 import { ProviderCall } from "./provider-call.ts";
 
 const INSTRUCTION =
@@ -48,22 +48,25 @@ export async function summarize(live: LiveRun, { target, prompt, through }: Summ
   const giveUp = (why: string): void =>
     live.warn(`The summary could not be updated (${why}), so the earlier one, if any, was sent with the window.`);
   const provider = findProvider(services.config, target.provider);
-  const budget = callBudgetFor(live, target, prompt);
-  if (!provider || budget?.isSpent) return giveUp(provider ? "max_cost does not cover it" : "its provider is gone");
+  const limits = await limitsFor(live, { ...target }, prompt);
+  if (live.signal.aborted) return;
+  if (!provider || !limits)
+    return giveUp(provider ? "max_cost or the budget does not cover it" : "its provider is gone");
 
   let text = "";
   const timeout = {
     first_chunk_ms: Math.min(timeouts.first_chunk_ms, MAX_SILENCE_MS),
     idle_ms: Math.min(timeouts.idle_ms, MAX_SILENCE_MS),
   };
-  const call = new ProviderCall(services, new Adapter(live, provider, target).prepare(prompt, budget?.tokenCap), {
+  const call = new ProviderCall(services, new Adapter(live, provider, target).prepare(prompt, limits.tokenCap), {
     target,
     prompt,
     purpose: "summary",
+    bound: limits.bound,
     settings: { timeouts: { ...timeouts, ...timeout }, include_raw: false },
     emit(chunk: ChunkBody): void {
       if (chunk.type === "text_delta") text += chunk.text;
-      if (budget?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
+      if (limits.watch?.isExceededBy(call, chunk)) live.end({ status: "cancelled", reason: "max_cost" });
       else if (call.outputLength > MAX_SUMMARY_LENGTH) call.detach();
     },
     flush: () => undefined,

@@ -1,5 +1,5 @@
 import type { Report } from "../../account/api.ts";
-import { unconfirmedCost } from "../../cost/unconfirmed-cost.ts";
+import { mostCost } from "../../cost/unconfirmed-cost.ts";
 import { Money } from "../../model/money.ts";
 import type { Run } from "../../model/run.ts";
 import type { CallRecord, RunMeta } from "../records.ts";
@@ -13,7 +13,7 @@ export function reportOf(
   revision: number,
   services: Services,
 ): Report {
-  const { message, messages, output, attempts, warnings, last_seq, metadata, ...figures } = run;
+  const { message, messages, output, approvals, attempts, warnings, last_seq, metadata, ...figures } = run;
   const error = run.error && {
     code: run.error.code,
     retryable: run.error.retryable,
@@ -26,9 +26,8 @@ export function reportOf(
 /** What counts against the budget beyond the run's cost, until the true figure is known. */
 function unconfirmed(meta: RunMeta, run: Run, calls: readonly CallRecord[], services: Services): string {
   if (!meta.limits?.budget) return "0";
-  const ceiling = new Money(meta.settings.max_cost ?? 0);
-  const cost = run.cost_info?.total_cost ?? null;
-  // The price that the run started with is gone, and an unknown cost is not a free one.
-  if (cost === null) return ceiling.toFixed();
-  return Money.max(0, Money.min(ceiling.minus(cost), unconfirmedCost(meta.sizes, calls, services))).toFixed();
+  // A call that the first release began has no bound of its own, and is taken at its run's ceiling.
+  const isUnbounded = calls.some((call) => call.estimated && !call.bound);
+  const most = isUnbounded ? new Money(meta.settings.max_cost ?? 0) : mostCost(calls, services);
+  return Money.max(0, most.minus(run.cost_info?.total_cost ?? 0)).toFixed();
 }

@@ -1,6 +1,10 @@
 import { callAccount, type Report } from "../../account/api.ts";
+import type { WeirEnv } from "../../config/env.ts";
+import type { TurnInfo } from "../../conversation/api.ts";
 import { callConversation, callThread, type TurnEnd } from "../../conversation/api.ts";
+import type { ConversationListing } from "../../model/resources/conversation.ts";
 import type { Run } from "../../model/run.ts";
+import { unlessOlder } from "../../platform/objects.ts";
 import { pack } from "../../platform/rpc.ts";
 import { counted } from "../admit/conversation-turn.ts";
 import type { CallRecord, EndedRun, Progress, RunMeta } from "../records.ts";
@@ -11,7 +15,8 @@ import { reportOf } from "./account-report.ts";
 export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
   | { to: "conversation"; id: string; kind: "close"; closing: TurnEnd }
   | { to: "conversation"; id: string; kind: "withdraw" }
-  | { to: "conversation"; id: string; kind: "correct"; cost: string | null }
+  | { to: "conversation"; id: string; kind: "correct"; cost: string | null; info?: Partial<TurnInfo> }
+  | { to: "list"; id: string }
   | { to: "account"; kind: "report"; report: Report }
   | { to: "account"; kind: "release" }
   | { to: "thread"; thread: string; id: string }
@@ -35,17 +40,25 @@ export function undoMessages({ user, key, conversation, limits }: RunMeta): Outb
   return messages;
 }
 
+/** What others are told once a run is under way. */
+export function startMessages({ user, key, conversation }: RunMeta): OutboxMessage[] {
+  return conversation ? [{ to: "list", user, key, id: conversation.id }] : [];
+}
+
 export function endMessages(
   meta: RunMeta,
   { run, expiresAt }: EndedRun,
-  { calls, summary, relayed }: Progress,
+  { calls, summary, relayed, isQueued, inputBias, approvals }: Progress,
   services: Services,
 ): OutboxMessage[] {
   const { user, key, conversation } = meta;
   const items = relayed?.itemIds.length ? { ids: relayed.itemIds.slice(0, MAX_ITEMS), expiresAt } : undefined;
   const messages = figures(meta, run, { ...reportOf(meta, run, calls, 0, services), items }, services);
   if (conversation) {
-    const answer = counted([...run.messages, run.message]);
+    const answer = counted(
+      [...run.messages, run.message].map((each) => (each.role === "assistant" ? { ...each, run_id: run.id } : each)),
+    );
+    const { cost_info, usage, error, warnings } = run;
     const keepSeconds = services.config.retention.conversation_seconds;
     const closing = {
       key,
@@ -53,10 +66,15 @@ export function endMessages(
       cost: run.cost_info?.total_cost ?? null,
       summary,
       refused: refusalOf(run),
+      approvals: run.approvals.length > 0 ? approvals : undefined,
+      inputBias,
+      info: { cost_info, usage, error, warnings },
       runExpiresAt: expiresAt,
       keepSeconds,
     };
-    messages.push({ to: "conversation", user, key, urgent: true, id: conversation.id, kind: "close", closing });
+    const to = { to: "conversation" as const, user, key, urgent: true, id: conversation.id };
+    // A run that ends before its turn has said nothing, even if it had just been given that turn.
+    messages.push(isQueued ? { ...to, kind: "withdraw" } : { ...to, kind: "close", closing }, ...startMessages(meta));
   }
   return messages;
 }
@@ -71,13 +89,15 @@ export function correctionMessages(
   const { user, key, conversation } = meta;
   const messages = figures(meta, run, reportOf(meta, run, calls, 1, services), services);
   const cost = run.cost_info?.total_cost ?? null;
-  if (conversation) messages.push({ to: "conversation", user, key, id: conversation.id, kind: "correct", cost });
+  const info = { cost_info: run.cost_info, usage: run.usage };
+  if (conversation) messages.push({ to: "conversation", user, key, id: conversation.id, kind: "correct", cost, info });
   return messages;
 }
 
 export async function sendMessage(message: OutboxMessage, { env, onRunEnd }: Services): Promise<void> {
   const { user, key } = message;
   if (message.to === "hook") await onRunEnd?.(message.run, { user, env });
+  else if (message.to === "list") await updateList(env, user, message.id);
   else if (message.to === "thread")
     await callThread(env, user, message.thread, (thread) => thread.forgetResponse(message.id));
   else if (message.to === "account") {
@@ -87,9 +107,26 @@ export async function sendMessage(message: OutboxMessage, { env, onRunEnd }: Ser
   } else {
     await callConversation(env, user, message.id, (conversation) => {
       if (message.kind === "close") return conversation.close(pack(message.closing));
-      return message.kind === "withdraw" ? conversation.withdraw(key) : conversation.correctCost(key, message.cost);
+      return message.kind === "withdraw"
+        ? conversation.withdraw(key)
+        : conversation.correctCost(key, message.cost, message.info);
     });
+    if (message.kind === "correct") await updateList(env, user, message.id);
   }
+}
+
+/** Brings a conversation's entry in its user's list up to date, and returns it. */
+export async function updateList(
+  env: WeirEnv,
+  user: string,
+  id: string,
+  title?: string,
+): Promise<ConversationListing | undefined> {
+  const listing = await callConversation(env, user, id, (conversation) => conversation.listing(title)).catch(
+    unlessOlder,
+  );
+  await callAccount(env, user, (account) => account.listConversation(id, listing)).catch(unlessOlder);
+  return listing;
 }
 
 /** Whether it was what the turn said that its provider refused, so that sending it again would fail every later turn. */

@@ -57,13 +57,14 @@ export class Outbox {
     for (const { letter, ...tries } of stored) this.#entries.add({ message: letter, ...tries });
   }
 
-  post(messages: readonly OutboxMessage[]): void {
-    this.#add(messages);
+  /** Unless `durable` is false, nothing leaves the object until they are safely stored. */
+  post(messages: readonly OutboxMessage[], durable: boolean = true): void {
+    this.#add(messages, durable);
   }
 
-  /** Stores messages against a crash. The function that is returned drops them, or with `send` lets them go out. */
+  /** Stores messages against a crash, unconfirmed. The function that is returned drops them, or with `send` lets them go out. */
   hold(messages: readonly OutboxMessage[]): (send: boolean) => void {
-    const entries = this.#add(messages);
+    const entries = this.#add(messages, false);
     for (const entry of entries) this.#held.add(entry);
     return (send) => {
       for (const entry of entries) {
@@ -91,7 +92,7 @@ export class Outbox {
     const entries = [...this.#entries];
     const earlier = entries
       .slice(0, entries.indexOf(entry))
-      .findLast((other) => other.message.to === entry.message.to && !this.#held.has(other));
+      .findLast((other) => follows(entry.message, other.message) && !this.#held.has(other));
     const sending = this.#try(entry, earlier).finally(() => this.#sending.delete(entry));
     this.#sending.set(entry, sending);
     return sending;
@@ -120,10 +121,10 @@ export class Outbox {
     }
   }
 
-  #add(messages: readonly OutboxMessage[]): Entry[] {
+  #add(messages: readonly OutboxMessage[], durable: boolean): Entry[] {
     const entries = messages.map((message) => ({ message, failures: 0, dueAt: 0 }));
     for (const entry of entries) this.#entries.add(entry);
-    if (entries.length > 0) this.#save(true);
+    if (entries.length > 0) this.#save(durable);
     return entries;
   }
 
@@ -132,4 +133,9 @@ export class Outbox {
     if (this.isEmpty) this.#store.remove(OUTBOX_KEY, durable);
     else this.#store.write(OUTBOX_KEY, JSON.stringify(stored), durable);
   }
+}
+
+/** The list shows what its conversation has been told. */
+function follows({ to }: OutboxMessage, earlier: OutboxMessage): boolean {
+  return to === earlier.to || (to === "list" && earlier.to === "conversation");
 }

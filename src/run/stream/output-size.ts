@@ -1,7 +1,7 @@
 import type { ChunkBody } from "../../model/chunk.ts";
-import { partsOf } from "../../model/content.ts";
 import type { RelayedChunk } from "../../model/forward.ts";
 import { utf8Length } from "../../model/helpers/text.ts";
+import { partsOf } from "../../model/parts/content.ts";
 
 /** What a chunk adds to a run's messages, in bytes. */
 export function outputSize(chunk: RelayedChunk): number {
@@ -36,4 +36,11 @@ export function fileSize(chunk: ChunkBody): number {
   if (chunk.type === "file") return chunk.file.url.length;
   if (chunk.type !== "tool_result") return 0;
   return partsOf(chunk.message.content).reduce((sum, part) => sum + (part.type === "text" ? 0 : part.url.length), 0);
+}
+
+/** What the model has written in a chunk, which is no more tokens than bytes. */
+export function writtenBytes(chunk: RelayedChunk): number {
+  if (chunk.type === "reasoning_delta") return utf8Length(chunk.reasoning ?? "");
+  if (chunk.type === "provider_tool") return JSON.stringify(chunk.provider_tool.input ?? "").length;
+  return chunk.type === "source" || chunk.type === "file" ? 0 : outputSize(chunk);
 }

@@ -7,7 +7,7 @@ import type { Journal } from "./chunk-journal.ts";
 export const HEARTBEAT_MS = 15_000;
 
 /** A viewer that reads nothing for this long is dropped, or it would keep the object awake for ever. It can resume. */
-const STALL_MS = 300_000;
+export const STALL_MS = 300_000;
 
 const encoder = new TextEncoder();
 
@@ -16,13 +16,15 @@ interface Viewer {
   renderer: Renderer;
   heartbeat: Timer;
   writing: boolean;
+  /** Its leaving or staying says nothing about whether the run is wanted. */
+  isPassive: boolean;
   lastWriteAt: number;
 }
 
 /** The open streams of one run. Each is only a cursor into the journal, so a slow one slows nobody. */
 export class Viewers {
-  /** Told the number of viewers whenever it changes. */
-  onCount: ((count: number) => void) | undefined;
+  /** Called whenever `count` changes. */
+  onCount: (() => void) | undefined;
 
   readonly #journal: Journal;
   readonly #heartbeatMs: number;
@@ -37,21 +39,22 @@ export class Viewers {
   }
 
   get count(): number {
-    return this.#viewers.size;
+    return [...this.#viewers].filter((viewer) => !viewer.isPassive).length;
   }
 
   /** Streams the chunks that follow a `seq`, to the last one. `signal` is the request's. */
-  attach(after: number, renderer: Renderer, signal: AbortSignal): Response {
+  attach(after: number, renderer: Renderer, signal: AbortSignal, isPassive: boolean = false): Response {
     const { readable, writable } = new IdentityTransformStream();
     const viewer = {
       writer: writable.getWriter(),
       renderer,
       heartbeat: new Timer(),
       writing: false,
+      isPassive,
       lastWriteAt: Date.now(),
     };
     this.#viewers.add(viewer);
-    this.onCount?.(this.#viewers.size);
+    if (!viewer.isPassive) this.onCount?.();
     this.#beat(viewer);
     this.#pump(viewer, after).then(
       () => this.#drop(viewer),
@@ -134,7 +137,7 @@ export class Viewers {
     if (!this.#viewers.delete(viewer)) return;
     viewer.heartbeat.stop();
     viewer.writer.close().catch(() => undefined);
-    this.onCount?.(this.#viewers.size);
+    if (!viewer.isPassive) this.onCount?.();
     if (this.#viewers.size > 0) return;
     this.#rendered = undefined;
     this.#emptied?.resolve();

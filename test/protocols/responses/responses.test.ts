@@ -1,3 +1,4 @@
+import { connect } from "node:net";
 import OpenAI from "openai";
 import { expect, test } from "vitest";
 import { allEvents, eventsOf, readUntil } from "../../support/events.ts";
@@ -76,12 +77,13 @@ test("a background response outlives its stream, and is cancelled, listed, follo
 
 test.each([true, false])("a hang-up cancels a response in the foreground (stream: %s)", async (stream) => {
   const model = weir.model(stallsAfter("Part"));
-  const abort = new AbortController();
-  sdk()
-    .create({ model: model.target, input: "Hi", stream }, { signal: abort.signal })
-    .catch(() => undefined);
+  const body = JSON.stringify({ model: model.target, input: "Hi", stream });
+  const socket = connect(Number(new URL(weir.runtime.url).port), "127.0.0.1");
+  socket.write(
+    `POST /v1/responses HTTP/1.1\r\nhost: weir\r\nx-api-key: ${KEY}\r\ncontent-length: ${body.length}\r\n\r\n${body}`,
+  );
   const call = await model.call();
-  abort.abort();
+  socket.resetAndDestroy();
   expect(await call.closed).toEqual({ byWeir: true });
 });
 

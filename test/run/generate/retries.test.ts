@@ -39,8 +39,11 @@ describe("the failures table", () => {
     });
     const run = await weir.get(stream.id);
     expect(run).toMatchObject({ provider: "anthropic", model: second.name, message: { content: "Rescued" } });
-    expect(run.attempts.map((attempt) => attempt.cost_info.total_cost)).toEqual([...Array(tries).fill("0"), "0.00007"]);
-    expect(run.usage).toMatchObject({ total_tokens: 15, estimated: false });
+    // A provider that began to answer has read the input, and bills it.
+    const isBilled = code === "truncated";
+    const failedCosts = Array(tries).fill(isBilled ? "0.000016" : "0");
+    expect(run.attempts.map((attempt) => attempt.cost_info.total_cost)).toEqual([...failedCosts, "0.00007"]);
+    expect(run.usage).toMatchObject({ total_tokens: isBilled ? 39 : 15, estimated: isBilled });
   });
 
   test("a content-policy refusal fails, with no retry or fallback", async () => {

@@ -91,7 +91,7 @@ describe("without a stream", () => {
     expect(status).toBe(200);
     expect(headers.get("weir-run-id")).toBe(body.id);
     expect(Object.keys(body).sort().join(" ")).toBe(
-      "attempts cancel_reason conversation cost_info created_at ended_at error finish_reason id last_seq message messages metadata model output provider response_model status usage warnings",
+      "approvals attempts cancel_reason conversation cost_info created_at ended_at error finish_reason id last_seq message messages metadata model output provider response_model status usage warnings",
     );
     expect(body).toMatchObject({
       status: "completed",

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
-import { amount, described, name, whole } from "./helpers/fields.ts";
-import { MAX_USER_LENGTH } from "./limits.ts";
-import { money, run, runError } from "./run.ts";
+import { amount, described, name, whole } from "../helpers/fields.ts";
+import { MAX_USER_LENGTH } from "../limits.ts";
+import { money, run, runError } from "../run.ts";
 
 const MAX_TOKEN_SECONDS = 86_400;
 
@@ -39,6 +39,7 @@ const runSummary = z.extend(
     message: true,
     messages: true,
     output: true,
+    approvals: true,
     attempts: true,
     warnings: true,
     last_seq: true,
@@ -53,6 +54,9 @@ export const usageReport = z.object({
   total_cost: described("Of the runs that have a price.", money),
   runs: z.int(),
   unpriced_runs: z.int(),
+  held: described("What stopped runs hold against a budget beyond their cost, until a true figure comes.", money),
+  reserved: described("What running runs have reserved.", money),
+  budget: z.optional(z.object({ limit: money, period: budget.shape.period, left: money })),
   data: z.array(
     z.object({
       day: z.string(),

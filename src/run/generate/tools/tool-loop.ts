@@ -1,10 +1,14 @@
-import type { ToolCall } from "../../model/message.ts";
-import type { Prompt } from "../../model/request.ts";
-import type { Failure } from "../../providers/response/failure.ts";
-import type { Completion } from "../../providers/response/reader.ts";
-import { Toolbox, toolMessage } from "../../tools/toolbox.ts";
-import type { LiveRun } from "../live-run.ts";
-import { Step } from "./step.ts";
+import type { DecidedCall } from "../../../conversation/api.ts";
+import { declinedResult } from "../../../conversation/approvals.ts";
+import type { ToolCall } from "../../../model/message.ts";
+import type { Prompt } from "../../../model/request.ts";
+import type { Failure } from "../../../providers/response/failure.ts";
+import type { Completion } from "../../../providers/response/reader.ts";
+import { Toolbox, toolMessage } from "../../../tools/toolbox.ts";
+import type { LiveRun } from "../../live-run.ts";
+import { settleCalls } from "../call-budget.ts";
+import { Step } from "../step.ts";
+import { sortGatedCalls } from "./gated-calls.ts";
 
 const MAY_HAVE_RUN =
   "This tool call was interrupted by a restart. It may or may not have run, and it was not run again.";
@@ -13,6 +17,7 @@ const MAY_HAVE_RUN =
 export async function runToolLoop(
   live: LiveRun,
   prompt: Prompt,
+  decided: readonly DecidedCall[],
   interruption: Failure | undefined,
 ): Promise<Completion | undefined> {
   const { services, meta, progress } = live;
@@ -34,19 +39,36 @@ export async function runToolLoop(
     const tools = [...prompt.tools, ...toolbox.definitions];
     const serverTools = toolbox.definitions.map((tool) => tool.name);
 
+    if (decided.length > 0 && !progress.tookDecided) {
+      progress.tookDecided = true;
+      recovering = undefined;
+      for (const call of decided.filter(({ approved }) => !approved))
+        live.emit({ type: "tool_result", message: declinedResult(call) });
+      await runCalls(
+        live,
+        toolbox,
+        decided.filter(({ approved }) => approved),
+      );
+    }
+
     while (progress.steps < meta.settings.max_steps) {
       // A forced choice holds for the first step only, or no step could be the last.
       const tool_choice = progress.steps === 0 || prompt.tool_choice === "none" ? prompt.tool_choice : undefined;
       const messages = [...prompt.messages, ...live.transcript.earlier];
-      const step = new Step(live, { ...prompt, messages, tools, tool_choice, serverTools }, new Set(callersTools));
+      const step = new Step(
+        live,
+        { ...prompt, messages, tools, tool_choice, serverTools },
+        new Set([...callersTools, ...toolbox.gated]),
+      );
       const completion = await step.run(recovering);
       if (!completion) return undefined;
       recovering = undefined;
       progress.steps++;
       progress.tries = 0;
 
+      const { held, waiting } = await sortGatedCalls(live, toolbox, step.heldCalls(), completion);
       const calls = callsToRun(live, completion);
-      const held = step.heldCalls();
+      progress.approvals = waiting.map((call) => ({ ...call, serverTools: meta.settings.server_tools }));
       const endsHere = calls.length === 0 || held.length > 0;
       if (calls.length > 0 && (endsHere || progress.steps < meta.settings.max_steps))
         await runCalls(live, toolbox, calls);
@@ -73,6 +95,7 @@ async function runCalls(live: LiveRun, toolbox: Toolbox, calls: ToolCall[]): Pro
   progress.runningCalls = calls;
   live.save(true);
   live.flush();
+  settleCalls(live);
   const context = { signal, user: meta.user, runId: meta.id, metadata: meta.metadata };
   const runOne = async (call: ToolCall): Promise<void> => {
     const message = await toolbox.run(call, context);

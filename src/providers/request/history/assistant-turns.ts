@@ -1,15 +1,15 @@
-import { partsOf, textOf } from "../../model/content.ts";
-import type { Detail } from "../../model/detail.ts";
-import { detailOf } from "../../model/detail.ts";
-import { isObject, parseJson } from "../../model/helpers/json.ts";
-import { isBlank } from "../../model/helpers/text.ts";
-import { mediaOf } from "../../model/media.ts";
-import type { Message, ToolCall, ToolMessage } from "../../model/message.ts";
-import type { Prompt } from "../../model/request.ts";
-import { blocksOf } from "./blocks.ts";
+import { isObject, parseJson } from "../../../model/helpers/json.ts";
+import { isBlank } from "../../../model/helpers/text.ts";
+import type { Message, ToolCall, ToolMessage } from "../../../model/message.ts";
+import { partsOf, textOf } from "../../../model/parts/content.ts";
+import type { Detail } from "../../../model/parts/detail.ts";
+import { detailOf } from "../../../model/parts/detail.ts";
+import { mediaOf } from "../../../model/parts/media.ts";
+import type { Prompt } from "../../../model/request.ts";
+import { blocksOf } from "../blocks.ts";
+import { mediaRefusal, piecesOf } from "../media-parts.ts";
 import { CallIds } from "./call-ids.ts";
 import type { RepairContext } from "./history-rules.ts";
-import { mediaRefusal, piecesOf } from "./media-parts.ts";
 import type { AssistantTurn, Call, Piece, ToolTurn, Turn } from "./turns.ts";
 import { textOfPieces } from "./turns.ts";
 

@@ -1,5 +1,5 @@
-import { own } from "./helpers/json.ts";
-import type { MediaPart } from "./message.ts";
+import { own } from "../helpers/json.ts";
+import type { MediaPart } from "../message.ts";
 
 export type MediaKind = "image" | "pdf" | "text" | "audio" | "video" | "other";
 

@@ -1,9 +1,10 @@
-import type { Validator } from "@cfworker/json-schema";
-import { invalid, messageOf } from "../../model/errors.ts";
-import { isObject, type JsonObject, parseJson } from "../../model/helpers/json.ts";
-import { excerpt } from "../../model/helpers/text.ts";
-import type { FinishReason } from "../../model/run.ts";
-import type { RunOutcome } from "../live-run.ts";
+import { invalid, messageOf } from "../../../model/errors.ts";
+import { isObject, type JsonObject, parseJson } from "../../../model/helpers/json.ts";
+import { excerpt } from "../../../model/helpers/text.ts";
+import { isTooDeep } from "../../../model/helpers/validate.ts";
+import type { FinishReason } from "../../../model/run.ts";
+import type { RunOutcome } from "../../live-run.ts";
+import { checkSafely } from "./safe-schema.ts";
 
 const TYPES: unknown[] = ["object", "array", "string", "number", "integer", "boolean", "null"];
 
@@ -34,28 +35,31 @@ export async function validateOutput(
   schema: JsonObject,
   text: string,
   finishReason: FinishReason,
+  warn: (warning: string) => void,
 ): Promise<RunOutcome> {
   // Models without native schemas often fence their JSON, and some think aloud before it.
   const trimmed = text.replace(/^\s*<(think(?:ing)?)>.*?<\/\1>/s, "").trim();
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
   const output = parseJson(fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed);
-  const problem = output === undefined ? "it is not JSON" : await firstProblem(schema, output);
+  const problem = output === undefined ? "it is not JSON" : await firstProblem(schema, output, warn);
   if (!problem) return { status: "completed", finishReason, output };
   const cause = finishReason === "stop" ? "" : ` The finish reason was "${finishReason}".`;
   const message = `The answer does not match response_schema: ${excerpt(problem, 500)}.${cause}`;
   return { status: "failed", error: { code: "invalid_output", message, retryable: false } };
 }
 
-async function validatorFor(schema: JsonObject): Promise<Validator> {
-  const { Validator } = await import("@cfworker/json-schema");
-  return new Validator(structuredClone(schema), String(schema.$schema).includes("draft-04") ? "4" : "2020-12");
-}
-
-async function firstProblem(schema: JsonObject, value: unknown): Promise<string | undefined> {
+async function firstProblem(
+  schema: JsonObject,
+  value: unknown,
+  warn: (warning: string) => void,
+): Promise<string | undefined> {
+  // The run refuses such an answer as it ends.
+  if (isTooDeep(value)) return undefined;
   try {
-    // The last error is the innermost.
-    const error = (await validatorFor(schema)).validate(value).errors.at(-1);
-    return error && `at ${error.instanceLocation}, ${error.error.replace(/\.$/, "")}`;
+    const { problem, unchecked } = await checkSafely(schema, value);
+    for (const what of unchecked)
+      warn(`The answer was not checked against ${what} in response_schema, which could take too long.`);
+    return problem;
   } catch (error) {
     return messageOf(error);
   }

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { costInfo, priceSource } from "./run.ts";
+import { costInfo, priceSource } from "../run.ts";
 
 /** The answer of `GET /v1/prices/…`. */
 export const modelPrices = z.extend(

@@ -1,5 +1,5 @@
-import type { ChunkBody } from "../../model/chunk.ts";
-import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
+import type { ChunkBody } from "../../../model/chunk.ts";
+import { MAX_OUTPUT_BYTES } from "../../../model/limits.ts";
 
 type CallChunk = Extract<ChunkBody, { type: "tool_call" | "tool_call_delta" }>;
 

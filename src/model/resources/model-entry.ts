@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import { described } from "./helpers/fields.ts";
-import { costInfo } from "./run.ts";
+import { described } from "../helpers/fields.ts";
+import { costInfo } from "../run.ts";
 
 /** One entry of `GET /v1/models`: OpenAI's fields, and what is known beside them. */
 export const modelEntry = z.object({

@@ -1,10 +1,10 @@
-import { partsOf } from "../../model/content.ts";
-import { isBlank } from "../../model/helpers/text.ts";
-import type { Message } from "../../model/message.ts";
-import type { Prompt } from "../../model/request.ts";
+import { isBlank } from "../../../model/helpers/text.ts";
+import type { Message } from "../../../model/message.ts";
+import { partsOf } from "../../../model/parts/content.ts";
+import type { Prompt } from "../../../model/request.ts";
+import { piecesOf } from "../media-parts.ts";
 import { AssistantTurns } from "./assistant-turns.ts";
 import type { HistoryRules, RepairContext } from "./history-rules.ts";
-import { piecesOf } from "./media-parts.ts";
 import type { History, SystemTurn, Turn } from "./turns.ts";
 import { assistantTurn, textOfPieces, userTurn } from "./turns.ts";
 

@@ -1,0 +1,89 @@
+import type { AssistantMessage, Message } from "../model/message.ts";
+import { wholeMessage } from "../model/transcript.ts";
+import type { Tables } from "../platform/sql.ts";
+import type { RunRef, TurnInfo } from "./api.ts";
+
+export const TURN_TABLES = `
+  CREATE TABLE turns (number INTEGER PRIMARY KEY, key TEXT, id TEXT, start INTEGER, count INTEGER, answer INTEGER, info TEXT);
+  CREATE INDEX turns_by_answer ON turns (answer);`;
+
+/** A run's turn, and where its own messages are. */
+export type TurnRow = { number: number; key: string; id: string; start: number; count: number };
+
+/** The runs that have had a conversation, in order: for its watchers, and for what its answers show of their runs. */
+export class TurnLog {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  get last(): number {
+    return this.#tables.first<{ last: number | null }>("SELECT max(number) AS last FROM turns")?.last ?? 0;
+  }
+
+  /** The first turn from a number on. */
+  from(number: number): TurnRow | undefined {
+    return this.#tables.first<TurnRow>(
+      "SELECT number, key, id, start, count FROM turns WHERE number >= ? ORDER BY number LIMIT 1",
+      number,
+    );
+  }
+
+  /** Numbered by the clock, so that a conversation that is deleted and begun again uses no number twice. */
+  begin({ key, id }: RunRef, start: number, count: number): number {
+    const number = Math.max(this.last + 1, Date.now());
+    this.#tables.run("INSERT INTO turns VALUES (?, ?, ?, ?, ?, NULL, NULL)", number, key, id, start, count);
+    return number;
+  }
+
+  end(number: number, start: number, answer: number, info: TurnInfo | undefined): void {
+    // The messages of the turns that this one has replaced are gone.
+    this.#tables.run(
+      "UPDATE turns SET count = iif(start >= ?1, 0, count), answer = NULL, info = NULL WHERE answer >= ?1",
+      start,
+    );
+    this.#tables.run(
+      "UPDATE turns SET answer = ?, info = ? WHERE number = ?",
+      answer,
+      JSON.stringify(info ?? {}),
+      number,
+    );
+  }
+
+  withdraw(number: number): void {
+    this.#tables.run("DELETE FROM turns WHERE number = ?", number);
+  }
+
+  correct(key: string, info: Partial<TurnInfo>): void {
+    const row = this.#tables.first<{ number: number; info: string | null }>(
+      "SELECT number, info FROM turns WHERE key = ? ORDER BY number DESC LIMIT 1",
+      key,
+    );
+    if (row?.info)
+      this.#tables.run(
+        "UPDATE turns SET info = ? WHERE number = ?",
+        JSON.stringify({ ...JSON.parse(row.info), ...info }),
+        row.number,
+      );
+  }
+
+  /** Stored messages from a place on, each run's last with its figures. */
+  withInfo(messages: Message[], start: number): Message[] {
+    const sql = "SELECT id, answer, info FROM turns WHERE answer >= ? AND answer < ?";
+    const rows = new Map(
+      [...this.#tables.query<{ id: string; answer: number; info: string }>(sql, start, start + messages.length)].map(
+        (row) => [row.answer, row],
+      ),
+    );
+    return messages.map((message, index) => {
+      if (message.role !== "assistant" || message.status === undefined || !message.incomplete_tool_calls)
+        return message;
+      const row = rows.get(start + index);
+      return {
+        ...wholeMessage(message as AssistantMessage),
+        ...(row && row.id === message.run_id && JSON.parse(row.info)),
+      };
+    });
+  }
+}

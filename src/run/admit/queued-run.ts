@@ -1,0 +1,31 @@
+import { ApiError, messageOf } from "../../model/errors.ts";
+import { runError } from "../../model/run.ts";
+import type { Store } from "../../platform/store.ts";
+import { pause } from "../../platform/time.ts";
+import type { LiveRun } from "../live-run.ts";
+import type { RunInput } from "../records.ts";
+import type { Admitted } from "./admit.ts";
+import { admit } from "./admit.ts";
+import { waitInQueue } from "./conversation-turn.ts";
+
+const RETRY_MS = 1000;
+
+/** Waits for a queued run's turn, and admits it then. Undefined if it has ended instead. */
+export async function admitQueued(live: LiveRun, input: RunInput, store: Store): Promise<Admitted | undefined> {
+  const { meta, services, signal } = live;
+  while (!signal.aborted) {
+    try {
+      await waitInQueue(meta, meta.conversation?.id ?? "", services);
+      if (signal.aborted) break;
+      live.admission = admit(meta, input, services, store);
+      const admitted = await (live.admission as Promise<Admitted>);
+      if (!admitted.progress.isQueued) return signal.aborted ? undefined : admitted;
+    } catch (error) {
+      const code = error instanceof ApiError ? runError.shape.code.safeParse(error.code).data : undefined;
+      if (code) live.fail({ code, message: messageOf(error), retryable: code === "rate_limited" });
+      // The conversation's object may be restarting, and the queue is still there when it is back.
+      else await pause(RETRY_MS, signal);
+    }
+  }
+  return undefined;
+}
