@@ -18,7 +18,12 @@ const probe = (timeoutMs) =>
   });
 
 const weir = createWeir({
-  tools: { probe: probe(), hasty: probe(200) },
+  tools: {
+    probe: probe(),
+    hasty: probe(200),
+    asks: { ...probe(), needs_approval: true },
+    asksIfMany: { ...probe(), needs_approval: ({ times }) => times > 1 },
+  },
   async onRunEnd(run, { env, user }) {
     if (run.metadata.hook && !(await report(env, `/hook/${run.id}`, { run, user })).ok)
       throw new Error(run.metadata.hookError ?? "Refused.");
