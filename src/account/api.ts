@@ -23,6 +23,8 @@ export interface Reservation extends Limits {
   /** What a token of its answer costs, and whether the caller has set its limit. */
   perToken?: string;
   hasLimit?: boolean;
+  /** Its provider goes on to the token limit once the connection is lost. */
+  billsOn?: boolean;
   /** By when the run is surely over, should its report be lost. */
   lapsesAt: number;
   /** Only asks, as if this run had been stopped at this cost. */

@@ -49,7 +49,10 @@ test("a queued run holds no money and no place, and fails by name if nothing is 
   const waiting = await queue("1");
   expect((await ada.usage()).reserved).toBe(reserved);
   await model.calls[0].end(chat.end(10, 998));
-  expect((await waiting.last()).error).toMatchObject({ code: "budget_exceeded", message: /budget/ });
+  expect((await waiting.last()).error).toMatchObject({
+    code: "budget_exceeded",
+    message: expect.stringContaining("budget"),
+  });
   expect([model.calls.length, await stored(ada, "c")]).toEqual([1, ["user: 0", "assistant: x"]]);
 });
 

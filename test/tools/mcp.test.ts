@@ -14,6 +14,7 @@ const weir = useWeir((url) => ({
       docs: { url: mcp.url, api_key_env: "DOCS_KEY" },
       media: { url: `${mcp.url}?media`, api_key_env: "DOCS_KEY" },
       few: { url: mcp.url, api_key_env: "DOCS_KEY", tools: ["probe"] },
+      gated: { url: mcp.url, api_key_env: "DOCS_KEY", needs_approval: ["docs.search"] },
       modern: { url: `${url}/modern` },
       down: { url: `${url}/mcp`, api_key_env: "DOCS_KEY" },
       keyless: { url: mcp.url, api_key_env: "NOT_SET" },
@@ -95,4 +96,13 @@ test("a server that speaks only the 2026-07-28 protocol is negotiated with", asy
     server_tools: ["modern"],
   });
   expect([run.error, run.messages[1]?.content]).toEqual([null, "Noon"]);
+});
+
+test("the tools that a server's needs_approval names wait, and its others do not", async () => {
+  const model = weir.model(callsTools(["docs_search", { query: "weirs" }], ["probe", {}]), says("Done"));
+  const request = { model: model.target, conversation: "gated", stream: false };
+  const asked = await weir.run({ ...request, server_tools: ["gated"] });
+  expect([asked.approvals, asked.messages.at(-1)]).toMatchObject([[{ name: "docs_search" }], { content: "No luck" }]);
+  const { body } = await weir.json("POST", "/v1/runs", { ...request, approvals: { c0: true } });
+  expect(body.messages).toMatchObject([{ content: "Found weirs" }]);
 });

@@ -44,6 +44,7 @@ export class ChatDecoder implements Decoder {
   #summaryIndex: unknown;
   #markedReasoning = false;
   #sawDelta = false;
+  #serviceTier: unknown;
 
   constructor(answer: Answer) {
     this.#answer = answer;
@@ -72,7 +73,8 @@ export class ChatDecoder implements Decoder {
     const groq = asObject(event.x_groq);
     const usage = event.usage ?? groq.usage ?? choice.usage;
     if (isObject(usage) && choices.length === 0) this.#releaseChoices();
-    if (isObject(usage)) answer.usage(openaiUsage(usage, event.service_tier), choices.length === 0 || failed);
+    this.#serviceTier = event.service_tier ?? this.#serviceTier;
+    if (isObject(usage)) answer.usage(openaiUsage(usage, this.#serviceTier), choices.length === 0 || failed);
     else if (event.object === "error") answer.failure = streamFailure(event);
     else if (!event.choices && !event.error) answer.unknown(asString(event.type ?? event.object) || name || "event");
 

@@ -2,6 +2,7 @@ import type { Reservation } from "../../account/api.ts";
 import { callAccount } from "../../account/api.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import { findProvider } from "../../config/targets.ts";
+import { billsAfterCancel } from "../../cost/bills-after-cancel.ts";
 import type { Allowance } from "../../cost/call-bound.ts";
 import { boundOf } from "../../cost/call-bound.ts";
 import { requirePrice } from "../../cost/max-cost.ts";
@@ -53,6 +54,7 @@ export async function reserveCall(
     needed: costAt(1).toFixed(),
     perToken: costAt(1).minus(costAt(0)).toFixed(),
     hasLimit: prompt.max_tokens !== undefined,
+    billsOn: provider && billsAfterCancel(provider, undefined),
   });
   return {
     money,
