@@ -53,7 +53,10 @@ export function createApp(tools: ServerTools, config: WeirConfig | undefined): H
   }
   // By path, since the app may be mounted among another's routes.
   for (const path of ["/v1/*", "/health", "/openapi.json"]) app.use(path, corsIfWanted);
-  app.get("/health", (c) => c.json({ status: "ok" }));
+  // With `any_origin` every page may read it, which is how a client tells a refused origin from an outage.
+  app.get("/health", (c) =>
+    c.json({ status: "ok" }, 200, "any_origin" in c.req.query() ? { "access-control-allow-origin": "*" } : {}),
+  );
   app.get("/openapi.json", async (c) => {
     const { openapiDocument } = await import("./openapi/document.ts");
     return c.json(openapiDocument(new URL(".", c.req.url).href.slice(0, -1)));
