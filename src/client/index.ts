@@ -1,23 +1,44 @@
 import type * as z from "zod/mini";
 import type { runRequest } from "../model/request.ts";
 import type { RunList, Spending, tokenRequest, tokenResponse } from "../model/resources/account.ts";
-import type { Conversation } from "../model/resources/conversation.ts";
+import type { Conversation, ConversationEntry, ConversationList } from "../model/resources/conversation.ts";
 import type { Run } from "../model/run.ts";
 import { type ClientOptions, Connection } from "./connection.ts";
+import { ConversationStream, type WatchOptions } from "./conversation-stream.ts";
 import { RunStream } from "./run-stream.ts";
 
 export type { Chunk, LastChunk } from "../model/chunk.ts";
-export type { AssistantMessage, Message, ToolCall, ToolMessage } from "../model/message.ts";
+export type {
+  Approval,
+  AssistantMessage,
+  GeneratedFile,
+  Message,
+  Part,
+  ProviderTool,
+  Source,
+  ToolCall,
+  ToolMessage,
+} from "../model/message.ts";
 export type { RunList, RunSummary, Spending } from "../model/resources/account.ts";
-export type { Conversation } from "../model/resources/conversation.ts";
+export type {
+  Conversation,
+  ConversationChunk,
+  ConversationEntry,
+  ConversationList,
+} from "../model/resources/conversation.ts";
 export type { CostInfo, Run, RunError, Usage } from "../model/run.ts";
 export { isLastChunk, Transcript } from "../model/transcript.ts";
 export type { ClientOptions } from "./connection.ts";
+export type { Key } from "./credentials.ts";
 export { WeirError, type WeirErrorCode } from "./errors.ts";
-export type { RunStream };
+export { newId } from "./ids.ts";
+export type { ConversationStream, RunStream, WatchOptions };
 
 export type RunRequest = Omit<z.input<typeof runRequest>, "stream" | "background">;
 export type TokenRequest = z.input<typeof tokenRequest>;
+
+/** `next_run_id` is for one run of the token's user, which then starts sooner. A `key` function can return all of this. */
+export type Token = z.output<typeof tokenResponse> & { next_run_id?: string };
 
 type Page = { limit?: number; cursor?: string };
 
@@ -25,17 +46,16 @@ type Page = { limit?: number; cursor?: string };
 export class WeirClient {
   readonly #connection: Connection;
 
-  constructor(options: ClientOptions) {
-    this.#connection = new Connection(options);
+  constructor(options: ClientOptions | Connection) {
+    this.#connection = options instanceof Connection ? options : new Connection(options);
   }
 
   /** Starts a run at once. Aborting `signal` cancels it. */
   run(request: RunRequest, { signal }: { signal?: AbortSignal } = {}): RunStream {
     signal?.throwIfAborted();
-    // With the id chosen here, a create is safe to repeat, and a cancel need not wait for its answer.
-    const id = request.id ?? newId("run");
-    const body = JSON.stringify({ ...request, id, stream: true, background: false });
-    return new RunStream(this.#connection, id, { body, signal });
+    // With the id chosen on this side, a create is safe to repeat, and a cancel need not wait for its answer.
+    const body = JSON.stringify({ ...request, id: undefined, stream: true, background: false });
+    return new RunStream(this.#connection, request.id, { body, signal });
   }
 
   /** A run that was started elsewhere, from its start or after a `seq`. */
@@ -55,6 +75,21 @@ export class WeirClient {
     return this.#get("/runs", page);
   }
 
+  /** The user's conversations, the latest first. */
+  listConversations(page?: Page): Promise<ConversationList> {
+    return this.#get("/conversations", page);
+  }
+
+  renameConversation(id: string, title: string): Promise<ConversationEntry> {
+    const path = `/conversations/${encodeURIComponent(id)}`;
+    return this.#connection.json({ method: "PATCH", path, body: JSON.stringify({ title }) });
+  }
+
+  /** Follows all of a conversation's runs, even before it has had one. */
+  watchConversation(id: string, options: WatchOptions = {}): ConversationStream {
+    return new ConversationStream(this.#connection, id, options);
+  }
+
   getConversation(id: string, page?: Page): Promise<Conversation> {
     return this.#get(`/conversations/${encodeURIComponent(id)}`, page);
   }
@@ -64,8 +99,18 @@ export class WeirClient {
   }
 
   /** Needs a server key. */
-  createToken(request: TokenRequest): Promise<z.output<typeof tokenResponse>> {
-    return this.#connection.json({ method: "POST", path: "/tokens", body: JSON.stringify(request) });
+  async createToken(request: TokenRequest): Promise<Token> {
+    let more = {};
+    const onRunId = (id: string | null): void => {
+      more = id ? { next_run_id: id } : {};
+    };
+    const body = JSON.stringify(request);
+    return { ...(await this.#connection.json<Token>({ method: "POST", path: "/tokens", body, onRunId })), ...more };
+  }
+
+  /** Drops the token that is kept, so that `key` is asked again. Call it when the user signs out. */
+  forgetToken(): void {
+    this.#connection.credentials.forget();
   }
 
   getUsage(days?: { from?: string; to?: string }): Promise<Spending> {
@@ -82,9 +127,4 @@ export class WeirClient {
     );
     return this.#connection.json({ method: "GET", path: given.length > 0 ? `${path}?${given.join("&")}` : path });
   }
-}
-
-/** A random id for a run or a conversation. `crypto.randomUUID` is missing on pages without HTTPS. */
-export function newId(prefix: string): string {
-  return `${prefix}_${Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
 }

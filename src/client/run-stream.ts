@@ -1,11 +1,12 @@
 import type { Chunk } from "../model/chunk.ts";
 import type { Run } from "../model/run.ts";
 import { isLastChunk } from "../model/transcript.ts";
+import { chunkIn, NDJSON } from "./chunk-line.ts";
 import type { Connection } from "./connection.ts";
 import { WeirError } from "./errors.ts";
 import { textAfter } from "./text.ts";
 
-/** A run to create from its request's JSON, or one to follow after a `seq`. */
+/** A run to create from its request's JSON, which has no id, or one to follow after a `seq`. */
 interface Source {
   body?: string;
   signal?: AbortSignal;
@@ -19,13 +20,11 @@ interface Opened {
 
 /** One run, as seen from a client. Leaving a loop over it only detaches; `cancel` is what stops the run and its bill. */
 export class RunStream implements AsyncIterable<Chunk> {
-  readonly id: string;
-
   readonly #connection: Connection;
-  readonly #path: string;
   readonly #after: number;
   readonly #signal: AbortSignal | undefined;
   readonly #onAbort = (): void => void this.cancel().catch(() => undefined);
+  #id: string | undefined;
   /** The request, until Weir is known to have it. */
   #unsent: string | undefined;
   /** The first connection, made before anyone reads. */
@@ -35,16 +34,25 @@ export class RunStream implements AsyncIterable<Chunk> {
   #seen: number;
   #ended = false;
 
-  constructor(connection: Connection, id: string, { body, signal, after = 0 }: Source) {
-    this.id = id;
+  constructor(connection: Connection, id: string | undefined, { body, signal, after = 0 }: Source) {
+    this.#id = id;
     this.#connection = connection;
-    this.#path = `/runs/${encodeURIComponent(id)}`;
     this.#unsent = body;
     this.#after = after;
     this.#seen = after;
     this.#signal = signal;
     signal?.addEventListener("abort", this.#onAbort, { once: true });
     if (body) this.#waiting = this.#open(after);
+  }
+
+  /** Chosen when it is first needed, by when the token may have brought one of Weir's. It never changes after that. */
+  get id(): string {
+    this.#id ??= this.#connection.credentials.takeRunId();
+    return this.#id;
+  }
+
+  get #path(): string {
+    return `/runs/${encodeURIComponent(this.id)}`;
   }
 
   /** Every chunk once and in order, across any number of dropped connections. A failed run ends with its `error` chunk. */
@@ -103,9 +111,9 @@ export class RunStream implements AsyncIterable<Chunk> {
     const abort = new AbortController();
     const body = this.#unsent;
     const call = body
-      ? { method: "POST", path: "/runs", body }
+      ? { method: "POST", path: "/runs", body: () => `{"id":${JSON.stringify(this.id)},${body.slice(1)}` }
       : { method: "GET", path: `${this.#path}/stream?after=${cursor}` };
-    const response = this.#connection.open(call, abort, "application/x-ndjson");
+    const response = this.#connection.open(call, abort, NDJSON);
     // A failure is for whoever reads.
     response.then(
       () => {
@@ -128,10 +136,10 @@ export class RunStream implements AsyncIterable<Chunk> {
       // Detaching must not abort a create.
       if (!this.#unsent) this.#reading.add(abort);
       try {
-        const { status, body } = await response;
-        if (status === 204) return this.#end();
+        const answer = await response;
+        if (answer.status === 204) return this.#end();
         this.#reading.add(abort);
-        for await (const line of this.#lines(body as ReadableStream<Uint8Array>, abort)) {
+        for await (const line of this.#connection.lines(answer, abort)) {
           if (detachments !== this.#detachments) return;
           const chunk = line ? chunkIn(line) : undefined;
           failures = 0;
@@ -151,30 +159,4 @@ export class RunStream implements AsyncIterable<Chunk> {
       }
     }
   }
-
-  /** Whole lines only: a line that a dropped connection cut is asked for again. */
-  async *#lines(body: ReadableStream<Uint8Array>, abort: AbortController): AsyncGenerator<string> {
-    const reader = body.getReader();
-    const decoder = new TextDecoder();
-    let pending = "";
-    for (;;) {
-      const { done, value } = await this.#connection.unlessSilent(reader.read(), abort);
-      if (done) return;
-      const lines = decoder.decode(value, { stream: true }).split("\n");
-      lines[0] = pending + lines[0];
-      pending = lines.pop() ?? "";
-      yield* lines;
-    }
-  }
-}
-
-/** Asking again for a line that is no chunk would never end. */
-function chunkIn(line: string): Chunk {
-  try {
-    const chunk: Chunk = JSON.parse(line);
-    if (typeof chunk.seq === "number") return chunk;
-  } catch {
-    // Not JSON, so not a chunk either.
-  }
-  throw new WeirError("connection", "The server answered, but not as Weir does. Check the client's url.");
 }
