@@ -22,7 +22,7 @@ export function measure({ url, method = "POST", headers, body }, onEvents) {
           if (response.statusCode >= 300) reject(new Error(`${url} answered ${response.statusCode}: ${piece}`));
           if (over) return;
           pending += piece;
-          const end = pending.search(/"type":"(?:done|cancelled|error)"|\[DONE\]/);
+          const end = pending.search(/"type":"(?:done|cancelled|error|response\.output_text\.done)"|\[DONE\]/);
           over = end >= 0;
           const whole = over ? end : pending.lastIndexOf("\n") + 1;
           for (const [, time] of pending.slice(0, whole).matchAll(/@([\d.]+);/g))

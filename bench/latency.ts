@@ -3,6 +3,11 @@ import { measure } from "./client.ts";
 import { interleaved, mapValues, median, percentile, row, verdict, whole } from "./report.ts";
 
 const ROUTES = ["Weir", "Weir, OpenAI route"];
+const VENDOR_ROUTES = ["Weir, OpenAI route", "Weir, Responses route", "Weir, Messages route"];
+
+function againstNative(ms) {
+  for (const name of VENDOR_ROUTES) verdict(`${name}, × the native route's`, ms[name] / ms.Weir, 1.25);
+}
 
 /** The first token, and the cancel whose target is set by it. */
 export async function firstToken({ all, weir, onDisk }, provider) {
@@ -16,6 +21,7 @@ export async function firstToken({ all, weir, onDisk }, provider) {
   row("first token, median ms", first);
   row("added before the first token, ms", added);
   for (const name of ROUTES) verdict(`${name}, × Portkey's`, added[name] / added.Portkey, 0.2);
+  againstNative(first);
 
   const cancels = await interleaved(
     { Weir: weir, "Weir, on disk": onDisk },
@@ -57,6 +63,7 @@ export async function burst({ all, weir }) {
   const apart = await timed("events=10000");
   row("10,000 events at once, a write each, median ms", apart);
   for (const name of ROUTES) verdict(`${name}, × the floor's`, apart[name] / apart.floor, 1.5);
+  againstNative(apart);
   row("10,000 events in one write, median ms", await timed("events=10000&joined"));
 
   const pairs = [];

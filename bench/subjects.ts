@@ -64,6 +64,21 @@ function weirRoutes(runtime) {
       body: { model: `openai/${script}`, prompt: "Hi", ...more },
     }),
     openai: openaiShaped(runtime.url, AUTH, "openai/"),
+    responses: (script) => ({
+      url: `${runtime.url}/v1/responses`,
+      headers: AUTH,
+      body: { model: `openai/${script}`, input: "Hi", stream: true },
+    }),
+    messages: (script) => ({
+      url: `${runtime.url}/v1/messages`,
+      headers: AUTH,
+      body: {
+        model: `openai/${script}`,
+        messages: [{ role: "user", content: "Hi" }],
+        max_tokens: 100_000,
+        stream: true,
+      },
+    }),
     route: (method, path) => ({ url: `${runtime.url}/v1/${path}`, method, headers: AUTH }),
   };
 }
@@ -116,6 +131,8 @@ export async function startSubjects(provider) {
       Portkey: openaiShaped(portkey.url, portkeyHeaders),
       Weir: weir.native,
       "Weir, OpenAI route": weir.openai,
+      "Weir, Responses route": weir.responses,
+      "Weir, Messages route": weir.messages,
       "Weir, on disk": onDisk.native,
     },
     async stop() {

@@ -1,8 +1,10 @@
+import stripJsonComments from "strip-json-comments";
 import { ApiError, messageOf } from "../model/errors.ts";
 import { isObject, own } from "../model/helpers/json.ts";
 import { validate, withoutNulls } from "../model/helpers/validate.ts";
 import type { RunRequest, Target } from "../model/request.ts";
 import type { Placement } from "../platform/objects.ts";
+import { plainBaseUrl } from "./base-url.ts";
 import { BUILT_IN_PROVIDERS, type Provider } from "./built-in.ts";
 import { secretOf, type WeirEnv } from "./env.ts";
 import type { WeirConfig } from "./schema.ts";
@@ -102,12 +104,14 @@ function parse(text: string): unknown {
   if (text.includes("\ufffd") || text.includes("\0"))
     throw broken("WEIR_CONFIG has bytes that are not UTF-8 text. Save it as UTF-8, and set it again.");
   try {
-    return JSON.parse(text);
+    // Comments become spaces, so a fault keeps its line and column.
+    const json = stripJsonComments(text, { trailingCommas: true });
+    return JSON.parse(json.trim() ? json : "{}");
   } catch (error) {
     // The parser's own message quotes the text, which may hold a secret header.
     const place = /line \d+ column \d+/.exec(messageOf(error))?.[0];
     throw broken(
-      `WEIR_CONFIG is not valid JSON${place ? ` at ${place}` : ""}. Check its quotes and commas; it cannot have comments.`,
+      `WEIR_CONFIG is not valid JSON${place ? ` at ${place}` : ""}. Check its quotes and commas. In .dev.vars, put it all in single quotes.`,
     );
   }
 }
@@ -145,8 +149,9 @@ function buildProviders(entries: NonNullable<ConfigInput["providers"]>, region: 
     if (!format) throw broken(`${path}.format is required.`);
     // A vendor's own format implies its address; OpenAI's formats are anybody's.
     const vendor = format.startsWith("openai") ? undefined : own(BUILT_IN_PROVIDERS, format);
-    const base_url = entry.base_url ?? builtIn?.base_url ?? vendor?.base_url;
-    if (!base_url) throw broken(`${path}.base_url is required.`);
+    const given = entry.base_url ?? builtIn?.base_url ?? vendor?.base_url;
+    if (!given) throw broken(`${path}.base_url is required.`);
+    const base_url = plainBaseUrl(given);
     const { max_tokens_field } = vendor ?? {};
     // Another address may be a compatible server, which has only the one format.
     const isMoved = base_url.replace(/\/+$/, "") !== builtIn?.base_url || format !== builtIn.format;

@@ -1,3 +1,5 @@
+import { own } from "../model/helpers/json.ts";
+
 /** The Worker's bindings. Secrets are looked up by name, since the configuration may name any. */
 export interface WeirEnv {
   WEIR_RUNS: DurableObjectNamespace;
@@ -15,6 +17,18 @@ export interface WeirEnv {
 export function secretOf(env: WeirEnv, name: string): string | undefined {
   const value: unknown = Reflect.get(env, name);
   return (typeof value === "string" && value.trim()) || undefined;
+}
+
+/** What other tools call a provider's secret. */
+const OTHER_NAMES: Record<string, string[]> = {
+  GOOGLE_API_KEY: ["GEMINI_API_KEY", "GOOGLE_GENERATIVE_AI_API_KEY"],
+};
+
+/** A service's key, without the quotes or the `Bearer` that were copied with it. */
+export function apiKeyOf(env: WeirEnv, name: string | undefined): string | undefined {
+  const names = name === undefined ? [] : [name, ...(own(OTHER_NAMES, name) ?? [])];
+  const key = names.map((each) => secretOf(env, each)).find(Boolean);
+  return key?.replace(/^(["'])(.*)\1$/s, "$2").replace(/^Bearer\s+/i, "") || undefined;
 }
 
 export function serverKeys(env: WeirEnv): string[] {

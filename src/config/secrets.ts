@@ -1,5 +1,5 @@
 import type { Config } from "./config.ts";
-import { secretOf, serverKeys, type WeirEnv } from "./env.ts";
+import { apiKeyOf, serverKeys, type WeirEnv } from "./env.ts";
 
 export type Mask = (text: string) => string;
 
@@ -30,7 +30,7 @@ function configuredSecrets(env: WeirEnv, config: Config): string[] {
   const names = [...AWS_SECRETS, ...services.flatMap((service) => service.api_key_env ?? [])];
   return [
     ...serverKeys(env),
-    ...names.flatMap((name) => secretOf(env, name) ?? []),
+    ...names.flatMap((name) => apiKeyOf(env, name) ?? []),
     ...services.flatMap((service) => secretsInHeaders(service.headers)),
     ...Object.values(config.mcp_servers).flatMap(({ url }) => secretsInUrl(url)),
   ];

@@ -6,28 +6,52 @@ const FILE = ".dev.vars";
 
 const ENCODING_BY_MARK: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be", efbb: "utf-8" };
 
-export type DevVars = Record<string, string | undefined>;
+/** wrangler reads `.env` only where there is no `.dev.vars`, so its entries are copied to between these lines. */
+const COPY = { begin: "# Copied from .env by npm start; change them there.\n", end: "# End of the copy.\n" };
 
-export function readDevVars(): DevVars {
-  return parseEnv(asUtf8(readBytes()).toString());
-}
-
-/** The first server key in `.dev.vars`, after writing a random one if it has none. */
+/** Makes `.dev.vars` plain UTF-8 with a server key and what `.env` adds, and returns the first server key. */
 export function ensureServerKey(): string {
-  const saved = readBytes();
-  const bytes = asUtf8(saved);
-  const text = bytes.toString();
-  const keys = (parseEnv(text).WEIR_API_KEYS ?? "").split(",").map((key) => key.trim());
-  const existing = keys.find(Boolean);
+  const saved = readBytes(FILE);
+  // As Latin-1, bytes that are not UTF-8 stay as they are.
+  const whole = asUtf8(saved).toString("latin1").replaceAll("\r\n", "\n");
+  const [before = "", copied] = whole.split(COPY.begin);
+  const text = before + (copied?.split(COPY.end)[1] ?? "");
+  const set = parseEnv(text);
+  const more = Object.entries(parseEnv(asUtf8(readBytes(".env")).toString())).filter(
+    ([name, value]) => value && !set[name],
+  );
+  const copy =
+    more.length > 0
+      ? COPY.begin + more.map(([name, value = ""]) => `${name}=${quoted(value)}\n`).join("") + COPY.end
+      : "";
+  const existing = firstKey(Buffer.from(text, "latin1").toString()) ?? firstKey(copy);
   const key = existing ?? `weir_${randomBytes(24).toString("base64url")}`;
-  const line = existing ? "" : `${text === "" || text.endsWith("\n") ? "" : "\n"}WEIR_API_KEYS=${key}\n`;
-  const wanted = Buffer.concat([bytes, Buffer.from(line)]);
+  const added = (existing ? "" : `WEIR_API_KEYS=${key}\n`) + copy;
+  const gap = added === "" || text === "" || text.endsWith("\n") ? "" : "\n";
+  const wanted = Buffer.concat([Buffer.from(text + gap, "latin1"), Buffer.from(added)]);
   if (!wanted.equals(saved)) writeFileSync(FILE, wanted, { mode: 0o600 });
   return key;
 }
 
-function readBytes(): Buffer {
-  return existsSync(FILE) ? readFileSync(FILE) : Buffer.alloc(0);
+/** The first server key in `.dev.vars`, if it has one. */
+export function savedServerKey(): string | undefined {
+  return firstKey(asUtf8(readBytes(FILE)).toString());
+}
+
+function firstKey(text: string): string | undefined {
+  return (parseEnv(text).WEIR_API_KEYS ?? "")
+    .split(/[,\n]/)
+    .map((key) => key.trim())
+    .find(Boolean);
+}
+
+function quoted(value: string): string {
+  const mark = /^[\w.,:/+=-]*$/.test(value) ? "" : (["'", '"'].find((each) => !value.includes(each)) ?? "`");
+  return mark + value + mark;
+}
+
+function readBytes(file: string): Buffer {
+  return existsSync(file) ? readFileSync(file) : Buffer.alloc(0);
 }
 
 /** wrangler reads only plain UTF-8. PowerShell's `>` saves UTF-16, and Notepad can add a byte-order mark. */

@@ -2,7 +2,8 @@ import { spawn } from "node:child_process";
 import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { ensureServerKey, readDevVars } from "./dev-vars.ts";
+import type { Status } from "../model/resources/status.ts";
+import { ensureServerKey } from "./dev-vars.ts";
 import { welcome } from "./welcome.ts";
 
 const HOST = "127.0.0.1";
@@ -26,7 +27,8 @@ async function isUp(url: string): Promise<boolean> {
 
 const args = process.argv.slice(2);
 const { port: portArgument } = parseArgs({ args, options: { port: { type: "string" } }, strict: false }).values;
-const port = portArgument ?? process.env.PORT ?? (await tryPort(USUAL_PORT)) ?? (await tryPort(0));
+const wanted = portArgument ?? process.env.PORT ?? (await tryPort(USUAL_PORT)) ?? 0;
+const port = Number(wanted) === 0 && portArgument === undefined ? await tryPort(0) : wanted;
 const key = ensureServerKey();
 
 const wranglerArgs = ["dev", "--ip", HOST, "--show-interactive-dev-session=false", ...args];
@@ -36,9 +38,17 @@ const wrangler = spawn(process.execPath, ["node_modules/wrangler/bin/wrangler.js
   // Weir needs neither, and offline they hold up the start.
   env: { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false", ...process.env },
 });
-wrangler.on("exit", (code) => process.exit(code ?? 0));
+wrangler.on("exit", (code) => process.exit(process.exitCode ?? code ?? 0));
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, () => wrangler.kill(signal));
 
 const url = `http://${HOST}:${port}`;
 while (!(await isUp(url))) await sleep(200);
-console.log(welcome(url, key, readDevVars()));
+const response = await fetch(`${url}/v1/status`, { headers: { authorization: `Bearer ${key}` } });
+const answer = (await response.json().catch(() => ({}))) as Status & { error?: { code: string; message: string } };
+if (answer.error?.code === "not_configured") {
+  console.error(
+    `\nWeir cannot serve requests. ${answer.error.message}\nMend it in .dev.vars or wrangler.toml, and start again.\n`,
+  );
+  process.exitCode = 1;
+  wrangler.kill();
+} else console.log(welcome(url, key, answer.providers ?? []));

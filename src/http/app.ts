@@ -20,6 +20,7 @@ import { playground } from "./routes/playground.ts";
 import { priceRoutes } from "./routes/prices.ts";
 import { responseRoutes } from "./routes/responses.ts";
 import { runRoutes } from "./routes/runs.ts";
+import { showStatus } from "./routes/status.ts";
 import { unservedRoute } from "./routes/unserved.ts";
 
 const corsFromConfig = cors({
@@ -78,6 +79,7 @@ export function createApp(tools: ServerTools, config: WeirConfig | undefined): H
   app.route("/v1", createRoutes);
   app.post("/v1/messages/count_tokens", countTokens);
   app.post("/v1/embeddings", embed);
+  app.get("/v1/status", showStatus);
   app.route("/v1/responses", responseRoutes);
   app.route("/v1/models", modelRoutes);
   app.route("/v1/runs", runRoutes);

@@ -1,5 +1,5 @@
 import type { McpServer } from "../config/config.ts";
-import { secretOf, type WeirEnv } from "../config/env.ts";
+import { apiKeyOf, type WeirEnv } from "../config/env.ts";
 import { messageOf } from "../model/errors.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../model/helpers/json.ts";
 import { quote } from "../model/helpers/text.ts";
@@ -36,7 +36,7 @@ async function open(
   mode: "legacy" | "auto",
 ): Promise<McpConnection> {
   const { Client, StreamableHTTPClientTransport } = await loadMcpClient();
-  const key = server.api_key_env && secretOf(env, server.api_key_env);
+  const key = apiKeyOf(env, server.api_key_env);
   const headers = { ...server.headers, ...(key && { authorization: `Bearer ${key}` }) };
   const transport = new StreamableHTTPClientTransport(new URL(server.url), {
     requestInit: { headers },

@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseEnv } from "node:util";
@@ -40,4 +40,35 @@ test("a file that needs no change is not rewritten", () => {
   const bytes = Buffer.from("# clé\nWEIR_API_KEYS=mine\n", "latin1");
   enterFolder(bytes);
   expect([ensureServerKey(), readFileSync(".dev.vars")]).toEqual(["mine", bytes]);
+});
+
+test("CRLF becomes LF, so that a shell reads the key without a carriage return", () => {
+  enterFolder("WEIR_API_KEYS=mine\r\nOPENAI_API_KEY=sk-1\r\n");
+  expect([ensureServerKey(), readFileSync(".dev.vars", "utf8")]).toEqual([
+    "mine",
+    "WEIR_API_KEYS=mine\nOPENAI_API_KEY=sk-1\n",
+  ]);
+});
+
+test("what .env adds is used as it stands at each start, and .dev.vars goes first", () => {
+  enterFolder("OPENAI_API_KEY=own\nGROQ_API_KEY=");
+  const startWith = (text) => {
+    writeFileSync(".env", text);
+    ensureServerKey();
+    return parseEnv(readFileSync(".dev.vars", "utf8"));
+  };
+  const config = '{"a": "$b #c"}';
+  expect(startWith(`OPENAI_API_KEY=other\r\nGROQ_API_KEY=1\r\nWEIR_API_KEYS=k\r\nWEIR_CONFIG='${config}'`)).toEqual({
+    OPENAI_API_KEY: "own",
+    GROQ_API_KEY: "1",
+    WEIR_API_KEYS: "k",
+    WEIR_CONFIG: config,
+  });
+  appendFileSync(".dev.vars", "XAI_API_KEY=later\n");
+  expect(startWith("GROQ_API_KEY=2\nWEIR_API_KEYS=k")).toEqual({
+    OPENAI_API_KEY: "own",
+    GROQ_API_KEY: "2",
+    WEIR_API_KEYS: "k",
+    XAI_API_KEY: "later",
+  });
 });

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { allEvents, eventsOf } from "../support/events.ts";
 import { seeded } from "../support/random.ts";
 import { useWeir } from "../support/weir.ts";
 import { refuses, WIRES } from "../support/wire.ts";
@@ -57,12 +58,16 @@ async function view(random, first, id, onChunk = () => undefined) {
   return chunks;
 }
 
-async function oneRun(number) {
-  const random = seeded(SEED * 1_000_003 + number);
-  const models = Array.from({ length: 1 + random.below(2) }, () => {
+function faultyModels(random) {
+  return Array.from({ length: 1 + random.below(2) }, () => {
     const [provider, wire] = random.pick(Object.entries(WIRES));
     return weir.modelOn(provider, ...Array.from({ length: 3 }, () => faultyScript(random, wire)));
   });
+}
+
+async function oneRun(number) {
+  const random = seeded(SEED * 1_000_003 + number);
+  const models = faultyModels(random);
   const [model, ...fallbacks] = models.map((each) => each.priced);
   const recovery = random.pick(["fail", "restart", "continue"]);
   const cancelAt = random.below(3) === 0 ? 1 + random.below(20) : 0;
@@ -102,16 +107,79 @@ async function oneRun(number) {
   return run.status;
 }
 
-test(`${RUNS} runs through faults, hang-ups, resumes and cancels all end well`, {
-  timeout: 60_000 + RUNS * 300,
-}, async () => {
-  const statuses = [];
-  let started = 0;
-  const worker = async () => {
-    while (started < RUNS) statuses.push(await oneRun(++started));
+const messages = [{ role: "user", content: "Hi" }];
+
+/** Each vendor's route: its request, the text in an event, and the events that end a stream well or badly. */
+const ROUTES = {
+  "chat/completions": {
+    body: { messages },
+    text: (event) => event.choices?.[0]?.delta?.content,
+    ending: (event) => (event.error ? "failed" : event.choices?.[0]?.finish_reason && "ended"),
+  },
+  messages: {
+    body: { messages, max_tokens: 100 },
+    text: (event) => event.delta?.text,
+    ending: ({ type }) => ({ message_stop: "ended", error: "failed" })[type],
+  },
+  responses: {
+    body: { input: "Hi" },
+    text: (event) => (event.type === "response.output_text.delta" ? event.delta : ""),
+    ending: ({ type }) =>
+      ({ "response.completed": "ended", "response.incomplete": "ended", "response.failed": "failed" })[type],
+  },
+};
+
+async function oneVendorRun(number) {
+  const random = seeded(`${SEED} vendor ${number}`);
+  const [path, route] = random.pick(Object.entries(ROUTES));
+  const [model, ...fallbacks] = faultyModels(random).map((each) => each.target);
+  const id = `vendor-${number}`;
+  const own = {
+    id,
+    fallbacks,
+    recovery: random.pick(["fail", "continue"]),
+    retries: random.below(3),
+    timeouts: { first_chunk_ms: 700, idle_ms: 300 },
   };
-  await Promise.all(Array.from({ length: AT_ONCE }, worker));
-  expect(new Set(statuses)).toEqual(new Set(["completed", "cancelled", "failed"]));
-  await expect.poll(() => weir.provider.all.filter((call) => !call.isClosed).length).toBe(0);
-  expect(weir.runtime.events("fault")).toEqual([]);
-});
+  const response = await weir.fetch("POST", `/v1/${path}`, { ...route.body, model, stream: true, weir: own });
+  const cancelAt = random.below(3) === 0 ? 1 + random.below(20) : 0;
+  const events = [];
+  for await (const event of response.ok ? eventsOf(response) : [])
+    if (event !== "[DONE]" && events.push(event) === cancelAt) await weir.cancel(id);
+
+  const run = await weir.get(id);
+  const label = `${path} run ${number} of seed ${SEED}`;
+  const endings = response.ok ? events.flatMap((event) => route.ending(event) || []) : ["failed"];
+  expect([endings, events.map(route.text).join("")], label).toEqual([
+    [run.status === "failed" ? "failed" : "ended"],
+    run.message.content,
+  ]);
+  if (path !== "responses" || !response.ok) return run.status;
+  const after = random.below(events.length);
+  expect(
+    events.map((event) => event.sequence_number),
+    label,
+  ).toEqual([...events.keys()]);
+  const replay = await weir.fetch("GET", `/v1/responses/${id}?stream=true&starting_after=${after}`);
+  expect(await allEvents(replay), label).toEqual([...events.slice(after + 1), "[DONE]"]);
+  return run.status;
+}
+
+test.for([
+  ["Weir's own route", oneRun, RUNS],
+  ["the vendors' routes", oneVendorRun, RUNS / 2],
+])(
+  "runs on %s through faults, hang-ups, resumes and cancels all end well",
+  { timeout: 60_000 + RUNS * 300 },
+  async ([, once, count]) => {
+    const statuses = [];
+    let started = 0;
+    const worker = async () => {
+      while (started < count) statuses.push(await once(++started));
+    };
+    await Promise.all(Array.from({ length: AT_ONCE }, worker));
+    expect(new Set(statuses)).toEqual(new Set(["completed", "cancelled", "failed"]));
+    await expect.poll(() => weir.provider.all.filter((call) => !call.isClosed).length).toBe(0);
+    expect(weir.runtime.events("fault")).toEqual([]);
+  },
+);

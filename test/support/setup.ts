@@ -15,6 +15,7 @@ export default async function setup(project) {
     main: "src/index.ts",
     tools: "test/support/worker-with-tools.ts",
     mounted: "test/support/worker-mounting.ts",
+    configured: "test/support/worker-configured.ts",
     rows: "test/support/worker-counting-rows.ts",
   });
   const [release, ...bundles] = await Promise.all([

@@ -178,6 +178,9 @@ export function openapiDocument(serverUrl: string): JsonObject {
           { 200: json("Model"), default: json("OpenAIError") },
         ),
       },
+      "/v1/status": {
+        get: operation("getStatus", "Check the bindings and the providers' keys", {}, { 200: json("Status") }),
+      },
       "/health": {
         get: { operationId: "health", summary: "Liveness", security: [], responses: { 200: json("Health") } },
       },

@@ -13,6 +13,7 @@ import {
 } from "../../model/resources/conversation.ts";
 import { modelEntry } from "../../model/resources/model-entry.ts";
 import { modelPrices } from "../../model/resources/price.ts";
+import { status } from "../../model/resources/status.ts";
 import { costInfo, run, runError, usage } from "../../model/run.ts";
 import { chatCompletionSchemas } from "../../protocols/chat-completions/openapi.ts";
 import { messagesRequest } from "../../protocols/messages/protocol.ts";
@@ -40,6 +41,7 @@ const SCHEMAS = {
   TokenRequest: tokenRequest,
   Token: tokenResponse,
   UsageReport: usageReport,
+  Status: status,
   Health: z.object({ status: z.literal("ok") }),
   Error: z.object({ error: z.object({ code: z.enum(Object.keys(ERROR_STATUS)), message: z.string() }) }),
   ...chatCompletionSchemas,

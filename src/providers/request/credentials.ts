@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/built-in.ts";
-import { secretOf, type WeirEnv } from "../../config/env.ts";
+import { apiKeyOf, secretOf, type WeirEnv } from "../../config/env.ts";
 import type { Names } from "../../config/targets.ts";
 import { awsKeys, signedHeaders } from "../bedrock/sigv4.ts";
 import { formatOf } from "../formats.ts";
@@ -14,7 +14,7 @@ export function missingCredentials(provider: Provider, env: WeirEnv): string | u
   if (provider.base_url.includes("{account}") && !secretOf(env, "CLOUDFLARE_ACCOUNT_ID"))
     return `Add an AI binding to wrangler.toml, or set the secrets CLOUDFLARE_ACCOUNT_ID and ${name}.`;
   if (!name) return undefined;
-  const key = secretOf(env, name);
+  const key = apiKeyOf(env, name);
   if (key) {
     return isServiceAccount(key) || /^[ -~]+$/.test(key)
       ? undefined
@@ -38,19 +38,21 @@ export async function credentials(
   request: ProviderRequest,
   signal: AbortSignal,
 ): Promise<Record<string, string>> {
-  const key = provider.api_key_env && secretOf(env, provider.api_key_env);
+  const key = apiKeyOf(env, provider.api_key_env);
   if (!key) {
     const keys = provider.format === "bedrock" && awsKeys(env);
     return keys ? signedHeaders(keys, provider.region, request) : {};
   }
   if (isServiceAccount(key)) return { authorization: `Bearer ${await accessToken(key, signal)}` };
   const header = (provider.auth_header ?? formatOf(provider).authHeader).toLowerCase();
-  return { [header]: header === "authorization" ? `Bearer ${key}` : key };
+  // A header of the operator's choosing may want the scheme that they wrote.
+  const written = provider.auth_header && secretOf(env, provider.api_key_env ?? "");
+  return { [header]: header === "authorization" ? `Bearer ${key}` : written || key };
 }
 
 /** The provider answered 401, so a token that was kept for it must not be sent again. */
 export function dropCachedCredentials(provider: Provider, env: WeirEnv): void {
-  const key = provider.api_key_env && secretOf(env, provider.api_key_env);
+  const key = apiKeyOf(env, provider.api_key_env);
   if (key) forgetToken(key);
 }
 

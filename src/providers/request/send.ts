@@ -4,6 +4,7 @@ import { secretOf } from "../../config/env.ts";
 import { KIB } from "../../model/limits.ts";
 import { Timer } from "../../platform/time.ts";
 import { formatOf } from "../formats.ts";
+import type { Failure } from "../response/failure.ts";
 import type { ProviderRequest } from "./build.ts";
 import { credentials, dropCachedCredentials } from "./credentials.ts";
 
@@ -20,8 +21,35 @@ export interface SendOptions {
   onHeaders?(headers: Record<string, string>): void;
 }
 
-/** Posts a request with the provider's credentials. A redirect is only followed within the same origin. */
+/** The addresses that have turned out to lack their version. */
+const lackVersion = new Set<string>();
+
+/** Posts a request with the provider's credentials. Anthropic's SDKs add `/v1` themselves, so its addresses may lack that. */
 export async function send(provider: Provider, request: ProviderRequest, options: SendOptions): Promise<Response> {
+  const [base = ""] = provider.base_url.split("?");
+  if (provider.format !== "anthropic" || /\/v\d/.test(base)) return post(provider, request, options);
+  const versioned = { ...request, url: `${base}/v1${request.url.slice(base.length)}` };
+  if (lackVersion.has(base)) return post(provider, versioned, options);
+  const response = await post(provider, request, options);
+  if (response.status !== 404 && response.status !== 405) return response;
+  const second = await post(provider, versioned, options);
+  if (second.ok) lackVersion.add(base);
+  const isFound = second.status !== response.status;
+  await (isFound ? response : second).body?.cancel();
+  return isFound ? second : response;
+}
+
+/** What to check when a provider's address leads nowhere. */
+export function addressAdvice({ name, base_url }: Provider, failed: Failure): string {
+  const setting = `providers.${name}.base_url`;
+  if (failed.provider_status === undefined)
+    return ` Check that ${setting} is right, and that a server is listening at ${URL.parse(base_url)?.origin}.`;
+  const isAboutPath = [404, 405].includes(failed.provider_status) && !/model|deployment/i.test(failed.message);
+  return isAboutPath ? ` Check ${setting}. Weir adds the endpoint's path to it, so it usually ends in /v1.` : "";
+}
+
+/** A redirect is only followed within the same origin. */
+async function post(provider: Provider, request: ProviderRequest, options: SendOptions): Promise<Response> {
   const { env, signal } = options;
   const { body } = request;
   const format = formatOf(provider);

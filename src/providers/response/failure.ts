@@ -81,7 +81,7 @@ export function httpFailure(status: number, headers: Headers, body: string): Fai
   const advice = headers.get("x-should-retry");
   return {
     ...found,
-    message: messageIn(value) ? words : `The provider answered ${status}: ${words}`,
+    message: messageIn(value) ? found.message : `The provider answered ${status}: ${found.message}`,
     quotesPage: !messageIn(value),
     body: parsed === undefined ? undefined : body,
     retryable: found.retryable && advice !== "false",

@@ -17,7 +17,7 @@ import { formatOf } from "../../providers/formats.ts";
 import { knownName } from "../../providers/models/traits.ts";
 import type { Prepared, ProviderRequest } from "../../providers/request/build.ts";
 import { originOf } from "../../providers/request/build.ts";
-import { readErrorBody, send } from "../../providers/request/send.ts";
+import { addressAdvice, readErrorBody, send } from "../../providers/request/send.ts";
 import { CallNotSent, type Failure, failure, httpFailure } from "../../providers/response/failure.ts";
 import { type Outcome, ResponseReader } from "../../providers/response/reader.ts";
 import { Relay } from "../../providers/response/relay.ts";
@@ -198,27 +198,33 @@ export class ProviderCall {
 
   async #run(sending: Promise<Response>): Promise<Outcome> {
     let outcome: Outcome;
+    let advice = "";
     try {
       const response = await sending;
       this.#reader.answer.generationId = response.headers.get("x-generation-id") ?? undefined;
       if (response.ok) outcome = await this.#read(response.body);
       else outcome = { failure: httpFailure(response.status, response.headers, await readErrorBody(response)) };
+      if (!response.ok && "failure" in outcome) advice = addressAdvice(this.provider, outcome.failure);
     } catch (error) {
       const unreachable = failure("provider_error", `The provider could not be reached: ${messageOf(error)}`, true);
       outcome = { failure: this.#cut ?? (error instanceof CallNotSent ? error.failure : unreachable) };
+      if (outcome.failure === unreachable) advice = addressAdvice(this.provider, unreachable);
     }
     this.#timeout.stop();
     this.#drain.stop();
     this.#meter.endWait();
     this.#abort.abort();
-    if ("failure" in outcome) outcome.failure.wasSilent = this.#wasSilent(outcome.failure);
-    // Masked before it is shortened, so that no half of a secret is left.
-    if ("failure" in outcome)
-      outcome.failure.message = excerpt(
-        this.#mask(outcome.failure.message),
-        outcome.failure.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH,
+    if ("failure" in outcome) {
+      const { failure: failed } = outcome;
+      failed.wasSilent = this.#wasSilent(failed);
+      // Masked before it is shortened, so that no half of a secret is left.
+      const words = excerpt(
+        this.#mask(failed.message),
+        failed.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH,
       );
-    if ("failure" in outcome) outcome.failure.body &&= this.#mask(outcome.failure.body);
+      failed.message = advice && !failed.wasSilent ? `${words.replace(/\.?$/, ".")}${advice}` : words;
+      failed.body &&= this.#mask(failed.body);
+    }
     this.#result = outcome;
     return outcome;
   }

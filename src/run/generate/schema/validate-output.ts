@@ -61,6 +61,7 @@ async function firstProblem(
       warn(`The answer was not checked against ${what} in response_schema, which could take too long.`);
     return problem;
   } catch (error) {
-    return messageOf(error);
+    // The library overflows the stack on a list of some hundred thousand faults.
+    return error instanceof RangeError ? "checking it takes too many steps" : messageOf(error);
   }
 }

@@ -1,0 +1,54 @@
+import { callAccount } from "../../account/api.ts";
+import type { Provider } from "../../config/built-in.ts";
+import { loadConfig } from "../../config/config.ts";
+import type { WeirEnv } from "../../config/env.ts";
+import { apiKeyOf } from "../../config/env.ts";
+import { callConversation } from "../../conversation/api.ts";
+import { logFault } from "../../model/errors.ts";
+import type { Status } from "../../model/resources/status.ts";
+import { within } from "../../platform/time.ts";
+import { missingCredentials } from "../../providers/request/credentials.ts";
+import { RunHandle } from "../../run/api.ts";
+import { forbidden } from "../auth/grants.ts";
+import type { AppContext } from "../context.ts";
+
+const PROBE_MS = 5000;
+
+/** Nobody's: a user's name cannot be empty. */
+const NOBODY = "";
+
+/** One harmless use of each binding. None stores anything. */
+const PROBES: Record<string, (env: WeirEnv) => Promise<unknown>> = {
+  WEIR_RUNS: (env) => new RunHandle(env, NOBODY, "status").get(),
+  WEIR_CONVERSATIONS: (env) =>
+    callConversation(env, NOBODY, "status", (conversation) => conversation.page(undefined, 1)),
+  WEIR_ACCOUNTS: (env) => callAccount(env, NOBODY, (account) => account.release("")),
+  WEIR_CATALOGS: async (env) => env.WEIR_CATALOGS.newUniqueId(),
+  WEIR_PRICES: (env) => env.WEIR_PRICES.get("status"),
+  WEIR_DB: (env) => (Reflect.get(env, "WEIR_DB") as D1Database).prepare("SELECT 1").first(),
+};
+
+/** Whether the bindings work, and which providers have a key. A broken configuration is a 503, as on every route. */
+export async function showStatus(c: AppContext): Promise<Response> {
+  if (!c.var.caller.serverKey) throw forbidden("Only a server key can read the status.");
+  const bindings = await Promise.all(Object.keys(PROBES).map(async (name) => [name, await probe(c.env, name)]));
+  const providers = [...loadConfig(c.env).providers.values()].map((provider) => describe(provider, c.env));
+  return c.json({ bindings: Object.fromEntries(bindings), providers } satisfies Status);
+}
+
+async function probe(env: WeirEnv, name: string): Promise<Status["bindings"][string]> {
+  if (!Reflect.get(env, name)) return "missing";
+  try {
+    return (await within(PROBE_MS, Promise.all([PROBES[name]?.(env)]))) ? "ok" : "failing";
+  } catch (error) {
+    logFault(`a probe of ${name}`, error);
+    return "failing";
+  }
+}
+
+function describe(provider: Provider, env: WeirEnv): Status["providers"][number] {
+  const { name, format, api_key_env } = provider;
+  const advice = missingCredentials(provider, env);
+  if (!advice) return { name, format, state: api_key_env ? "ready" : "keyless" };
+  return { name, format, state: apiKeyOf(env, api_key_env) ? "bad_key" : "no_key", advice };
+}
