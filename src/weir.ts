@@ -11,9 +11,11 @@ import { createApp } from "./http/app.ts";
 import type { AppEnv } from "./http/context.ts";
 import type { Run } from "./model/run.ts";
 import { usableProviders } from "./providers/request/credentials.ts";
+import { pruneRuns } from "./reports/write.ts";
 import { RunObject } from "./run/run-object.ts";
 import type { Extensions } from "./run/services.ts";
 import { WatchedConversation } from "./run/stream/watched-conversation.ts";
+import { doChore } from "./run/user-chores.ts";
 import type { ServerTool } from "./tools/tool.ts";
 import type { ServerTools } from "./tools/toolbox.ts";
 
@@ -74,16 +76,26 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({
     };
   return {
     app,
-    handler: { fetch: app.fetch, scheduled: (_, env) => refreshPrices(configured(env)) },
+    handler: { fetch: app.fetch, scheduled: (_, env) => onSchedule(configured(env)) },
     RunObject: class extends RunObject {
       constructor(ctx: DurableObjectState, env: WeirEnv) {
         super(ctx, configured(env), extensions);
       }
     },
     ConversationObject: withConfig(WatchedConversation),
-    AccountObject: withConfig(AccountObject),
+    AccountObject: class extends AccountObject {
+      constructor(ctx: DurableObjectState, env: WeirEnv) {
+        super(ctx, configured(env), (user, chore) => doChore(env, user, chore));
+      }
+    },
     CatalogObject: withConfig(CatalogObject),
   };
+}
+
+/** Neither job waits for the other, or is cut short by its failure. */
+async function onSchedule(env: WeirEnv): Promise<void> {
+  for (const job of await Promise.allSettled([refreshPrices(env), pruneRuns(env)]))
+    if (job.status === "rejected") throw job.reason;
 }
 
 async function refreshPrices(env: WeirEnv): Promise<void> {

@@ -1,42 +1,102 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Budget, RunList, Spending } from "../model/resources/account.ts";
+import type { WeirEnv } from "../config/env.ts";
+import type { Budget, ListedRuns, Spending, UserChange } from "../model/resources/account.ts";
 import type { ConversationList, ConversationListing } from "../model/resources/conversation.ts";
-import type { AccountApi, Decision, Report, Reservation } from "./api.ts";
-import { Ledger } from "./ledger.ts";
+import type { KeyEntry, KeyList, UserDetail } from "../model/resources/operator.ts";
+import { keepTrying } from "../platform/alarm.ts";
+import { Account } from "./account.ts";
+import type { AccountApi, Decision, KeyStanding, Pass, Report, Reservation, Standing, Start } from "./api.ts";
+import type { ChoreWorker } from "./upkeep/chores.ts";
 
-/** One object for each user. No method awaits, so each sees all that the one before it did. */
-export class AccountObject extends DurableObject<unknown> implements AccountApi {
-  readonly #ledger = new Ledger(this.ctx.storage);
+/** One object for each user. No method awaits before it has made its change, so each sees all that the one before did. */
+export class AccountObject extends DurableObject<WeirEnv> implements AccountApi {
+  readonly #account: Account;
+
+  constructor(ctx: DurableObjectState, env: WeirEnv, worker: ChoreWorker) {
+    super(ctx, env);
+    this.#account = new Account(ctx, env, worker);
+  }
+
+  override alarm(): Promise<void> {
+    return keepTrying(this.ctx.storage, () => this.#account.upkeep.alarm());
+  }
 
   async reserve(reservation: Reservation): Promise<Decision> {
-    return this.#ledger.budget.reserve(reservation, new Date());
+    return this.#account.ledger.budget.reserve(reservation, new Date());
   }
 
   async release(key: string): Promise<void> {
-    this.#ledger.release(key);
+    this.#account.ledger.release(key);
+  }
+
+  async countStart(key: string, perMinute: number): Promise<number> {
+    return this.#account.ledger.budget.rate.take(key, perMinute, Date.now());
+  }
+
+  async started(start: Start): Promise<void> {
+    this.#account.started(start);
   }
 
   async report(report: Report): Promise<void> {
-    this.#ledger.record(report);
+    this.#account.report(report);
   }
 
   async runsOfItems(ids: string[]): Promise<(string | undefined)[]> {
-    return this.#ledger.items.runsOf(ids);
+    return this.#account.ledger.items.runsOf(ids);
   }
 
   async listConversation(id: string, listing: ConversationListing | undefined): Promise<void> {
-    this.#ledger.conversations.set(id, listing, Date.now());
+    const { conversations, chores } = this.#account.ledger;
+    conversations.set(id, chores.isErasing(id) ? undefined : listing, Date.now());
   }
 
   async conversations(cursor: string | undefined, limit: number): Promise<ConversationList> {
-    return this.#ledger.conversations.page(cursor, limit, Date.now());
+    return this.#account.ledger.conversations.page(cursor, limit, Date.now());
   }
 
   async usage(from: string, to: string, budget?: Budget): Promise<Spending> {
-    return this.#ledger.usage(from, to, budget);
+    return this.#account.ledger.usage(from, to, budget);
   }
 
-  async runs(cursor: string | undefined, limit: number): Promise<RunList> {
-    return this.#ledger.runs(cursor, limit);
+  async runs(cursor: string | undefined, limit: number, status?: string): Promise<ListedRuns> {
+    return this.#account.ledger.runs(cursor, limit, status);
+  }
+
+  async standing(): Promise<Standing> {
+    return this.#account.ledger.access.standing;
+  }
+
+  async checkKey(id: string, hash: string): Promise<KeyStanding | undefined> {
+    return this.#account.ledger.access.checkKey(id, hash);
+  }
+
+  async admits(pass: Pass): Promise<boolean> {
+    return this.#account.ledger.access.admits(pass);
+  }
+
+  addKey(entry: KeyEntry, hash: string): Promise<void> {
+    return this.#account.addKey(entry, hash);
+  }
+
+  revokeKey(id: string): Promise<boolean> {
+    return this.#account.revokeKey(id);
+  }
+
+  async keys(cursor: string | undefined, limit: number): Promise<KeyList> {
+    return this.#account.ledger.access.keys.page(cursor, limit);
+  }
+
+  async describe(user: string): Promise<UserDetail> {
+    return this.#account.describe(user);
+  }
+
+  async change(user: string, change: UserChange): Promise<{ detail: UserDetail; standing: Standing }> {
+    await this.#account.change(user, change);
+    return { detail: this.#account.describe(user), standing: this.#account.ledger.access.standing };
+  }
+
+  async erase(user: string): Promise<{ detail: UserDetail; standing: Standing }> {
+    this.#account.erase(user);
+    return { detail: this.#account.describe(user), standing: this.#account.ledger.access.standing };
   }
 }

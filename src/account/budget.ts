@@ -1,6 +1,8 @@
 import { Money } from "../model/money.ts";
 import type { Budget, Spending } from "../model/resources/account.ts";
 import type { Tables } from "../platform/sql.ts";
+import { amountIn, type Totals, withAmount } from "../reports/periods.ts";
+import { Rate } from "./access/rate.ts";
 import type { Decision, Reservation } from "./api.ts";
 import { shareOf } from "./share.ts";
 
@@ -20,18 +22,14 @@ const RECENT_MS = 300_000;
 
 type Hold = { key: string; amount: string; call: number; granted: string | null };
 
-/** How much of an ISO time names each period. */
-const PERIOD_LENGTH: Record<Budget["period"], number> = { day: 10, month: 7, total: 0 };
-
-/** Only the latest day and month are kept: no budget is held against an earlier one. */
-type Totals = Partial<Record<Budget["period"], { name: string; spent: string }>>;
-
 /** What a user has spent in each period, and what their running runs may still spend. */
 export class Budgets {
+  readonly rate: Rate;
   readonly #tables: Tables;
 
   constructor(tables: Tables) {
     this.#tables = tables;
+    this.rate = new Rate(tables);
   }
 
   /** Puts the run's next call in place of its last. */
@@ -45,6 +43,7 @@ export class Budgets {
       lapsesAt,
       budget,
       max_concurrent_runs,
+      requests_per_minute,
       ifStopped,
     } = reservation;
     const holds = this.#holds(now);
@@ -52,6 +51,9 @@ export class Budgets {
     if (own?.call === call) return { granted: own.granted ?? own.amount };
     // The run has ended, or gone on, since this was sent.
     if (own ? own.call > call : call > 0) return { refused: "budget", left: "0" };
+
+    const waitMs = own || !requests_per_minute ? 0 : this.rate.waitMs(key, requests_per_minute, now.getTime());
+    if (waitMs > 0) return { refused: "rate", waitMs };
 
     const others = holds.filter((hold) => hold !== own && hold.key !== ifStopped?.key);
     if (!own && others.length >= (max_concurrent_runs ?? Number.POSITIVE_INFINITY)) return { refused: "concurrency" };
@@ -79,6 +81,7 @@ export class Budgets {
     }
     if (ifStopped) return { granted };
     this.#tables.change(() => {
+      if (!own && requests_per_minute) this.rate.count(key, now.getTime());
       this.#tables.run("DELETE FROM holds WHERE lapses_at <= ?", now.getTime());
       this.#tables.run(
         "INSERT OR REPLACE INTO holds VALUES (?, ?, ?, ?, ?)",
@@ -103,6 +106,16 @@ export class Budgets {
       reserved: reserved.toFixed(),
       budget: budget && left ? { ...budget, left } : undefined,
     };
+  }
+
+  /** What the user's runs have cost, and apart from that what the stopped ones hold. */
+  costs(): { spent: Totals; held: string } {
+    const held = this.#heldTotals();
+    const spent = Object.entries(this.#tables.value<Totals>("totals") ?? {}).map(([period, { name, spent }]) => {
+      const extra = held[period as Budget["period"]];
+      return [period, { name, spent: new Money(spent).minus(extra?.name === name ? extra.spent : 0).toFixed() }];
+    });
+    return { spent: Object.fromEntries(spent), held: held.total?.spent ?? "0" };
   }
 
   /** Puts an amount in place of what a stopped run has held. Only inside a change of the tables. */
@@ -151,21 +164,4 @@ export class Budgets {
   #spent(period: Budget["period"], now: Date): string {
     return amountIn(this.#tables.value("totals") ?? {}, period, now);
   }
-}
-
-function withAmount(was: Totals, amount: Money, time: string): Totals {
-  const totals = { ...was };
-  for (const period of ["day", "month", "total"] as const) {
-    const name = time.slice(0, PERIOD_LENGTH[period]);
-    const kept = totals[period];
-    if (kept && kept.name > name) continue;
-    totals[period] = { name, spent: amount.plus(kept?.name === name ? kept.spent : 0).toFixed() };
-  }
-  return totals;
-}
-
-function amountIn(totals: Totals, period: Budget["period"], now: Date): string {
-  const kept = totals[period];
-  // Another machine's clock may have begun the next period a moment earlier.
-  return kept && kept.name >= now.toISOString().slice(0, PERIOD_LENGTH[period]) ? kept.spent : "0";
 }

@@ -18,7 +18,9 @@ export type McpServer = NonNullable<ConfigInput["mcp_servers"]>[string];
 export interface Config extends Names {
   defaults: RunRequest;
   pricing: { cache_ttl_seconds: number; models_dev_url: string };
-  retention: { run_seconds: number; conversation_seconds: number };
+  retention: { run_seconds: number; conversation_seconds: number; run_row_seconds: number };
+  webhooks: NonNullable<ConfigInput["webhooks"]>;
+  otel: ConfigInput["otel"];
   cors_origins: string[];
   playground: boolean;
   placement: Placement;
@@ -127,7 +129,14 @@ function buildConfig(input: ConfigInput, region: string): Config {
     ...names,
     defaults,
     pricing: { cache_ttl_seconds: DAY_SECONDS, models_dev_url: "https://models.dev/api.json", ...input.pricing },
-    retention: { run_seconds: DAY_SECONDS, conversation_seconds: 30 * DAY_SECONDS, ...input.retention },
+    retention: {
+      run_seconds: DAY_SECONDS,
+      conversation_seconds: 30 * DAY_SECONDS,
+      run_row_seconds: 90 * DAY_SECONDS,
+      ...input.retention,
+    },
+    webhooks: input.webhooks ?? [],
+    otel: input.otel,
     mcp_servers: input.mcp_servers ?? {},
     placement: { locationHint: input.placement?.location_hint, jurisdiction: input.placement?.jurisdiction },
     playground: input.playground ?? true,

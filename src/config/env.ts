@@ -7,6 +7,8 @@ export interface WeirEnv {
   WEIR_ACCOUNTS: DurableObjectNamespace;
   WEIR_CATALOGS: DurableObjectNamespace;
   WEIR_PRICES: KVNamespace;
+  /** The reports over all users. */
+  WEIR_DB?: D1Database;
   /** Cloudflare's own models. */
   AI?: unknown;
   WEIR_API_KEYS?: string;

@@ -30,6 +30,9 @@ const plainName = z.string().check(z.regex(/^[\w.-]{1,64}$/, "must be named with
 /** Ten years: longer than any use, and far inside what an alarm can hold. */
 const seconds = z.optional(whole(1, 315_360_000));
 
+/** Six connections can wait for an answer at once, and a dead receiver must not keep another from its own. */
+const MAX_WEBHOOKS = 5;
+
 const provider = z.partial(
   z.strictObject({
     format: z.enum(FORMAT_NAMES),
@@ -65,7 +68,12 @@ export const configSchema = z.partial(
       approvals: true,
     }),
     pricing: z.strictObject({ cache_ttl_seconds: seconds, models_dev_url: z.optional(url) }),
-    retention: z.strictObject({ run_seconds: seconds, conversation_seconds: seconds }),
+    retention: z.strictObject({ run_seconds: seconds, conversation_seconds: seconds, run_row_seconds: seconds }),
+    webhooks: z.array(z.strictObject({ url, secret_env: secretName })).check(
+      z.maxLength(MAX_WEBHOOKS),
+      z.refine((hooks) => new Set(hooks.map((hook) => hook.url)).size === hooks.length, "must not have a url twice"),
+    ),
+    otel: z.strictObject({ url, headers_env: z.optional(secretName) }),
     cors_origins: z.array(origin),
     playground: z.boolean(),
     placement: z.partial(

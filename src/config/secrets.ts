@@ -1,5 +1,5 @@
 import type { Config } from "./config.ts";
-import { apiKeyOf, serverKeys, type WeirEnv } from "./env.ts";
+import { apiKeyOf, secretOf, serverKeys, type WeirEnv } from "./env.ts";
 
 export type Mask = (text: string) => string;
 
@@ -8,6 +8,7 @@ const SECRET_HEADER = /auth|key|token|secret|cookie|password/i;
 
 /** Anything shorter is a placeholder, and masking it would shred ordinary words. */
 const MIN_SECRET_LENGTH = 4;
+const MIN_QUOTE_LENGTH = 16;
 
 /** Makes a function that hides every configured secret, and any `others`, in text that came from outside. */
 export function secretMask(env: WeirEnv, config: Config, others: readonly string[] = []): Mask {
@@ -16,6 +17,13 @@ export function secretMask(env: WeirEnv, config: Config, others: readonly string
     spellings ??= spell([...configuredSecrets(env, config), ...others]);
     return spellings.reduce((masked, secret) => masked.replaceAll(secret, "[redacted]"), text);
   };
+}
+
+/** Hides a text, or any of its longer lines, where another quotes it. */
+export function withoutQuotesOf(hidden: string, text: string): string {
+  const lines = hidden.split("\n").map((line) => line.trim());
+  const quotes = spell([hidden.trim(), ...lines.filter((line) => line.length >= MIN_QUOTE_LENGTH)]);
+  return quotes.reduce((masked, quoted) => masked.replaceAll(quoted, "[redacted]"), text);
 }
 
 /** The values in these headers that look like credentials, without their scheme. */
@@ -28,12 +36,35 @@ export function secretsInHeaders(headers: Record<string, string> = {}): string[]
 function configuredSecrets(env: WeirEnv, config: Config): string[] {
   const services = [...config.providers.values(), ...Object.values(config.mcp_servers)];
   const names = [...AWS_SECRETS, ...services.flatMap((service) => service.api_key_env ?? [])];
+  const collectors = config.otel?.headers_env && secretOf(env, config.otel.headers_env);
   return [
     ...serverKeys(env),
     ...names.flatMap((name) => apiKeyOf(env, name) ?? []),
     ...services.flatMap((service) => secretsInHeaders(service.headers)),
     ...Object.values(config.mcp_servers).flatMap(({ url }) => secretsInUrl(url)),
+    ...config.webhooks.flatMap((hook) => secretOf(env, hook.secret_env)?.replace(/^whsec_/, "") ?? []),
+    ...(collectors ? [collectors, ...secretsInHeaders(headersIn(collectors))] : []),
   ];
+}
+
+/** Reads `name=value,name=value` as `OTEL_EXPORTER_OTLP_HEADERS` has it, or a JSON object. Undefined if it is neither. */
+export function headersIn(text: string): Record<string, string> | undefined {
+  try {
+    const pairs = text.startsWith("{")
+      ? JSON.parse(text)
+      : text
+          .split(",")
+          .filter((pair) => pair.trim())
+          .map((pair) =>
+            /^([^=]*)=(.*)$/s
+              .exec(pair)
+              ?.slice(1)
+              .map((part) => decodeURIComponent(part.trim())),
+          );
+    return Object.fromEntries(new Headers(pairs));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Many MCP servers have their key in their path or query. A short plain word is none. */

@@ -130,6 +130,7 @@ export function callConversation<Result>(
 export interface ThreadApi {
   followResponse(entry: Packed<ThreadEntry>, keepSeconds: number): Promise<Packed<ThreadHistory>>;
   forgetResponse(id: string): Promise<void>;
+  eraseThread(): Promise<void>;
 }
 
 export function callThread<Result>(

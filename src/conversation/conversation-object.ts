@@ -88,6 +88,10 @@ export class ConversationObject extends DurableObject<WeirEnv> implements Conver
     this.#thread.forget(id);
   }
 
+  async eraseThread(): Promise<void> {
+    if (this.#thread.exists) await this.#tables.erase();
+  }
+
   override alarm(): Promise<void> {
     return keepTrying(this.ctx.storage, () =>
       this.#thread.exists ? this.#thread.expire() : this.#conversation.expire(),

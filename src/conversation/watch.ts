@@ -7,6 +7,8 @@ export const END = Number.MAX_SAFE_INTEGER;
 export interface Watch {
   user: string;
   forToken: boolean;
+  /** The key or the generation of the token, which is asked after while the stream is open. */
+  pass?: { key: string } | { generation: number };
   shape: "sse" | "ndjson";
   /** The turn and the `seq` of the last event that the watcher has. */
   after?: [turn: number, seq: number];

@@ -141,3 +141,15 @@ function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLooku
   ].filter(Boolean);
   return extras.map((extra) => `The cost of ${name} is at standard token prices, and does not account for ${extra}.`);
 }
+
+/** What these calls would have cost with no cache, less what they did. Undefined if one that used a cache has no price. */
+export function cacheSavings(calls: readonly Billable[], catalog: PriceLookup): string | undefined {
+  const savings = calls.map(({ report, ...call }) => {
+    if (!report?.cached && !report?.cacheWrite) return "0";
+    const price = catalog.priceOf(call)?.price;
+    if (!price) return null;
+    const uncached = costOf(price, { ...report, cached: 0, cacheWrite: 0 });
+    return uncached.input.minus(costOf(price, report).input).toFixed();
+  });
+  return sumAmounts(savings) ?? undefined;
+}

@@ -16,6 +16,8 @@ import { countTokens } from "./routes/count-tokens.ts";
 import { createRoutes } from "./routes/create-run.ts";
 import { embed } from "./routes/embeddings.ts";
 import { modelRoutes } from "./routes/models.ts";
+import { adminRoutes } from "./routes/operator/admin.ts";
+import { keyRoutes } from "./routes/operator/keys.ts";
 import { playground } from "./routes/playground.ts";
 import { priceRoutes } from "./routes/prices.ts";
 import { responseRoutes } from "./routes/responses.ts";
@@ -85,6 +87,8 @@ export function createApp(tools: ServerTools, config: WeirConfig | undefined): H
   app.route("/v1/runs", runRoutes);
   app.route("/v1/conversations", conversationRoutes);
   app.route("/v1/prices", priceRoutes);
+  app.route("/v1/admin", adminRoutes);
+  app.route("/v1/keys", keyRoutes);
   // A mounted app's `notFound` is not used.
   app.all("/v1/*", (c) => {
     throw noSuchRoute(c);

@@ -1,4 +1,5 @@
 import type { Context } from "hono";
+import type { Pass } from "../account/api.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { Grant } from "../model/resources/account.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
@@ -9,6 +10,8 @@ export interface Caller {
   /** One of these two is set. */
   serverKey?: string;
   grant?: Grant;
+  /** Set with `grant`. */
+  pass?: Pass;
 }
 
 export interface AppEnv {

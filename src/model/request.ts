@@ -105,6 +105,7 @@ export const runRequest = z.partial(
     track_costs: z.boolean(),
     max_cost: described("A ceiling in USD over all of the run's calls.", amount),
     include_raw: described("Adds each provider event as raw.", z.boolean()),
+    keep_request: described("Keeps the request for as long as the run, for a server key to read.", z.boolean()),
     metadata: described("Returned on the Run.", jsonObject),
   }),
 );

@@ -53,6 +53,16 @@ export function newObjectId(env: object, binding: string, placement: Placement):
   return namespaceOf(env, binding, placement).newUniqueId().toString();
 }
 
+/** The id of the object that has a name. As `uniqueId` it finds the object again, and it does not give the name away. */
+export function objectIdOf(env: object, binding: string, address: Address): string {
+  return namespaceOf(env, binding, address).idFromName(JSON.stringify(address.name)).toString();
+}
+
+/** Ids are signed by their namespace, so one that is made up is known without calling any object. */
+export function isObjectId(env: object, binding: string, address: Address): boolean {
+  return uniqueIdOf(namespaceOf(env, binding, address), address) !== undefined;
+}
+
 /** During a deploy an object can still run the release before, which lacks the newer methods. */
 export function unlessOlder(error: unknown): undefined {
   if (/does not implement|is not a function/.test(messageOf(error))) return undefined;

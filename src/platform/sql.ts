@@ -58,6 +58,21 @@ export class Tables {
     await this.#storage.deleteAll();
   }
 
+  /** Makes the database anew with only these tables' rows and these values, so that no deleted byte is left in it. */
+  rebuild(tables: readonly string[], keys: readonly string[]): void {
+    const rows = tables.flatMap((table) =>
+      [...this.query(`SELECT * FROM ${table}`)].map((row) => ({ table, values: Object.values(row) })),
+    );
+    const kept = keys.map((key) => ({ key, value: this.value(key) }));
+    // With no `await` in between, nothing sees the object empty.
+    void this.erase();
+    this.change(() => {
+      for (const { table, values } of rows)
+        this.run(`INSERT INTO ${table} VALUES (${values.map(() => "?")})`, ...values);
+      for (const { key, value } of kept) if (value !== undefined) this.setValue(key, value);
+    });
+  }
+
   #migrateFrom(format: number): void {
     this.#storage.transactionSync(() => {
       for (const step of this.#steps.slice(format)) this.#storage.sql.exec(step);

@@ -39,6 +39,9 @@ export interface RunApi {
   preview(key: string): Promise<Packed<StopPreview> | undefined>;
   release(key: string, interrupt: boolean): Promise<boolean>;
   erase(key?: string, user?: string): Promise<boolean>;
+  request(user: string): Promise<Uint8Array | undefined>;
+  stop(key: string): Promise<void>;
+  forget(key: string): Promise<void>;
 }
 
 /** A larger plan is sent once and let go, rather than kept for another try. */
@@ -94,6 +97,25 @@ export class RunHandle {
   /** With a key, only the run that has it. */
   erase(key?: string): Promise<boolean> {
     return this.#call((run) => run.erase(key, this.#user));
+  }
+
+  /** The JSON of the request, if it was kept. */
+  request(): Promise<Uint8Array | undefined> {
+    return this.#call((run) => run.request(this.#user)).catch(unlessOlder);
+  }
+
+  /** Cancels only the run that has this key. */
+  stop(key: string): Promise<void> {
+    return this.#call((run) => run.stop(key)).catch(
+      async (error) => void (unlessOlder(error) ?? (await this.release(key, true))),
+    );
+  }
+
+  /** Erases the run that has this key, for a user who is being erased. */
+  forget(key: string): Promise<void> {
+    return this.#call((run) => run.forget(key)).catch(
+      async (error) => void (unlessOlder(error) ?? (await this.erase(key))),
+    );
   }
 
   #fetch(reply: Reply, init: RequestInit): Promise<Response> {

@@ -4,7 +4,7 @@ import type { Store } from "../platform/store.ts";
 import { pause } from "../platform/time.ts";
 import { admit } from "./admit/admit.ts";
 import type { StopPreview } from "./api.ts";
-import { isUrgent, type OutboxMessage, sendMessage, undoMessages } from "./outbox/messages.ts";
+import { isUrgent, leavesWeir, type OutboxMessage, sendMessage, undoMessages } from "./outbox/messages.ts";
 import { OUTBOX_KEY, Outbox } from "./outbox/outbox.ts";
 import type { RunPlan } from "./plan.ts";
 import type { RunMeta } from "./records.ts";
@@ -36,7 +36,9 @@ export class RunHost {
 
   constructor(store: Store, services: Services) {
     this.#records = new Records(store);
-    this.#outbox = new Outbox(store, (message) => sendMessage(message, services));
+    this.#outbox = new Outbox(store, (message) =>
+      sendMessage(message, services, () => (this.#run?.meta.key === message.key ? this.#run.final() : undefined)),
+    );
     this.#deps = {
       services,
       records: this.#records,
@@ -52,6 +54,10 @@ export class RunHost {
 
   find(user?: string): Promise<StoredRun | undefined> {
     return this.#exclusive(async () => this.#runOf(user));
+  }
+
+  request(user: string): Promise<Uint8Array | undefined> {
+    return this.#exclusive(async () => this.#runOf(user) && this.#records.request());
   }
 
   async preview(key: string): Promise<StopPreview | undefined> {
@@ -108,6 +114,18 @@ export class RunHost {
     });
   }
 
+  /** Cancels the run with this key, if it is still here, and waits for its end. */
+  async stop(key: string): Promise<void> {
+    await (await this.#stopping({ reason: "requested", key }, async (run) => run))?.final();
+  }
+
+  /** Erases the run with this key, and gives what it has yet to tell anyone outside Weir one last try. */
+  async forget(key: string): Promise<void> {
+    await this.erase(key);
+    this.#outbox.tryOnceMore((message) => message.key === key && leavesWeir(message));
+    this.#deps.settle();
+  }
+
   /** Loading is what finds an interrupted or expired run; what is left is to deliver, and to come back in time. */
   async alarm(): Promise<void> {
     await this.#settle();
@@ -159,7 +177,7 @@ export class RunHost {
     if (!this.#outbox.isEmpty) this.#deps.settle();
   }
 
-  async #start({ prompt, served, ...plan }: RunPlan, bytes: number): Promise<StoredRun> {
+  async #start({ prompt, served, request, ...plan }: RunPlan, bytes: number): Promise<StoredRun> {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
     const releaseHeld = this.#outbox.hold(undoMessages(draft));
     const hasAlarm = this.#outbox.isHolding;
@@ -185,6 +203,7 @@ export class RunHost {
     if (this.#cancelUntil > 0) this.#records.dropCancel();
     this.#cancelUntil = 0;
     if (served !== undefined) this.#records.saveServed(served);
+    if (request !== undefined) this.#records.saveRequest(request);
     this.#run = StoredRun.start(this.#deps, admitted, cancelled);
     // A commit waits for a first alarm in it, and the provider's call waits for this commit.
     if (hasAlarm) this.#setAlarm();

@@ -1,4 +1,4 @@
-import type { Limits } from "../account/api.ts";
+import type { Limits, Pass } from "../account/api.ts";
 import type { Bounds } from "../conversation/api.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
 import type { Prompt, RunRequest, Target } from "../model/request.ts";
@@ -17,6 +17,8 @@ export interface RunSettings
   append_only?: boolean;
   /** The caller's protocol needs an event, not a comment, during a silence this long. */
   heartbeat_ms?: number;
+  /** The system prompt is the operator's, and the provider's echoes of it are taken out. */
+  hides_system?: boolean;
 }
 
 export interface ConversationPlan {
@@ -50,4 +52,10 @@ export interface RunPlan {
   served?: { data: unknown; bulk?: unknown };
   /** The chain of responses that keeps a copy of this one once another follows it. */
   thread?: string;
+  /** The key or token that it was started with. */
+  pass?: Pass;
+  /** The caller's trace, as its header has it. */
+  traceparent?: string;
+  /** The body as it came, if that is to be kept. */
+  request?: JsonObject;
 }

@@ -13,7 +13,7 @@ import type { Store } from "../platform/store.ts";
 import type { RunPlan } from "./plan.ts";
 
 /** What never changes about a run. */
-export interface RunMeta extends Omit<RunPlan, "prompt" | "served"> {
+export interface RunMeta extends Omit<RunPlan, "prompt" | "served" | "request"> {
   /** Unlike the id, never used again. */
   key: string;
   createdAt: number;
@@ -145,6 +145,16 @@ export class Records {
   saveServed({ data, bulk }: NonNullable<RunPlan["served"]>): void {
     this.store.write("served", JSON.stringify(data));
     if (bulk !== undefined) this.store.write("bulk", String(this.store.writeBytes("bulk", encodeJson(bulk), true)));
+  }
+
+  /** The JSON of the request's body, if it was to be kept. */
+  async request(): Promise<Uint8Array | undefined> {
+    const rows = await this.#read<number>("request");
+    return rows ? this.store.readBytes("request", rows) : undefined;
+  }
+
+  saveRequest(body: unknown): void {
+    this.store.write("request", String(this.store.writeBytes("request", encodeJson(body), true)));
   }
 
   /** Until when a cancel that overtook its create still holds, and whose it is. */

@@ -18,6 +18,10 @@ export function addressOf(env: WeirEnv, user: string, id: string): Address {
   return { name: [user, id], uniqueId: tag === tagOf(user, uniqueId) ? uniqueId : undefined, ...placementOf(env) };
 }
 
+export function embeddingIdOf(key: string): string {
+  return `emb_${key.replaceAll("-", "")}`;
+}
+
 function tagOf(user: string, uniqueId: string): string {
   return shortHash(`${uniqueId} ${user}`);
 }

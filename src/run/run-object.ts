@@ -50,6 +50,18 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
     return this.#host.release(key, interrupt);
   }
 
+  request(user: string): Promise<Uint8Array | undefined> {
+    return this.#host.request(user);
+  }
+
+  stop(key: string): Promise<void> {
+    return this.#host.stop(key);
+  }
+
+  forget(key: string): Promise<void> {
+    return this.#host.forget(key);
+  }
+
   erase(key?: string, user?: string): Promise<boolean> {
     return this.#host.erase(key, user);
   }

@@ -14,7 +14,8 @@ import { fetchFinalUsage } from "./generate/final-usage.ts";
 import { generate } from "./generate/generate.ts";
 import { LiveRun, type RunOutcome, SEQ_JUMP } from "./live-run.ts";
 import { logRun } from "./log.ts";
-import { correctionMessages, endMessages, isUrgent, startMessages } from "./outbox/messages.ts";
+import { ANNOUNCE_MS, firstChunkMs, startOf } from "./outbox/account-report.ts";
+import { correctionMessages, endMessages, isUrgent, type OutboxMessage, startMessages } from "./outbox/messages.ts";
 import type { Outbox } from "./outbox/outbox.ts";
 import type { CallRecord, EndedRun, Progress, Records, RunInput, RunMeta, State } from "./records.ts";
 import { describeRun, lastChunkOf, usageAndCostOf } from "./result.ts";
@@ -35,6 +36,8 @@ const URGENT_WAIT_MS = 10_000;
 
 /** A page reads the list of conversations as soon as an answer ends, but a slow list must not hold the answer. */
 const LISTING_WAIT_MS = 250;
+
+const ANNOUNCE_WAITS = 4;
 
 const INTERRUPTED = failure("interrupted", "The run was interrupted by a restart of its Durable Object.", true);
 
@@ -214,6 +217,7 @@ export class StoredRun {
   async #run(live: LiveRun, given: RunInput, interruption?: Failure): Promise<void> {
     const { records, outbox } = this.#deps;
     let input = given;
+    this.#deps.services.background(this.#announce(live));
     if (live.progress.isQueued) {
       const admitted = await admitQueued(live, given, records.store);
       if (!admitted) return;
@@ -231,6 +235,21 @@ export class StoredRun {
     outbox.post(startMessages(this.meta), false);
     if (!outbox.isEmpty) this.#deps.settle();
     await generating;
+  }
+
+  /** Lists the run as running. That waits a moment for the first token, so as to be out of its way and to tell its time. */
+  async #announce(live: LiveRun): Promise<void> {
+    for (let waits = 0; waits < ANNOUNCE_WAITS && !live.progress.isQueued; waits++) {
+      await pause(ANNOUNCE_MS, live.signal);
+      if (firstChunkMs(live.calls()) !== null) break;
+    }
+    if (live.signal.aborted) return;
+    const { user, key } = this.meta;
+    this.#deps.outbox.post([{ to: "running", user, key, start: startOf(this.meta, live.target, live.calls()) }], false);
+    const isStart = (message: OutboxMessage): boolean => message.to === "running";
+    await this.#deps.outbox.deliver(isStart);
+    // Only a failure needs the alarm.
+    if (this.#deps.outbox.has(isStart)) this.#deps.settle();
   }
 
   #startLive(progress: Progress, transcript: Transcript): LiveRun {

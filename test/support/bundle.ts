@@ -30,6 +30,7 @@ export async function bundle(entry, outdir, cwd = ".") {
     compatibilityDate: config.compatibility_date,
     compatibilityFlags: config.compatibility_flags,
     kvNamespaces: config.kv_namespaces.map((namespace) => namespace.binding),
+    d1Databases: config.d1_databases.map((database) => database.binding),
     durableObjects: Object.fromEntries(
       config.durable_objects.bindings.map(({ name, class_name }) => [
         name,

@@ -45,6 +45,20 @@ export class ConversationObject extends weir.ConversationObject {
 
 /** Holds back the answer to a reservation, and turns down reports while the test says that it is busy. */
 export class AccountObject extends weir.AccountObject {
+  constructor(ctx, env) {
+    super(ctx, withGatedDatabase(env));
+  }
+
+  async standing() {
+    if (this.env.LOG_CHECKS) console.log(JSON.stringify({ event: "check" }));
+    return super.standing();
+  }
+
+  async checkKey(id, hash) {
+    if (this.env.LOG_CHECKS) console.log(JSON.stringify({ event: "check" }));
+    return super.checkKey(id, hash);
+  }
+
   async reserve(claim) {
     const decision = await super.reserve(claim);
     if (this.env.GATE_RESERVE) await report(this.env, "/reserved", {});
@@ -71,6 +85,20 @@ export class RunObject extends weir.RunObject {
     }
     super(ctx, withAi(env));
   }
+}
+
+/** The real D1, with the test asked before each of an account's batches and after it. A refusal is a lost call. */
+function withGatedDatabase(env) {
+  const gate = async (when) => {
+    if (!(await report(env, `/db/${when}`, {})).ok) throw new Error("D1_ERROR: Network connection lost.");
+  };
+  const batch = async (statements) => {
+    await gate("before");
+    const results = await env.WEIR_DB.batch(statements);
+    await gate("after");
+    return results;
+  };
+  return env.GATE_DB ? { ...env, WEIR_DB: { prepare: (sql) => env.WEIR_DB.prepare(sql), batch } } : env;
 }
 
 /** The AI binding has no local simulator, so this one hands its calls to the scripted provider. */

@@ -70,6 +70,8 @@ function split(name: string): [string, string | undefined] {
 
 /** What the user's account has to hold a run to, if anything. */
 export function limitsOf(grant: Grant | undefined): Limits | undefined {
-  const { budget, max_concurrent_runs } = grant ?? {};
-  return budget || max_concurrent_runs ? { budget, max_concurrent_runs } : undefined;
+  const { budget, max_concurrent_runs, requests_per_minute } = grant ?? {};
+  return budget || max_concurrent_runs || requests_per_minute
+    ? { budget, max_concurrent_runs, requests_per_minute }
+    : undefined;
 }

@@ -1,29 +1,74 @@
 import { Jwt } from "hono/utils/jwt";
 import type { Grant } from "../../model/resources/account.ts";
+import { fromBase64, sha256, toBase64Url } from "../../platform/encoding.ts";
+import { joinBytes } from "../../platform/json-bytes.ts";
 
 /** The only algorithm that is signed or accepted, whatever a token's header says. */
 const ALGORITHM = "HS256";
 
 const signingKeys = new Map<string, CryptoKey>();
 
-/** Signs a grant with a key made from a server key, so that removing that key ends the token. */
-export async function mintToken({ user, ...grant }: Grant, expiresAt: number, serverKey: string): Promise<string> {
-  return Jwt.sign({ ...grant, sub: user, exp: expiresAt }, await signingKey(serverKey), ALGORITHM);
+const IV_BYTES = 12;
+
+export interface Token {
+  grant: Grant;
+  /** See `Standing`. The first release's tokens have none, and so are of the first. */
+  generation: number;
+  /** When its user was last known not to be blocked, in milliseconds; 0 if that is not known. */
+  checkedAt: number;
 }
 
-/** The grant in a token that one of these keys has minted. Reads no storage. */
-export async function readToken(token: string, serverKeys: readonly string[]): Promise<Grant | "expired" | undefined> {
+/** Signs a grant with a key made from a server key, so that removing that key ends the token. */
+export async function mintToken(token: Token, expiresAt: number, serverKey: string): Promise<string> {
+  const { user, system, ...grant } = token.grant;
+  const claims = {
+    ...grant,
+    sealed: system === undefined ? undefined : await seal(system, serverKey),
+    gen: token.generation,
+    checked: token.checkedAt,
+    sub: user,
+    exp: expiresAt,
+  };
+  return Jwt.sign(claims, await signingKey(serverKey), ALGORITHM);
+}
+
+/** A token that one of these keys has minted. Reads no storage. */
+export async function readToken(token: string, serverKeys: readonly string[]): Promise<Token | "expired" | undefined> {
   for (const serverKey of serverKeys) {
     // Expiry is checked here, after the signature, so that only a real token is told that it has expired.
     const claims = await Jwt.verify(token, await signingKey(serverKey), { alg: ALGORITHM, exp: false }).catch(
       () => undefined,
     );
     if (!claims) continue;
-    const { sub, exp, ...grant } = claims;
+    const { sub, exp, sealed, gen = 0, checked = 0, ...fields } = claims;
     if (typeof sub !== "string" || typeof exp !== "number") return undefined;
-    return Date.now() >= exp * 1000 ? "expired" : { ...grant, user: sub };
+    if (Date.now() >= exp * 1000) return "expired";
+    const system = typeof sealed === "string" ? await unseal(sealed, serverKey) : undefined;
+    return { grant: { ...fields, user: sub, system }, generation: Number(gen), checkedAt: Number(checked) };
   }
   return undefined;
+}
+
+/** Compressed first, since a token has little room. */
+async function seal(text: string, serverKey: string): Promise<string> {
+  const iv = crypto.getRandomValues(new Uint8Array(IV_BYTES));
+  const packed = await new Response(
+    new Blob([text]).stream().pipeThrough(new CompressionStream("deflate-raw")),
+  ).bytes();
+  const hidden = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, await sealingKey(serverKey), packed);
+  return toBase64Url(joinBytes([iv, new Uint8Array(hidden)]));
+}
+
+async function unseal(sealed: string, serverKey: string): Promise<string> {
+  const bytes = fromBase64(sealed) ?? new Uint8Array();
+  const [iv, hidden] = [bytes.subarray(0, IV_BYTES), bytes.subarray(IV_BYTES)];
+  const packed = await crypto.subtle.decrypt({ name: "AES-GCM", iv }, await sealingKey(serverKey), hidden);
+  return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate-raw"))).text();
+}
+
+async function sealingKey(serverKey: string): Promise<CryptoKey> {
+  const bytes = await sha256(`weir pinned system prompt 1:${serverKey}`);
+  return crypto.subtle.importKey("raw", bytes, "AES-GCM", false, ["encrypt", "decrypt"]);
 }
 
 async function signingKey(serverKey: string): Promise<CryptoKey> {

@@ -1,12 +1,9 @@
 import type { JsonObject } from "../../model/helpers/json.ts";
-import { components, reference, type SchemaName } from "./schemas.ts";
+import { DAYS, json, operation, PAGING, parameter, STATUS, typed } from "./operations.ts";
+import { OPERATOR_PATHS } from "./operator-paths.ts";
+import { components, type SchemaName } from "./schemas.ts";
 
 const ID = parameter("id", "path", "1 to 128 of A-Z a-z 0-9 . _ : -");
-const USER = parameter("Weir-User", "header", 'The user that a server key acts as; "default" if absent.');
-const PAGING = [
-  parameter("limit", "query", "How many, at most 1,000.", "integer"),
-  parameter("cursor", "query", "The next_cursor of an earlier page."),
-];
 const CHUNKS = { "text/event-stream": typed("Chunk"), "application/x-ndjson": typed("Chunk") };
 const CHUNKS_NOTE = "Chunks: the schema is that of each event's data, or of each line.";
 const FAILED = "With stream false, a run that failed.";
@@ -24,7 +21,9 @@ export function openapiDocument(serverUrl: string): JsonObject {
     security: [{ bearer: [] }],
     components: {
       schemas: components(),
-      securitySchemes: { bearer: { type: "http", scheme: "bearer", description: "A server key or a user token." } },
+      securitySchemes: {
+        bearer: { type: "http", scheme: "bearer", description: "A server key, a key or a user token." },
+      },
     },
     paths: {
       "/v1/runs": {
@@ -42,10 +41,20 @@ export function openapiDocument(serverUrl: string): JsonObject {
             504: json("Run", FAILED),
           },
         ),
-        get: operation("listRuns", "List ended runs, newest first", { parameters: PAGING }, { 200: json("RunList") }),
+        get: operation(
+          "listRuns",
+          "List ended runs, or those of a status, newest first",
+          { parameters: [STATUS, ...PAGING] },
+          { 200: json("RunList") },
+        ),
       },
       "/v1/runs/{id}": {
-        get: operation("getRun", "Get a run", { parameters: [ID] }, { 200: json("Run") }),
+        get: operation(
+          "getRun",
+          "Get a run",
+          { parameters: [ID, parameter("include", "query", "request: adds what keep_request kept. Server key only.")] },
+          { 200: json("RunWithRequest") },
+        ),
         delete: operation(
           "deleteRun",
           "Cancel and erase a run",
@@ -144,13 +153,9 @@ export function openapiDocument(serverUrl: string): JsonObject {
         post: operation("createToken", "Mint a user token", { body: "TokenRequest" }, { 200: json("Token") }),
       },
       "/v1/usage": {
-        get: operation(
-          "getUsage",
-          "Spend by day and model",
-          { parameters: ["from", "to"].map((name) => parameter(name, "query", "A UTC day, included.")) },
-          { 200: json("UsageReport") },
-        ),
+        get: operation("getUsage", "Spend by day and model", { parameters: DAYS }, { 200: json("UsageReport") }),
       },
+      ...OPERATOR_PATHS,
       "/v1/chat/completions": { post: completion("createChatCompletion", "ChatCompletionRequest") },
       "/v1/completions": { post: completion("createCompletion", "CompletionRequest") },
       "/v1/responses": { post: vendors("createResponse", "OpenAI's Responses API", "ResponsesRequest") },
@@ -208,36 +213,4 @@ function vendors(id: string, summary: string, body: SchemaName | undefined, para
     { body, parameters },
     { 200: { description: "As the vendor's.", content }, default: json("VendorObject") },
   );
-}
-
-function operation(
-  operationId: string,
-  summary: string,
-  input: { body?: SchemaName; parameters?: JsonObject[] },
-  responses: JsonObject,
-): JsonObject {
-  return {
-    operationId,
-    summary,
-    parameters: [...(input.parameters ?? []), USER],
-    requestBody: input.body && { required: true, content: { "application/json": typed(input.body) } },
-    responses: { default: json("Error"), ...responses },
-  };
-}
-
-function parameter(
-  name: string,
-  where: "path" | "query" | "header",
-  description: string,
-  type: string = "string",
-): JsonObject {
-  return { name, in: where, description, required: where === "path", schema: { type } };
-}
-
-function json(name: SchemaName, description: string = name): JsonObject {
-  return { description, content: { "application/json": typed(name) } };
-}
-
-function typed(name: SchemaName): JsonObject {
-  return { schema: { $ref: reference(name) } };
 }

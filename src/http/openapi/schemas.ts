@@ -4,7 +4,14 @@ import { ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { assistantMessage, message, toolMessage } from "../../model/message.ts";
 import { runRequest, target } from "../../model/request.ts";
-import { runList, tokenRequest, tokenResponse, usageReport } from "../../model/resources/account.ts";
+import {
+  keyRequest,
+  runList,
+  tokenRequest,
+  tokenResponse,
+  usageReport,
+  userChange,
+} from "../../model/resources/account.ts";
 import {
   conversation,
   conversationChange,
@@ -12,6 +19,7 @@ import {
   conversationList,
 } from "../../model/resources/conversation.ts";
 import { modelEntry } from "../../model/resources/model-entry.ts";
+import { allRuns, allUsage, keyList, newKey, userDetail, userList } from "../../model/resources/operator.ts";
 import { modelPrices } from "../../model/resources/price.ts";
 import { status } from "../../model/resources/status.ts";
 import { costInfo, run, runError, usage } from "../../model/run.ts";
@@ -42,6 +50,15 @@ const SCHEMAS = {
   Token: tokenResponse,
   UsageReport: usageReport,
   Status: status,
+  RunWithRequest: z.extend(run, { request: z.optional(z.nullable(z.looseObject({}))) }),
+  AllUsage: allUsage,
+  AllRuns: allRuns,
+  User: userDetail,
+  UserList: userList,
+  UserChange: userChange,
+  KeyRequest: keyRequest,
+  NewKey: newKey,
+  KeyList: keyList,
   Health: z.object({ status: z.literal("ok") }),
   Error: z.object({ error: z.object({ code: z.enum(Object.keys(ERROR_STATUS)), message: z.string() }) }),
   ...chatCompletionSchemas,

@@ -13,6 +13,7 @@ import type { ConversationPlan, RunPlan, RunSettings } from "../../run/plan.ts";
 import { newRunId } from "../../run/run-ids.ts";
 import { checkForwarded } from "../auth/forwarded-fields.ts";
 import { checkGrant, checkModel, defaultsFor, limitsOf } from "../auth/grants.ts";
+import { checkPinned } from "../auth/pinned-system.ts";
 import type { AppContext } from "../context.ts";
 import { fingerprintOf } from "./fingerprint.ts";
 import { withQualifiedNames } from "./model-names.ts";
@@ -27,11 +28,17 @@ export async function planRun(
   c: AppContext,
   read: ReadRequest<unknown>,
 ): Promise<{ plan: RunPlan; request: RunRequest }> {
-  const { user, grant } = c.var.caller;
+  const { user, grant, pass } = c.var.caller;
+  const pinned = grant?.system;
+  if (pinned) for (const given of [read.fields, read.forward?.body ?? {}]) checkPinned(given);
   const defaults = grant ? defaultsFor(grant, loadConfig(c.env).defaults) : loadConfig(c.env).defaults;
   const { asked: unnamed, identity, refusal, ...more } = readRequest(read, defaults, !grant || grant.forward === true);
   const asked = await withQualifiedNames(c, unnamed);
   const request = { ...defaults, ...asked, timeouts: { ...defaults.timeouts, ...asked.timeouts } };
+  if (pinned) {
+    checkPinned({ ...more.extras, ...asked });
+    request.system = pinned;
+  }
   if (grant) checkGrant(grant, asked);
   if (grant && request.model) checkModel(grant, request.model);
   const limits = limitsOf(grant);
@@ -41,6 +48,7 @@ export async function planRun(
   const settings = settingsOf(request);
   if (read.plainStream) settings.cancel_after_disconnect_ms = asked.cancel_after_disconnect_ms ?? 0;
   if (read.plainStream || read.appendOnly) settings.append_only = true;
+  if (pinned) settings.hides_system = true;
   settings.heartbeat_ms = read.heartbeatMs;
   for (const name of settings.server_tools) checkServerTool(c, name);
   const id = request.id ?? newRunId(c.env, user);
@@ -70,6 +78,8 @@ export async function planRun(
       prompt,
       served: read.served,
       thread: read.thread,
+      pass,
+      traceparent: loadConfig(c.env).otel && c.req.header("traceparent")?.slice(0, 256),
     },
     request,
   };

@@ -4,11 +4,12 @@ import { invalid } from "../../model/errors.ts";
 import { validate, withoutNulls } from "../../model/helpers/validate.ts";
 import { tokenRequest } from "../../model/resources/account.ts";
 import { newRunId } from "../../run/run-ids.ts";
-import { forbidden } from "../auth/grants.ts";
+import { requireServerKey } from "../auth/identify.ts";
+import { freshStanding } from "../auth/standing.ts";
 import { mintToken } from "../auth/tokens.ts";
 import { readJson } from "../body.ts";
-import type { AppContext, AppEnv } from "../context.ts";
-import { cursorQuery, limitQuery } from "../params.ts";
+import type { AppEnv } from "../context.ts";
+import { cursorQuery, daysQuery, limitQuery, statusQuery } from "../params.ts";
 
 const DEFAULT_TOKEN_SECONDS = 3600;
 
@@ -19,25 +20,29 @@ const DEFAULT_PAGE = 50;
 
 export const accountRoutes = new Hono<AppEnv>()
   .post("/tokens", async (c) => {
-    const { serverKey } = c.var.caller;
-    if (!serverKey) throw forbidden("Only a server key can mint tokens.");
+    const serverKey = requireServerKey(c, "mint tokens");
     const { expires_in = DEFAULT_TOKEN_SECONDS, ...grant } = validate(
       tokenRequest,
       withoutNulls(await readJson(c.req.raw)),
       invalid,
     );
+    const askedAt = Date.now();
+    const { blocked, generation } = await freshStanding(c, grant.user);
     const expiresAt = Math.round(Date.now() / 1000) + expires_in;
-    const token = await mintToken(grant, expiresAt, serverKey);
+    const token = await mintToken({ grant, generation, checkedAt: blocked ? 0 : askedAt }, expiresAt, serverKey);
     if (token.length > MAX_TOKEN_LENGTH)
-      throw invalid('models and tools make the token longer than the limit of 8 KiB. Use "provider/*" or aliases.');
+      throw invalid(
+        grant.system
+          ? "system makes the token longer than the limit of 8 KiB. Shorten it, or use a key from POST /v1/keys."
+          : 'models and tools make the token longer than the limit of 8 KiB. Use "provider/*" or aliases.',
+      );
     return c.json({ token, expires_at: new Date(expiresAt * 1000).toISOString() }, 200, {
       "cache-control": "no-store",
       "Weir-Next-Run-Id": newRunId(c.env, grant.user),
     });
   })
   .get("/usage", async (c) => {
-    const [from, to] = [dayQuery(c, "from") ?? "0000-01-01", dayQuery(c, "to") ?? "9999-12-31"];
-    if (from > to) throw invalid("from must not be later than to.");
+    const { from, to } = daysQuery(c);
     return c.json(
       await callAccount(c.env, c.var.caller.user, (account) => account.usage(from, to, c.var.caller.grant?.budget)),
     );
@@ -45,13 +50,6 @@ export const accountRoutes = new Hono<AppEnv>()
   .get("/runs", async (c) => {
     const cursor = cursorQuery(c, (text) => /^\d{13}-[\da-f-]{36}$/.test(text));
     const limit = limitQuery(c) ?? DEFAULT_PAGE;
-    return c.json(await callAccount(c.env, c.var.caller.user, (account) => account.runs(cursor, limit)));
+    const status = statusQuery(c);
+    return c.json(await callAccount(c.env, c.var.caller.user, (account) => account.runs(cursor, limit, status)));
   });
-
-function dayQuery(c: AppContext, name: string): string | undefined {
-  const day = c.req.query(name);
-  if (!day) return undefined;
-  // A day that does not exist, like 02-30, comes back as another.
-  if (/^\d{4}-\d\d-\d\d$/.test(day) && new Date(day).toJSON()?.startsWith(day)) return day;
-  throw invalid(`${name} must be a UTC day, like 2026-12-31.`);
-}

@@ -35,6 +35,7 @@ export const conversationRoutes = new Hono<AppEnv>()
     const watch: Watch = {
       user: c.var.caller.user,
       forToken: isToken(c),
+      pass: c.var.caller.pass,
       shape: streamShapeFor(c.req.raw.headers),
       after,
     };

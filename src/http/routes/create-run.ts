@@ -44,6 +44,7 @@ async function start(
   const read = PROTOCOLS[protocol].read({ ...incomingOf(c, path, body), earlier });
   const { plan, request } = await planRun(c, read);
   if (PROTOCOLS[protocol].keepsData) plan.protocol = protocol;
+  if (request.keep_request) plan.request = body;
   const reply = { protocol, as: read.reply(request), forToken: isToken(c) };
   // A stream tells of its own end. A caller who only waits is watched through the request.
   const waits =

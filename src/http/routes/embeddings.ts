@@ -28,6 +28,8 @@ import { failure, httpFailure } from "../../providers/response/failure.ts";
 import { aiBinding } from "../../providers/workers-ai/format.ts";
 import { holdOrRefuse } from "../../run/admit/reserve-budget.ts";
 import { toRunError } from "../../run/generate/provider-call.ts";
+import { ANNOUNCE_MS, runningRun } from "../../run/outbox/account-report.ts";
+import { embeddingIdOf } from "../../run/run-ids.ts";
 import { checkModel, forbidden, limitsOf } from "../auth/grants.ts";
 import { readJson } from "../body.ts";
 import type { AppContext } from "../context.ts";
@@ -40,7 +42,7 @@ const PRICE_WAIT_MS = 1700;
 
 /** OpenAI's embeddings. There is nothing to stream or to resume, so it is no run, but it is held and counted as one. */
 export async function embed(c: AppContext): Promise<Response> {
-  const { user, grant } = c.var.caller;
+  const { user, grant, pass } = c.var.caller;
   const catalog = new Catalog(c.env, loadConfig(c.env));
   const { target, provider, request } = await plan(c);
   const call = embeddingCall(provider, target.model, request);
@@ -50,7 +52,8 @@ export async function embed(c: AppContext): Promise<Response> {
   const sizeBy = (measure: (text: string) => number): number =>
     inputs.reduce<number>((sum, each) => sum + (typeof each === "string" ? measure(each) : 1), 0);
   const key = crypto.randomUUID();
-  const createdAt = new Date();
+  const running = runningRun(embeddingIdOf(key), provider.name, target.model, Date.now(), pass);
+  const lapsesAt = Date.now() + 2 * TIMEOUT_MS;
   const pricing = grant?.budget ? catalog.require([target]) : catalog.prepare(target);
   c.executionCtx.waitUntil(pricing);
   const limits = limitsOf(grant);
@@ -65,13 +68,18 @@ export async function embed(c: AppContext): Promise<Response> {
       key,
       wanted: most,
       needed: most,
-      lapsesAt: createdAt.getTime() + 2 * TIMEOUT_MS,
+      lapsesAt,
     });
   }
 
   // The provider bills whether or not the caller waits.
   const work = (async (): Promise<Response> => {
-    const outcome = await ask(c, provider, call, request);
+    const asking = ask(c, provider, call, request);
+    if (!(await within(ANNOUNCE_MS, asking))) {
+      const start = { key, user, pass, run: running, lapsesAt };
+      c.executionCtx.waitUntil(callAccount(c.env, user, (account) => account.started(start)).catch(() => undefined));
+    }
+    const outcome = await asking;
     await within(PRICE_WAIT_MS, pricing);
     const answer = "report" in outcome ? outcome : undefined;
     const error = "failure" in outcome ? toRunError(outcome.failure) : null;
@@ -86,21 +94,16 @@ export async function embed(c: AppContext): Promise<Response> {
       catalog,
     );
     const run: RunSummary = {
-      id: `emb_${key.replaceAll("-", "")}`,
+      ...running,
       status: error ? "failed" : "completed",
-      provider: provider.name,
-      model: target.model,
-      response_model: null,
-      conversation: null,
-      finish_reason: null,
-      cancel_reason: null,
       error: error && { code: error.code, retryable: error.retryable, provider_status: error.provider_status },
       usage,
       cost_info,
-      created_at: createdAt.toISOString(),
       ended_at: new Date().toISOString(),
     };
-    await callAccount(c.env, user, (account) => account.report({ key, revision: 0, run, unconfirmed: "0" }));
+    await callAccount(c.env, user, (account) =>
+      account.report({ key, user, pass, revision: 0, run, unconfirmed: "0", saved: "0", expiresAt: 0 }),
+    );
     if (error) return failureResponse(grant ? redacted(error) : error);
     const counts = {
       prompt_tokens: usage.input_tokens,

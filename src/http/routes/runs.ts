@@ -4,11 +4,14 @@ import { redacted } from "../../model/helpers/redact.ts";
 import type { Run } from "../../model/run.ts";
 import { streamShapeFor } from "../../protocols/weir/events.ts";
 import { RunHandle } from "../../run/api.ts";
+import { requireServerKey } from "../auth/identify.ts";
 import { type AppContext, type AppEnv, isToken } from "../context.ts";
 import { idOf } from "../params.ts";
 
 export const runRoutes = new Hono<AppEnv>()
-  .get("/:id", async (c) => runResponse(c, (await runOf(c).get()) ?? noSuchRun(c)))
+  .get("/:id", async (c) =>
+    includesRequest(c) ? withRequest(c) : runResponse(c, (await runOf(c).get()) ?? noSuchRun(c)),
+  )
   .get("/:id/stream", async (c) => {
     const response = await runOf(c).stream({
       protocol: "weir",
@@ -33,6 +36,20 @@ export function passThrough(response: Response, runId: string): Response {
 
 function runResponse(c: AppContext, run: Run): Response {
   return Response.json(isToken(c) ? redacted(run) : run);
+}
+
+function includesRequest(c: AppContext): boolean {
+  const include = c.req.query("include");
+  if (include && include !== "request") throw invalid('include must be "request".');
+  return include === "request";
+}
+
+/** The request is passed on as the bytes that were stored, since it can be large. */
+async function withRequest(c: AppContext): Promise<Response> {
+  requireServerKey(c, "read a run's request");
+  const [run, request] = await Promise.all([runOf(c).get(), runOf(c).request()]);
+  const opening = `${JSON.stringify(run ?? noSuchRun(c)).slice(0, -1)},"request":`;
+  return new Response(new Blob([opening, request ?? "null", "}"]), { headers: { "content-type": "application/json" } });
 }
 
 export function runOf(c: AppContext): RunHandle {

@@ -11,6 +11,8 @@ import type { Framer } from "./framing/framing.ts";
 export interface ReaderOptions extends AnswerOptions {
   /** If set, chunks carry what this makes of their event as `raw`, and `unknown` chunks are emitted. */
   raw?(event: unknown): unknown;
+  /** The events that are passed on must not show the system prompt. */
+  hidesSystem?: boolean;
 }
 
 export interface Completion {
@@ -140,8 +142,9 @@ export class ResponseReader {
         else this.#malformed(JSON.stringify(event));
         continue;
       }
-      this.#options.relay?.add(event, name);
-      this.#raw = this.#options.raw?.(event);
+      const shown = this.#options.hidesSystem ? withoutInstructions(event) : event;
+      this.#options.relay?.add(shown, name);
+      this.#raw = this.#options.raw?.(shown);
       this.#decoder.event(event, name);
       this.#raw = undefined;
       if (name === "error" || isError(event.error)) this.#fail(streamFailure(event, name));
@@ -167,6 +170,12 @@ export class ResponseReader {
   #fail(found: Failure): void {
     this.answer.failure ??= found;
   }
+}
+
+/** The Responses API repeats a request's instructions in every response object. */
+function withoutInstructions(event: Record<string, unknown>): Record<string, unknown> {
+  if (isObject(event.response)) return { ...event, response: withoutInstructions(event.response) };
+  return event.instructions ? { ...event, instructions: null } : event;
 }
 
 function notAStream(text: string): Failure {

@@ -14,7 +14,7 @@ import type { Progress, RunInput, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
 import type { TurnHooks } from "./conversation-turn.ts";
 import { takeTurn } from "./conversation-turn.ts";
-import { reserveCall } from "./reserve-budget.ts";
+import { reserveCall, withStartCounted } from "./reserve-budget.ts";
 
 export interface Admitted {
   meta: RunMeta;
@@ -62,7 +62,12 @@ export async function admit(meta: RunMeta, given: RunInput, services: Services, 
   };
   if (max_cost !== undefined && conversation) checkMaxCost(catalog, meta.targets, prompt, max_cost);
   const loaded = conversation && (await takeTurn(meta, conversation, prompt.messages, services, hooks));
-  if (conversation && !loaded) return { meta, input: given, progress: { queue, warnings: [], isQueued: true } };
+  if (conversation && !loaded)
+    return {
+      meta: await withStartCounted(meta, services),
+      input: given,
+      progress: { queue, warnings: [], isQueued: true },
+    };
 
   const input = { ...(loaded ? withHistory(meta, given, loaded) : given), bytes };
   const admitted = withToolsOf(meta, loaded?.decided ?? []);

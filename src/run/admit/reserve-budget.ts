@@ -11,12 +11,13 @@ import { mostCost } from "../../cost/unconfirmed-cost.ts";
 import { ApiError } from "../../model/errors.ts";
 import { Money } from "../../model/money.ts";
 import type { Prompt, Target } from "../../model/request.ts";
+import { unlessOlder } from "../../platform/objects.ts";
 import { knownName } from "../../providers/models/traits.ts";
 import type { CallRecord, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
 
 /** A reservation whose report has not come this long after the run's deadline no longer counts. */
-const LAPSE_MS = 86_400_000;
+export const LAPSE_MS = 86_400_000;
 
 /** Nobody knows when a run will end, and asking again is cheap. */
 const RETRY_AFTER = { "retry-after": "2" };
@@ -83,10 +84,28 @@ export function reservationOf(
   };
 }
 
+/** A queued run counts against its rate as it joins the queue, and not again at its turn. Throws the refusal. */
+export async function withStartCounted(meta: RunMeta, { env }: Services): Promise<RunMeta> {
+  const { requests_per_minute: perMinute, ...limits } = meta.limits ?? {};
+  if (!perMinute) return meta;
+  const waitMs = await callAccount(env, meta.user, (account) => account.countStart(meta.key, perMinute)).catch(
+    unlessOlder,
+  );
+  if (waitMs) throw overRate(perMinute, waitMs);
+  return { ...meta, limits };
+}
+
+function overRate(perMinute: number | undefined, waitMs: number): ApiError {
+  const seconds = Math.ceil(waitMs / 1000);
+  const message = `This user is at the limit of ${perMinute} runs a minute (requests_per_minute). Try again in ${seconds} s.`;
+  return new ApiError("rate_limited", message, { "retry-after": String(seconds) });
+}
+
 export async function holdOrRefuse(env: WeirEnv, user: string, reservation: Reservation): Promise<string> {
   const { budget, needed, max_concurrent_runs } = reservation;
   const decision = await callAccount(env, user, (account) => account.reserve(reservation));
   if ("granted" in decision) return decision.granted;
+  if (decision.refused === "rate") throw overRate(reservation.requests_per_minute, decision.waitMs);
   if (decision.refused === "concurrency") {
     const message = `This user is at the limit of ${max_concurrent_runs} runs at once (max_concurrent_runs). Wait for one, or cancel it.`;
     throw new ApiError("rate_limited", message, RETRY_AFTER);

@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/built-in.ts";
-import { type Mask, secretMask, secretsInHeaders } from "../../config/secrets.ts";
+import { type Mask, secretMask, secretsInHeaders, withoutQuotesOf } from "../../config/secrets.ts";
 import type { CallBound } from "../../cost/call-bound.ts";
 import { promptTokens, UsageMeter } from "../../cost/estimate.ts";
 import type { ChunkBody } from "../../model/chunk.ts";
@@ -46,7 +46,7 @@ export interface CallOptions {
   target: Target;
   prompt: Prompt;
   purpose?: CallRecord["purpose"];
-  settings: Pick<RunSettings, "timeouts" | "include_raw">;
+  settings: Pick<RunSettings, "timeouts" | "include_raw" | "hides_system">;
   /** Under a budget, the most that the call can use. */
   bound?: CallBound;
   inputBias?: InputBias;
@@ -113,6 +113,7 @@ export class ProviderCall {
       newCallId: () => `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`,
       emit: (chunk) => this.#emit(chunk),
       warn: options.warn,
+      hidesSystem: settings.hides_system,
       raw: settings.include_raw ? (event) => parseJson(this.#mask(JSON.stringify(event))) : undefined,
     });
     const limit = settings.timeouts.first_chunk_ms;
@@ -219,14 +220,20 @@ export class ProviderCall {
       failed.wasSilent = this.#wasSilent(failed);
       // Masked before it is shortened, so that no half of a secret is left.
       const words = excerpt(
-        this.#mask(failed.message),
+        this.#maskFailure(failed.message),
         failed.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH,
       );
       failed.message = advice && !failed.wasSilent ? `${words.replace(/\.?$/, ".")}${advice}` : words;
-      failed.body &&= this.#mask(failed.body);
+      failed.body &&= this.#maskFailure(failed.body);
     }
     this.#result = outcome;
     return outcome;
+  }
+
+  /** A provider that refuses a request may quote it. */
+  #maskFailure(text: string): string {
+    const { settings, prompt } = this.#options;
+    return this.#mask(settings.hides_system ? withoutQuotesOf(prompt.system ?? "", text) : text);
   }
 
   /** Whether the connection was lost after a long wait, rather than refused. */

@@ -1,9 +1,16 @@
-import type { Report } from "../../account/api.ts";
+import type { Pass, Report, Start } from "../../account/api.ts";
+import { cacheSavings } from "../../cost/bill.ts";
 import { mostCost } from "../../cost/unconfirmed-cost.ts";
 import { Money } from "../../model/money.ts";
+import type { Target } from "../../model/request.ts";
+import type { ListedRun } from "../../model/resources/account.ts";
 import type { Run } from "../../model/run.ts";
+import { LAPSE_MS } from "../admit/reserve-budget.ts";
 import type { CallRecord, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
+
+/** A run that is over sooner is only told of once, at its end. */
+export const ANNOUNCE_MS = 250;
 
 /** What the user's account is told about an ended run. */
 export function reportOf(
@@ -19,8 +26,58 @@ export function reportOf(
     retryable: run.error.retryable,
     provider_status: run.error.provider_status,
   };
-  const summary = { ...figures, error, ended_at: run.ended_at ?? run.created_at };
-  return { key: meta.key, revision, run: summary, unconfirmed: unconfirmed(meta, run, calls, services) };
+  const { key, user, pass, thread } = meta;
+  const ended_at = run.ended_at ?? run.created_at;
+  return {
+    key,
+    user,
+    pass,
+    thread,
+    revision,
+    run: { ...figures, error, ended_at, first_chunk_ms: firstChunkMs(calls), key: keyIdOf(pass) },
+    unconfirmed: unconfirmed(meta, run, calls, services),
+    saved: meta.settings.track_costs ? cacheSavings(calls, services.catalog) : undefined,
+    expiresAt: Date.parse(ended_at) + services.config.retention.run_seconds * 1000,
+  };
+}
+
+/** What the user's account is told about a run that is under way. */
+export function startOf(meta: RunMeta, { provider, model }: Target, calls: readonly CallRecord[]): Start {
+  const { key, user, pass, thread, id, createdAt } = meta;
+  const run = {
+    ...runningRun(id, provider, model, createdAt, pass),
+    conversation: meta.conversation?.id ?? null,
+    first_chunk_ms: firstChunkMs(calls),
+  };
+  return { key, user, pass, thread, run, lapsesAt: Date.now() + meta.settings.timeouts.total_ms + LAPSE_MS };
+}
+
+export function runningRun(id: string, provider: string, model: string, createdAt: number, pass?: Pass): ListedRun {
+  return {
+    id,
+    status: "running",
+    provider,
+    model,
+    response_model: null,
+    conversation: null,
+    finish_reason: null,
+    cancel_reason: null,
+    error: null,
+    usage: null,
+    cost_info: null,
+    created_at: new Date(createdAt).toISOString(),
+    ended_at: null,
+    first_chunk_ms: null,
+    key: keyIdOf(pass),
+  };
+}
+
+export function firstChunkMs(calls: readonly CallRecord[]): number | null {
+  return calls.find((call) => !call.purpose && call.firstChunkMs !== null)?.firstChunkMs ?? null;
+}
+
+function keyIdOf(pass: Pass | undefined): string | null {
+  return pass && "key" in pass ? pass.key : null;
 }
 
 /** What counts against the budget beyond the run's cost, until the true figure is known. */

@@ -1,4 +1,4 @@
-import { callAccount, type Report } from "../../account/api.ts";
+import { callAccount, type Report, type Start } from "../../account/api.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import type { TurnInfo } from "../../conversation/api.ts";
 import { callConversation, callThread, type TurnEnd } from "../../conversation/api.ts";
@@ -10,6 +10,9 @@ import { counted } from "../admit/conversation-turn.ts";
 import type { CallRecord, EndedRun, Progress, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
 import { reportOf } from "./account-report.ts";
+import { sendSpans } from "./collector.ts";
+import { type Span, spansOf } from "./spans.ts";
+import { sendWebhook, type WebhookMessage, webhookMessages } from "./webhooks.ts";
 
 /** Something that a run has to tell another object. A message is complete in itself, so that it outlives a run that is deleted. */
 export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
@@ -20,7 +23,10 @@ export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
   | { to: "account"; kind: "report"; report: Report }
   | { to: "account"; kind: "release" }
   | { to: "thread"; thread: string; id: string }
+  | { to: "running"; start: Start }
   | { to: "hook"; run: Run }
+  | WebhookMessage
+  | { to: "collector"; spans: Span[] }
 );
 
 /** Each is a billed row in the account. */
@@ -29,6 +35,10 @@ const MAX_ITEMS = 200;
 /** An urgent message frees what the next run needs, so the last chunk waits for it. */
 export function isUrgent(message: OutboxMessage): boolean {
   return message.urgent === true;
+}
+
+export function leavesWeir({ to }: OutboxMessage): boolean {
+  return to === "hook" || to === "webhook" || to === "collector";
 }
 
 /** What undoes a run's admission, if it does not get to start. */
@@ -54,6 +64,8 @@ export function endMessages(
   const { user, key, conversation } = meta;
   const items = relayed?.itemIds.length ? { ids: relayed.itemIds.slice(0, MAX_ITEMS), expiresAt } : undefined;
   const messages = figures(meta, run, { ...reportOf(meta, run, calls, 0, services), items }, services);
+  const spans = services.config.otel ? spansOf(meta, run, calls, services.config) : [];
+  if (spans.length > 0) messages.push({ to: "collector", user, key, spans });
   if (conversation) {
     const answer = counted(
       [...run.messages, run.message].map((each) => (each.role === "assistant" ? { ...each, run_id: run.id } : each)),
@@ -94,9 +106,18 @@ export function correctionMessages(
   return messages;
 }
 
-export async function sendMessage(message: OutboxMessage, { env, onRunEnd }: Services): Promise<void> {
+/** `stored` gives the message's run, unless that has been erased. */
+export async function sendMessage(
+  message: OutboxMessage,
+  { env, onRunEnd }: Services,
+  stored: () => Promise<Run> | undefined,
+): Promise<void> {
   const { user, key } = message;
   if (message.to === "hook") await onRunEnd?.(message.run, { user, env });
+  else if (message.to === "webhook") await sendWebhook(env, message, await stored());
+  else if (message.to === "collector") await sendSpans(env, message.spans);
+  else if (message.to === "running")
+    await callAccount(env, user, (account) => account.started(message.start)).catch(unlessOlder);
   else if (message.to === "list") await updateList(env, user, message.id);
   else if (message.to === "thread")
     await callThread(env, user, message.thread, (thread) => thread.forgetResponse(message.id));
@@ -141,7 +162,12 @@ function refusalOf({ error, finish_reason, message }: Run): TurnEnd["refused"] {
     : undefined;
 }
 
-function figures({ user, key, limits }: RunMeta, run: Run, report: Report, { onRunEnd }: Services): OutboxMessage[] {
+function figures(
+  { user, key, limits }: RunMeta,
+  run: Run,
+  report: Report,
+  { onRunEnd, config }: Services,
+): OutboxMessage[] {
   const toAccount: OutboxMessage = {
     to: "account",
     user,
@@ -150,5 +176,7 @@ function figures({ user, key, limits }: RunMeta, run: Run, report: Report, { onR
     kind: "report",
     report,
   };
-  return onRunEnd ? [toAccount, { to: "hook", user, key, run }] : [toAccount];
+  const toHook: OutboxMessage[] = onRunEnd ? [{ to: "hook", user, key, run }] : [];
+  const type = report.revision === 0 ? "run.ended" : "run.cost_corrected";
+  return [toAccount, ...toHook, ...webhookMessages(config, type, run).map((message) => ({ ...message, user, key }))];
 }

@@ -2,6 +2,7 @@ import { logFault } from "../../model/errors.ts";
 import type { Store } from "../../platform/store.ts";
 import { within } from "../../platform/time.ts";
 import type { OutboxMessage } from "./messages.ts";
+import { DeliveryError } from "./post.ts";
 
 export const OUTBOX_KEY = "outbox";
 
@@ -10,6 +11,9 @@ const MAX_RETRY_MS = 3_600_000;
 
 /** About a week of tries. */
 const MAX_FAILURES = 180;
+
+/** About an hour. A late trace is worth less than waking every run's object for a week. */
+const MAX_TRACE_FAILURES = 12;
 
 const DELIVERY_TIMEOUT_MS = 30_000;
 
@@ -22,7 +26,7 @@ interface Entry {
 type StoredEntry = Omit<Entry, "message"> & { letter: OutboxMessage };
 
 /**
- * What a run has yet to tell its conversation, its user's account and the operator's hook. A message is stored in the
+ * What a run has yet to tell its conversation, its user's account and the operator's receivers. A message is stored in the
  * transaction that makes it true, and delivered at least once; those who receive it ignore a repeat.
  */
 export class Outbox {
@@ -75,6 +79,13 @@ export class Outbox {
     };
   }
 
+  /** Makes the messages that match due, and gives them up if that try fails. */
+  tryOnceMore(matches: (message: OutboxMessage) => boolean): void {
+    const entries = [...this.#entries].filter((entry) => matches(entry.message));
+    for (const entry of entries) Object.assign(entry, { failures: MAX_FAILURES, dueAt: 0 });
+    if (entries.length > 0) this.#save(true);
+  }
+
   has(matches: (message: OutboxMessage) => boolean): boolean {
     return [...this.#entries].some((entry) => matches(entry.message));
   }
@@ -105,9 +116,10 @@ export class Outbox {
     const sent =
       !(earlier && this.#entries.has(earlier)) && (await within(DELIVERY_TIMEOUT_MS, this.#sendOrLog(entry.message)));
     entry.dueAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS);
-    if (sent || ++entry.failures >= MAX_FAILURES) this.#entries.delete(entry);
-    if (entry.failures >= MAX_FAILURES)
-      console.error(JSON.stringify({ event: "delivery_abandoned", to: entry.message.to }));
+    const isAbandoned =
+      !sent && ++entry.failures >= (entry.message.to === "collector" ? MAX_TRACE_FAILURES : MAX_FAILURES);
+    if (sent || isAbandoned) this.#entries.delete(entry);
+    if (isAbandoned) console.error(JSON.stringify({ event: "delivery_abandoned", to: entry.message.to }));
     this.#save(false);
   }
 
@@ -116,7 +128,7 @@ export class Outbox {
       await this.#send(message);
       return true;
     } catch (error) {
-      logFault(`delivery to ${message.to}`, error);
+      if (!(error instanceof DeliveryError)) logFault(`delivery to ${message.to}`, error);
       return false;
     }
   }
@@ -135,7 +147,8 @@ export class Outbox {
   }
 }
 
-/** The list shows what its conversation has been told. */
-function follows({ to }: OutboxMessage, earlier: OutboxMessage): boolean {
-  return to === earlier.to || (to === "list" && earlier.to === "conversation");
+/** Each webhook is a receiver of its own. The list shows what its conversation has been told. */
+function follows(message: OutboxMessage, earlier: OutboxMessage): boolean {
+  if (message.to === "webhook" && earlier.to === "webhook") return message.receiver === earlier.receiver;
+  return message.to === earlier.to || (message.to === "list" && earlier.to === "conversation");
 }

@@ -1,3 +1,4 @@
+import { callAccount } from "../../account/api.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import { ConversationObject } from "../../conversation/conversation-object.ts";
 import type { StoredConversation } from "../../conversation/stored-conversation.ts";
@@ -5,6 +6,7 @@ import type { TurnRow } from "../../conversation/turn-log.ts";
 import type { Watch } from "../../conversation/watch.ts";
 import { END, eventId, WATCH_HEADER } from "../../conversation/watch.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
+import { unlessOlder } from "../../platform/objects.ts";
 import { type Changes, within } from "../../platform/time.ts";
 import { NDJSON, SSE } from "../../protocols/protocol.ts";
 import { RunHandle } from "../api.ts";
@@ -12,6 +14,8 @@ import { HEARTBEAT_MS, STALL_MS } from "./viewers.ts";
 
 /** An open stream keeps its object awake, and billed, so one with no run ends after this long. */
 const IDLE_MS = 120_000;
+
+const RECHECK_MS = 10_000;
 
 const FRAMES = { sse: SSE, ndjson: NDJSON };
 
@@ -41,6 +45,7 @@ class Watcher {
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
   readonly #watch: Watch;
   #at: { turn: number; seq: number };
+  #admittedAt = Date.now();
 
   constructor(
     env: WeirEnv,
@@ -62,7 +67,7 @@ class Watcher {
     try {
       // Something has to be written for the headers to reach the client.
       await this.#write(heartbeat);
-      for (let idleMs = 0; idleMs < IDLE_MS; ) {
+      for (let idleMs = 0; idleMs < IDLE_MS && (await this.#isAdmitted()); ) {
         const turn = this.#conversation.turns.from(this.#at.turn + Number(this.#at.seq === END));
         idleMs = turn ? 0 : idleMs + HEARTBEAT_MS;
         if (turn) await this.#relay(turn);
@@ -75,6 +80,14 @@ class Watcher {
     } catch {
       await this.#writer.abort().catch(() => undefined);
     }
+  }
+
+  /** A stream outlasts the check that opened it, and must not outlast a block or a revocation. */
+  async #isAdmitted(): Promise<boolean> {
+    const { user, pass } = this.#watch;
+    if (!pass || Date.now() - this.#admittedAt < RECHECK_MS) return true;
+    this.#admittedAt = Date.now();
+    return (await callAccount(this.#env, user, (account) => account.admits(pass)).catch(unlessOlder)) !== false;
   }
 
   async #relay(turn: TurnRow): Promise<void> {

@@ -1,0 +1,65 @@
+import type { Tables } from "../../platform/sql.ts";
+import type { KeyStanding, Pass, Standing } from "../api.ts";
+import { Keys } from "./keys.ts";
+
+export interface AccessState {
+  /** Rises with every change. */
+  version: number;
+  generation: number;
+  blockedAt?: number;
+  /** The last erasure: when it began, the first generation of tokens after it, and the life that it ended. */
+  erased?: { at: number; generation: number; life: string };
+}
+
+/** Which of a user's tokens and keys still work. */
+export class Access {
+  readonly keys: Keys;
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+    this.keys = new Keys(tables);
+  }
+
+  get state(): AccessState {
+    return this.#tables.value<AccessState>("access") ?? { version: 0, generation: 0 };
+  }
+
+  get standing(): Standing {
+    const { blockedAt, generation } = this.state;
+    return { blocked: blockedAt !== undefined, generation };
+  }
+
+  /** Only inside a change of the tables. */
+  update(change: Partial<AccessState>): void {
+    const { state } = this;
+    this.#tables.setValue("access", { ...state, ...change, version: state.version + 1 });
+  }
+
+  /** The time that comparing hashes takes says nothing about a key. */
+  checkKey(id: string, hash: string): KeyStanding | undefined {
+    const found = this.keys.find(id);
+    return found?.hash === hash ? { entry: found.entry, blocked: this.standing.blocked } : undefined;
+  }
+
+  admits(pass: Pass): boolean {
+    const { blocked, generation } = this.standing;
+    return !blocked && ("key" in pass ? this.keys.find(pass.key) !== undefined : pass.generation >= generation);
+  }
+
+  /** Whether a block covers a run. A server key may still start runs for a user who is blocked. */
+  blocks(createdAt: string, pass: Pass | undefined): boolean {
+    const { blockedAt } = this.state;
+    return blockedAt !== undefined && (pass !== undefined || Date.parse(createdAt) <= blockedAt);
+  }
+
+  /** The erased life that a run belongs to, if it does. Its token or key may have been remembered past the erasure. */
+  erasedLifeOf(createdAt: string, pass: Pass | undefined): string | undefined {
+    const { erased } = this.state;
+    if (!erased) return undefined;
+    if (!pass) return Date.parse(createdAt) <= erased.at ? erased.life : undefined;
+    return ("key" in pass ? this.keys.wasMade(pass.key) : pass.generation >= erased.generation)
+      ? undefined
+      : erased.life;
+  }
+}

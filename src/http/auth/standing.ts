@@ -1,0 +1,110 @@
+import { idOfKey } from "../../account/access/key-ids.ts";
+import { callAccount, callAccountOfKey, type KeyStanding, type Standing } from "../../account/api.ts";
+import { logFault } from "../../model/errors.ts";
+import { sha256, toHex } from "../../platform/encoding.ts";
+import { unlessOlder } from "../../platform/objects.ts";
+import type { AppContext } from "../context.ts";
+import type { Token } from "./tokens.ts";
+
+/** Blocking and revoking take effect everywhere within 30 s. */
+const TRUSTED_MS = 25_000;
+
+/** An answer of this age is still used, and asked for again behind the request. */
+const REFRESH_MS = 10_000;
+
+interface Known<Value> {
+  value: Value;
+  askedAt: number;
+  isRefreshing?: boolean;
+}
+
+/** What an isolate has lately been told by users' objects. */
+class Answers<Value> {
+  readonly #known = new Map<string, Known<Value>>();
+  readonly #capacity: number;
+  /** An answer that was asked for before something was forgotten may be out of date, and is not kept. */
+  #forgettings = 0;
+
+  constructor(capacity: number) {
+    this.#capacity = capacity;
+  }
+
+  /** `hint` stands in while this isolate knows nothing itself. */
+  async get(
+    c: AppContext,
+    name: string,
+    ask: () => Promise<Value | undefined>,
+    hint?: Known<Value>,
+  ): Promise<Value | undefined> {
+    const known = [this.#known.get(name), hint].find((each) => each && Date.now() - each.askedAt < TRUSTED_MS);
+    if (!known) return this.refresh(name, ask);
+    if (!known.isRefreshing && Date.now() - known.askedAt >= REFRESH_MS) {
+      known.isRefreshing = true;
+      c.executionCtx.waitUntil(this.refresh(name, ask).catch((error) => logFault("a check of standing", error)));
+    }
+    return known.value;
+  }
+
+  async refresh<Answer extends Value | undefined>(name: string, ask: () => Promise<Answer>): Promise<Answer> {
+    const [askedAt, forgettings] = [Date.now(), this.#forgettings];
+    const value = await ask();
+    if (value === undefined) this.#known.delete(name);
+    else if (forgettings === this.#forgettings) this.set(name, value, askedAt);
+    return value;
+  }
+
+  set(name: string, value: Value, askedAt: number): void {
+    this.#known.delete(name);
+    const [oldest] = this.#known.keys();
+    if (oldest !== undefined && this.#known.size >= this.#capacity) this.#known.delete(oldest);
+    this.#known.set(name, { value, askedAt });
+  }
+
+  forget(matches: (name: string, value: Value) => boolean): void {
+    this.#forgettings++;
+    for (const [name, { value }] of this.#known) if (matches(name, value)) this.#known.delete(name);
+  }
+}
+
+const users = new Answers<Standing>(10_000);
+
+/** By their hashes. Fewer, since each can hold a system prompt. */
+const keys = new Answers<KeyStanding>(500);
+
+export async function hashOfKey(key: string): Promise<string> {
+  return toHex(await sha256(key));
+}
+
+/** Undefined if there is no such key. */
+export async function standingOfKey(c: AppContext, key: string): Promise<KeyStanding | undefined> {
+  const id = idOfKey(key);
+  if (!id) return undefined;
+  const hash = await hashOfKey(key);
+  return keys.get(c, hash, () => callAccountOfKey(c.env, id, (account) => account.checkKey(id, hash)));
+}
+
+/** A new token vouches for itself, so its first requests wait for no object in any isolate. */
+export async function standingOfToken(c: AppContext, { grant, generation, checkedAt }: Token): Promise<Standing> {
+  const hint = { value: { blocked: false, generation }, askedAt: checkedAt };
+  return (await users.get(c, grant.user, () => askStanding(c, grant.user), hint)) as Standing;
+}
+
+export function freshStanding(c: AppContext, user: string): Promise<Standing> {
+  return users.refresh(user, () => askStanding(c, user));
+}
+
+/** The isolate that makes a change obeys it at once. */
+export function noteStanding(user: string, standing: Standing): void {
+  keys.forget((_, { entry }) => entry.user === user);
+  users.forget((name) => name === user);
+  users.set(user, standing, Date.now());
+}
+
+export function forgetKey(id: string): void {
+  keys.forget((_, { entry }) => entry.id === id);
+}
+
+async function askStanding(c: AppContext, user: string): Promise<Standing> {
+  const standing = await callAccount(c.env, user, (account) => account.standing()).catch(unlessOlder);
+  return standing ?? { blocked: false, generation: 0 };
+}

@@ -1,0 +1,81 @@
+import { type Config, loadConfig } from "../../config/config.ts";
+import { secretOf, type WeirEnv } from "../../config/env.ts";
+import { shortHash } from "../../model/helpers/text.ts";
+import type { Run, RunError } from "../../model/run.ts";
+import { Transcript } from "../../model/transcript.ts";
+import { fromBase64, toBase64 } from "../../platform/encoding.ts";
+import { encodeJson, joinBytes } from "../../platform/json-bytes.ts";
+import { failed, post } from "./post.ts";
+
+/** By which a receiver says that it wants no more tries. */
+const GONE = 410;
+
+const encoder = new TextEncoder();
+
+export interface WebhookMessage {
+  to: "webhook";
+  /** A hash of its URL, which may hold a key. */
+  receiver: string;
+  type: "run.ended" | "run.cost_corrected";
+  at: string;
+  /** Without content. That is read from the run at each try, and so is erased with it. */
+  run: Run;
+}
+
+export function webhookMessages({ webhooks }: Config, type: WebhookMessage["type"], run: Run): WebhookMessage[] {
+  const at = new Date().toISOString();
+  return webhooks.map(({ url }) => ({ to: "webhook", receiver: shortHash(url), type, at, run: withoutContent(run) }));
+}
+
+/** Posts an event, signed as Standard Webhooks says. `stored` is its run, unless that has been erased. */
+export async function sendWebhook(
+  env: WeirEnv,
+  { receiver, type, at, run, user, key }: WebhookMessage & { user: string; key: string },
+  stored: Run | undefined,
+): Promise<void> {
+  const hook = loadConfig(env).webhooks.find(({ url }) => shortHash(url) === receiver);
+  if (!hook) return;
+  const secret = secretOf(env, hook.secret_env);
+  if (!secret) throw failed("webhook", hook.url, `The secret ${hook.secret_env} is not set.`);
+
+  const body = encodeJson({
+    type,
+    timestamp: at,
+    user,
+    run: stored ? withFiguresOf(run, stored) : run,
+    content_erased: !stored,
+  });
+  const id = `msg_${key.replaceAll("-", "")}_${type === "run.ended" ? 0 : 1}`;
+  const timestamp = String(Math.floor(Date.now() / 1000));
+  const signature = await sign(secret, joinBytes([encoder.encode(`${id}.${timestamp}.`), body]));
+  const headers = { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": `v1,${signature}` };
+  await post("webhook", hook.url, headers, body, [GONE]);
+}
+
+async function sign(secret: string, content: Uint8Array): Promise<string> {
+  const decoded = fromBase64(secret.replace(/^whsec_/, ""));
+  const bytes = decoded?.length ? decoded : encoder.encode(secret);
+  const key = await crypto.subtle.importKey("raw", bytes, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  return toBase64(new Uint8Array(await crypto.subtle.sign("HMAC", key, content)));
+}
+
+function withoutContent(run: Run): Run {
+  const unworded = (error: RunError | null): RunError | null => error && { ...error, message: "" };
+  return {
+    ...run,
+    message: new Transcript().message(run.status),
+    messages: [],
+    output: null,
+    approvals: [],
+    error: unworded(run.error),
+    attempts: run.attempts.map((attempt) => ({ ...attempt, error: unworded(attempt.error) })),
+    warnings: [],
+    metadata: {},
+  };
+}
+
+/** The stored run may have been corrected since the event, whose own figures stand. */
+function withFiguresOf({ usage, cost_info, attempts }: Run, stored: Run): Run {
+  const worded = attempts.map((attempt, at) => ({ ...attempt, error: stored.attempts[at]?.error ?? null }));
+  return { ...stored, usage, cost_info, attempts: worded };
+}
