@@ -22,6 +22,9 @@ const MARKUP = { request: 40, item: 12, tools: 1000 };
 /** The text of a dense page. Most models read its picture too. */
 const PAGE_TEXT_TOKENS = 3000;
 
+/** Gemini has one price for a page's picture, here at its highest resolution. */
+const GEMINI_PAGE_TOKENS = 1120;
+
 /** Speech is 32 tokens a second from 6 kbit/s, and video 300 from 16 kbit/s. */
 const LEAST_BYTES_PER_TOKEN = { audio: 20, video: 6 };
 
@@ -94,7 +97,8 @@ function mediaBound(media: Media, model: string, format: string): number | undef
   if (kind === "text") return utf8Length(textOfFile(media.data ?? "")) + (media.name?.length ?? 0) * 3 + MARKUP.item;
   if (kind !== "pdf") return Math.ceil(bytes / LEAST_BYTES_PER_TOKEN[kind]) + mostImageTokens(model, format);
   const pages = pagesOf(media);
-  return pages && pages * (PAGE_TEXT_TOKENS + mostImageTokens(model, format));
+  const picture = /gemini/i.test(model) ? GEMINI_PAGE_TOKENS : mostImageTokens(model, format);
+  return pages && pages * (PAGE_TEXT_TOKENS + picture);
 }
 
 function filesOf(message: Message): Part[] {

@@ -85,8 +85,12 @@ export function startBilling(provider, thinkMs = 150) {
       if (doing !== "silent") await call.write(wire.text("Well"));
       const thoughtUntil = performance.now();
       if (doing === "cut") call.reset();
-      // It finishes an answer that it is not asked for any more.
-      else if (model.billsOn) return wait(400).then(() => call.end(wire.end(input, whole)));
+      else if (model.billsOn) {
+        await wait(400);
+        // With nobody left to tell, it does the worst that it may.
+        if (call.isClosed) charge(limit - whole, model.output);
+        return call.end(wire.end(input, whole));
+      }
       await call.closed;
       const seconds = ((doing === "silent" ? performance.now() : thoughtUntil) - call.at) / 1000;
       charge(Math.min(limit, 1 + (model.thinks ? Math.floor(seconds * HIDDEN_TOKENS_PER_SECOND) : 0)), model.output);

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { pricesOf, serves } from "../support/catalog.ts";
-import { useWeir } from "../support/weir.ts";
-import { anthropic, chat, refuses, says } from "../support/wire.ts";
+import { ownWeir, useWeir } from "../support/weir.ts";
+import { anthropic, chat, google, refuses, says, stallsAfter } from "../support/wire.ts";
 import { catalogue, IMAGE, limitOf, startBilling } from "./billing-provider.ts";
 
 let billing: ReturnType<typeof startBilling>;
@@ -49,6 +49,20 @@ test("on Gemini with $0.50, a rephrase after Stop runs", async () => {
   await stream.until("text_delta");
   await caller.cancel(stream.id);
   expect((await caller.run({ ...request, prompt: "[dee ends]" })).status).toBe("completed");
+});
+
+test("on Gemini with $0.50, a restart under three runs leaves room for three more", async () => {
+  const own = await ownWeir((_, provider) => provider.on("/api.json", serves(catalogue())) && {});
+  const model = own.provider.on("gemini-2.5-pro", stallsAfter("x", google));
+  const caller = await own.token({ user: "ada", budget: { limit: "0.5", period: "total" } });
+  const three = () => Promise.all([0, 1, 2].map(() => caller.start({ model: "google/gemini-2.5-pro" })));
+  const lost = await three();
+  await model.call(2);
+  await own.runtime.crash();
+  for (const { id } of lost) expect((await caller.get(id)).error.code).toBe("interrupted");
+  await three();
+  await model.call(5);
+  expect(Math.min(...model.calls.map(limitOf))).toBeGreaterThan(6000);
 });
 
 test.each([

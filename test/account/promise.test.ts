@@ -5,9 +5,9 @@ import { seeded } from "../support/random.ts";
 import { ownWeir } from "../support/weir.ts";
 import { catalogue, IMAGE, limitOf, MODELS, pdfOf, startBilling } from "./billing-provider.ts";
 
-const ROUNDS = import.meta.env.MODE === "long" ? 24 : 1;
+const ROUNDS = import.meta.env.MODE === "long" ? 20 : 1;
 const SEED = Number(process.env.CHAOS_SEED ?? 1);
-const USERS = ["ada", "bob", "cy", "dee", "eve", "fay"];
+const USERS = ["ada", "bob", "cy", "dee", "eve", "fay", "gus", "hal"];
 const WAVES = 5;
 const TARGETS = Object.keys(MODELS);
 
@@ -21,13 +21,15 @@ const ATTACHMENTS = [
 ];
 
 /** One thing that a user does. Weir may refuse it, or die under it. */
-async function act(random, { name, caller }) {
+async function act(random, { name, caller, onlyModel }) {
+  const anyModel = () => onlyModel ?? random.pick(TARGETS);
+  const attachments = onlyModel ? [] : random.pick(ATTACHMENTS);
   const doing = random.pick(["ends", "rambles", "stalls", "stalls", "silent", "fails", "cut", "loops"]);
   const leaving = random.pick(["stop", "hang up"]);
   const request = {
-    model: random.pick(TARGETS),
-    fallbacks: random.pick([[], [random.pick(TARGETS)]]),
-    messages: [{ role: "user", content: [...random.pick(ATTACHMENTS), { type: "text", text: `[${name} ${doing}]` }] }],
+    model: anyModel(),
+    fallbacks: random.pick([[], [anyModel()]]),
+    messages: [{ role: "user", content: [...attachments, { type: "text", text: `[${name} ${doing}]` }] }],
     max_tokens: random.pick([undefined, undefined, 200, 4000, 16_000]),
     recovery: random.pick(["fail", "continue", "restart"]),
     retries: random.below(2),
@@ -90,7 +92,7 @@ async function round(seed) {
   for (const name of USERS) {
     const limit = random.pick(["0.02", "0.1", "0.5", "1", "4"]);
     const caller = await weir.token({ user: name, tools: ["probe"], budget: { limit, period: "total" } });
-    users.push({ name, limit: Number(limit), caller });
+    users.push({ name, limit: Number(limit), caller, onlyModel: users.length % 2 ? random.pick(TARGETS) : undefined });
   }
   const isQuiet = async () => {
     const usages = await Promise.all(users.map(({ caller }) => caller.usage()));
@@ -102,8 +104,12 @@ async function round(seed) {
   for (let wave = 0; wave < WAVES; wave++) {
     const checks = users.map(async (user) => {
       const own = seeded(`${seed} ${wave} ${user.name}`);
-      const model = own.pick(TARGETS);
-      if (user.limit - billing.dollarsOf(user.name) < (64_000 * MODELS[model].output) / 1e6) return;
+      const model = user.onlyModel ?? own.pick(TARGETS);
+      // Weir cannot learn what a stopped call's files have cost, so for those who send some, what it holds counts as spent.
+      const unspent = user.onlyModel
+        ? user.limit - billing.dollarsOf(user.name)
+        : Number((await user.caller.usage()).budget.left);
+      if (unspent < (64_000 * MODELS[model].output) / 1e6) return;
       ordinaryUses++;
       await ordinaryUse(own, user, model, billing);
     });
