@@ -8,16 +8,16 @@ const contents = (call) => call.body.messages.map((message) => message.content);
 
 test("the examples of docs/conversations.md give what they show", async () => {
   const model = weir.provider.on(
-    "gpt-4o-mini",
+    "gpt-5.4-mini",
     stallsAfter("Sunlight is a mix of"),
     says("Air scatters blue light most."),
     says("The blue is scattered away first."),
     says("Droplets scatter every colour."),
   );
-  weir.provider.on("gpt-4.1-nano", says("The user asked why the sky is blue."));
+  weir.provider.on("gpt-5.4-nano", says("The user asked why the sky is blue."));
   const readsAWhile = async (count) => count === 1 && (await weir.watch("sky-1")).until("text_delta");
 
-  expect(await runExamples(weir, "conversations.md", readsAWhile)).toBe(7);
+  expect(await runExamples(weir, "conversations.md", readsAWhile)).toBe(8);
   expect(model.calls.slice(1).map(contents)).toEqual([
     ["Why is the sky blue?", "Sunlight is a mix of", "In five words, please."],
     [

@@ -44,16 +44,18 @@ test("the Worker, the configuration and the requests of docs/tools.md give what 
   const app = await runtime.miniflare.getKVNamespace("APP");
   await app.put("order:42:ada", "shipped");
   const model = weir.provider.on(
-    "gpt-4o-mini",
+    "gpt-5.4-mini",
     (call) => call.end(chat.call(0, "call_1", "locate", "{}"), chat.end(10, 5, "tool_calls")),
     says("You are in Lisbon."),
     callsTools(["order_status", { order: 42 }]),
     says("It has shipped."),
     callsTools(["docs_search", { query: "weir" }]),
     says("A low dam."),
+    callsTools(["refund", { order: 42, amount: 50 }]),
+    says("I have refunded it."),
   );
 
-  expect(await runExamples(weir, "tools.md")).toBe(4);
+  expect(await runExamples(weir, "tools.md")).toBe(6);
   expect(model.calls[1].body.messages.at(-1)).toEqual({ role: "tool", tool_call_id: "call_1", content: "Lisbon" });
   expect([...mcp.authorizations]).toEqual(["Bearer docs-secret"]);
   await expect.poll(() => app.get('run:["ada","order-1"]', "json")).toMatchObject({ status: "completed" });

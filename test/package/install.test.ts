@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -31,10 +31,15 @@ export async function streamAndCancel(url: string) {
   return [(await run.cancel()).status, typeof wrong, await new WeirChatTransport({ url, key: "key" }).loadMessages("none")];
 }`;
 
+/** Each gives what to install, and is tried beside another major version of the AI SDK. */
 const SOURCES = {
-  "npm pack": async (folder) =>
-    join(folder, (await run(".", "npm", "pack", "--silent", "--pack-destination", folder)).trim().split("\n").at(-1)),
-  "a git URL": () => `git+${pathToFileURL(resolve("."))}`,
+  "npm pack in a fresh clone": async (folder) => {
+    await run(".", "git", "clone", "--quiet", ".", join(folder, "clone"));
+    const name = await run(join(folder, "clone"), "npm", "pack", "--silent", "--pack-destination", folder);
+    rmSync(join(folder, "clone"), { recursive: true });
+    return [join(folder, name.trim()), "ai@6"];
+  },
+  "a git URL": () => [`git+${pathToFileURL(resolve("."))}`, `ai@${devDependencies.ai}`],
 };
 
 test.each(Object.keys(SOURCES))(
@@ -44,8 +49,9 @@ test.each(Object.keys(SOURCES))(
     const folder = mkdtempSync(join(tmpdir(), "weir-user-"));
     onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
     writeFileSync(join(folder, "package.json"), '{"private": true, "type": "module"}');
-    const typesOnly = ["@cloudflare/workers-types", "ai"].map((name) => `${name}@${devDependencies[name]}`);
-    await run(folder, "npm", "install", "--prefer-offline", await SOURCES[source](folder), ...typesOnly);
+    const typesOnly = ["@cloudflare/workers-types"].map((name) => `${name}@${devDependencies[name]}`);
+    await run(folder, "npm", "install", "--prefer-offline", ...(await SOURCES[source](folder)), ...typesOnly);
+    cpSync(join(folder, "node_modules/weir/wrangler.example.toml"), join(folder, "wrangler.toml"));
     writeFileSync(join(folder, "worker.ts"), exampleWorker());
     writeFileSync(join(folder, "caller.ts"), CALLER);
 
@@ -53,7 +59,7 @@ test.each(Object.keys(SOURCES))(
     await run(folder, ...tsc, "--lib", "es2024", "--types", "@cloudflare/workers-types", "worker.ts");
     await run(folder, ...tsc, "--lib", "es2022,dom", "caller.ts");
 
-    const runtime = await new Runtime(await bundle(join(folder, "worker.ts"), join(folder, "out")), {
+    const runtime = await new Runtime(await bundle(join(folder, "worker.ts"), join(folder, "out"), folder), {
       WEIR_API_KEYS: "key",
     }).start();
     onTestFinished(() => runtime.stop());

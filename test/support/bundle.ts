@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { readdirSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { promisify } from "node:util";
 
 const OFFLINE = { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false" };
@@ -8,7 +8,7 @@ const OFFLINE = { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "
 /** Builds a Worker exactly as a deploy would, and returns what Miniflare needs to run it as wrangler.toml says. */
 export async function bundle(entry, outdir, cwd = ".") {
   const args = [
-    "node_modules/wrangler/bin/wrangler.js",
+    resolve("node_modules/wrangler/bin/wrangler.js"),
     "deploy",
     entry,
     "--config",

@@ -24,7 +24,7 @@ export function targetsOf(
   prompt: Prompt,
   untranslatable?: ApiError,
 ): Targets {
-  if (request.model === undefined) throw invalid('model is required, like "openai/gpt-4o-mini" or "demo/echo".');
+  if (request.model === undefined) throw invalid('model is required, like "openai/gpt-5.4-mini" or "demo/echo".');
   const [first, ...aliased] = resolve(c, request.model);
   const fallbacks =
     own === undefined && aliased.length > 0 ? aliased : (request.fallbacks ?? []).flatMap((input) => resolve(c, input));

@@ -1,0 +1,3 @@
+import { ensureServerKey } from "./dev-vars.ts";
+
+console.log(ensureServerKey());
