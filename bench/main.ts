@@ -3,11 +3,11 @@ import { closeConnections } from "./client.ts";
 import { burst, firstToken, steady } from "./latency.ts";
 import { PORTKEY_VERSION } from "./portkey.ts";
 import { startProvider } from "./provider.ts";
-import { crowd, reports, tenTimes } from "./scale.ts";
+import { crowd, reports, tenTimes, workerTime } from "./scale.ts";
 import { startUp } from "./start-up.ts";
 import { startSubjects, TMPFS } from "./subjects.ts";
 
-const MEASURES = { firstToken, burst, steady, tenTimes, reports, crowd, startUp };
+const MEASURES = { firstToken, burst, steady, tenTimes, workerTime, reports, crowd, startUp };
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);
 const unknown = wanted.find((name) => !Object.hasOwn(MEASURES, name));

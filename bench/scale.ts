@@ -139,3 +139,25 @@ export async function reports({ seededWeir }) {
   }
   await weir.runtime.stop();
 }
+
+/** The Worker's own work on a request, which the free plan limits to 10 ms of CPU. The run's object does the rest. */
+export async function workerTime({ weir }) {
+  const words = (bytes) => "word ".repeat(bytes / 5);
+  const CONTENT = {
+    "one text": (bytes) => [{ role: "user", content: words(bytes) }],
+    "messages of 1 kB": (bytes) => Array.from({ length: bytes / 1000 }, () => ({ role: "user", content: words(1000) })),
+  };
+  for (const [kind, messagesOf] of Object.entries(CONTENT)) {
+    for (const route of ["native", "openai"]) {
+      const sizes = { "0.25 MB": 2.5e5, "0.5 MB": 5e5, "1 MB": 1e6, "2 MB": 2e6 };
+      const times = await interleaved(sizes, { rounds: 15, warmUp: 5, restMs: 20 }, async (bytes) => {
+        const { url, headers, body } = weir[route]("events=1");
+        const sent = JSON.stringify({ ...body, prompt: undefined, messages: messagesOf(bytes) });
+        const response = await fetch(url, { method: "POST", headers, body: sent });
+        await response.arrayBuffer();
+        return Number(/plan;dur=(\d+)/.exec(response.headers.get("server-timing"))[1]);
+      });
+      row(`the Worker's time for ${kind}, ${route} route, median ms`, mapValues(times, median));
+    }
+  }
+}

@@ -94,6 +94,8 @@ export interface TurnEnd {
 
 export interface ConversationPage extends Omit<Conversation, "id" | "active_run_id"> {
   active: RunRef | undefined;
+  /** It was last written by the first release, which kept no list. */
+  isUnlisted?: boolean;
 }
 
 /** What a conversation's object offers. Every call is safe to repeat. */

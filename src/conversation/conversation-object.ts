@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { ConversationListing } from "../model/resources/conversation.ts";
 import { keepTrying } from "../platform/alarm.ts";
@@ -68,7 +69,7 @@ export class ConversationObject extends DurableObject<WeirEnv> implements Conver
   }
 
   async listing(title?: string): Promise<ConversationListing | undefined> {
-    return this.#conversation.listing(title);
+    return this.#conversation.listing(title, loadConfigOrDefaults(this.env).retention.conversation_seconds);
   }
 
   async page(before: number | undefined, limit: number): Promise<Packed<ConversationPage> | undefined> {

@@ -139,17 +139,19 @@ export class StoredConversation {
       queued_run_ids: (state.queue ?? []).map((run) => run.id),
       summary: summaryOf(state)?.text ?? null,
       active: state.active,
+      isUnlisted: state.version === undefined,
       total_cost: totalCostOf(state),
       next_cursor: start > 1 ? String(start) : null,
     };
   }
 
-  listing(title: string | undefined): ConversationListing | undefined {
+  /** `keepSeconds` dates a conversation that the first release stored, which knows only when it expires. */
+  listing(title: string | undefined, keepSeconds: number): ConversationListing | undefined {
     const was = this.state;
     if (was && title !== undefined) this.#tables.change(() => this.#save({ ...was, title }));
     const { state } = this;
     if (!state) return undefined;
-    const { updatedAt = Date.now(), version = 0, expiresAt, active } = state;
+    const { version = 0, expiresAt, active, updatedAt = Math.min(Date.now(), expiresAt - keepSeconds * 1000) } = state;
     const updated_at = new Date(updatedAt).toISOString();
     return {
       title: state.title ?? this.#firstWords(),

@@ -183,6 +183,11 @@ describe.skipIf(!release)("what the release stored, under the current build and 
   test("a conversation opens whole, and goes on with its summary, image and signed thinking", async () => {
     expect(before.conversation.summary).toBe("ADA-SUMMARY");
     expectWhole(await weir.conversation("chat"), before.conversation);
+    const listed = (await weir.json("GET", "/v1/conversations")).body.data.find(({ id }) => id === "chat");
+    expect(listed).toMatchObject({
+      title: before.conversation.messages[0].content,
+      total_cost: before.conversation.total_cost,
+    });
     const model = weir.modelOn("anthropic", says("Yes", anthropic));
     const memory = { max_messages: 4, summarize_with: weir.model(says("ADA-SUMMARY-2")).priced };
     expect((await weir.run({ model: model.priced, conversation: "chat", memory })).status).toBe("completed");

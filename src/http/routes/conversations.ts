@@ -61,7 +61,8 @@ export const conversationRoutes = new Hono<AppEnv>()
     // A run that has died is ended here, so that nobody is told to resume it.
     if (page.active && (await freeConversation(c.env, c.var.caller.user, idOf(c), page.active, false)))
       page = await readPage(c);
-    const { active, ...rest } = page;
+    const { active, isUnlisted, ...rest } = page;
+    if (isUnlisted) await updateList(c.env, c.var.caller.user, idOf(c));
     const conversation: Conversation = { id: idOf(c), ...rest, active_run_id: active?.id ?? null };
     return c.json(isToken(c) ? redacted(conversation) : conversation);
   })
