@@ -86,5 +86,7 @@ function noSuchConversation(c: AppContext): never {
   throw new ApiError(
     "not_found",
     `There is no conversation "${idOf(c)}" for this user. It may have expired or been deleted.`,
+    // A page that finds no conversation is about to begin it.
+    { "Weir-Next-Run-Id": newRunId(c.env, c.var.caller.user) },
   );
 }
