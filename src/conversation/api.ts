@@ -38,6 +38,7 @@ export interface PendingCall extends ToolCall {
 
 export interface DecidedCall extends PendingCall {
   approved: boolean;
+  reason?: string;
 }
 
 export interface TurnStart {
@@ -50,6 +51,7 @@ export interface TurnStart {
   /** If the conversation is busy: wait behind the others, go before them, or only see what the history would be. */
   ifBusy?: "queue" | "jump" | "preview";
   approvals?: Record<string, boolean>;
+  reasons?: Record<string, string>;
   keepSeconds: number;
 }
 
@@ -74,7 +76,7 @@ export interface LoadedHistory {
 export type TurnStarted<Result> =
   { recall: Result } | { busy: RunRef; stored?: number; preview?: Result } | { only: number } | { refused: string };
 
-export type TurnInfo = Pick<Run, "cost_info" | "usage" | "error" | "warnings">;
+export type TurnInfo = Pick<Run, "cost_info" | "usage" | "error" | "warnings"> & Partial<Pick<Run, "approvals">>;
 
 export interface TurnEnd {
   key: string;

@@ -4,8 +4,13 @@ import type { PendingCall, TurnStart } from "./api.ts";
 
 const DECLINED = "The user declined this tool call, so it was not run.";
 
-export function declinedResult({ id }: ToolCall): ToolMessage {
-  return { role: "tool", tool_call_id: id, content: DECLINED, is_error: true, declined: true };
+export function declinedResult(call: ToolCall & { reason?: string }): ToolMessage {
+  const content = call.reason ? `${DECLINED} Their reason: ${call.reason}` : DECLINED;
+  return withReason({ role: "tool", tool_call_id: call.id, content, is_error: true, declined: true }, call);
+}
+
+export function withReason(result: ToolMessage, { reason }: ToolCall & { reason?: string }): ToolMessage {
+  return reason === undefined ? result : { ...result, metadata: { reason } };
 }
 
 export function approvalOf({ id, name, arguments: input }: ToolCall): Approval {

@@ -52,8 +52,10 @@ export class StoredConversation {
     if (before && before.key !== key) return this.#wait(state, before, turn);
     if (keep > stored) return { only: stored };
 
-    const { approvals } = turn;
-    const decided = approvals && pending.map((call) => ({ ...call, approved: own(approvals, call.id) === true }));
+    const { approvals, reasons = {} } = turn;
+    const decided =
+      approvals &&
+      pending.map((call) => ({ ...call, approved: own(approvals, call.id) === true, reason: own(reasons, call.id) }));
     // A new message declines what was waiting.
     const declined = decided ? [] : pending.map((call) => ({ message: declinedResult(call), tokens: 20 }));
     return this.#tables.change(() => {

@@ -97,6 +97,7 @@ export const message = z.discriminatedUnion("role", [
     usage: z.optional(jsonObject),
     error: z.nullish(jsonObject),
     warnings: z.optional(z.array(z.string())),
+    approvals: z.optional(described("On a stored answer: the calls that it asked approval for.", z.array(approval))),
   }),
   toolMessage,
 ]);

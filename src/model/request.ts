@@ -91,6 +91,10 @@ export const runRequest = z.partial(
       "The answers to the calls that wait for approval, by their ids.",
       z.record(z.string(), z.boolean()),
     ),
+    approval_reasons: described(
+      "Why, by the same ids. Each is kept in its result's metadata, and the model is told why a call was declined.",
+      z.record(z.string(), z.string().check(z.maxLength(2000))),
+    ),
     keep_messages: described(
       "Cuts the conversation back to its first so many messages, to regenerate or edit.",
       whole(0),

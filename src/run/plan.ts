@@ -27,6 +27,7 @@ export interface ConversationPlan {
   queue?: boolean;
   /** The answers to the calls that are waiting, and the server tools that a token may use. */
   approvals?: Record<string, boolean>;
+  reasons?: Record<string, string>;
   allowedTools?: string[];
   /** See `TurnStart.keep`. */
   keep?: number;

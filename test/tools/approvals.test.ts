@@ -113,3 +113,16 @@ test("an approval outlives its run and a restart, and a crash in the tool does n
   expect(results(await model.call(1))).toEqual([expect.stringContaining("may or may not have run")]);
   expect([(await answer({ c0: true })).status, acts.calls.length]).toEqual([409, 1]);
 });
+
+test("a reason is kept with its call's result, and the stored answer says what it asked about", async () => {
+  const { name, model, run, answer } = await asked(weir, [["asks"], ["asks"]]);
+  const stray = await answer({ c0: true }, { approval_reasons: { c1: "Why" } });
+  expect([stray.status, stray.body.error.message]).toEqual([400, expect.stringContaining('"c1"')]);
+  await answer({ c0: true, c1: false }, { approval_reasons: { c0: "Fine", c1: "Too dear" } });
+  expect(results(model.calls[1]).sort()).toEqual([expect.stringMatching(/declined.*Too dear/), "did it"]);
+  expect((await weir.conversation(name)).messages.slice(1, 4)).toMatchObject([
+    { approvals: run.approvals },
+    { tool_call_id: "c1", metadata: { reason: "Too dear" } },
+    { tool_call_id: "c0", metadata: { reason: "Fine" } },
+  ]);
+});

@@ -131,7 +131,7 @@ function mayNeedApproval(c: AppContext, name: string): boolean {
 
 function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): ConversationPlan | undefined {
   if (request.conversation === undefined) {
-    const stray = (["memory", "if_busy", "keep_messages", "approvals"] as const).find(
+    const stray = (["memory", "if_busy", "keep_messages", "approvals", "approval_reasons"] as const).find(
       (field) => asked[field] !== undefined,
     );
     if (stray) throw invalid(`${stray} only applies to a run that has a conversation.`);
@@ -140,6 +140,8 @@ function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): 
       throw invalid(`The server tool ${quote(asks)} needs approval, so the run needs a conversation to wait in.`);
     return undefined;
   }
+  const unanswered = Object.keys(asked.approval_reasons ?? {}).find((id) => !Object.hasOwn(asked.approvals ?? {}, id));
+  if (unanswered !== undefined) throw invalid(`approval_reasons names ${quote(unanswered)}, which approvals does not.`);
   const { summarize_with, ...bounds } = request.memory ?? {};
   const summarizer = summarize_with === undefined ? undefined : usableTarget(c, summarize_with);
   return {
@@ -147,6 +149,7 @@ function conversationOf(c: AppContext, request: RunRequest, asked: RunRequest): 
     interrupt: request.if_busy === "interrupt",
     queue: request.if_busy === "queue" || undefined,
     approvals: asked.approvals,
+    reasons: asked.approval_reasons,
     allowedTools: c.var.caller.grant && (c.var.caller.grant.tools ?? []),
     keep: request.keep_messages,
     bounds,

@@ -34,13 +34,14 @@ export async function takeTurn(
 ): Promise<LoadedHistory | undefined> {
   const { env, config } = services;
   const { user, key, id } = meta;
-  const { keep, bounds, approvals } = plan;
+  const { keep, bounds, approvals, reasons } = plan;
   const turn = {
     run: { key, id },
     keep,
     messages: counted(messages),
     bounds,
     approvals,
+    reasons,
     summarize: plan.summarizer !== undefined,
     keepSeconds: config.retention.conversation_seconds,
   };

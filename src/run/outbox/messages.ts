@@ -80,7 +80,7 @@ export function endMessages(
       refused: refusalOf(run),
       approvals: run.approvals.length > 0 ? approvals : undefined,
       inputBias,
-      info: { cost_info, usage, error, warnings },
+      info: { cost_info, usage, error, warnings, approvals: run.approvals.length > 0 ? run.approvals : undefined },
       runExpiresAt: expiresAt,
       keepSeconds,
     };

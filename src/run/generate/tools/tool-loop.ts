@@ -1,5 +1,5 @@
 import type { DecidedCall } from "../../../conversation/api.ts";
-import { declinedResult } from "../../../conversation/approvals.ts";
+import { declinedResult, withReason } from "../../../conversation/approvals.ts";
 import type { ToolCall } from "../../../model/message.ts";
 import type { Prompt } from "../../../model/request.ts";
 import type { Failure } from "../../../providers/response/failure.ts";
@@ -98,7 +98,7 @@ async function runCalls(live: LiveRun, toolbox: Toolbox, calls: ToolCall[]): Pro
   settleCalls(live);
   const context = { signal, user: meta.user, runId: meta.id, metadata: meta.metadata };
   const runOne = async (call: ToolCall): Promise<void> => {
-    const message = await toolbox.run(call, context);
+    const message = withReason(await toolbox.run(call, context), call);
     if (signal.aborted) return;
     progress.runningCalls = progress.runningCalls?.filter((other) => other !== call);
     live.emit({ type: "tool_result", message });
