@@ -2,9 +2,12 @@ import { asCount, asObject, asObjects, asString, type JsonObject } from "../../m
 import { excerpt } from "../../model/helpers/text.ts";
 import { decodeJson } from "../../platform/json-bytes.ts";
 import { pause } from "../../platform/time.ts";
+import { replyTo } from "./commands.ts";
 
 const LABEL =
   "[demo/echo is a free stand-in, not a model. It repeats your prompt so that you can try stop and resume.]";
+
+const SHORT_LABEL = "[demo/echo is not a model.]";
 
 /** About fifteen seconds in all: slow enough to read, and long enough to cancel from another terminal. */
 const WORD_MS = 80;
@@ -18,14 +21,17 @@ export function echo(requestBody: Uint8Array, signal: AbortSignal): Response {
   const parts = asObjects(content).map(
     (part) => asString(part.text) || (part.type === "image_url" ? "[image]" : "[file]"),
   );
-  const prompt = wordsOf(`${excerpt((asString(content) || parts.join(" ")).trim(), MAX_PROMPT_LENGTH) || "…"}\n`);
+  const said = (asString(content) || parts.join(" ")).trim();
+  const prompt = wordsOf(`${excerpt(said, MAX_PROMPT_LENGTH) || "…"}\n`);
 
-  const script = wordsOf(`${LABEL}\n\n`);
-  do script.push(...prompt);
-  while (script.length < MIN_WORDS);
+  const reply = replyTo(said, request);
+  const script = reply ? wordsOf(`${SHORT_LABEL} ${excerpt(reply.text, MAX_PROMPT_LENGTH)}`) : repeated(prompt);
   const words = script.slice(0, asCount(request.max_completion_tokens));
   const usage = { prompt_tokens: prompt.length, completion_tokens: words.length };
-  const finish = { delta: {}, finish_reason: words.length < script.length ? "length" : "stop" };
+  const finish =
+    words.length < script.length
+      ? { delta: {}, finish_reason: "length" }
+      : { delta: reply?.delta ?? {}, finish_reason: reply?.delta?.tool_calls ? "tool_calls" : "stop" };
 
   let sent = 0;
   const body = new ReadableStream<Uint8Array>({
@@ -41,6 +47,13 @@ export function echo(requestBody: Uint8Array, signal: AbortSignal): Response {
     },
   });
   return new Response(body, { headers: { "content-type": "text/event-stream" } });
+}
+
+function repeated(prompt: readonly string[]): string[] {
+  const script = wordsOf(`${LABEL}\n\n`);
+  do script.push(...prompt);
+  while (script.length < MIN_WORDS);
+  return script;
 }
 
 function wordsOf(text: string): string[] {
