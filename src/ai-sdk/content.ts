@@ -16,11 +16,18 @@ export function sourcePart(
     : { type: "source-document", mediaType: "text/plain", title: title ?? "Document", ...common };
 }
 
-/** Marks the parts of a provider's tool, which are no calls to send back. */
-export const PROVIDER_TOOL = { weir: { provider_tool: true } };
-
 type Answer = Pick<AssistantMessage, "content"> &
   Partial<Pick<AssistantMessage, "sources" | "provider_tools" | "files">>;
+
+/** Google tells of its search once the text is written, under the tool's name and with no place of its own. */
+export function isToldAfterwards({ id, name, at }: ProviderTool): boolean {
+  return id === name && at === 0;
+}
+
+/** Whether the text that cites a source has been written by this place. */
+export function isCitedBy(source: Source | undefined, place: number): boolean {
+  return source?.end !== undefined && source.end <= place;
+}
 
 /** A message's text, cut where its provider's tools and its files stand, with each source after the text that cites it. */
 export function inOrder({
@@ -30,17 +37,16 @@ export function inOrder({
   files = [],
 }: Answer): (string | ProviderTool | GeneratedFile | Source)[] {
   const pieces: ReturnType<typeof inOrder> = [];
+  const afterwards = provider_tools.filter(isToldAfterwards);
+  const placed = [...provider_tools.filter((tool) => !isToldAfterwards(tool)), ...files].sort((a, b) => a.at - b.at);
   const waiting = [...sources];
   let written = 0;
-  const writeUpTo = (place: number): void => {
-    if (place > written) pieces.push(content.slice(written, place));
-    written = Math.max(written, place);
-    while (waiting[0]?.end !== undefined && waiting[0].end <= place) pieces.push(...waiting.splice(0, 1));
-  };
-  for (const item of [...provider_tools, ...files].sort((a, b) => a.at - b.at)) {
-    writeUpTo(item.at);
+  for (const item of placed) {
+    if (item.at > written) pieces.push(content.slice(written, item.at));
+    written = item.at;
+    while (afterwards.length === 0 && isCitedBy(waiting[0], written)) pieces.push(...waiting.splice(0, 1));
     pieces.push(item);
   }
-  writeUpTo(content.length);
-  return [...pieces, ...waiting];
+  if (content.length > written) pieces.push(content.slice(written));
+  return [...pieces, ...afterwards, ...waiting];
 }

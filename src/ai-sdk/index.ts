@@ -1,13 +1,17 @@
 import type { ChatTransport, UIMessage, UIMessageChunk } from "ai";
+import { Connection } from "../client/connection.ts";
 import { type ClientOptions, type RunRequest, WeirClient } from "../client/index.ts";
-import { readLatest, readWhole } from "../client/stored.ts";
-import { toUiMessages } from "./messages.ts";
-import { Sender, type Started } from "./sender.ts";
-import { UiChunks, type WeirUIMessage } from "./ui-chunks.ts";
+import { ChatSession } from "./chat-session.ts";
+import { type FollowedChat, Follower, type FollowOptions } from "./follower.ts";
+import type { WeirUIMessage } from "./parts.ts";
 
-export type { WeirMetadata, WeirUIMessage } from "./ui-chunks.ts";
+export type { WeirMetadata, WeirUIMessage } from "./parts.ts";
+export type { FollowedChat, FollowOptions };
 
-type RunFields = Omit<RunRequest, "id" | "prompt" | "messages" | "conversation" | "keep_messages">;
+type RunFields = Omit<
+  RunRequest,
+  "id" | "prompt" | "messages" | "conversation" | "keep_messages" | "approvals" | "approval_reasons"
+>;
 type Sending = Parameters<ChatTransport<UIMessage>["sendMessages"]>[0];
 type Reconnecting = Parameters<ChatTransport<UIMessage>["reconnectToStream"]>[0];
 
@@ -16,98 +20,64 @@ export interface WeirChatOptions extends ClientOptions {
   request?: RunFields;
 }
 
-/** What the transport remembers of a chat. None of it is needed after a reload. */
-interface ChatNotes {
-  sender: Sender;
-  /** The latest run that the page was given. */
-  latest?: Promise<Started>;
-  /** The run that was active when the messages were loaded, and so is not among them. */
-  missedRunId?: string;
-  reconnections: number;
-}
-
 /** A transport for `useChat`. Each chat is the Weir conversation of the same id, so Stop and resume both work. */
 export class WeirChatTransport<UI_MESSAGE extends UIMessage = WeirUIMessage> implements ChatTransport<UI_MESSAGE> {
   readonly resumeStreamIsReplay = true;
+  /** A client that shares the transport's token, to list, rename and delete chats with. */
+  readonly client: WeirClient;
 
-  readonly #options: ClientOptions;
-  readonly #client: WeirClient;
+  readonly #connection: Connection;
   readonly #request: RunFields;
-  readonly #chats = new Map<string, ChatNotes>();
+  readonly #sessions = new Map<string, ChatSession>();
+  readonly #followers = new Set<Follower<UI_MESSAGE>>();
 
   constructor({ request = {}, ...options }: WeirChatOptions) {
-    this.#options = options;
-    this.#client = new WeirClient(options);
+    this.#connection = new Connection(options);
+    this.client = new WeirClient(this.#connection);
     this.#request = request;
   }
 
   /** A chat's stored messages, to start `useChat` with after a reload. */
-  async loadMessages(chatId: string): Promise<WeirUIMessage[]> {
-    const stored = await readWhole(this.#client, chatId);
-    this.#notes(chatId).missedRunId = stored?.active_run_id ?? undefined;
-    return toUiMessages(stored?.messages ?? []);
+  loadMessages(chatId: string): Promise<WeirUIMessage[]> {
+    return this.#session(chatId).load();
+  }
+
+  /** Keeps a chat as it is stored, with what other tabs and devices say in it, until the function it returns is called. */
+  follow(chat: FollowedChat<UI_MESSAGE>, options: FollowOptions = {}): () => void {
+    const follower = new Follower(this.client, this.#session(chat.id), chat, options);
+    this.#followers.add(follower);
+    return (): void => {
+      follower.close();
+      this.#followers.delete(follower);
+    };
+  }
+
+  /** Forgets the user's token and chats, and follows none of them any longer. Call it when the user signs out. */
+  forgetUser(): void {
+    for (const follower of this.#followers) follower.close();
+    this.#followers.clear();
+    this.#sessions.clear();
+    this.client.forgetToken();
   }
 
   async sendMessages(sending: Sending): Promise<ReadableStream<UIMessageChunk>> {
-    const { chatId, trigger, messageId, messages, body, abortSignal } = sending;
-    const notes = this.#notes(chatId);
+    const { chatId, trigger, messageId, messages, body, abortSignal: signal } = sending;
     const last = messages.at(-1);
     const rewrites = trigger === "regenerate-message" || (last?.role === "user" && last.id === messageId);
     const request: RunRequest = { if_busy: "interrupt", ...this.#request, ...body };
-    notes.missedRunId = undefined;
-    // An answer that the page has dropped would come back with its next chunk.
-    if (rewrites) detach(notes.latest);
-    notes.latest = notes.sender.send({ messages: [...messages], rewrites, request, signal: abortSignal });
-    return uiStream(notes.latest, request, trigger === "submit-message" && last?.role === "assistant");
+    // The SDK writes the answer into the message that it names, if that is an answer.
+    const named = messages.find(({ id }) => id === messageId) ?? last;
+    const earlier = !rewrites && named?.role === "assistant" ? named : undefined;
+    return this.#session(chatId).send({ messages: [...messages], rewrites, request, signal }, earlier);
   }
 
-  async reconnectToStream({ chatId, abortSignal, body }: Reconnecting): Promise<ReadableStream<UIMessageChunk> | null> {
-    const notes = this.#notes(chatId);
-    const reconnection = ++notes.reconnections;
-    const runId = (await readLatest(this.#client, chatId))?.active_run_id ?? notes.missedRunId;
-    if (!runId || reconnection !== notes.reconnections) return null;
-    notes.missedRunId = undefined;
-
-    const run = this.#client.attach(runId);
-    // The SDK also aborts a resume just before it starts another, as React's strict mode makes it do. That is no Stop.
-    const stop = (): void =>
-      queueMicrotask(() => {
-        if (reconnection === notes.reconnections) run.cancel().catch(() => undefined);
-      });
-    if (abortSignal?.aborted) stop();
-    else abortSignal?.addEventListener("abort", stop, { once: true });
-    notes.latest = Promise.resolve({ run, chunks: run });
-    return uiStream(notes.latest, { ...this.#request, ...body }, false);
+  reconnectToStream({ chatId, abortSignal, body }: Reconnecting): Promise<ReadableStream<UIMessageChunk> | null> {
+    return this.#session(chatId).resume({ ...this.#request, ...body }, abortSignal);
   }
 
-  #notes(chatId: string): ChatNotes {
-    const notes = this.#chats.get(chatId) ?? { sender: new Sender(chatId, this.#options), reconnections: 0 };
-    this.#chats.set(chatId, notes);
-    return notes;
+  #session(chatId: string): ChatSession {
+    const session = this.#sessions.get(chatId) ?? new ChatSession(chatId, this.#connection, this.#request);
+    this.#sessions.set(chatId, session);
+    return session;
   }
-}
-
-/** The stream is there before its run is, so that Stop never waits for the network. */
-function uiStream(
-  starting: Promise<Started>,
-  request: RunFields,
-  continuesMessage: boolean,
-): ReadableStream<UIMessageChunk> {
-  const translator = new UiChunks(new Set(request.tools?.map((tool) => tool.name)), continuesMessage);
-  return new ReadableStream({
-    async start(controller): Promise<void> {
-      for await (const chunk of (await starting).chunks) {
-        for (const each of translator.add(chunk)) controller.enqueue(each);
-      }
-      controller.close();
-    },
-    cancel: (): void => detach(starting),
-  });
-}
-
-function detach(starting: Promise<Started> | undefined): void {
-  starting?.then(
-    ({ run }) => run.detach(),
-    () => undefined,
-  );
 }

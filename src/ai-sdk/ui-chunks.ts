@@ -1,16 +1,12 @@
 import type { UIMessage, UIMessageChunk } from "ai";
-import type { AssistantMessage, Chunk, LastChunk, Run, ToolCall } from "../client/index.ts";
-import type { GeneratedFile, ProviderTool } from "../model/message.ts";
+import type { Approval, AssistantMessage, Chunk, LastChunk, ToolCall, ToolMessage } from "../client/index.ts";
 import { textOf } from "../model/parts/content.ts";
-import { inOrder, PROVIDER_TOOL, sourcePart } from "./content.ts";
-
-/** What each assistant message carries once its run has ended. */
-export type WeirMetadata = { run_id?: string } & Partial<Pick<Run, "status" | "usage" | "cost_info" | "warnings">>;
-export type WeirUIMessage = UIMessage<WeirMetadata>;
+import { approvalIdOf, CUT_SHORT, lastCallsOf, NO_RESULT, type WeirMetadata } from "./parts.ts";
+import { handOver } from "./replay.ts";
+import { StepContent } from "./step-content.ts";
+import { decisionIn, inputOf } from "./to-ui.ts";
 
 type Out = UIMessageChunk[];
-
-export const CUT_SHORT = "The call was cut short.";
 
 const FINISH_REASONS = {
   stop: "stop",
@@ -20,77 +16,63 @@ const FINISH_REASONS = {
   other: "other",
 } as const;
 
+export interface Setting {
+  /** The names in the request's `tools`. */
+  callersTools: ReadonlySet<string>;
+  searches: boolean;
+  /** The answer that the run goes on in, as the page has it: after tool results, or approvals. */
+  earlier?: UIMessage;
+  /** The approvals that the run has the answers to, by their calls' ids. */
+  approvals?: ReadonlyMap<string, string>;
+  /** The run is another page's, which is the one to run its tools. */
+  isForeign?: boolean;
+}
+
 /** Turns one run's chunks into the AI SDK's. */
 export class UiChunks {
-  readonly #callersTools: ReadonlySet<string>;
-  readonly #continuesMessage: boolean;
+  readonly #setting: Setting;
+  readonly #approvals: Map<string, string>;
   /** The calls whose arguments are still coming, by index. */
   readonly #openCalls = new Map<number, { toolCallId: string; toolName: string }>();
-  #openPart: { kind: "text" | "reasoning"; id: string } | undefined;
-  /** What the page has of the message being written. */
-  #shown = { text: "", reasoning: "" };
-  readonly #providerTools = new Set<string>();
-  #parts = 0;
-  #sources = 0;
-  #stepIsOver = false;
+  /** The calls that the page shows. The SDK fails on a result for any other. */
+  readonly #calls: Set<string>;
+  /** Undefined between steps. */
+  #step: StepContent | undefined;
+  #stepHasCalls = false;
+  #runId = "";
 
-  /** With `continuesMessage`, the run goes on in the last assistant message, as it does after tool results. */
-  constructor(callersTools: ReadonlySet<string>, continuesMessage: boolean) {
-    this.#callersTools = callersTools;
-    this.#continuesMessage = continuesMessage;
+  constructor(setting: Setting) {
+    this.#setting = setting;
+    this.#calls = new Set(lastCallsOf(setting.earlier).map((part) => part.toolCallId));
+    this.#approvals = new Map([...(setting.approvals ?? [])].filter(([id]) => this.#calls.has(id)));
   }
 
   add(chunk: Chunk): Out {
     switch (chunk.type) {
       case "start":
-        return [
-          {
-            type: "start",
-            messageId: this.#continuesMessage ? undefined : chunk.run_id,
-            messageMetadata: { run_id: chunk.run_id, status: "running" },
-          },
-          { type: "start-step" },
-        ];
+        return this.#start(chunk.run_id);
       case "text_delta":
-        return this.#write("text", chunk.text);
+        return this.#inStep((step) => step.write("text", chunk.text));
       case "reasoning_delta":
-        return this.#write("reasoning", chunk.reasoning ?? "");
+        return this.#inStep((step) => step.write("reasoning", chunk.reasoning ?? ""));
       case "source":
-        return [...this.#step(), sourcePart(chunk.source, this.#sources++)];
+        return this.#inStep((step) => step.source(chunk.source));
       case "file":
-        return this.#file(chunk.file);
+        return this.#inStep((step) => step.file(chunk.file));
       case "provider_tool":
-        return this.#providerTool(chunk.provider_tool);
+        return this.#inStep((step) => step.providerTool(chunk.provider_tool));
       case "tool_call_delta":
-        return chunk.tool_calls.flatMap(({ index, id = "", name = "", arguments: inputTextDelta }): Out => {
-          const known = this.#openCalls.get(index);
-          const call = known ?? { toolCallId: id, toolName: name };
-          this.#openCalls.set(index, call);
-          const start: Out = known
-            ? []
-            : [
-                ...this.#step(),
-                ...this.#closePart(),
-                { type: "tool-input-start", ...call, providerExecuted: !this.#callersTools.has(name) },
-              ];
-          return [...start, { type: "tool-input-delta", toolCallId: call.toolCallId, inputTextDelta }];
-        });
+        return this.#inStep((step) => [...step.release(), ...chunk.tool_calls.flatMap((call) => this.#fragment(call))]);
       case "tool_call":
-        return chunk.tool_calls.map((call) => {
-          this.#openCalls.delete(call.index);
-          return inputOf(call, !this.#callersTools.has(call.name));
-        });
-      case "tool_result": {
-        const { tool_call_id: toolCallId, content, is_error } = chunk.message;
-        this.#stepIsOver = true;
-        this.#sources = 0;
-        this.#shown = { text: "", reasoning: "" };
-        this.#openCalls.clear();
-        const result = is_error
-          ? ({ type: "tool-output-error", errorText: textOf(content) } as const)
-          : ({ type: "tool-output-available", output: content } as const);
-        return [...this.#closePart(), { ...result, toolCallId, providerExecuted: true }];
-      }
+        return this.#inStep((step) => [
+          ...step.release(),
+          ...chunk.tool_calls.map((call) => {
+            this.#openCalls.delete(call.index);
+            return this.#call(call, this.#isPages(call.name));
+          }),
+        ]);
+      case "tool_result":
+        return [...this.#endStep(), ...this.#result(chunk.message)];
       case "retry":
         return this.#replace(chunk.message);
       case "done":
@@ -102,63 +84,112 @@ export class UiChunks {
     }
   }
 
-  #replace(message: AssistantMessage): Out {
-    this.#openPart = undefined;
-    this.#openCalls.clear();
-    this.#providerTools.clear();
-    this.#sources = 0;
-    this.#shown = { text: "", reasoning: "" };
-    const out: Out = [...this.#step(), { type: "reset-step" }, ...this.#write("reasoning", message.reasoning)];
-    for (const piece of inOrder(message)) {
-      if (typeof piece === "string") out.push(...this.#write("text", piece));
-      else if ("id" in piece) out.push(...this.#providerTool(piece));
-      else out.push(...("media_type" in piece ? this.#file(piece) : [sourcePart(piece, this.#sources++)]));
-    }
-    return out;
+  #start(run_id: string): Out {
+    this.#runId = run_id;
+    const { earlier } = this.#setting;
+    // The SDK merges metadata deeply, so the run before's is cleared first.
+    const messageMetadata: WeirMetadata = {
+      run_id,
+      status: "running",
+      ...(earlier && { cost_info: null, error: null }),
+    };
+    return [{ type: "start", messageId: earlier?.id ?? run_id, messageMetadata }];
   }
 
-  #file({ url, media_type: mediaType }: GeneratedFile): Out {
-    return [...this.#step(), ...this.#closePart(), { type: "file", url, mediaType }];
+  #isPages(toolName: string): boolean {
+    return !this.#setting.isForeign && this.#setting.callersTools.has(toolName);
   }
 
-  #providerTool({ id: toolCallId, name: toolName, input = {}, output, at }: ProviderTool): Out {
-    const common = { toolCallId, providerExecuted: true, dynamic: true };
-    // A tool that is told of afterwards does not part the text.
-    const parts = !this.#providerTools.has(toolCallId) && at === this.#shown.text.length;
-    this.#providerTools.add(toolCallId);
+  #fragment({
+    index,
+    id = "",
+    name = "",
+    arguments: inputTextDelta,
+  }: Partial<ToolCall> & { index: number; arguments: string }): Out {
+    const known = this.#openCalls.get(index);
+    const call = { toolCallId: known?.toolCallId ?? id, toolName: name || (known?.toolName ?? "") };
+    this.#openCalls.set(index, call);
+    const start: Out = known ? [] : [{ type: "tool-input-start", ...call, providerExecuted: !this.#isPages(name) }];
+    return [...start, { type: "tool-input-delta", toolCallId: call.toolCallId, inputTextDelta }];
+  }
+
+  /** `onToolCall` is only called for a tool that nobody else runs. */
+  #call(call: ToolCall, isPages: boolean): UIMessageChunk {
+    this.#calls.add(call.id);
+    this.#stepHasCalls = true;
+    return {
+      type: "tool-input-available",
+      toolCallId: call.id,
+      toolName: call.name,
+      input: inputOf(call),
+      providerExecuted: !isPages,
+    };
+  }
+
+  #result(message: ToolMessage): Out {
+    const { tool_call_id: toolCallId, content, is_error, declined } = message;
+    if (!this.#calls.has(toolCallId)) return [];
+    const decision = this.#decide(toolCallId, decisionIn(message));
+    if (declined && decision.length > 0) return [...decision, { type: "tool-output-denied", toolCallId }];
+    const result = is_error
+      ? ({ type: "tool-output-error", errorText: textOf(content) } as const)
+      : ({ type: "tool-output-available", output: content } as const);
+    return [...decision, { ...result, toolCallId, providerExecuted: true }];
+  }
+
+  /** Shows how a call was answered, if it had to be. That may have been on another page. */
+  #decide(toolCallId: string, decision: { approved: boolean; reason?: string }): Out {
+    const approvalId = this.#approvals.get(toolCallId);
+    if (approvalId === undefined) return [];
+    this.#approvals.delete(toolCallId);
+    const calls = lastCallsOf(this.#setting.earlier);
+    const isAsked = calls.some((part) => part.approval?.id === approvalId);
+    const hasOthers = calls.some((part) => !part.providerExecuted);
     return [
-      ...this.#step(),
-      ...(parts ? this.#closePart() : []),
-      { type: "tool-input-available", ...common, toolName, input, providerMetadata: PROVIDER_TOOL },
-      ...(output === undefined ? [] : [{ type: "tool-output-available" as const, ...common, output }]),
+      ...(isAsked ? [] : ask(toolCallId, approvalId, hasOthers)),
+      { type: "tool-approval-response", approvalId, ...decision },
     ];
   }
 
+  /** Takes back the step, unless the page has just what a recovery has kept of it. */
+  #replace(message: AssistantMessage): Out {
+    return this.#inStep((step) => {
+      if (step.shows(message) && this.#openCalls.size === 0 && !this.#stepHasCalls) return [];
+      this.#openCalls.clear();
+      this.#step = new StepContent(this.#setting.searches);
+      this.#stepHasCalls = false;
+      // Version 6 of the SDK takes nothing back, so there the old parts at least come to an end.
+      return [...step.end(), { type: "reset-step" }, ...this.#step.whole(message)];
+    });
+  }
+
   #end(last: LastChunk): Out {
-    const { content, reasoning, tool_calls } = last.message;
-    // A restart can lose what the page has seen. A call may have its result by now, and so is not replaced.
-    const differs = content !== this.#shown.text || reasoning !== this.#shown.reasoning;
-    const mended = differs && tool_calls.length === 0 ? this.#replace(last.message) : [];
-    // These calls are the page's even if their tools came from elsewhere, such as a send before a reload.
-    const left =
-      last.finish_reason === "tool_calls" ? tool_calls.filter(({ name }) => !this.#callersTools.has(name)) : [];
-    const { usage, cost_info, warnings } = last;
-    const messageMetadata: WeirMetadata = { status: last.message.status, usage, cost_info, warnings };
-    const cut = [...this.#openCalls.values()].map(
-      (call): UIMessageChunk => ({
-        type: "tool-input-error",
-        ...call,
-        input: {},
-        errorText: CUT_SHORT,
-        providerExecuted: true,
-      }),
+    const { message, usage, cost_info, warnings } = last;
+    const unanswered = [...this.#approvals.keys()].flatMap(
+      (toolCallId): Out => [
+        ...this.#decide(toolCallId, { approved: true }),
+        { type: "tool-output-error", toolCallId, errorText: NO_RESULT, providerExecuted: true },
+      ],
     );
+    // A restart can lose what the page has seen. A call may have its result by now, and so is not replaced.
+    const mended = this.#inStep((step) =>
+      step.shows(message) || message.tool_calls.length > 0 ? [] : this.#replace(message),
+    );
+    const cut = [...this.#openCalls.values()].map(
+      ({ toolCallId }): UIMessageChunk => ({ type: "tool-output-error", toolCallId, errorText: CUT_SHORT }),
+    );
+    const left =
+      last.type === "done" && last.finish_reason === "tool_calls"
+        ? this.#leave(message.tool_calls, last.approvals ?? [])
+        : [];
+    const error = last.type === "error" ? last.error : null;
+    const messageMetadata: WeirMetadata = { status: message.status, usage, cost_info, warnings, error };
     const closing: Out = [
+      ...unanswered,
       ...mended,
-      ...this.#closePart(),
-      ...left.map((call) => inputOf(call, false)),
+      ...this.#endStep(),
       ...cut,
-      { type: "finish-step" },
+      ...left,
       { type: "message-metadata", messageMetadata },
     ];
     if (last.type === "error") return [...closing, { type: "error", errorText: last.error.message }];
@@ -166,33 +197,40 @@ export class UiChunks {
     return [...closing, { type: "finish", finishReason: FINISH_REASONS[last.finish_reason ?? "other"] }];
   }
 
-  #write(kind: "text" | "reasoning", delta: string): Out {
-    if (!delta) return [];
-    this.#shown[kind] += delta;
-    const out = this.#step();
-    if (this.#openPart?.kind !== kind) {
-      out.push(...this.#closePart());
-      this.#openPart = { kind, id: String(++this.#parts) };
-      out.push({ type: `${kind}-start`, id: this.#openPart.id });
-    }
-    return [...out, { type: `${kind}-delta`, id: this.#openPart.id, delta }];
+  /** The calls that a run ends with wait for a person, or are the page's even if it has not named their tools. */
+  #leave(calls: readonly ToolCall[], approvals: readonly Approval[]): Out {
+    const { callersTools, isForeign } = this.#setting;
+    const others = calls.filter((call) => !approvals.some(({ tool_call_id }) => tool_call_id === call.id));
+    return [
+      ...approvals.flatMap(({ tool_call_id: id }) => ask(id, approvalIdOf(this.#runId, id), others.length > 0)),
+      ...others.flatMap((call) => (isForeign || callersTools.has(call.name) ? [] : this.#call(call, true))),
+    ];
   }
 
-  #closePart(): Out {
-    const part = this.#openPart;
-    this.#openPart = undefined;
-    return part ? [{ type: `${part.kind}-end`, id: part.id }] : [];
+  /** A step begins with its first content, since results that come before that belong to the step before. */
+  #inStep(write: (step: StepContent) => Out): Out {
+    if (this.#step) return write(this.#step);
+    this.#step = new StepContent(this.#setting.searches);
+    this.#stepHasCalls = false;
+    return [{ type: "start-step" }, ...write(this.#step)];
   }
 
-  /** Begins the next step, if tool results have ended the last. */
-  #step(): Out {
-    const over = this.#stepIsOver;
-    this.#stepIsOver = false;
-    return over ? [{ type: "finish-step" }, { type: "start-step" }] : [];
+  #endStep(): Out {
+    const step = this.#step;
+    if (!step) return [];
+    const cut = [...this.#openCalls.values()].map(({ toolCallId: id, toolName: name }) =>
+      this.#call({ id, name, arguments: "{}" }, false),
+    );
+    this.#openCalls.clear();
+    this.#step = undefined;
+    return [...step.end(), ...cut, { type: "finish-step" }];
   }
 }
 
-/** `onToolCall` is only called for a tool that nobody else runs. */
-function inputOf({ id, name, arguments: input }: ToolCall, providerExecuted: boolean): UIMessageChunk {
-  return { type: "tool-input-available", toolCallId: id, toolName: name, input: JSON.parse(input), providerExecuted };
+/**
+ * The SDK sends the page's results without waiting for calls that are `providerExecuted`, which would decline them.
+ * So beside calls of the page's, one that asks is not marked so.
+ */
+function ask(toolCallId: string, approvalId: string, isBesidePages: boolean): Out {
+  return [...(isBesidePages ? [handOver(toolCallId)] : []), { type: "tool-approval-request", toolCallId, approvalId }];
 }

@@ -11,10 +11,6 @@ export async function readWhole(client: WeirClient, id: string): Promise<Convers
   return whole;
 }
 
-export function readLatest(client: WeirClient, id: string): Promise<Conversation | undefined> {
-  return client.getConversation(id, { limit: 1 }).catch(unlessMissing);
-}
-
 export function unlessMissing(error: unknown): undefined {
   if (error instanceof WeirError && error.code === "not_found") return undefined;
   throw error;

@@ -37,7 +37,8 @@ test.each([1, 2, 3, 4, 5])(
     const allowances = [random.below(50)];
     const proxy = await unreliableProxy(
       weir.runtime.url,
-      () => allowances.pop() ?? random.below(random.pick([600, 3000, 9000])),
+      // Every third has room for the last chunk, or the waits between tries would grow to half a minute.
+      () => allowances.pop() ?? (proxy.cuts % 3 === 0 ? 4000 : 0) + random.below(random.pick([600, 3000, 9000])),
     );
     const model = weir.model(saysMuch);
     const run = client({ url: proxy.url }).run(ask(model));

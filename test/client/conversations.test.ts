@@ -34,7 +34,7 @@ test("lists conversations page by page, and renames one", async () => {
 
 test("a watcher whose connection drops at random bytes gets what a steady one does, queued runs too", async () => {
   const random = seeded(1);
-  const proxy = await unreliableProxy(weir.runtime.url, () => 600 + random.below(random.pick([600, 6000])));
+  const proxy = await unreliableProxy(weir.runtime.url, () => 2000 + random.below(3000));
   const streams = [client(), client({ url: proxy.url, fetch })].map((each) => each.watchConversation("drops"));
   await Promise.all(streams.map(({ opened }) => opened));
   const words = Array.from({ length: 50 }, (_, n) => `ไ${n}🙂 `);

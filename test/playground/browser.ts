@@ -10,7 +10,7 @@ const onPath = ["chromium", "chromium-browser", "google-chrome"].flatMap((name) 
 const candidates = process.env.CHROMIUM_PATH
   ? [process.env.CHROMIUM_PATH]
   : [...onPath, "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"];
-const executablePath = candidates.find((path) => existsSync(path));
+export const executablePath = candidates.find((path) => existsSync(path));
 
 export const hasBrowser = executablePath !== undefined;
 if (!hasBrowser) {
