@@ -1,6 +1,14 @@
 import type { UIMessage } from "ai";
 import type { Connection } from "../client/connection.ts";
-import { type Chunk, type Message, type RunRequest, type RunStream, WeirClient, WeirError } from "../client/index.ts";
+import {
+  type Chunk,
+  type Message,
+  newId,
+  type RunRequest,
+  type RunStream,
+  WeirClient,
+  WeirError,
+} from "../client/index.ts";
 import { unlessMissing } from "../client/stored.ts";
 import { isOutage } from "./outage.ts";
 import { isQuestion } from "./parts.ts";
@@ -110,10 +118,9 @@ export class Sender {
         ? await this.#unsent(chat, request)
         : await this.#rewrite(chat, this.#changedTurn);
 
-    const { credentials } = this.#connection;
     const whole = { ...request, conversation: this.#id, ...addition };
     // A turn that is already stopped still gets its run, cancelled beforehand, since that is what stores its messages.
-    const stoppedId = signal?.aborted ? (request.id ?? credentials.takeRunId()) : undefined;
+    const stoppedId = signal?.aborted ? (request.id ?? newId("run")) : undefined;
     if (stoppedId) await this.#cancel(stoppedId);
     const run = stoppedId ? this.#client.run({ ...whole, id: stoppedId }) : this.#client.run(whole, { signal });
     try {

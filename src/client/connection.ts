@@ -25,7 +25,7 @@ export interface Call {
   method: string;
   path: string;
   /** JSON, so that every try sends the same. A function is asked once it is known who the user is. */
-  body?: string | (() => string);
+  body?: string | ((key: string) => string);
   /** Takes the answer's run id in place of the client, if that is for another user. */
   onRunId?: (id: string | null) => void;
 }
@@ -145,7 +145,7 @@ export class Connection {
   async #send(call: Call, key: string, abort: AbortController, accept: string): Promise<Response> {
     const { user, fetch: send = fetch } = this.#options;
     const url = this.#options.url.replace(/\/+$/, "");
-    const body = typeof call.body === "function" ? call.body() : call.body;
+    const body = typeof call.body === "function" ? call.body(key) : call.body;
     const headers: Record<string, string> = { accept, authorization: `Bearer ${key}` };
     // A header holds bytes, and Weir reads them as UTF-8.
     if (user !== undefined) headers["weir-user"] = String.fromCharCode(...new TextEncoder().encode(user));

@@ -20,6 +20,7 @@ export class Credentials {
   readonly #keepsToken: boolean;
   #kept: { key: string; until: number } | undefined;
   #asking: { key: Promise<string>; until: number } | undefined;
+  #unanswered = 0;
   #owner: string | undefined;
   #runIds: string[] = [];
   #lastGivenId: string | undefined;
@@ -47,8 +48,10 @@ export class Credentials {
         return adopted;
       })
       .finally(() => {
+        this.#unanswered--;
         if (this.#asking?.key === key) this.#asking = undefined;
       });
+    this.#unanswered++;
     this.#asking = { key, until: Date.now() + SHARE_MS };
     return key;
   }
@@ -71,8 +74,9 @@ export class Credentials {
   }
 
   /** One of Weir's ids, whose run starts sooner, unless there is none or it is not known yet who the user is. */
-  takeRunId(): string {
-    return (!this.#asking && this.#runIds.shift()) || newId("run");
+  takeRunId(key?: string): string {
+    const isOwner = key ? ownerOf(key) === this.#owner : this.#unanswered === 0;
+    return (isOwner && this.#runIds.shift()) || newId("run");
   }
 
   #adopt(given: Key): string {

@@ -110,8 +110,12 @@ export class RunStream implements AsyncIterable<Chunk> {
   #open(cursor: number): Opened {
     const abort = new AbortController();
     const body = this.#unsent;
+    const withId = (key: string): string => {
+      this.#id ??= this.#connection.credentials.takeRunId(key);
+      return `{"id":${JSON.stringify(this.#id)},${body?.slice(1)}`;
+    };
     const call = body
-      ? { method: "POST", path: "/runs", body: () => `{"id":${JSON.stringify(this.id)},${body.slice(1)}` }
+      ? { method: "POST", path: "/runs", body: withId }
       : { method: "GET", path: `${this.#path}/stream?after=${cursor}` };
     const response = this.#connection.open(call, abort, NDJSON);
     // A failure is for whoever reads.

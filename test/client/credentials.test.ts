@@ -64,6 +64,17 @@ test.each([
   expect((await weir.as("bob").get(run.id)).status).toBe("completed");
 });
 
+test("a client for several users gives none of them another's id, whatever order their tokens come in", async () => {
+  const [slow, bobs] = [Promise.withResolvers(), await mint("bob")];
+  const key = vi.fn(async () => bobs).mockReturnValueOnce(slow.promise);
+  const shared = client({ key, keepToken: false });
+  const run = shared.run(ask());
+  await shared.listRuns();
+  slow.resolve((await mint("ada")).token);
+  for await (const _ of run);
+  expect([(await weir.as("ada").get(run.id)).status, WEIRS_ID.test(run.id)]).toEqual(["completed", false]);
+});
+
 test("a token that arrives after a sign-out is not kept", async () => {
   const late = Promise.withResolvers();
   const key = vi.fn(() => mint("bob")).mockReturnValueOnce(late.promise);
