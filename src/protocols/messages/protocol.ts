@@ -12,7 +12,7 @@ import { MessageEvents } from "./events.ts";
 import { withoutSealedThinking } from "./read-messages.ts";
 import { translateMessages } from "./read-request.ts";
 
-interface MessagesReply {
+export interface MessagesReply {
   stream: boolean;
   json: boolean;
 }
