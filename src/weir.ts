@@ -12,10 +12,10 @@ import type { AppEnv } from "./http/context.ts";
 import type { Run } from "./model/run.ts";
 import { usableProviders } from "./providers/request/credentials.ts";
 import { pruneRuns } from "./reports/write.ts";
+import { doChore } from "./run/erase/user-chores.ts";
 import { RunObject } from "./run/run-object.ts";
 import type { Extensions } from "./run/services.ts";
 import { WatchedConversation } from "./run/stream/watched-conversation.ts";
-import { doChore } from "./run/user-chores.ts";
 import type { ServerTool } from "./tools/tool.ts";
 import type { ServerTools } from "./tools/toolbox.ts";
 

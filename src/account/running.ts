@@ -7,7 +7,7 @@ export const RUNNING_TABLES =
   "CREATE TABLE running (key TEXT PRIMARY KEY, lapses_at INTEGER, start TEXT) WITHOUT ROWID;";
 
 /** A run that restarts on another machine ends by that machine's clock. */
-const CLOCK_SLACK_MS = 5000;
+const CLOCK_SLACK_MS = 1000;
 
 export type RunningRun = Omit<Start, "user" | "pass">;
 

@@ -1,7 +1,7 @@
 import { ApiError } from "../model/errors.ts";
 import type { CancelReason } from "../model/run.ts";
 import type { Store } from "../platform/store.ts";
-import { pause } from "../platform/time.ts";
+import { pause, within } from "../platform/time.ts";
 import { admit } from "./admit/admit.ts";
 import type { StopPreview } from "./api.ts";
 import { isUrgent, leavesWeir, type OutboxMessage, sendMessage, undoMessages } from "./outbox/messages.ts";
@@ -17,6 +17,9 @@ const WATCHDOG_MS = 10_000;
 
 /** How long a cancel waits for the create that it overtook. */
 const PENDING_CANCEL_MS = 60_000;
+
+/** An erasure waits this long for a run's last messages, and a dead receiver does not hold it up further. */
+const FORGET_WAIT_MS = 1000;
 
 /** What one id holds: nothing, a cancel that waits for its run, or a run; and the outbox of its runs. */
 export class RunHost {
@@ -123,7 +126,9 @@ export class RunHost {
   async forget(key: string): Promise<void> {
     await this.erase(key);
     this.#outbox.tryOnceMore((message) => message.key === key && leavesWeir(message));
-    this.#deps.settle();
+    const settling = this.#outbox.deliver((message) => message.key === key).then(() => this.#settle());
+    this.#deps.services.background(settling);
+    await within(FORGET_WAIT_MS, settling);
   }
 
   /** Loading is what finds an interrupted or expired run; what is left is to deliver, and to come back in time. */

@@ -168,5 +168,5 @@ test("a key outlives the server key that made it, and a new isolate knows of blo
     weir.runtime.bindings.WEIR_API_KEYS = `${KEY}-next`;
   });
   expect(await Promise.all([key, blocked, token, weir].map(statusOf))).toEqual([200, 403, 401, 401]);
-  expect((await key.run({ model: "demo/echo" })).status).toBe("completed");
+  expect((await key.run({ model: weir.model(says("x")).target })).status).toBe("completed");
 });

@@ -68,7 +68,7 @@ export function tablesWith(weir, text) {
         const tables = database.prepare("SELECT name FROM sqlite_master WHERE type = 'table'").all();
         return tables
           .map(({ name }) => name)
-          .filter((name) => database.prepare(`SELECT * FROM "${name}"`).all().some(has));
+          .filter((name) => database.prepare(`SELECT * FROM "${name}"`, { readBigInts: true }).all().some(has));
       } finally {
         database.close();
       }

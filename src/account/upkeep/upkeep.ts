@@ -15,7 +15,8 @@ export class Upkeep {
   readonly #feed: Feed;
   readonly #worker: ChoreWorker;
   readonly #passes: Partial<Record<"feed" | "chores", Promise<boolean>>> = {};
-  #isAlarmSet = false;
+  /** When the alarm is due, as far as this instance knows. */
+  #dueAt: number | undefined;
 
   constructor(storage: DurableObjectStorage, ledger: Ledger, feed: Feed, worker: ChoreWorker) {
     this.#storage = storage;
@@ -26,9 +27,13 @@ export class Upkeep {
 
   /** Called with no `await` after a change, so that the alarm commits with it. */
   schedule(delayMs: number = GATHER_MS): void {
-    if (this.#isAlarmSet || !(this.#ledger.chores.hasWork || this.#feed.hasWork || this.#canFinishErasure)) return;
-    this.#isAlarmSet = true;
-    void this.#storage.setAlarm(Date.now() + delayMs);
+    const { chores } = this.#ledger;
+    const at = Date.now() + delayMs;
+    // Only chores bring an alarm forward: the feed's may be far off because D1 is down.
+    if (this.#dueAt !== undefined && (this.#dueAt <= at || !chores.hasWork)) return;
+    if (!(chores.hasWork || this.#feed.hasWork || this.#canFinishErasure)) return;
+    this.#dueAt = at;
+    void this.#storage.setAlarm(at);
   }
 
   /** Never rejects. False if something has failed. */
@@ -41,22 +46,22 @@ export class Upkeep {
   }
 
   async alarm(): Promise<void> {
-    const { tables, erasure } = this.#ledger;
-    // What changes meanwhile is scheduled below.
-    this.#isAlarmSet = true;
-    try {
-      const isWell = (await Promise.all([this.feed(), this.doChores()])).every(Boolean);
-      if (this.#canFinishErasure) erasure.finish(this.#feed.user !== undefined);
-      // Stored, since the object sleeps between tries.
-      const was = tables.value<number>("failingSince") || 0;
-      const failingSince = isWell ? 0 : was || Date.now();
-      if (failingSince !== was) tables.change(() => tables.setValue("failingSince", failingSince));
-      this.#isAlarmSet = false;
-      this.schedule(isWell ? GATHER_MS : Math.min(GATHER_MS + (Date.now() - failingSince) / 4, MAX_RETRY_MS));
-    } catch (error) {
-      this.#isAlarmSet = false;
-      throw error;
-    }
+    // What changes meanwhile is scheduled at the end.
+    this.#dueAt = 0;
+    const [fed, didChores] = await Promise.all([this.feed(), this.doChores()]);
+    this.#dueAt = undefined;
+    if (this.#canFinishErasure) this.#ledger.erasure.finish(this.#feed.user !== undefined);
+    const retryMs = this.#backOff(fed && didChores);
+    this.schedule(didChores && this.#ledger.chores.hasWork ? GATHER_MS : retryMs);
+  }
+
+  /** The wait is a quarter of the time for which tries have failed. That is stored, since the object sleeps between them. */
+  #backOff(isWell: boolean): number {
+    const { tables } = this.#ledger;
+    const was = tables.value<number>("failingSince") ?? 0;
+    const since = isWell ? 0 : was || Date.now();
+    if (since !== was) tables.change(() => tables.setValue("failingSince", since));
+    return isWell ? GATHER_MS : Math.min(GATHER_MS + Math.round((Date.now() - since) / 4), MAX_RETRY_MS);
   }
 
   get #canFinishErasure(): boolean {

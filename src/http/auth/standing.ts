@@ -71,6 +71,8 @@ const users = new Answers<Standing>(10_000);
 /** By their hashes. Fewer, since each can hold a system prompt. */
 const keys = new Answers<KeyStanding>(500);
 
+let servingSince: number | undefined;
+
 export async function hashOfKey(key: string): Promise<string> {
   return toHex(await sha256(key));
 }
@@ -83,9 +85,13 @@ export async function standingOfKey(c: AppContext, key: string): Promise<KeyStan
   return keys.get(c, hash, () => callAccountOfKey(c.env, id, (account) => account.checkKey(id, hash)));
 }
 
-/** A new token vouches for itself, so its first requests wait for no object in any isolate. */
+/**
+ * A new token vouches for itself, so its first requests wait for no object. Not in an isolate that is newer still, which
+ * may have taken the place of the one that blocked or revoked it.
+ */
 export async function standingOfToken(c: AppContext, { grant, generation, checkedAt }: Token): Promise<Standing> {
-  const hint = { value: { blocked: false, generation }, askedAt: checkedAt };
+  servingSince ??= Date.now();
+  const hint = checkedAt >= servingSince ? { value: { blocked: false, generation }, askedAt: checkedAt } : undefined;
   return (await users.get(c, grant.user, () => askStanding(c, grant.user), hint)) as Standing;
 }
 

@@ -11,7 +11,7 @@ import { conversationChange } from "../../model/resources/conversation.ts";
 import { unpack } from "../../platform/rpc.ts";
 import { streamShapeFor } from "../../protocols/weir/events.ts";
 import { freeConversation } from "../../run/admit/conversation-turn.ts";
-import { eraseConversation } from "../../run/erase-conversation.ts";
+import { eraseConversation } from "../../run/erase/erase-conversation.ts";
 import { updateList } from "../../run/outbox/messages.ts";
 import { newRunId } from "../../run/run-ids.ts";
 import { readJson } from "../body.ts";

@@ -1,8 +1,8 @@
-import type { WeirEnv } from "../config/env.ts";
-import type { RunRef } from "../conversation/api.ts";
-import { callConversation } from "../conversation/api.ts";
-import { RunHandle } from "./api.ts";
-import { updateList } from "./outbox/messages.ts";
+import type { WeirEnv } from "../../config/env.ts";
+import type { RunRef } from "../../conversation/api.ts";
+import { callConversation } from "../../conversation/api.ts";
+import { RunHandle } from "../api.ts";
+import { updateList } from "../outbox/messages.ts";
 
 /** Erases a conversation, its runs, and its place in its user's list. False if there is none. */
 export async function eraseConversation(env: WeirEnv, user: string, id: string): Promise<boolean> {

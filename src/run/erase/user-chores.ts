@@ -1,9 +1,9 @@
-import type { Chore } from "../account/upkeep/chores.ts";
-import type { WeirEnv } from "../config/env.ts";
-import { callThread } from "../conversation/api.ts";
-import { RunHandle } from "./api.ts";
+import type { Chore } from "../../account/upkeep/chores.ts";
+import type { WeirEnv } from "../../config/env.ts";
+import { callThread } from "../../conversation/api.ts";
+import { RunHandle } from "../api.ts";
+import { embeddingIdOf } from "../run-ids.ts";
 import { eraseConversation } from "./erase-conversation.ts";
-import { embeddingIdOf } from "./run-ids.ts";
 
 /** Does for a user's object what blocking or erasing the user needs done in other objects. */
 export async function doChore(env: WeirEnv, user: string, { kind, id, key }: Chore): Promise<void> {
