@@ -11,6 +11,8 @@ export interface ModelFacts {
   /** Kinds, such as "text", "image" and "pdf". */
   input?: string[];
   output?: string[];
+  /** When it came out, in Unix seconds. */
+  released?: number;
   deprecated?: boolean;
   reasons?: boolean;
   /** The efforts that it takes; empty if it takes none. */
@@ -37,6 +39,7 @@ export function modelsDevFacts(model: JsonObject): ModelFacts {
     maxOutput: asCount(asObject(model.limit).output) || undefined,
     input: kindsIn(input),
     output: kindsIn(output),
+    released: Math.floor(Date.parse(asString(model.release_date)) / 1000) || undefined,
     deprecated: model.status === "deprecated" || undefined,
     reasons: flag(model.reasoning),
     efforts: Array.isArray(model.reasoning_options) ? effortsIn(option("effort")?.values) : undefined,
@@ -58,6 +61,7 @@ export function openrouterFacts(model: JsonObject): ModelFacts {
     context: asCount(model.context_length) || undefined,
     input: kindsIn(input_modalities)?.map((kind) => (kind === "file" ? "pdf" : kind)),
     output: kindsIn(output_modalities),
+    released: asCount(model.created) || undefined,
     deprecated:
       model.expiration_date && Date.parse(asString(model.expiration_date)) < Date.now() + 365 * 86_400_000
         ? true

@@ -71,7 +71,7 @@ function entryOf(id: string, owner: string, target: Target, catalog: Catalog): M
   return {
     id,
     object: "model",
-    created: 0,
+    created: facts?.released ?? 0,
     owned_by: owner,
     name: facts?.name,
     display_name: facts?.name,

@@ -6,7 +6,7 @@ import { costInfo } from "../run.ts";
 export const modelEntry = z.object({
   id: z.string(),
   object: z.literal("model"),
-  created: z.int(),
+  created: described("When the model came out, in Unix seconds; 0 if that is not known.", z.int()),
   owned_by: z.string(),
   name: z.optional(z.string()),
   display_name: z.optional(described("The name again, where Anthropic's clients look for it.", z.string())),
