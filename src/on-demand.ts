@@ -9,6 +9,10 @@ export function loadPlayground(): Promise<typeof import("./generated/playground.
   return import("./generated/playground.js");
 }
 
+export function loadPlaygroundParts(): Promise<typeof import("./generated/playground-parts.js")> {
+  return import("./generated/playground-parts.js");
+}
+
 export function loadPatterns(): Promise<typeof import("./generated/patterns.js")> {
   return import("./generated/patterns.js");
 }

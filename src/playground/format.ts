@@ -4,7 +4,7 @@ import { Money } from "../model/money.ts";
 export function dollars(amount: string | null | undefined): string {
   if (amount === null || amount === undefined) return "unknown";
   const money = new Money(amount);
-  return `$${money.toFixed(Math.max(2, money.decimalPlaces()))}`;
+  return `${money.isNegative() ? "-" : ""}$${money.abs().toFixed(Math.max(2, money.decimalPlaces()))}`;
 }
 
 export function count(value: number): string {
@@ -12,7 +12,36 @@ export function count(value: number): string {
 }
 
 export function duration(ms: number): string {
-  return ms < 1000 ? `${ms} ms` : `${(ms / 1000).toFixed(1)} s`;
+  return ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
+}
+
+/** A large count in a few characters, such as 128K. */
+export function compact(value: number): string {
+  return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
+}
+
+export function plural(value: number, noun: string): string {
+  return `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+}
+
+/** In the reader's time zone, with the year only if it is another. */
+export function moment(iso: string, withSeconds = false): string {
+  const date = new Date(iso);
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  const second = withSeconds ? "2-digit" : undefined;
+  return date.toLocaleString("en-US", {
+    year,
+    month: "short",
+    day: "numeric",
+    hour: "numeric",
+    minute: "2-digit",
+    second,
+  });
+}
+
+/** The names in a list that was typed with commas or spaces; undefined if there are none. */
+export function names(text: string): string[] | undefined {
+  return text.match(/[^\s,]+/g) ?? undefined;
 }
 
 export function targetName({ provider, model }: { provider: string; model: string }): string {

@@ -1,4 +1,4 @@
-import { byId, setText } from "./dom.ts";
+import { byId } from "./ui/dom.ts";
 
 /** Longer than the client's longest wait between tries: after this it has given up, and an error says so. */
 const GIVEN_UP_MS = 10_000;
@@ -19,7 +19,9 @@ export async function watchedFetch(url: RequestInfo | URL, init?: RequestInit): 
 }
 
 function show(isDown: boolean): void {
-  setText(byId("outage", HTMLElement), isDown ? "No connection to Weir. Trying again…" : "");
+  const bar = byId("outage", HTMLElement);
+  // Setting the same words again would have a screen reader repeat them.
+  if (isDown !== Boolean(bar.textContent)) bar.textContent = isDown ? "No connection to Weir. Trying again…" : "";
   clearTimeout(timer);
   if (isDown) timer = setTimeout(() => show(false), GIVEN_UP_MS);
 }

@@ -5,7 +5,7 @@ type News =
   | { type: "key_wanted" }
   | { type: "key"; key: string }
   | { type: "signed_out" }
-  | { type: "run_started"; conversation: string };
+  | { type: "chat_changed"; conversation: string };
 
 const channel = new BroadcastChannel(`weir ${BASE_URL}`);
 
@@ -13,6 +13,9 @@ export function tell(news: News): void {
   channel.postMessage(news);
 }
 
-export function hear(listener: (news: News) => void): void {
-  channel.addEventListener("message", (event: MessageEvent<News>) => listener(event.data));
+/** Gives the function that stops listening. */
+export function hear(listener: (news: News) => void): () => void {
+  const onMessage = (event: MessageEvent<News>): void => listener(event.data);
+  channel.addEventListener("message", onMessage);
+  return () => channel.removeEventListener("message", onMessage);
 }

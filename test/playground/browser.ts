@@ -43,6 +43,17 @@ class Tab {
     await this.page.keyboard.press("Enter");
   }
 
+  link(name) {
+    return this.page.getByRole("link", { name, exact: true });
+  }
+
+  /** Presses a button of the open dialog, and waits for that to close. */
+  async confirm(name) {
+    const dialog = await this.page.getByRole("dialog").elementHandle();
+    await this.page.getByRole("dialog").getByRole("button", { name, exact: true }).click();
+    await dialog.waitForElementState("hidden");
+  }
+
   turn(n = 0) {
     return this.page.getByRole("article").nth(n);
   }

@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import { Hono } from "hono";
 import { expect, test } from "vitest";
 import { welcome } from "../../src/dev/welcome.ts";
@@ -11,8 +12,19 @@ test("the page needs no key, and comes with a strict policy and its licences", a
   expect(policy).toMatch(/^default-src 'none'; script-src 'sha256-[^' ]+'; style-src 'sha256-[^' ]+';/);
   expect(policy).not.toMatch(/unsafe|https?:|\*/);
   const notices = (await response.text()).split("<!-- This page includes:")[1];
-  for (const name of ["marked", "dompurify", "decimal.js"]) expect(notices).toMatch(new RegExp(`^${name} \\d`, "m"));
+  for (const name of ["marked", "dompurify", "decimal.js", "preact", "katex", "highlight.js"])
+    expect(notices).toMatch(new RegExp(`^${name} \\d`, "m"));
   expect((await weir.json("GET", "/elsewhere")).body.error.code).toBe("not_found");
+});
+
+test("the first load is small, and names parts that may be kept for good", async () => {
+  const host = new Hono().get("/*", playground);
+  const get = (path) => host.request(path, {}, {});
+  const html = await (await get("/")).text();
+  expect(gzipSync(html).length).toBeLessThan(120_000);
+  const part = await get(`/?part=${/math\.\w{12}\.js/.exec(html)[0]}`);
+  expect([part.status, part.headers.get("cache-control")]).toEqual([200, expect.stringContaining("immutable")]);
+  for (const name of ["math.js", "constructor", ""]) expect((await get(`/?part=${name}`)).status).toBe(404);
 });
 
 test("one setting turns it off", async () => {

@@ -2,28 +2,36 @@ import type { Next } from "hono";
 import { basePath } from "hono/route";
 import { isConfigured, loadConfig } from "../../config/config.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import { loadPlayground } from "../../on-demand.ts";
+import { ApiError } from "../../model/errors.ts";
+import { own } from "../../model/helpers/json.ts";
+import { bytesOf } from "../../model/parts/media.ts";
+import { loadPlayground, loadPlaygroundParts } from "../../on-demand.ts";
 import type { AppContext } from "../context.ts";
 
-/** Serves the page at the app's root, wherever that is mounted. Its script and style are inline, so it has no other URL. */
+/** Serves the page at the app's root, wherever that is mounted. What it loads later is at `?part=`, so it takes no other path. */
 export async function playground(c: AppContext, next: Next): Promise<Response | undefined> {
   const isRoot = c.req.path.replace(/\/$/, "") === basePath(c).replace(/\/$/, "");
   if (!isRoot || !isOn(c.env)) {
     await next();
     return undefined;
   }
-  const { html, scriptHash, styleHash } = await loadPlayground();
+  const part = c.req.query("part");
+  if (part !== undefined) return servePart(part);
+  const { html, scriptHash, styleHash, partHashes } = await loadPlayground();
   const policy = [
     "default-src 'none'",
     `script-src '${scriptHash}'`,
     `style-src '${styleHash}'`,
+    `script-src-elem '${scriptHash}' ${partHashes}`,
     "img-src data:",
+    "media-src data:",
+    "font-src 'self'",
     "connect-src 'self'",
     "base-uri 'none'",
     "form-action 'none'",
     "frame-ancestors 'none'",
     "require-trusted-types-for 'script'",
-    "trusted-types dompurify",
+    "trusted-types dompurify weir-part",
   ];
   return c.html(html, 200, {
     "content-security-policy": policy.join("; "),
@@ -32,6 +40,18 @@ export async function playground(c: AppContext, next: Next): Promise<Response | 
     "x-content-type-options": "nosniff",
     "cache-control": "no-cache",
   });
+}
+
+async function servePart(name: string): Promise<Response> {
+  const content = own((await loadPlaygroundParts()).parts, name);
+  if (!content) return new ApiError("not_found", "The page has no such part. Reload it.").toResponse();
+  const isFont = name.endsWith(".woff2");
+  const headers = {
+    "content-type": isFont ? "font/woff2" : "text/javascript; charset=utf-8",
+    "x-content-type-options": "nosniff",
+    "cache-control": "public, max-age=31536000, immutable",
+  };
+  return new Response(isFont ? bytesOf(content) : content, { headers });
 }
 
 /** Under a broken `WEIR_CONFIG` the page shows what is wrong, unless the text may have meant to turn it off. */

@@ -1,9 +1,11 @@
-import { type RunList, type RunSummary, type WeirClient, WeirError } from "../../client/index.ts";
+import { type Message, newId, type RunList, type RunRequest, type WeirClient, WeirError } from "../../client/index.ts";
 import { unlessMissing } from "../../client/stored.ts";
+import type { Approval } from "../../model/message.ts";
+import { type Prompt, type Settings, Turn } from "../answer/turn.ts";
 import { tell } from "../tabs.ts";
-import { readHistory } from "./history.ts";
-import { metadataOf, requestOf, runIdOf, type Settings, settingsOf } from "./request.ts";
-import { Turn } from "./turn.ts";
+import { readHistory, type StoredTurn, storedEnding } from "./history.ts";
+import { IdleWatch } from "./idle-watch.ts";
+import { metadataOf, nextRunId, requestOf, settingsOf } from "./request.ts";
 
 /** When to look again for the provider's true figures, which may replace an estimate. */
 const CORRECTION_WAIT_MS = 10_000;
@@ -11,15 +13,20 @@ const CORRECTION_WAIT_MS = 10_000;
 /** One conversation, kept in step with Weir's copy. The browser stores none of it. */
 export class Chat {
   readonly id: string;
-  readonly turns: Turn[] = [];
+  turns: Turn[] = [];
   /** Messages that were sent and have no turn yet. */
-  waiting: readonly string[] = [];
+  waiting: readonly Prompt[] = [];
+  title: string | null = null;
+  /** The calls of the last turn that wait for an answer. */
+  approvals: Approval[] = [];
   /** Undefined until the conversation has been read. */
   totalCost: string | null | undefined;
   problem: unknown;
 
   readonly #client: WeirClient;
   readonly #onChange: () => void;
+  readonly #watch: IdleWatch;
+  #stored: StoredTurn[] = [];
   #queue: Promise<unknown> = Promise.resolve();
   #isClosed = false;
 
@@ -27,10 +34,24 @@ export class Chat {
     this.#client = client;
     this.id = id;
     this.#onChange = onChange;
+    this.#watch = new IdleWatch(client, id, (runId, hasEnded) => {
+      const turn = this.turns.find((each) => each.id === runId);
+      if (!turn || (hasEnded && turn.status === "running")) void this.sync();
+    });
   }
 
   get running(): Turn | undefined {
     return this.turns.findLast((turn) => turn.isFollowed && turn.status === "running");
+  }
+
+  /** Each prompt's turns: its own, and those that went on after approvals. */
+  get rounds(): Turn[][] {
+    const rounds: Turn[][] = [];
+    for (const turn of this.turns) {
+      if (turn.prompt || rounds.length === 0) rounds.push([]);
+      rounds.at(-1)?.push(turn);
+    }
+    return rounds;
   }
 
   /** Catches up with whatever happened elsewhere. */
@@ -42,24 +63,52 @@ export class Chat {
     } catch (error) {
       this.problem = error;
     }
+    this.#watch.set(!this.#isClosed && !this.running && this.problem === undefined);
     this.#onChange();
   }
 
-  /** Starts a run, which interrupts any other. Throws, leaving no turn, if Weir refuses it. */
-  send(prompt: string, chosen: Promise<Settings>): Promise<void> {
+  /**
+   * Starts a run, which interrupts any other. Throws, leaving no turn, if Weir refuses it.
+   * `earlier` is asked, once the chat is up to date, for messages to store before the prompt.
+   */
+  send(prompt: Prompt, chosen: Settings | Promise<Settings>, earlier?: () => Message[]): Promise<void> {
     this.#setWaiting([...this.waiting, prompt]);
     return this.#inOrder(async () => {
       const settings = await chosen;
+      const start = (id: string): Promise<void> => {
+        const before = earlier?.() ?? [];
+        const input = before.length > 0 && { prompt: undefined, messages: [...before, prompt] };
+        return this.#start(id, prompt, settings, { ...requestOf(this.id, prompt, settings), ...input });
+      };
       await this.#read().finally(() => this.#setWaiting(this.waiting.slice(1)));
       try {
-        await this.#start(prompt, settings);
+        await start(this.#nextId());
       } catch (error) {
         if (!(error instanceof WeirError && error.code === "conflict")) throw error;
-        // Another tab took the place first.
+        // Another tab took the place first, or a run that has since been cut away.
         await this.#read();
-        await this.#start(prompt, settings);
+        await start(newId("run"));
       }
     });
+  }
+
+  /** Asks the last prompt again, and replaces its answer. A refusal leaves the answer as it was. */
+  regenerate(turn: Turn, settings: Settings): Promise<void> {
+    return this.#inOrder(async () => {
+      await this.#read();
+      const place = this.turns.findLastIndex((each) => each.prompt);
+      const { prompt, start } = this.#stored[place] ?? {};
+      // The chat has moved on in another tab, whose messages must not be cut.
+      if (!prompt || !this.turns.slice(place).includes(turn)) return this.#onChange();
+      const request = { ...requestOf(this.id, prompt, settings), keep_messages: start };
+      await this.#start(this.#nextId(), prompt, settings, request, this.turns.slice(0, place));
+    });
+  }
+
+  /** Answers the calls that wait for approval, by their ids. */
+  decide(approvals: Record<string, boolean>, settings: Settings): Promise<void> {
+    const request = { ...settings, conversation: this.id, approvals };
+    return this.#inOrder(() => this.#start(this.#nextId(), undefined, settings, request));
   }
 
   /** In order, so that a stop right after a send reaches the new run. */
@@ -70,10 +119,18 @@ export class Chat {
 
   close(): void {
     this.#isClosed = true;
+    this.#watch.set(false);
     for (const turn of this.turns) turn.detach();
   }
 
-  #setWaiting(prompts: string[]): void {
+  #nextId(): string {
+    return nextRunId(
+      this.id,
+      this.turns.map(({ id }) => id),
+    );
+  }
+
+  #setWaiting(prompts: Prompt[]): void {
     this.waiting = prompts;
     this.#onChange();
   }
@@ -84,65 +141,68 @@ export class Chat {
     return result;
   }
 
-  async #start(prompt: string, settings: Settings): Promise<void> {
-    const turn = new Turn(runIdOf(this.id, this.turns.length), prompt, this.#onChange);
+  async #start(
+    id: string,
+    prompt: Prompt | undefined,
+    settings: Settings,
+    request: RunRequest,
+    kept = this.turns,
+  ): Promise<void> {
+    const { turns, approvals } = this;
+    const turn = new Turn(id, prompt, this.#onChange);
     turn.settings = settings;
-    this.turns.push(turn);
-    const request = { ...requestOf(this.id, prompt, settings), id: turn.id, metadata: metadataOf(settings) };
-    if (await turn.follow(this.#client.run(request), () => this.#ended(turn)))
-      return tell({ type: "run_started", conversation: this.id });
-    this.turns.pop();
+    this.turns = [...kept, turn];
+    this.approvals = [];
+    this.#watch.set(false);
+    const stream = this.#client.run({ ...request, id, metadata: metadataOf(settings) });
+    if (await turn.follow(stream, () => this.#ended(turn))) {
+      if (this.#isClosed) turn.detach();
+      // Weir has stored more than this page has shown.
+      else if ((request.messages?.length ?? 0) > 1) await this.#read().catch(() => undefined);
+      return tell({ type: "chat_changed", conversation: this.id });
+    }
+    Object.assign(this, { turns, approvals });
+    this.#watch.set(!this.#isClosed && !this.running);
     this.#onChange();
     if (turn.problem) throw turn.problem;
   }
 
   async #read(): Promise<void> {
-    const history = await readHistory(this.#client, this.id);
+    const { turns, title, approvals, total_cost, active_run_id } = await readHistory(this.#client, this.id);
     if (this.#isClosed) return;
-    this.totalCost = history.total_cost;
-    for (const gone of this.turns.splice(history.turns.length)) gone.detach();
+    Object.assign(this, { title, approvals, totalCost: total_cost });
+    this.#stored = turns;
+    const known = new Map(this.turns.map((turn) => [turn.id, turn]));
     let list: Promise<RunList> | undefined;
     const listOnce = (): Promise<RunList> => {
       list ??= this.#client.listRuns({ limit: 1000 });
       return list;
     };
-    for (const [place, { prompt, answer }] of history.turns.entries()) {
-      const activeId = place === history.turns.length - 1 ? history.active_run_id : null;
-      const known = this.turns[place];
-      const turn = known ?? new Turn(activeId ?? runIdOf(this.id, place), prompt, this.#onChange);
-      this.turns[place] = turn;
-      if (turn.status === "running" && turn.isFollowed) continue;
-      const isBehind = !known || turn.problem !== undefined || turn.status === "running";
-      if (isBehind && activeId) void turn.follow(this.#client.attach(turn.id), () => this.#ended(turn));
-      else if (isBehind) turn.restore(answer);
+    this.turns = turns.map(({ id, prompt, answer }) => {
+      const old = known.get(id);
+      const turn = old ?? new Turn(id, prompt, this.#onChange);
+      known.delete(id);
+      if (turn.status === "running" && turn.isFollowed) return turn;
+      const isBehind = !old || turn.problem !== undefined || turn.status === "running";
+      if (id !== active_run_id) turn.restore(answer);
+      else if (isBehind) void turn.follow(this.#client.attach(id), () => this.#ended(turn));
       if (turn.run === undefined || turn.run?.usage.estimated) void this.#readRun(turn, listOnce);
-    }
+      return turn;
+    });
+    for (const gone of known.values()) gone.detach();
   }
 
   async #readRun(turn: Turn, list: () => Promise<RunList>): Promise<void> {
     try {
       const run = await this.#client.getRun(turn.id).catch(unlessMissing);
-      if (!run) {
-        const row = this.#rowOf(turn, await list());
-        if (!row || row.id === turn.id) return turn.change({ run: row ?? null });
-        turn.change({ id: row.id });
-        return await this.#readRun(turn, list);
-      }
-      turn.change({ settings: turn.settings ?? settingsOf(run), ...(run.status !== "running" && { run }) });
+      if (run) turn.change({ settings: turn.settings ?? settingsOf(run), ...(run.status !== "running" && { run }) });
+      else
+        turn.change({
+          run: storedEnding(turn.messages) ?? (await list()).data.find(({ id }) => id === turn.id) ?? null,
+        });
     } catch (problem) {
       turn.change({ problem });
     }
-  }
-
-  /** A run that a curl line started is not named by its place. It is found by its order, if no row is missing. */
-  #rowOf(turn: Turn, { data }: RunList): RunSummary | undefined {
-    const rows = data
-      .filter((row) => row.conversation === this.id)
-      .toSorted((a, b) => a.created_at.localeCompare(b.created_at));
-    const ended = this.turns.filter(({ status }) => status !== "running");
-    return (
-      rows.find(({ id }) => id === turn.id) ?? (rows.length === ended.length ? rows[ended.indexOf(turn)] : undefined)
-    );
   }
 
   #ended(turn: Turn): void {
