@@ -127,6 +127,7 @@ describe.skipIf(!hasBrowser)("chats in the playground", () => {
     expect(heard(right.calls[1])).toEqual(["A", "Shared", "B", "Right", "C"]);
     await tab.button("Stop").click();
     for (const call of [left.calls[2], right.calls[1]]) expect(await call.closed).toEqual({ byWeir: true });
+    await expect.poll(() => tab.page.evaluate(() => document.activeElement.id)).toBe("prompt");
 
     await tab.text("#chats li span").toBe("A");
     await tab.button("Delete A").click();

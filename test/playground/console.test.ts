@@ -165,6 +165,7 @@ describe.skipIf(!hasBrowser)("the console in Chromium", () => {
 
     await tab.button("Revoke <b>Editor</b>").click();
     await tab.confirm("Revoke");
+    await tab.text("h1:focus").toBe("Keys");
     await tab.text(".console .empty").toContain("No keys yet");
     expect((await weir.withKey(key).json("GET", "/v1/usage")).status).toBe(401);
   });

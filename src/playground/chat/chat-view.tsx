@@ -59,7 +59,7 @@ export function ChatView({ api, conversation, isShown }: Props): VNode {
   const lost = first.problem ?? second.problem;
   return (
     <section id="chat" aria-labelledby="chat-title" hidden={!isShown}>
-      <h1 id="chat-title" class="unseen">
+      <h1 id="chat-title" class="unseen" tabIndex={-1}>
         Chat
       </h1>
       <ChatList client={api.client} open={open} />

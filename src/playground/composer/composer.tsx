@@ -24,9 +24,11 @@ export function Composer({ draft, choices, onSend, onStop }: Props): VNode {
   const form = useRef<HTMLFormElement>(null);
   const files = useRef<HTMLInputElement>(null);
   const { values, models, optionsSet } = choices;
+  // Asked before the button is hidden, since the focus is lost with it.
+  const losesFocus = !onStop && document.activeElement?.id === "stop";
   useLayoutEffect(() => {
-    if (!onStop && document.activeElement?.id === "stop") focusPrompt();
-  }, [onStop]);
+    if (losesFocus) focusPrompt();
+  }, [losesFocus]);
 
   function submit(event: Event): void {
     event.preventDefault();

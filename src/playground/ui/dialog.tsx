@@ -25,6 +25,13 @@ export function Dialog({ title, action, isDangerous, onSubmit, onClose, children
     dialog.current?.querySelector("input")?.select();
   }, []);
 
+  function closed(): void {
+    // The button that opened it may have gone with its row.
+    const isLost = document.activeElement === document.body || dialog.current?.contains(document.activeElement);
+    if (isLost) dialog.current?.closest("section")?.querySelector("h1")?.focus();
+    onClose();
+  }
+
   async function submit(event: Event): Promise<void> {
     event.preventDefault();
     if (isBusy) return;
@@ -42,7 +49,7 @@ export function Dialog({ title, action, isDangerous, onSubmit, onClose, children
     <dialog
       ref={dialog}
       aria-labelledby={titleId}
-      onClose={onClose}
+      onClose={closed}
       onCancel={(event) => isBusy && event.preventDefault()}
     >
       <form onSubmit={submit}>

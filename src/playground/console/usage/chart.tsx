@@ -42,7 +42,9 @@ export function Chart({ days, series }: { days: string[]; series: Series[] }): V
         <div class="bars">{days.map(bar)}</div>
         <div class="ticks" aria-hidden="true">
           {[days[0], days[days.length >> 1], days.at(-1)].map((day) => (
-            <span key={day}>{day && dayName(day)}</span>
+            <span key={day} style={{ minWidth: `${100 / days.length}%` }}>
+              {day && dayName(day)}
+            </span>
           ))}
         </div>
       </div>
