@@ -36,7 +36,7 @@ test("one setting turns it off", async () => {
 test.each([
   [{ playground: false, unknown: 1 }, 404],
   [{ playground: "false" }, 404],
-  ['{"playground": false,}', 404],
+  ['{"playground": false', 404],
   [Buffer.from('{"playground": false}', "utf16le").toString(), 404],
   [{ playground: true, unknown: 1 }, 200],
   [{ unknown: 1 }, 200],
@@ -59,5 +59,5 @@ test.each([
 });
 
 test("npm start prints a signed-in link", () => {
-  expect(welcome("http://127.0.0.1:8787", "a+b&c", {})).toContain("http://127.0.0.1:8787/#key=a%2Bb%26c\n");
+  expect(welcome("http://127.0.0.1:8787", "a+b&c", [])).toContain("http://127.0.0.1:8787/#key=a%2Bb%26c\n");
 });
