@@ -29,7 +29,7 @@ export class WeirChatTransport<UI_MESSAGE extends UIMessage = WeirUIMessage> imp
   readonly #connection: Connection;
   readonly #request: RunFields;
   readonly #sessions = new Map<string, ChatSession>();
-  readonly #followers = new Set<Follower<UI_MESSAGE>>();
+  readonly #followers = new Set<{ close(): void }>();
 
   constructor({ request = {}, ...options }: WeirChatOptions) {
     this.#connection = new Connection(options);
@@ -43,7 +43,7 @@ export class WeirChatTransport<UI_MESSAGE extends UIMessage = WeirUIMessage> imp
   }
 
   /** Keeps a chat as it is stored, with what other tabs and devices say in it, until the function it returns is called. */
-  follow(chat: FollowedChat<UI_MESSAGE>, options: FollowOptions = {}): () => void {
+  follow<Shown extends UIMessage>(chat: FollowedChat<Shown>, options: FollowOptions = {}): () => void {
     const follower = new Follower(this.client, this.#session(chat.id), chat, options);
     this.#followers.add(follower);
     return (): void => {

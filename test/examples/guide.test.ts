@@ -28,7 +28,11 @@ function projectOf(files) {
   const folder = mkdtempSync(join(tmpdir(), "weir-guide-"));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
   const tsconfig = JSON.stringify({ extends: resolve("examples/chat/tsconfig.json"), include: ["src"] });
-  for (const [path, text] of Object.entries({ ...files, "tsconfig.json": tsconfig, "package.json": "{}" })) {
+  for (const [path, text] of Object.entries({
+    ...files,
+    "tsconfig.json": tsconfig,
+    "package.json": '{"type": "module"}',
+  })) {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
     writeFileSync(join(folder, path), text);
   }
