@@ -10,7 +10,7 @@ export const GROUPS = ["day", "user", "key", "provider", "model"] as const;
 export type Group = (typeof GROUPS)[number];
 
 /** How many stored rows one page is made from, which is what bounds its time. */
-export const MAX_USAGE_ROWS = 10_000;
+export const MAX_USAGE_ROWS = 5000;
 
 export interface UsageQuery {
   /** UTC days, both included. */

@@ -106,7 +106,7 @@ describe("a pinned system prompt", () => {
   });
 });
 
-test("keep_request keeps the body as it came, of any size, for a server key only", async () => {
+test("keep_request keeps the body as it came, for a server key only", async () => {
   const token = await weir.token({ user: "bob" });
   const bob = weir.as("bob");
   const model = weir.model(says("x")).target;
@@ -124,6 +124,8 @@ test("keep_request keeps the body as it came, of any size, for a server key only
   expect((await read(bob, "/v1/runs/plain?include=request")).request).toBeNull();
   const statusFor = async (client) => (await client.fetch("GET", "/v1/runs/kept?include=request")).status;
   expect([await statusFor(token), await statusFor(weir.as("eve"))]).toEqual([403, 404]);
+  const huge = { model, input: "x".repeat(10 * 2 ** 20), keep_request: true };
+  expect((await bob.json("POST", "/v1/responses", huge)).body.error.message).toContain("10 MiB for keep_request");
   await bob.fetch("DELETE", "/v1/runs/kept");
   await bob.run({ id: "kept", model });
   expect((await read(bob, "/v1/runs/kept?include=request")).request).toBeNull();

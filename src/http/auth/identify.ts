@@ -38,7 +38,7 @@ export async function identify(c: AppContext): Promise<Caller> {
   if (blocked) throw forbidden("This user is blocked.");
   if (grant.read_only && !["GET", "HEAD"].includes(c.req.method))
     throw forbidden(`This ${"key" in pass ? "key" : "token"} is read-only.`);
-  if (c.req.queries("user")?.some((user) => user !== grant.user))
+  if (c.req.queries("user")?.some((user) => user !== "" && user !== grant.user))
     throw forbidden("Only a server key can name another user with ?user=.");
   return { user: grant.user, grant, pass };
 }

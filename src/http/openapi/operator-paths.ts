@@ -11,7 +11,7 @@ export const OPERATOR_PATHS: JsonObject = {
     get: admin("getAllUsage", "Spend over all users", { 200: json("AllUsage") }, [
       ...DAYS,
       parameter("group_by", "query", "A comma-separated choice of day, user, key, provider and model."),
-      parameter("limit", "query", "The most rows; 10,000 by default and at most.", "integer"),
+      parameter("limit", "query", "The most rows; 5,000 by default and at most.", "integer"),
       ...PAGING.slice(1),
     ]),
   },

@@ -1,10 +1,14 @@
 import { Hono } from "hono";
-import { asObject } from "../../model/helpers/json.ts";
+import { ApiError } from "../../model/errors.ts";
+import { asObject, type JsonObject } from "../../model/helpers/json.ts";
+import { MIB } from "../../model/limits.ts";
+import { jsonPieces } from "../../platform/json-bytes.ts";
 import { bodyRoom, workRoom } from "../../platform/memory.ts";
 import { pack } from "../../platform/rpc.ts";
 import type { ProtocolName } from "../../protocols/protocols.ts";
 import { PROTOCOLS } from "../../protocols/protocols.ts";
 import { RunHandle } from "../../run/api.ts";
+import type { RunPlan } from "../../run/plan.ts";
 import { newRunId } from "../../run/run-ids.ts";
 import { readJson } from "../body.ts";
 import type { AppContext, AppEnv } from "../context.ts";
@@ -13,6 +17,9 @@ import { findEarlier } from "../plan/earlier-responses.ts";
 import { incomingOf } from "../plan/incoming.ts";
 import { planRun } from "../plan/plan.ts";
 import { passThrough } from "./runs.ts";
+
+/** A vendor's request is in its plan twice already, and a third copy of the largest would not fit an isolate. */
+const MAX_KEPT_BYTES = 10 * MIB;
 
 /** Every protocol's routes that start a run. */
 export const createRoutes = new Hono<AppEnv>();
@@ -44,7 +51,7 @@ async function start(
   const read = PROTOCOLS[protocol].read({ ...incomingOf(c, path, body), earlier });
   const { plan, request } = await planRun(c, read);
   if (PROTOCOLS[protocol].keepsData) plan.protocol = protocol;
-  if (request.keep_request) plan.request = body;
+  if (request.keep_request) plan.request = keptBody(body, plan);
   const reply = { protocol, as: read.reply(request), forToken: isToken(c) };
   // A stream tells of its own end. A caller who only waits is watched through the request.
   const waits =
@@ -54,6 +61,16 @@ async function start(
     id: plan.id,
     starting: run.create(pack(plan), reply, waits ? passedOn(raw.signal) : undefined, giving(raw)),
   };
+}
+
+function keptBody(body: JsonObject, { prompt, served }: RunPlan): JsonObject {
+  let bytes = 0;
+  if (prompt.forward || served) for (const piece of jsonPieces(body)) bytes += piece.length;
+  if (bytes <= MAX_KEPT_BYTES) return body;
+  throw new ApiError(
+    "too_large",
+    "The body is over the limit of 10 MiB for keep_request on this route. Set it to false.",
+  );
 }
 
 /** A closure that was made beside the body would hold it. */
