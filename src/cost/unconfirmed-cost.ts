@@ -17,7 +17,7 @@ const HIDDEN_TOKENS_PER_SECOND = 250;
 
 /** What was on its way when the connection closed, and what a crash can lose since the last checkpoint. */
 const IN_FLIGHT_TOKENS = 64;
-const LOST_TOKENS = 2048;
+export const LOST_TOKENS = 2048;
 
 export interface EndedCall extends Billable {
   purpose?: "summary";

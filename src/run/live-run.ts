@@ -1,5 +1,6 @@
 import type { ModelRef } from "../catalog/catalog.ts";
 import { billsAfterCancel } from "../cost/bills-after-cancel.ts";
+import { LOST_TOKENS } from "../cost/unconfirmed-cost.ts";
 import type { ChunkBody } from "../model/chunk.ts";
 import { HEARTBEAT } from "../model/forward.ts";
 import { clipToBytes } from "../model/helpers/text.ts";
@@ -73,6 +74,7 @@ export class LiveRun {
   #decided = false;
   #stored = false;
   #checkpointed = false;
+  #savedBytes = 0;
 
   constructor({ services, records, meta, progress, journal, transcript }: LiveParts) {
     this.services = services;
@@ -147,6 +149,8 @@ export class LiveRun {
     }
     progress.outputBytes += size;
     this.#append(chunk);
+    // A budget allows for so much to be lost in a crash, however fast the model writes.
+    if (this.meta.limits?.budget && progress.outputBytes - this.#savedBytes > LOST_TOKENS) this.save(false);
   }
 
   flush(): void {
@@ -162,6 +166,7 @@ export class LiveRun {
   save(durable: boolean): void {
     if (this.#stored) return;
     this.#checkpoint.stop();
+    this.#savedBytes = this.progress.outputBytes;
     this.#journal.turnPage();
     const progress = { ...this.progress, open: this.#call?.record() };
     this.#records.saveState({ progress, tail: this.#journal.tail }, durable);

@@ -21,10 +21,20 @@ const ATTACHMENTS = [
 ];
 
 /** One thing that a user does. Weir may refuse it, or die under it. */
-async function act(random, { name, caller, onlyModel }) {
+async function act(random, { name, caller, onlyModel }, willCrash) {
   const anyModel = () => onlyModel ?? random.pick(TARGETS);
   const attachments = onlyModel ? [] : random.pick(ATTACHMENTS);
-  const doing = random.pick(["ends", "rambles", "stalls", "stalls", "silent", "fails", "cut", "loops"]);
+  // A ramble writes its whole limit in an instant. No model does, so nothing is allowed to cut one short.
+  const doing = random.pick([
+    "ends",
+    willCrash ? "ends" : "rambles",
+    "stalls",
+    "stalls",
+    "silent",
+    "fails",
+    "cut",
+    "loops",
+  ]);
   const leaving = random.pick(["stop", "hang up"]);
   const request = {
     model: anyModel(),
@@ -36,7 +46,8 @@ async function act(random, { name, caller, onlyModel }) {
     timeouts: { first_chunk_ms: doing === "silent" ? 300 : 5000, idle_ms: 1500 },
     cancel_after_disconnect_ms: 0,
     ...(doing === "loops" && { server_tools: ["probe"], max_steps: 4 }),
-    ...random.pick([{}, {}, { conversation: "c", if_busy: random.pick(["interrupt", "queue"]) }]),
+    ...(doing !== "rambles" &&
+      random.below(3) === 0 && { conversation: "c", if_busy: random.pick(["interrupt", "queue"]) }),
   };
   try {
     const stream = await caller.start(request);
@@ -114,10 +125,13 @@ async function round(seed) {
       await ordinaryUse(own, user, model, billing);
     });
     await Promise.all(checks);
+    const willCrash = wave === crashAt || (ROUNDS > 1 && random.below(4) === 0);
     const tabs = users.flatMap((user) =>
-      Array.from({ length: 1 + random.below(6) }, (_, tab) => act(seeded(`${seed} ${wave} ${user.name} ${tab}`), user)),
+      Array.from({ length: 1 + random.below(6) }, (_, tab) =>
+        act(seeded(`${seed} ${wave} ${user.name} ${tab}`), user, willCrash),
+      ),
     );
-    if (wave === crashAt || (ROUNDS > 1 && random.below(4) === 0)) {
+    if (willCrash) {
       // At the moment when a provider gets some call, or when all is over.
       const endpoint = random.pick(billing.endpoints);
       await Promise.race([endpoint.call(endpoint.calls.length + random.below(4)), Promise.all(tabs)]);
