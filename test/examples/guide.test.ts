@@ -11,7 +11,7 @@ const open = hasBrowser && useBrowser();
 /** The files that a reader has at the end of the guide. Each block's first line names its file. */
 function filesOfGuide() {
   const files = { "wrangler.toml": readFileSync("wrangler.example.toml", "utf8"), ".dev.vars": "WEIR_API_KEYS=key" };
-  for (const { language, code } of blocksOf("guides/chat-app.md").filter((block) => block.language !== "bash")) {
+  for (const { language, code } of blocksOf("chat-app.md").filter((block) => block.language !== "bash")) {
     const [, path, body] = /^\S+ (\S+).*?\n(.*)/s.exec(code);
     if (language !== "diff") files[path] = (files[path] ?? "") + body;
     for (const hunk of language === "diff" ? body.split("@@\n") : []) {
