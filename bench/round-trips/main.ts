@@ -85,6 +85,16 @@ async function later(subject, client, kind) {
   return median(times);
 }
 
+/** Long enough that the Worker asks again whether the token's user is blocked. */
+async function afterAPause(subject, client, kind) {
+  const senders = await Promise.all([0, 1, 2].map(() => newSender(subject, client, kind)));
+  for (const send of senders) await send();
+  await sleep(26_000);
+  const times = [];
+  for (const send of senders) times.push(await timed(send));
+  return median(times);
+}
+
 async function first(subject, client, isCold) {
   const times = [];
   for (let round = 0; round < 3; round++) {
@@ -116,6 +126,12 @@ try {
     await compare(`${client}, a user's first budgeted turn`, (each) => first(each, client, false));
     await compare(`${client}, the same in a cold isolate`, (each) => first(each, client, true));
   }
+  for (const [label, kind, limit] of [
+    ["a plain run", {}, 0.25],
+    ["a later turn", { inChat: true }, 0.35],
+    ["a budgeted turn", { inChat: true, grant: BUDGET }, 0.4],
+  ])
+    await compare(`weir/client, ${label} after a pause`, (each) => afterAPause(each, "weir/client", kind), limit);
 } finally {
   await Promise.all([provider.close(), ...Object.values(builds).map(({ runtime }) => runtime.stop())]);
   rmSync(folder, { recursive: true });
