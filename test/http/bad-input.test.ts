@@ -144,7 +144,7 @@ test.each([
   [{ providers: { groq: { api_key_env: "gsk_Zx81kQ0aB7cD3eF5gH9jK2mN4pR6" } } }, /name of a secret(?!.*gsk_)/],
   [{ aliases: { fast: "demo/echo", Fast: "demo/echo" } }, "WEIR_CONFIG.aliases.Fast differs from another alias"],
   ['{"defaults": {"system": "S\ufffd breve."}}', "WEIR_CONFIG has bytes that are not UTF-8"],
-  ['{\n"defaults": {},\n}', "not valid JSON at line 3 column 1"],
+  ['{\n"defaults": {}\n"aliases": {}}', "not valid JSON at line 3 column 1"],
   ['{"retention": {"run_second": 1}}', 'in WEIR_CONFIG.retention. Did you mean "run_seconds"?'],
   [{ aliases: { fast: { model: "nobody/x" } } }, "WEIR_CONFIG.aliases.fast: Unknown provider"],
 ])("a broken WEIR_CONFIG names the path: %j", async (WEIR_CONFIG, message) => {

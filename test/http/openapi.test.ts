@@ -60,12 +60,22 @@ test("real requests and responses match it, and wrong ones do not", async () => 
     ["get", "/v1/models", 200],
     ["get", "/v1/models/{demo%2Fecho}", 200],
     ["get", "/v1/models/{none}", 404],
+    ["post", "/v1/keys", 201, { user: "ada", name: "Editor", system: "Be brief." }],
+    ["get", "/v1/keys", 200],
+    ["patch", "/v1/admin/users/{ada}", 200, { blocked: true }],
+    ["get", "/v1/admin/users", 200],
+    ["get", "/v1/admin/runs", 200],
+    ["get", "/v1/admin/usage", 200],
+    ["delete", "/v1/admin/users/{ada}", 202],
     ["get", "/health", 200],
   ];
   const blank = (path) => path.replace(/\{[\w%]+\}/g, "{}");
   for (const [method, path, status, body] of calls) {
     const operation = Object.entries(document.paths).find(([each]) => blank(each) === blank(path))[1][method];
     const schemaOf = ({ content }) => content["application/json"].schema;
+    // These lists are fed a second after the runs.
+    if (path === "/v1/admin/runs")
+      await expect.poll(async () => (await weir.json("GET", path)).body.data).not.toEqual([]);
     const answer = await weir.json(method.toUpperCase(), path.replace(/[{}]/g, ""), body);
     expect(
       [
