@@ -1,11 +1,12 @@
 import { cpus } from "node:os";
+import { TMPFS } from "../test/support/runtime.ts";
 import { closeConnections } from "./client.ts";
 import { burst, firstToken, steady } from "./latency.ts";
 import { PORTKEY_VERSION } from "./portkey.ts";
 import { startProvider } from "./provider.ts";
 import { crowd, reports, tenTimes, workerTime } from "./scale.ts";
 import { startUp } from "./start-up.ts";
-import { startSubjects, TMPFS } from "./subjects.ts";
+import { startSubjects } from "./subjects.ts";
 
 const MEASURES = { firstToken, burst, steady, tenTimes, workerTime, reports, crowd, startUp };
 

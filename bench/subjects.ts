@@ -1,11 +1,9 @@
-import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bundle } from "../test/support/bundle.ts";
-import { Runtime } from "../test/support/runtime.ts";
+import { Runtime, TMPFS } from "../test/support/runtime.ts";
 import { startPortkey } from "./portkey.ts";
-
-export const TMPFS = existsSync("/dev/shm") ? "/dev/shm" : undefined;
 
 /** The least that a Worker can do. */
 const FLOOR = `export default {

@@ -13,7 +13,6 @@ import { buildRelease } from "../../test/support/release.ts";
 import { Runtime } from "../../test/support/runtime.ts";
 import { says } from "../../test/support/wire.ts";
 import { mapValues, median, row, verdict } from "../report.ts";
-import { TMPFS } from "../subjects.ts";
 
 // The time from a client's call until the provider has the request, on assumed delays: see worker.ts.
 
@@ -54,7 +53,7 @@ async function startBuild(name, source) {
     pricing: { models_dev_url: `${provider.url}/api.json` },
   };
   const bindings = { WEIR_API_KEYS: KEY, OPENAI_API_KEY: "provider-key", WEIR_CONFIG };
-  const runtime = await new Runtime(await bundle(WORKER, join(folder, name), source), bindings, TMPFS).start();
+  const runtime = await new Runtime(await bundle(WORKER, join(folder, name), source), bindings).start();
   return { runtime, library: await import(outfile) };
 }
 

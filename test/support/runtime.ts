@@ -1,9 +1,12 @@
 import { execFileSync } from "node:child_process";
-import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, rmSync, statfsSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+
+/** A disk's sync blocks workerd's one thread, so state is kept in memory where there is room. It outlives a kill too. */
+export const TMPFS = ["/dev/shm"].find((path) => existsSync(path) && statfsSync(path).bavail > 1_000_000);
 
 function childRuntimes() {
   const rows = execFileSync("ps", ["-A", "-o", "pid=,ppid=,comm="], { encoding: "utf8" }).split("\n");
@@ -17,7 +20,7 @@ function childRuntimes() {
 export class Runtime {
   logs = [];
 
-  constructor(worker, bindings, parent = tmpdir(), options = {}) {
+  constructor(worker, bindings, parent = TMPFS ?? tmpdir(), options = {}) {
     this.options = options;
     this.worker = worker;
     this.bindings = bindings;
