@@ -210,9 +210,8 @@ export class RunHost {
     if (served !== undefined) this.#records.saveServed(served);
     if (request !== undefined) this.#records.saveRequest(request);
     this.#run = StoredRun.start(this.#deps, admitted, cancelled);
-    // A commit waits for a first alarm in it, and the provider's call waits for this commit.
-    if (hasAlarm) this.#setAlarm();
-    else
+    // A commit waits for a first or earlier alarm in it, and the provider's call waits for this commit.
+    if (!hasAlarm)
       this.#deps.services.background(
         pause(0)
           .then(() => this.#records.store.sync())
