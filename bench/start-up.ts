@@ -13,11 +13,18 @@ const LOADER = `export default {
   },
 };`;
 
-export async function startUp({ worker }) {
+export async function startUp({ worker, releaseWorker }) {
   const kilobytes = gzipSync(readFileSync(worker.modules[0].path)).length / 1000;
   verdict("what loads at start, kB gzipped", kilobytes, 250);
   const later = worker.modules.slice(1).map(({ path }) => [basename(path), gzipSync(readFileSync(path)).length / 1000]);
   row("loaded on first use, kB gzipped", Object.fromEntries(later));
+  row("start-up, median ms", {
+    Weir: await timeLoading(worker),
+    ...(releaseWorker && { release: await timeLoading(releaseWorker) }),
+  });
+}
+
+async function timeLoading(worker) {
   const modules = [{ type: "ESModule", path: `${worker.modulesRoot}/loader.js`, contents: LOADER }, ...worker.modules];
   const times = [];
   for (let round = 0; round < 7; round++) {
@@ -28,5 +35,5 @@ export async function startUp({ worker }) {
     times.push(await (await fetch(runtime.url)).json());
     await runtime.stop();
   }
-  row("start-up, median ms", { Weir: median(times) });
+  return median(times);
 }

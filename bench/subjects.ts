@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bundle } from "../test/support/bundle.ts";
+import { buildRelease } from "../test/support/release.ts";
 import { Runtime, TMPFS } from "../test/support/runtime.ts";
 import { startPortkey } from "./portkey.ts";
 
@@ -84,7 +85,7 @@ function weirRoutes(runtime) {
 /** Starts everything that is measured, each in a process of its own. A subject makes the request for a provider's script. */
 export async function startSubjects(provider) {
   const folder = mkdtempSync(join(tmpdir(), "weir-bench-"));
-  const worker = await bundle("src/index.ts", folder);
+  const worker = await bundle("src/index.ts", join(folder, "now"));
   const bindings = {
     WEIR_API_KEYS: "bench-key",
     OPENAI_API_KEY: "provider-key",
@@ -103,6 +104,11 @@ export async function startSubjects(provider) {
   const relay = await startObject(RELAY_OBJECT);
   const weir = await startWeir(TMPFS);
   const onDisk = await startWeir(tmpdir());
+  // The machine's speed varies from day to day, so only the release beside it shows whether Weir has slowed.
+  const releaseWorker =
+    (await buildRelease(join(folder, "git"))) &&
+    (await bundle("src/index.ts", join(folder, "release"), join(folder, "git/source")));
+  const release = releaseWorker && weirRoutes(await new Runtime(releaseWorker, bindings).start());
   const portkey = await startPortkey();
   const portkeyHeaders = {
     authorization: "Bearer provider-key",
@@ -112,6 +118,7 @@ export async function startSubjects(provider) {
 
   return {
     worker,
+    releaseWorker,
     /** A Weir whose users can be given a past, with `GET /seed`. */
     seededWeir: async () =>
       weirRoutes(
@@ -132,10 +139,13 @@ export async function startSubjects(provider) {
       "Weir, Responses route": weir.responses,
       "Weir, Messages route": weir.messages,
       "Weir, on disk": onDisk.native,
+      ...(release && { release: release.native, "release, OpenAI route": release.openai }),
     },
     async stop() {
       portkey.stop();
-      await Promise.all([floor, bare, relay, weir.runtime, onDisk.runtime].map((runtime) => runtime.stop()));
+      await Promise.all(
+        [floor, bare, relay, weir.runtime, onDisk.runtime, release?.runtime].map((runtime) => runtime?.stop()),
+      );
       rmSync(folder, { recursive: true });
     },
   };

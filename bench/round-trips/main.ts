@@ -64,8 +64,10 @@ async function newSender({ runtime, library }, client, { inChat, grant }) {
     headers: { authorization: `Bearer ${KEY}` },
     body: JSON.stringify({ user: randomUUID(), ...grant }),
   });
-  const { token } = await minted.json();
-  return CLIENTS[client](library, runtime.url, token, inChat ? randomUUID() : undefined);
+  const { token, next_run_id } = await minted.json();
+  // Weir's clients take the whole answer, for the id in it.
+  const key = next_run_id && client !== "OpenAI route" ? () => ({ token, next_run_id }) : token;
+  return CLIENTS[client](library, runtime.url, key, inChat ? randomUUID() : undefined);
 }
 
 async function timed(send) {
