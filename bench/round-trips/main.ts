@@ -64,7 +64,8 @@ async function newSender({ runtime, library }, client, { inChat, grant }) {
     headers: { authorization: `Bearer ${KEY}` },
     body: JSON.stringify({ user: randomUUID(), ...grant }),
   });
-  const { token, next_run_id } = await minted.json();
+  const { token } = await minted.json();
+  const next_run_id = minted.headers.get("weir-next-run-id");
   // Weir's clients take the whole answer, for the id in it.
   const key = next_run_id && client !== "OpenAI route" ? () => ({ token, next_run_id }) : token;
   return CLIENTS[client](library, runtime.url, key, inChat ? randomUUID() : undefined);

@@ -1,5 +1,6 @@
 import { ApiError, invalid, messageOf } from "../model/errors.ts";
 import { isObject, type JsonObject } from "../model/helpers/json.ts";
+import type { LongNumbers } from "../model/helpers/long-numbers.ts";
 import { excerpt } from "../model/helpers/text.ts";
 import { KIB, MAX_BODY_BYTES, MAX_JSON_DEPTH, MIB } from "../model/limits.ts";
 import type { JsonShape } from "../platform/json-bytes.ts";
@@ -20,15 +21,21 @@ const FREE_BYTES = 64 * KIB;
 
 /** Reads a JSON object, whatever the content type says, in the encodings that editors and shells save. */
 export async function readJson(request: Request): Promise<JsonObject> {
+  return (await readExactJson(request)).body;
+}
+
+/** The same, with the digits of the whole numbers that reading has rounded. */
+export async function readExactJson(request: Request): Promise<{ body: JsonObject; longNumbers?: LongNumbers }> {
   const given = await readBytes(request);
   await workRoom.take(request, workSize(given.length));
   const bytes = asUtf8(given, request.headers);
   const shape = shapeOf(bytes);
   checkShape(shape, bytes.length);
   if (shape.containers > 2000) await workRoom.take(request, workSize(bytes.length, shape.containers));
+  const longNumbers = shape.hasLongNumber ? {} : undefined;
   let value: unknown;
   try {
-    value = decodeJson(bytes, shape);
+    value = decodeJson(bytes, shape, longNumbers);
   } catch (error) {
     throw invalid(
       bytes.every((byte) => byte <= 0x20)
@@ -38,7 +45,7 @@ export async function readJson(request: Request): Promise<JsonObject> {
   }
   if (!isObject(value)) throw invalid("The body must be a JSON object.");
   checkNumbers(value);
-  return value;
+  return { body: value, longNumbers };
 }
 
 export function giveRoomOf(request: Request): void {

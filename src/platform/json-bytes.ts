@@ -1,3 +1,4 @@
+import { type LongNumbers, noteLong } from "../model/helpers/long-numbers.ts";
 import { KIB, MIB } from "../model/limits.ts";
 
 // JSON as bytes, without ever holding a large value's whole text: one curly quote would double that in memory.
@@ -6,7 +7,7 @@ import { KIB, MIB } from "../model/limits.ts";
 const LARGE = 32 * KIB;
 const SLICE = MIB;
 
-const [QUOTE, BACKSLASH] = [0x22, 0x5c];
+const [QUOTE, DOT, BACKSLASH] = [0x22, 0x2e, 0x5c];
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -62,17 +63,30 @@ export interface JsonShape {
   longestList: number;
   /** Every bracket is closed. */
   isClosed: boolean;
+  /** A number has more digits than are sure to be read exactly. */
+  hasLongNumber: boolean;
   /** Where the large strings are, with their quotes. */
   large: [start: number, end: number][];
 }
 
 export function shapeOf(bytes: Uint8Array): JsonShape {
-  const shape: JsonShape = { containers: 0, values: 0, depth: 0, longestList: 0, isClosed: true, large: [] };
+  const shape: JsonShape = {
+    containers: 0,
+    values: 0,
+    depth: 0,
+    longestList: 0,
+    isClosed: true,
+    hasLongNumber: false,
+    large: [],
+  };
   const counts: number[] = [];
   let count = 0;
   let depth = 0;
+  let digits = 0;
   for (let at = 0; at < bytes.length; at++) {
-    const byte = bytes[at];
+    const byte = bytes[at] as number;
+    digits = byte >= 0x30 && byte <= 0x39 ? digits + 1 : 0;
+    if (digits === 16 && bytes[at - 16] !== DOT) shape.hasLongNumber = true;
     if (byte === QUOTE) {
       const end = stringEnd(bytes, at);
       if (end - at > LARGE && !isKey(bytes, end)) shape.large.push([at, end + 1]);
@@ -90,15 +104,16 @@ export function shapeOf(bytes: Uint8Array): JsonShape {
   return { ...shape, isClosed: depth === 0 };
 }
 
-/** Throws if the bytes are not UTF-8, or not JSON. */
-export function decodeJson(bytes: Uint8Array, shape?: JsonShape): unknown {
+/** Throws if the bytes are not UTF-8, or not JSON. The digits of numbers that are too long are noted in `long`. */
+export function decodeJson(bytes: Uint8Array, shape?: JsonShape, long?: LongNumbers): unknown {
   const large = bytes.length < LARGE ? [] : (shape ?? shapeOf(bytes)).large;
-  if (large.length === 0) return JSON.parse(decoder.decode(bytes));
+  if (large.length === 0 && !long) return JSON.parse(decoder.decode(bytes));
   const between = [0, ...large.map(([, end]) => end)].map((from, at) =>
     decoder.decode(bytes.subarray(from, large[at]?.[0])),
   );
   const skeleton = between.reduce((text, next, at) => `${text}"${markerText()}${at - 1}"${next}`);
-  return JSON.parse(skeleton, (_, value: unknown) => {
+  return JSON.parse(skeleton, (_, value: unknown, context?: object) => {
+    if (long) noteLong(long, value, context);
     const range =
       typeof value === "string" && value.startsWith(markerText())
         ? large[Number(value.slice(markerText().length))]

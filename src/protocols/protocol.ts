@@ -3,6 +3,7 @@ import type { ChunkPage } from "../model/chunk.ts";
 import type { ApiError } from "../model/errors.ts";
 import type { Forward } from "../model/forward.ts";
 import type { JsonObject } from "../model/helpers/json.ts";
+import type { LongNumbers } from "../model/helpers/long-numbers.ts";
 import type { Prompt, RunRequest } from "../model/request.ts";
 import type { Run } from "../model/run.ts";
 
@@ -27,6 +28,7 @@ export interface Incoming {
   /** One of `createPaths`. */
   path: string;
   body: JsonObject;
+  longNumbers?: LongNumbers;
   headers: Headers;
   config: Config;
   /** Whether a provider has its key. */

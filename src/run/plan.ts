@@ -48,6 +48,8 @@ export interface RunPlan {
   limits?: Limits;
   metadata: JsonObject;
   prompt: Prompt;
+  /** What reading the request has changed. */
+  warnings?: string[];
   /** The protocol that the run was made on, if that keeps something with it. */
   protocol?: string;
   served?: { data: unknown; bulk?: unknown };

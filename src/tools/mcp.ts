@@ -75,7 +75,13 @@ async function open(
           ? server.needs_approval.includes(name)
           : server.needs_approval;
         const needsApproval = asks ? async (): Promise<boolean> => true : undefined;
-        return { definition: { name, description, parameters }, timeoutMs: server.timeout_ms, needsApproval, call };
+        return {
+          definition: { name, description, parameters },
+          timeoutMs: server.timeout_ms,
+          takesLongNumbers: true,
+          needsApproval,
+          call,
+        };
       });
     return { tools: callables, close };
   } catch (error) {

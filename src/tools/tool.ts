@@ -55,6 +55,8 @@ export interface ToolResult {
 export interface Callable {
   definition: Tool;
   timeoutMs?: number;
+  /** Its input goes on as JSON, so a number in it can keep all its digits. */
+  takesLongNumbers?: boolean;
   /** Set if some of its calls wait for a person. */
   needsApproval?(input: unknown): Promise<boolean>;
   call(input: unknown, context: ToolContext): Promise<ToolResult>;

@@ -3,6 +3,7 @@ import type { WeirEnv } from "../config/env.ts";
 import { type Mask, secretMask } from "../config/secrets.ts";
 import { messageOf } from "../model/errors.ts";
 import { own, parseJson } from "../model/helpers/json.ts";
+import { isRounded, parseExactly } from "../model/helpers/long-numbers.ts";
 import { clipToBytes, excerpt, quote } from "../model/helpers/text.ts";
 import { KIB } from "../model/limits.ts";
 import type { ToolCall, ToolMessage } from "../model/message.ts";
@@ -45,6 +46,11 @@ export class Toolbox {
   /** The tools of which some calls wait for a person. */
   get gated(): string[] {
     return [...this.#tools].flatMap(([name, { needsApproval }]) => (needsApproval ? name : []));
+  }
+
+  /** The tool is a function, and the call has a whole number that JavaScript cannot hold. */
+  rounds({ name, arguments: input }: ToolCall): boolean {
+    return this.#tools.has(name) && !this.#tools.get(name)?.takesLongNumbers && isRounded(input);
   }
 
   /** A check that fails cannot say that a call is harmless. */
@@ -119,7 +125,7 @@ export class Toolbox {
   async #attempt(call: ToolCall, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolResult> {
     const callable = this.#tools.get(call.name);
     if (!callable) throw new Error(`There is no tool named ${quote(call.name)}.`);
-    const input = parseJson(call.arguments);
+    const input = (callable.takesLongNumbers ? parseExactly : parseJson)(call.arguments);
     if (input === undefined) throw new Error(`The arguments are not valid JSON: ${excerpt(call.arguments, 500)}`);
 
     const timeoutMs = callable.timeoutMs ?? DEFAULT_TIMEOUT_MS;

@@ -35,9 +35,9 @@ export function asCount(value: unknown): number | undefined {
 }
 
 /** Parses JSON; undefined if the text is not JSON. */
-export function parseJson(text: string): unknown {
+export function parseJson(text: string, revive?: (key: string, value: unknown) => unknown): unknown {
   try {
-    return JSON.parse(text);
+    return JSON.parse(text, revive);
   } catch {
     return undefined;
   }

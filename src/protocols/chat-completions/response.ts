@@ -53,11 +53,11 @@ export function withCost(given: JsonObject, { total_tokens, cost, estimated }: J
 
 /** What OpenAI's shapes have no place for. */
 export function weirOf(ending: Ending): JsonObject {
-  const { message, warnings } = ending;
+  const { warnings } = ending;
   return {
     ...weirInfo(ending),
     sources: undefined,
-    warnings: message.status === "completed" && warnings.length > 0 ? warnings : undefined,
+    warnings: warnings.length > 0 ? warnings : undefined,
   };
 }
 

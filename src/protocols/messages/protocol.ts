@@ -41,7 +41,7 @@ export const messages: Protocol<MessagesReply> = {
     if (fields.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
     return {
       fields: withMaker(fields, /^claude-[^/]*$/, "anthropic", incoming),
-      translate: () => translateMessages(body),
+      translate: () => translateMessages(body, incoming.longNumbers),
       forward: {
         api: "messages",
         body: { ...body, messages: withoutSealedThinking(asObjects(body.messages)) },

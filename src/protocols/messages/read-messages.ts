@@ -1,6 +1,7 @@
 import { originOfApi } from "../../model/forward.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
+import { type LongNumbers, withDigits } from "../../model/helpers/long-numbers.ts";
 import { quote } from "../../model/helpers/text.ts";
 import { isSealed, unseal } from "../common/sealed.ts";
 import { objectsAt, untranslatable } from "../common/weir-fields.ts";
@@ -8,10 +9,15 @@ import { objectsAt, untranslatable } from "../common/weir-fields.ts";
 const ORIGIN = originOfApi("messages");
 
 /** One of Anthropic's messages as Weir's: its tool results first, each a message of its own. */
-export function nativeMessages({ role, content }: JsonObject, path: string, dropped: Set<string>): JsonObject[] {
+export function nativeMessages(
+  { role, content }: JsonObject,
+  path: string,
+  dropped: Set<string>,
+  longNumbers?: LongNumbers,
+): JsonObject[] {
   const blocks =
     typeof content === "string" ? [{ type: "text", text: content }] : objectsAt(content, `${path}.content`);
-  if (role === "assistant") return [assistantOf(blocks, path, dropped)];
+  if (role === "assistant") return [assistantOf(blocks, path, dropped, longNumbers)];
   const results = blocks
     .filter((block) => block.type === "tool_result")
     .map((block) => ({
@@ -70,7 +76,8 @@ function withMark(parts: JsonObject[], mark: unknown): JsonObject[] {
   );
 }
 
-function assistantOf(blocks: JsonObject[], path: string, dropped: Set<string>): JsonObject {
+function assistantOf(blocks: JsonObject[], path: string, dropped: Set<string>, longNumbers?: LongNumbers): JsonObject {
+  const exact = longNumbers && ((_: string, value: unknown): unknown => withDigits(value, longNumbers));
   let text = "";
   let reasoning = "";
   const calls: JsonObject[] = [];
@@ -82,7 +89,7 @@ function assistantOf(blocks: JsonObject[], path: string, dropped: Set<string>): 
     if (type === "text") text += asString(block.text);
     else if (type === "compaction") text += `${asString(block.content)}\n\n`;
     else if (type === "tool_use")
-      calls.push({ id: block.id, name: block.name, arguments: JSON.stringify(block.input ?? {}) });
+      calls.push({ id: block.id, name: block.name, arguments: JSON.stringify(block.input ?? {}, exact) });
     else if (type === "thinking" || type === "redacted_thinking") {
       reasoning += asString(block.thinking);
       if (isSealed(block.signature)) details.push(...unseal(block.signature));

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asArray, asCount, asObject, asObjects, asString, own } from "../../model/helpers/json.ts";
+import type { LongNumbers } from "../../model/helpers/long-numbers.ts";
 import { quote } from "../../model/helpers/text.ts";
 import type { ReasoningEffort } from "../../model/request.ts";
 import { isSealed } from "../common/sealed.ts";
@@ -16,7 +17,7 @@ const EFFORT_BY_BUDGET: [number, ReasoningEffort][] = [
   [0, "low"],
 ];
 
-export function translateMessages(body: JsonObject): Translation {
+export function translateMessages(body: JsonObject, longNumbers?: LongNumbers): Translation {
   const {
     model: _model,
     stream: _stream,
@@ -45,7 +46,10 @@ export function translateMessages(body: JsonObject): Translation {
     ? [{ role: "system", content: typeof system === "string" ? system : partsIn(system, "system", dropped) }]
     : [];
   const fields = {
-    messages: [...opening, ...history.flatMap((message, at) => nativeMessages(message, `messages[${at}]`, dropped))],
+    messages: [
+      ...opening,
+      ...history.flatMap((message, at) => nativeMessages(message, `messages[${at}]`, dropped, longNumbers)),
+    ],
     tools: given.filter((tool) => !searches(tool)).flatMap((tool) => toolOf(tool, dropped)),
     web_search: given.some(searches) || undefined,
     tool_choice:

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, asString, parseJson } from "../../model/helpers/json.ts";
+import { asArray, asCount, asObject, asObjects, asString } from "../../model/helpers/json.ts";
+import { parseExactly } from "../../model/helpers/long-numbers.ts";
 
 /** The message that a client builds from the events so far. */
 export class MessageSnapshot {
@@ -20,7 +21,7 @@ export class MessageSnapshot {
     } else if (type === "content_block_delta") this.#delta(index, asObject(delta));
     else if (type === "content_block_stop") {
       const [block, json] = [this.blocks[index], this.#json.get(index)];
-      if (block && json) block.input = parseJson(json) ?? {};
+      if (block && json) block.input = parseExactly(json) ?? {};
       this.open = undefined;
     } else if (type === "message_delta") {
       const counts = Object.entries(asObject(usage)).filter(([, value]) => value !== null);

@@ -9,6 +9,7 @@ import {
   own,
   parseJson,
 } from "../../model/helpers/json.ts";
+import { jsonOf } from "../../model/helpers/long-numbers.ts";
 import { excerpt } from "../../model/helpers/text.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { UsageReport } from "../../model/usage.ts";
@@ -158,7 +159,7 @@ export class MessagesDecoder implements Decoder {
     else if (type === "thinking" && signature) answer.reasoning("", { type, thinking, signature });
     else if (type === "compaction") answer.keep(block.whole, { opens: type, closes: type });
     else if (type === "tool_use") {
-      answer.toolCall({ slot: index, arguments: Object.keys(asObject(input)).length > 0 ? JSON.stringify(input) : "" });
+      answer.toolCall({ slot: index, arguments: Object.keys(asObject(input)).length > 0 ? jsonOf(input) : "" });
       answer.closeToolCall(index);
     } else if (PROVIDER_TOOL.test(asString(type))) {
       const whole = { ...block.whole, input: input ?? parseJson(block.json) ?? {} };

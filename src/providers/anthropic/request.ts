@@ -1,4 +1,5 @@
-import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { parseExactly } from "../../model/helpers/long-numbers.ts";
 import { isBlank } from "../../model/helpers/text.ts";
 import type { Tool } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
@@ -86,7 +87,7 @@ function assistantBlock(block: Block): JsonObject {
   if ("text" in block) return { type: "text", text: block.text, citations: block.about?.citations };
   if ("media" in block) return pieceBlock(block);
   const { id, name, arguments: input, details } = block.call;
-  return { type: "tool_use", id, name, input: parseJson(input), caller: details[0]?.caller };
+  return { type: "tool_use", id, name, input: parseExactly(input), caller: details[0]?.caller };
 }
 
 function pieceBlock(piece: Piece): JsonObject {

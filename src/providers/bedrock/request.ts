@@ -1,4 +1,5 @@
-import { type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/helpers/json.ts";
+import { parseExactly } from "../../model/helpers/long-numbers.ts";
 import { isBlank } from "../../model/helpers/text.ts";
 import type { CacheControl } from "../../model/message.ts";
 import type { Media } from "../../model/parts/media.ts";
@@ -121,7 +122,7 @@ function assistantBlock(block: Block): unknown[] {
     return [about ? { citationsContent: { content: [{ text }], citations: about.citations } } : { text }];
   }
   const { id, name, arguments: input } = block.call;
-  return [{ toolUse: { toolUseId: id, name, input: parseJson(input) } }];
+  return [{ toolUse: { toolUseId: id, name, input: parseExactly(input) } }];
 }
 
 function mediaBlock({ kind, type, data, url, name }: Media, names: Set<string>): JsonObject {

@@ -1,4 +1,5 @@
-import { isObject, type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { isObject, type JsonObject } from "../../model/helpers/json.ts";
+import { parseExactly } from "../../model/helpers/long-numbers.ts";
 import type { Media } from "../../model/parts/media.ts";
 import type { ReasoningEffort } from "../../model/request.ts";
 import type { BodyInput } from "../format.ts";
@@ -125,7 +126,7 @@ function modelParts({ blocks, calls }: AssistantTurn, withIds: boolean): JsonObj
       // Of parallel calls, only the first is signed.
       if (block.call === calls[0]) waiting ??= FOREIGN_SIGNATURE;
       add({
-        functionCall: { id: withIds ? id : undefined, name, args: parseJson(input) },
+        functionCall: { id: withIds ? id : undefined, name, args: parseExactly(input) },
         thoughtSignature: details[0]?.thoughtSignature,
       });
     } else if (last?.text) last.text += block.text;

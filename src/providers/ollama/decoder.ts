@@ -1,4 +1,5 @@
 import { asCount, asObject, asObjects, asString, asText, type JsonObject } from "../../model/helpers/json.ts";
+import { jsonOf } from "../../model/helpers/long-numbers.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { isError } from "../response/failure.ts";
@@ -30,7 +31,7 @@ export class OllamaDecoder implements Decoder {
         slot,
         id: asString(call.id),
         name: asString(name),
-        arguments: asString(input) || JSON.stringify(input ?? {}),
+        arguments: asString(input) || jsonOf(input ?? {}),
       });
       answer.closeToolCall(slot);
     }

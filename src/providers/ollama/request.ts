@@ -1,6 +1,7 @@
 import type { Provider } from "../../config/built-in.ts";
 import { textTokens } from "../../cost/estimate.ts";
-import { asCount, asObject, asObjects, asString, type JsonObject, parseJson } from "../../model/helpers/json.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject } from "../../model/helpers/json.ts";
+import { parseExactly } from "../../model/helpers/long-numbers.ts";
 import type { BodyInput } from "../format.ts";
 import { unlessEmpty } from "../request/body-parts.ts";
 import type { Turn } from "../request/history/turns.ts";
@@ -52,7 +53,9 @@ function message(turn: Turn): JsonObject {
       return { role: "user", content: textOfPieces(turn.parts), images: images.length > 0 ? images : undefined };
     }
     case "assistant": {
-      const calls = turn.calls.map((call) => ({ function: { name: call.name, arguments: parseJson(call.arguments) } }));
+      const calls = turn.calls.map((call) => ({
+        function: { name: call.name, arguments: parseExactly(call.arguments) },
+      }));
       return {
         role: "assistant",
         content: turn.text,

@@ -8,6 +8,7 @@ import {
   type JsonObject,
   own,
 } from "../../model/helpers/json.ts";
+import { jsonOf } from "../../model/helpers/long-numbers.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
@@ -160,7 +161,7 @@ export class ChatDecoder implements Decoder {
       slot: typeof call.index === "number" ? call.index : undefined,
       id: asString(call.id),
       name: asString(name),
-      arguments: isObject(input) ? JSON.stringify(input) : asText(input),
+      arguments: isObject(input) ? jsonOf(input) : asText(input),
     });
     // Gemini's compatible endpoint signs its calls here.
     if (id && isObject(call.extra_content)) this.#answer.reasoning("", { extra_content: call.extra_content }, id);

@@ -133,7 +133,8 @@ export function buildRequest(given: Provider, target: Target, asked: Prompt, opt
   const caution = format.caution?.(body, provider);
   if (caution) warn(caution);
   const url = providerUrl(provider, format.path(target.model));
-  return { url, body: serialized({ ...body, ...format.pinned }), toolNames, effort: prompt.reasoning_effort };
+  const bytes = serialized({ ...body, ...format.pinned }, prompt.longNumbers);
+  return { url, body: bytes, toolNames, effort: prompt.reasoning_effort };
 }
 
 function rulesFor(

@@ -81,7 +81,7 @@ export function buildForwarded(
   body = withoutFields(forwarding.finish(body, { provider, traits, warn }), traits.omit ?? [], () => undefined);
   return {
     url: providerUrl(provider, format.path(target.model)),
-    body: serialized({ ...body, model: target.model, ...format.pinned }),
+    body: serialized({ ...body, model: target.model, ...format.pinned }, prompt.longNumbers),
     headers: forward.headers,
     toolNames: additions.toolNames,
     effort: effortIn(body, forwarding),

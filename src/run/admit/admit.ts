@@ -66,7 +66,7 @@ export async function admit(meta: RunMeta, given: RunInput, services: Services, 
     return {
       meta: await withStartCounted(meta, services),
       input: given,
-      progress: { queue, warnings: [], isQueued: true },
+      progress: { queue, warnings: [...(meta.warnings ?? [])], isQueued: true },
     };
 
   const input = { ...(loaded ? withHistory(meta, given, loaded) : given), bytes };
@@ -80,7 +80,7 @@ export async function admit(meta: RunMeta, given: RunInput, services: Services, 
     input,
     progress: {
       queue,
-      warnings: loaded ? warningsOf(loaded) : [],
+      warnings: [...(meta.warnings ?? []), ...(loaded ? warningsOf(loaded) : [])],
       first,
       inputBias: loaded?.inputBias,
       isQueued: false,

@@ -261,6 +261,14 @@ describe("the openai package", () => {
     });
   });
 
+  test("a cancelled answer has its warnings too", async () => {
+    const model = weir.modelOn("google", stallsAfter("Part", WIRES.google));
+    const events = [];
+    for await (const event of await create({ model: model.target, stream: true, store: true }))
+      if (events.push(event) === 1) await weir.cancel(event.id);
+    expect(events.at(-1).weir.warnings).toContainEqual(expect.stringContaining('"store" was dropped'));
+  });
+
   test.each([
     [refuses(400), 400],
     [refuses(400, "API key not valid."), 400],

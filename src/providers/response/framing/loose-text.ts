@@ -1,4 +1,4 @@
-import { parseJson } from "../../../model/helpers/json.ts";
+import { parseEvent } from "../../../model/helpers/long-numbers.ts";
 import { isBlank } from "../../../model/helpers/text.ts";
 import { MAX_EVENT_BYTES } from "../../../model/limits.ts";
 import type { FrameSink } from "./framing.ts";
@@ -29,13 +29,13 @@ export class LooseText {
       this.#sink.oversized(this.#text);
     } else if (/^(?:[{[].*)?[}\]]\s*$/.test(line) && this.#tries++ < MAX_PARSE_TRIES) {
       // Printed JSON closes at the left margin.
-      const value = parseJson(this.#text);
+      const value = parseEvent(this.#text);
       if (value !== undefined) this.#deliver(value);
     }
   }
 
   flush(): void {
-    if (!this.isEmpty) this.#deliver(parseJson(this.#text));
+    if (!this.isEmpty) this.#deliver(parseEvent(this.#text));
   }
 
   #deliver(value: unknown): void {

@@ -1,5 +1,5 @@
 import { createParser, type EventSourceMessage, type ParseError } from "eventsource-parser";
-import { parseJson } from "../../../model/helpers/json.ts";
+import { parseEvent } from "../../../model/helpers/long-numbers.ts";
 import { isBlank } from "../../../model/helpers/text.ts";
 import { MAX_EVENT_BYTES } from "../../../model/limits.ts";
 import type { Framer, FrameSink } from "./framing.ts";
@@ -16,7 +16,7 @@ export function sse(sink: FrameSink): Framer {
   let ending = false;
 
   function deliver(data: string, name: string | undefined): void {
-    const value = parseJson(data);
+    const value = parseEvent(data);
     if (value !== undefined) sink.event(value, name);
     else if (data.trim() === DONE) sink.event({}, DONE);
     else if (name === "error") sink.event({ error: data }, name);

@@ -1,5 +1,6 @@
 import { invalid, messageOf } from "../../../model/errors.ts";
 import { isObject, type JsonObject, parseJson } from "../../../model/helpers/json.ts";
+import { isRounded } from "../../../model/helpers/long-numbers.ts";
 import { excerpt } from "../../../model/helpers/text.ts";
 import { isTooDeep } from "../../../model/helpers/validate.ts";
 import type { FinishReason } from "../../../model/run.ts";
@@ -40,7 +41,10 @@ export async function validateOutput(
   // Models without native schemas often fence their JSON, and some think aloud before it.
   const trimmed = text.replace(/^\s*<(think(?:ing)?)>.*?<\/\1>/s, "").trim();
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
-  const output = parseJson(fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed);
+  const json = fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed;
+  const output = parseJson(json);
+  if (!isTooDeep(output) && isRounded(json))
+    warn("A whole number in output was rounded. The message's content has all its digits.");
   const problem = output === undefined ? "it is not JSON" : await firstProblem(schema, output, warn);
   if (!problem) return { status: "completed", finishReason, output };
   const cause = finishReason === "stop" ? "" : ` The finish reason was "${finishReason}".`;

@@ -1,5 +1,6 @@
 import type { DecidedCall } from "../../../conversation/api.ts";
 import { declinedResult, withReason } from "../../../conversation/approvals.ts";
+import { quote } from "../../../model/helpers/text.ts";
 import type { ToolCall } from "../../../model/message.ts";
 import type { Prompt } from "../../../model/request.ts";
 import type { Failure } from "../../../providers/response/failure.ts";
@@ -91,6 +92,8 @@ function callsToRun(live: LiveRun, { finishReason, malformedCalls }: Completion)
 
 async function runCalls(live: LiveRun, toolbox: Toolbox, calls: ToolCall[]): Promise<void> {
   const { progress, meta, signal } = live;
+  for (const { name } of calls.filter((call) => toolbox.rounds(call)))
+    live.warn(`A whole number in the arguments of ${quote(name)} was rounded. Declare that parameter as a string.`);
   // Stored durably before any tool can act, so that a restart never runs one twice.
   progress.runningCalls = calls;
   live.save(true);
