@@ -24,7 +24,7 @@ function openRuns(weir, count, events, more, query = "") {
 }
 
 export async function crowd({ weir, all, freshWeir }) {
-  for (const name of ["floor", "Portkey", "Weir"]) {
+  for (const name of ["floor", "Portkey", "Weir", "release"].filter((each) => each in all)) {
     const streams = await many(500, () => measure(all[name]("events=150&rate=10")));
     row(
       `500 runs at once × 10 events/s, all whole, delay ms, ${name}`,
