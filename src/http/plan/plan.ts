@@ -52,7 +52,10 @@ export async function planRun(
   settings.heartbeat_ms = read.heartbeatMs;
   for (const name of settings.server_tools) checkServerTool(c, name);
   const id = request.id ?? newRunId(c.env, user);
-  const { cache = request.conversation !== undefined || settings.server_tools.length > 0 ? "auto" : "off" } = request;
+  // A prompt_cache_key is how OpenAI's clients say that they will send the same prefix again.
+  const repeats =
+    request.conversation !== undefined || settings.server_tools.length > 0 || more.extras?.prompt_cache_key;
+  const { cache = repeats ? "auto" : "off" } = request;
   // A hash, since a provider has no need of a user's name.
   const cacheKey = cache === "auto" ? await fingerprintOf({ user, thread: request.conversation ?? id }) : undefined;
   const prompt = { ...promptOf(request, Object.keys(c.var.tools)), ...more, cacheKey };

@@ -130,3 +130,13 @@ test("thinking that is bound to its prefix is left out once the window has moved
   }
   expect(thoughts).toEqual([0, 1, 2, 3, 4, 0, 1]);
 });
+
+test.each([
+  [{ prompt_cache_key: "thread-1" }, true],
+  [{ prompt_cache_key: "thread-1", weir: { cache: "off" } }, false],
+  [{}, false],
+])("Codex's way to ask for caching works on Claude: %j", async (fields, isMarked) => {
+  const model = weir.modelOn("anthropic", says("Hi", anthropic));
+  await weir.json("POST", "/v1/responses", { model: model.target, instructions: "Be brief.", input: "Hi", ...fields });
+  expect(count(model.calls[0].body) > 0).toBe(isMarked);
+});
