@@ -1,6 +1,5 @@
 import type { ModelFacts } from "../catalog/facts.ts";
 import type { ModelPrice } from "../catalog/table.ts";
-import { asObject } from "../model/helpers/json.ts";
 import { utf8Length } from "../model/helpers/text.ts";
 import type { Message, Part } from "../model/message.ts";
 import { partsOf } from "../model/parts/content.ts";
@@ -8,6 +7,7 @@ import type { Media } from "../model/parts/media.ts";
 import { mediaOf, textOfFile } from "../model/parts/media.ts";
 import type { Prompt } from "../model/request.ts";
 import { mostImageTokens } from "./estimate/media.ts";
+import { extrasOf, USUAL_SEARCHES } from "./forwarded-extras.ts";
 import { byteLengthOf, pagesOf } from "./media-size.ts";
 import type { Surcharges } from "./token-cost.ts";
 import { worstCost } from "./token-cost.ts";
@@ -15,6 +15,7 @@ import { worstCost } from "./token-cost.ts";
 /** For a model whose own limit is unknown, and a request that sets none. Under a budget it is sent as the limit. */
 const ASSUMED_MAX_OUTPUT = 32_768;
 const ASSUMED_CONTEXT = 200_000;
+const LONG_CONTEXT = 1_000_000;
 
 /** The markup of a request, of each message or call, and the instructions that come with tools or a schema. */
 const MARKUP = { request: 40, item: 12, tools: 1000 };
@@ -28,8 +29,8 @@ const GEMINI_PAGE_TOKENS = 1120;
 /** Speech is 32 tokens a second from 6 kbit/s, and video 300 from 16 kbit/s. */
 const LEAST_BYTES_PER_TOKEN = { audio: 20, video: 6 };
 
-/** What a provider's search is allowed for. It reads what it finds as input. */
-const SEARCH = { searches: 5, tokens: 50_000 };
+/** A provider's search reads what it finds as input. */
+const TOKENS_PER_SEARCH = 10_000;
 
 /** The most that a call can use, in tokens. An estimate can miss by any amount, so this goes by bytes and by rules. */
 export interface CallBound extends Surcharges {
@@ -50,11 +51,16 @@ export interface BoundModel {
 
 export function boundOf(prompt: Prompt, model: BoundModel): CallBound {
   const { name, format, facts, price } = model;
-  const context = facts?.context ?? ASSUMED_CONTEXT;
+  const forwarded = extrasOf(prompt.forward);
+  const window = forwarded.longContext ? Math.max(LONG_CONTEXT, facts?.context ?? 0) : facts?.context;
+  const context = window ?? ASSUMED_CONTEXT;
   const parts = prompt.messages.flatMap((message) => [...partsOf(message.content), ...filesOf(message)]);
   const media = parts.flatMap((part) => (part.type === "text" ? [] : mediaOf(part)));
   const mediaTokens = media.reduce((sum, each) => sum + (mediaBound(each, name, format) ?? context), 0);
-  const searches = prompt.web_search || /search|sonar|compound/.test(name);
+  const searches = Math.max(
+    prompt.web_search || /search|sonar|compound|:online/.test(name) ? USUAL_SEARCHES : 0,
+    forwarded.searches,
+  );
   const bytes = Math.max(
     textBytes(prompt),
     prompt.forward ? jsonBytes(prompt.forward.body) - media.reduce((sum, each) => sum + each.url.length, 0) : 0,
@@ -62,21 +68,20 @@ export function boundOf(prompt: Prompt, model: BoundModel): CallBound {
   const most =
     bytes +
     Math.min(mediaTokens, context) +
-    (prompt.tools.length > 0 || prompt.response_schema ? MARKUP.tools : 0) +
+    (prompt.tools.length > 0 || prompt.response_schema || forwarded.hasTools ? MARKUP.tools : 0) +
+    forwarded.toolTokens +
     MARKUP.request;
   // A provider refuses what is over its context, and bills nothing for that.
-  const input = Math.min(most, facts?.context ?? most) + (searches ? SEARCH.tokens : 0);
+  const input = Math.min(most, window ?? most) + searches * TOKENS_PER_SEARCH;
   const output = Math.min(
     prompt.max_tokens ?? price.maxOutput ?? ASSUMED_MAX_OUTPUT,
     price.maxOutput ?? Number.POSITIVE_INFINITY,
   );
   const surcharges = {
     hourCache:
-      [...parts, ...prompt.tools].some((each) => each.cache_control?.ttl === "1h") ||
-      (prompt.forward?.api === "messages" && hasHourMark(prompt.forward.body)) ||
-      undefined,
+      [...parts, ...prompt.tools].some((each) => each.cache_control?.ttl === "1h") || forwarded.hourCache || undefined,
     audio: media.some(({ kind }) => kind === "audio" || kind === "video") || undefined,
-    searches: searches ? SEARCH.searches : undefined,
+    searches: searches || undefined,
   };
   return {
     input,
@@ -139,14 +144,6 @@ function jsonBytes(value: unknown): number {
   return Object.entries(value).reduce(
     (sum, [key, each]) => sum + (Array.isArray(value) ? 0 : jsonBytes(key)) + jsonBytes(each),
     2,
-  );
-}
-
-function hasHourMark(value: unknown): boolean {
-  return (
-    typeof value === "object" &&
-    value !== null &&
-    (asObject(value).ttl === "1h" || Object.values(value).some(hasHourMark))
   );
 }
 

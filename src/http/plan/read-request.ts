@@ -5,9 +5,9 @@ import { asArray, asCount, asObjects, asString } from "../../model/helpers/json.
 import { validate, withoutNulls } from "../../model/helpers/validate.ts";
 import type { RunRequest } from "../../model/request.ts";
 import { runRequest } from "../../model/request.ts";
-import { filePartOf } from "../../protocols/common/parts.ts";
 import type { ReadRequest, Translation } from "../../protocols/protocol.ts";
 import { promptOf } from "./prompt.ts";
+import { standIn } from "./stand-in.ts";
 
 /** The fields of a prompt that Weir's own fields or the operator's defaults can set beside a protocol's. */
 const PROMPT_FIELDS = [
@@ -102,20 +102,4 @@ function withSystemApart(given: JsonObject, isVendors: boolean): { given: JsonOb
     given: { ...given, system: [given.system ?? [], ownSystem].flat().join("\n\n"), messages: messages.slice(opening) },
     ownSystem,
   };
-}
-
-/** A body's words and files, so that its size can be estimated. */
-function standIn(body: JsonObject): JsonObject[] {
-  const files: JsonObject[] = [];
-  const text = JSON.stringify(body, (key, value: unknown) => {
-    if (typeof value !== "string") return value;
-    if (/^data:[^,]{0,200};base64,/.test(value)) files.push({ type: "file", url: value });
-    else if (key === "data" && value.length > 256) files.push(filePartOf(value));
-    // Its size is unknown, as a link's is.
-    else if (key === "file_id" || (/^(?:(?:image_|file_)?url)$/.test(key) && /^https?:\/\/\S/.test(value)))
-      files.push({ type: "file", url: "https://unknown.invalid/" });
-    else return value;
-    return "";
-  });
-  return [{ type: "text", text }, ...files];
 }

@@ -13,6 +13,7 @@ import { asObject, parseJson } from "../../model/helpers/json.ts";
 import { redacted } from "../../model/helpers/redact.ts";
 import { excerpt, quote, utf8Length } from "../../model/helpers/text.ts";
 import { validate, withoutNulls } from "../../model/helpers/validate.ts";
+import { Money } from "../../model/money.ts";
 import type { RunRequest, Target } from "../../model/request.ts";
 import type { RunSummary } from "../../model/resources/account.ts";
 import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
@@ -40,6 +41,9 @@ import { usableTarget } from "../plan/targets.ts";
 const TIMEOUT_MS = 120_000;
 const PRICE_WAIT_MS = 1700;
 
+/** The tokens that a model puts around each input. */
+const MARKUP_TOKENS = 2;
+
 /** OpenAI's embeddings. There is nothing to stream or to resume, so it is no run, but it is held and counted as one. */
 export async function embed(c: AppContext): Promise<Response> {
   const { user, grant, pass } = c.var.caller;
@@ -57,20 +61,11 @@ export async function embed(c: AppContext): Promise<Response> {
   const pricing = grant?.budget ? catalog.require([target]) : catalog.prepare(target);
   c.executionCtx.waitUntil(pricing);
   const limits = limitsOf(grant);
-  if (limits) {
-    await (limits.budget && pricing);
-    // No token is less than a byte.
-    const most = limits.budget
-      ? worstCost(requirePrice(catalog, target, "A budget"), sizeBy(utf8Length), 0).toFixed()
-      : "0";
-    await holdOrRefuse(c.env, user, {
-      ...limits,
-      key,
-      wanted: most,
-      needed: most,
-      lapsesAt,
-    });
-  }
+  await (limits?.budget && pricing);
+  // No token is less than a byte.
+  const mostTokens = sizeBy((text) => utf8Length(text) + MARKUP_TOKENS);
+  const most = limits?.budget ? worstCost(requirePrice(catalog, target, "A budget"), mostTokens, 0).toFixed() : "0";
+  if (limits) await holdOrRefuse(c.env, user, { ...limits, key, wanted: most, needed: most, lapsesAt });
 
   // The provider bills whether or not the caller waits.
   const work = (async (): Promise<Response> => {
@@ -101,8 +96,12 @@ export async function embed(c: AppContext): Promise<Response> {
       cost_info,
       ended_at: new Date().toISOString(),
     };
+    // An estimate can miss by any amount, so a budget holds the rest of what the call can have cost.
+    const unconfirmed = usage.estimated
+      ? Money.max(0, new Money(most).minus(cost_info.total_cost ?? 0)).toFixed()
+      : "0";
     await callAccount(c.env, user, (account) =>
-      account.report({ key, user, pass, revision: 0, run, unconfirmed: "0", saved: "0", expiresAt: 0 }),
+      account.report({ key, user, pass, revision: 0, run, unconfirmed, saved: "0", expiresAt: 0 }),
     );
     if (error) return failureResponse(grant ? redacted(error) : error);
     const counts = {
