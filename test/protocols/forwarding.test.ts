@@ -216,6 +216,10 @@ test.each([
   ["/v1beta/models/g:generateContent", "/v1/chat/completions"],
   ["/v1/files", "data URL"],
   ["/v1/responses/compact", "summarize_with"],
+  ["/v1/chat/completions/chatcmpl-1", "/v1/runs/{id}"],
+  ["/v1/skills", "provider directly"],
+  ["/v1/organization/costs", "/v1/admin/usage"],
+  ["/api/v1/chat/completions", "before /v1"],
 ])("%s says what to use instead, with no key", async (path, words) => {
   const { status, body } = await weir.withKey("wrong").json("POST", path, {});
   expect([status, body.error.message]).toEqual([404, expect.stringContaining(words)]);

@@ -12,13 +12,20 @@ const UNSERVED: [RegExp, string][] = [
     "The path lacks /v1. Give OpenAI's SDKs the base URL with it.",
   ],
   [
+    /^\/(?:api|openai|anthropic)\/v1\/(?:chat\/completions|completions|responses|messages|embeddings|models)\b/,
+    "Weir has one path for every provider. Leave out what comes before /v1.",
+  ],
+  [
     /:(?:\w*[gG]enerateContent|countTokens|\w*[eE]mbedContents?)$|^\/v1beta\//,
     `Weir does not serve Gemini's own API. ${USE_A_RUN}`,
   ],
   [/^\/model\/.+\/(?:converse|invoke)/, `Weir does not serve Bedrock's own API. ${USE_A_RUN}`],
-  [/^\/api\/(?:chat|generate|tags|embed)/, `Weir does not serve Ollama's own API. ${USE_A_RUN}`],
+  [/^\/api\/(?:chat|generate|tags|embed|show|version|ps\b)/, `Weir does not serve Ollama's own API. ${USE_A_RUN}`],
   [/^\/openai\/deployments\//, `Weir does not serve Azure's paths. ${USE_A_RUN}`],
   [/\/v1\/complete$/, "Use POST /v1/messages."],
+  [/^\/v1\/(?:fim\/completions|engines|interactions)\b/, USE_A_RUN],
+  [/^\/v1\/chat\/completions\/[^/]/, "A completion's id is its run's, so use /v1/runs/{id}."],
+  [/^\/v1\/organizations?\b/, `Weir's own figures are at GET /v1/admin/usage. ${CALL_DIRECTLY}`],
   [/\/v1\/responses\/input_tokens$/, "Use POST /v1/messages/count_tokens."],
   [/\/v1\/responses\/compact$/, "Use a conversation with memory.summarize_with, or shorten the history in the client."],
   [
@@ -32,13 +39,21 @@ const UNSERVED: [RegExp, string][] = [
     /\/v1\/(?:images|audio|videos|moderations|realtime|vector_stores|fine_tuning|containers|evals|rerank)\b/,
     CALL_DIRECTLY,
   ],
+  [
+    /^\/v1\/(?:agents|chatkit|compliance|content_provenance_checks|decisions|deployment\w+|dreams|environments|live|memory_stores|ocr|projects|safety|sessions|skills|tunnels|user_profiles|vaults|webhook_\w+)(?:\/|$)/,
+    CALL_DIRECTLY,
+  ],
 ];
+
+/** Paths that Weir serves, but not with this method. */
+const BY_METHOD: Record<string, string> = {
+  "POST /v1/conversations": "A conversation needs no creating: pass any id of your own as conversation.",
+  "GET /v1/chat/completions": "List completions with GET /v1/runs.",
+  "GET /v1/responses": "There is no WebSocket here. Use POST /v1/responses with stream: true.",
+};
 
 /** The refusal of a route that Weir knows and does not serve. It needs no key, so that nobody goes looking for a wrong one. */
 export function unservedRoute(method: string, path: string): ApiError | undefined {
-  const creates = method === "POST" && /\/v1\/conversations$/.test(path);
-  const advice = creates
-    ? "A conversation needs no creating: pass any id of your own as conversation."
-    : UNSERVED.find(([pattern]) => pattern.test(path))?.[1];
+  const advice = BY_METHOD[`${method} ${path}`] ?? UNSERVED.find(([pattern]) => pattern.test(path))?.[1];
   return advice ? new ApiError("not_found", `Weir does not serve ${method} ${quote(path)}. ${advice}`) : undefined;
 }
