@@ -41,6 +41,8 @@ export interface Earlier {
   /** The chain that the request joins, and the items that lead up to it. */
   thread?: string;
   history: JsonObject[];
+  /** The response at the provider that the chain began from, if it did. */
+  root?: string;
   /** The items that it names by id, as far as they are known. */
   items: Map<string, JsonObject>;
 }

@@ -36,17 +36,21 @@ export async function findEarlier(c: AppContext, body: JsonObject): Promise<Earl
   return { history: [], ...chain, items };
 }
 
-async function findChain(c: AppContext, previous: unknown): Promise<Pick<Earlier, "thread" | "history"> | undefined> {
+async function findChain(c: AppContext, previous: unknown): Promise<Omit<Earlier, "items"> | undefined> {
   if (typeof previous !== "string") return undefined;
-  const { response, input, thread } = (await storedResponse(c, previous)) ?? {};
+  const { response, input, thread, root } = (await storedResponse(c, previous)) ?? {};
   // A response that was made at the provider itself is the server key's to follow.
-  if (!response && previous.startsWith("resp_") && !isToken(c)) return undefined;
+  if (!response && previous.startsWith("resp_") && !isToken(c)) return { history: [], root: previous };
   if (!response || !input || !thread) throw previousNotFound(previous);
   if (asObject(response.weir).status === "running")
     throw invalid(`The response ${quote(previous)} is still running. Wait for it, or cancel it.`);
 
   const before = asString(response.previous_response_id) || undefined;
-  const entry = pack({ id: previous, previous: before, items: [...input, ...asObjects(response.output)] });
+  const entry = pack({
+    id: previous,
+    previous: before === root ? undefined : before,
+    items: [...input, ...asObjects(response.output)],
+  });
   const keepSeconds = loadConfig(c.env).retention.run_seconds;
   const found = unpack(
     await callThread(c.env, c.var.caller.user, thread, (each) => each.followResponse(entry, keepSeconds)),
@@ -54,7 +58,7 @@ async function findChain(c: AppContext, previous: unknown): Promise<Pick<Earlier
   if ("missing" in found) throw previousNotFound(found.missing);
   if ("tooLarge" in found)
     throw new ApiError("too_large", "The chain of responses is over the limit of 16 MiB. Start a new one.");
-  return { thread, history: found.items };
+  return { thread, root, history: found.items };
 }
 
 async function findItems(c: AppContext, input: JsonObject[]): Promise<Earlier["items"]> {

@@ -33,6 +33,8 @@ export class Blocks {
   #details: JsonObject[] = [];
   /** By index, until each is written to its end. */
   readonly #calls = new Map<number, PendingCall>();
+  /** What has come in the middle of a call, and follows it. */
+  readonly #waiting: [BlockKind, string][] = [];
   readonly #tools = new Set<string>();
   #hadCalls = false;
   #hadText = false;
@@ -106,6 +108,7 @@ export class Blocks {
         this.#call({ ...call, index }, true);
     }
     for (const index of this.#calls.keys()) this.#writeCall(index, true);
+    this.#writeWaiting();
     this.#close(this.#open !== "call" && (last.type !== "done" || finish_reason === "length"));
     // Only a tool loop needs what came after the last block.
     if (this.#hadCalls && finish_reason === "tool_calls") this.#flushDetails();
@@ -113,8 +116,8 @@ export class Blocks {
 
   #write(kind: BlockKind, delta: string): void {
     if (!delta) return;
+    if (this.#calls.size > 0) return void this.#waiting.push([kind, delta]);
     if (this.#open !== kind) {
-      for (const index of this.#calls.keys()) this.#writeCall(index, true);
       this.#close();
       if (kind !== "reasoning" && !this.#hadText && this.#details.some((detail) => detail.data)) this.#flushDetails();
       this.#open = kind;
@@ -145,6 +148,11 @@ export class Blocks {
       this.#writeCall(first, ends);
       if (!ends) break;
     }
+    this.#writeWaiting();
+  }
+
+  #writeWaiting(): void {
+    if (this.#calls.size === 0) for (const [kind, delta] of this.#waiting.splice(0)) this.#write(kind, delta);
   }
 
   #writeCall(index: number, ends: boolean): void {

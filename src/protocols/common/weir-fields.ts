@@ -62,6 +62,11 @@ export function untranslatable(what: string): ApiError {
   );
 }
 
+/** Notes the fields of a tool that no translation carries. */
+export function dropToolFields(fields: JsonObject, dropped: Set<string>): void {
+  for (const [field, value] of Object.entries(fields)) if (value) dropped.add(`tools[].${field}`);
+}
+
 /** A list of objects, or the refusal that names it. */
 export function objectsAt(value: unknown, path: string): JsonObject[] {
   if (value === undefined || value === null) return [];

@@ -97,7 +97,8 @@ function assistantOf(blocks: JsonObject[], path: string, dropped: Set<string>, l
     } else if (/_tool_(?:use|result)$/.test(type)) {
       dropped.add(type);
       keep(block, type.endsWith("use") ? { opens: block.id } : { closes: block.tool_use_id });
-    } else throw untranslatable(`The block ${quote(type)} in ${path}`);
+    } else if (type === "fallback") dropped.add("a fallback block");
+    else throw untranslatable(`The block ${quote(type)} in ${path}`);
   }
   const mark = blocks.findLast((block) => block.cache_control)?.cache_control;
   const content = mark && text ? withMark([{ type: "text", text }], mark) : text;

@@ -4,7 +4,7 @@ import type { LongNumbers } from "../../model/helpers/long-numbers.ts";
 import { quote } from "../../model/helpers/text.ts";
 import type { ReasoningEffort } from "../../model/request.ts";
 import { isSealed } from "../common/sealed.ts";
-import { objectsAt, untranslatable } from "../common/weir-fields.ts";
+import { dropToolFields, objectsAt, untranslatable } from "../common/weir-fields.ts";
 import type { Translation } from "../protocol.ts";
 import { nativeMessages, partsIn } from "./read-messages.ts";
 
@@ -32,10 +32,14 @@ export function translateMessages(body: JsonObject, longNumbers?: LongNumbers): 
   } = body;
   const { max_tokens, temperature, top_p, stop_sequences, cache_control, mcp_servers, container, ...rest } = others;
   if (asArray(mcp_servers).length > 0 || container) throw untranslatable(container ? "container" : "mcp_servers");
+  if (rest.compaction) throw untranslatable("compaction");
+  if (asObject(rest.thread).previous_message_id) throw untranslatable("thread, a history that the provider holds,");
   const dropped = new Set(Object.keys(rest).filter((field) => rest[field] !== null));
   const { effort, format = output_format, ...config } = asObject(output_config);
   for (const field of Object.keys(config)) dropped.add(`output_config.${field}`);
   const choice = asObject(tool_choice);
+  if (tool_choice && choice.type !== "tool" && !own(CHOICES, asString(choice.type)))
+    throw untranslatable(`The tool_choice ${quote(asString(choice.type ?? tool_choice))}`);
   const given = objectsAt(tools, "tools");
   const searches = (tool: JsonObject): boolean => asString(tool.type).startsWith("web_search");
   for (const tool of given.filter(searches))
@@ -78,7 +82,7 @@ export function translateMessages(body: JsonObject, longNumbers?: LongNumbers): 
 }
 
 function toolOf(
-  { type, name, description, input_schema, cache_control, strict }: JsonObject,
+  { type, name, description, input_schema, cache_control, strict, eager_input_streaming: _, ...rest }: JsonObject,
   dropped: Set<string>,
 ): JsonObject[] {
   // Every tool is shown to the model, so there is nothing to search for.
@@ -87,6 +91,7 @@ function toolOf(
     return [];
   }
   if (type && type !== "custom") throw untranslatable(`The tool ${quote(asString(type))}`);
+  dropToolFields(rest, dropped);
   const { type: kind, ttl } = asObject(cache_control);
   return [{ name, description, parameters: input_schema, strict, cache_control: kind && { type: kind, ttl } }];
 }

@@ -34,7 +34,7 @@ export type ResponsesReply =
   | { view: "stream"; after: number }
   | { view: "current" | "stored" };
 
-export interface StoredResponse extends Pick<ResponseData, "thread"> {
+export interface StoredResponse extends Pick<ResponseData, "thread" | "root"> {
   /** The items that the request has added. Absent with `store: false`. */
   input?: JsonObject[];
   response: JsonObject;
@@ -66,6 +66,7 @@ export const responses: Protocol<ResponsesReply> = {
     const {
       history = [],
       items = new Map(),
+      root,
       thread = store === false ? undefined : crypto.randomUUID(),
     } = incoming.earlier ?? {};
     const given = itemsOf(body.input);
@@ -82,17 +83,17 @@ export const responses: Protocol<ResponsesReply> = {
       echo: echoOf(body),
       forms: formsOf(declaredTools({ tools: body.tools, input: all })),
       json: type !== "text" || Boolean(fields.response_schema),
-      ...(store !== false && { thread }),
+      ...(store !== false && { thread, root }),
     };
     return {
       fields: withMaker(fields, OPENAI_MODEL, "openai", incoming),
-      translate: () => translateResponses(body, all, incoming.earlier?.thread !== undefined),
+      translate: () => translateResponses(body, all, root),
       forward: {
         api: "responses",
         body: {
           ...body,
           input,
-          previous_response_id: incoming.earlier?.thread ? undefined : body.previous_response_id,
+          previous_response_id: body.previous_response_id ? root : body.previous_response_id,
         },
         headers: vendorHeaders(incoming.headers),
       },
@@ -119,7 +120,8 @@ export const responses: Protocol<ResponsesReply> = {
     const response = { ...writer.response, weir: weirInfo(run) };
     if (reply.view !== "stored") return Response.json(response);
     const input = (await facts.bulk()) as JsonObject[] | undefined;
-    return Response.json({ response, input, thread: (facts.data as ResponseData).thread } satisfies StoredResponse);
+    const { thread, root } = facts.data as ResponseData;
+    return Response.json({ response, input, thread, root } satisfies StoredResponse);
   },
   error: (error) => errorResponse(error, ERROR_CODES[error.code]),
 };

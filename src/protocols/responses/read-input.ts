@@ -51,7 +51,8 @@ export function messagesOfItems(items: JsonObject[], dropped: Set<string>): Json
 
   for (const [index, item] of items.entries()) {
     const path = `input[${index}]`;
-    const { type = "message", role, call_id } = item;
+    const { role, call_id } = item;
+    const type = item.type ?? "message";
     if (isReference(item)) throw unknownItem(asString(item.id));
     if (type === "message" && role !== "assistant")
       add({ role: role === "developer" ? "system" : role, content: contentOf(item.content, path, dropped) });
@@ -63,7 +64,7 @@ export function messagesOfItems(items: JsonObject[], dropped: Set<string>): Json
         content: [{ type: "text", text: "What you made:" }, filePartOf(asString(item.result), undefined, "image/png")],
       });
     else if (HOSTED.test(asString(type))) dropped.add(`input[].${type}`);
-    else if (type !== "additional_tools") addToDraft(assistant(), item, path);
+    else if (type !== "additional_tools") addToDraft(assistant(), item, path, dropped);
   }
   return messages as JsonObject[];
 }
@@ -74,8 +75,9 @@ export function unknownItem(id: string): ApiError {
   );
 }
 
-function addToDraft(draft: Draft, item: JsonObject, path: string): void {
-  const { type = "message", call_id: id, encrypted_content, summary, content, phase } = item;
+function addToDraft(draft: Draft, item: JsonObject, path: string, dropped: Set<string>): void {
+  const { call_id: id, encrypted_content, summary, content, phase } = item;
+  const type = item.type ?? "message";
   const keep = (data: JsonObject): void =>
     void draft.reasoning_details.push({
       origin: ORIGIN,
@@ -85,6 +87,8 @@ function addToDraft(draft: Draft, item: JsonObject, path: string): void {
     });
   const textIn = (parts: unknown): string[] => asObjects(parts).map((part) => asString(part.text ?? part.refusal));
   if (type === "message") {
+    for (const part of asObjects(content))
+      if ((part.text ?? part.refusal) === undefined) dropped.add(`an assistant's ${asString(part.type)}`);
     const text = typeof content === "string" ? content : textIn(content).join("");
     draft.content +=
       (draft.reasoning_details.some((detail) => detail.origin !== ORIGIN) ? "" : gapBetween(draft.content, text)) +

@@ -12,8 +12,8 @@ import { declaredTools, flatName, formsOf, isSearch, nativeTools } from "./tools
 /** What these ask for, Weir does for every provider. */
 const HANDLED = ["model", "stream", "stream_options", "background", "store", "metadata", "previous_response_id"];
 
-/** `items` are the whole history, with references resolved as far as they can be. */
-export function translateResponses(body: JsonObject, items: JsonObject[], hasHistory: boolean): Translation {
+/** `items` are the whole history, with references resolved as far as they can be. What a `root` holds, only its provider has. */
+export function translateResponses(body: JsonObject, items: JsonObject[], root: string | undefined): Translation {
   const {
     input: _input,
     instructions,
@@ -26,7 +26,7 @@ export function translateResponses(body: JsonObject, items: JsonObject[], hasHis
     ...others
   } = body;
   const { max_output_tokens, temperature, top_p, prompt, top_logprobs, ...rest } = others;
-  if (body.previous_response_id && !hasHistory) throw previousNotFound(asString(body.previous_response_id));
+  if (root) throw previousNotFound(root);
   if (prompt || top_logprobs) throw untranslatable(prompt ? "prompt, a stored template," : "top_logprobs");
   const dropped = new Set(
     asArray(include)

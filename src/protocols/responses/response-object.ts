@@ -12,6 +12,8 @@ export interface ResponseData {
   json: boolean;
   /** Its chain. Absent with `store: false`. */
   thread?: string;
+  /** See `Earlier`. */
+  root?: string;
 }
 
 const DEFAULTS = {

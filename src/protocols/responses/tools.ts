@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
 import { quote } from "../../model/helpers/text.ts";
-import { untranslatable } from "../common/weir-fields.ts";
+import { dropToolFields, untranslatable } from "../common/weir-fields.ts";
 
 /** A tool that the model sees as a plain function, and the client as something else. */
 export interface ToolForm {
@@ -30,9 +30,15 @@ export function declaredTools({ tools, input }: JsonObject): JsonObject[] {
     item.type === "additional_tools" || item.type === "tool_search_output" ? asObjects(item.tools) : [],
   );
   const all = [...asObjects(tools), ...added].flatMap((tool) =>
-    tool.type === "namespace" ? asObjects(tool.tools).map((inner) => ({ ...inner, namespace: tool.name })) : [tool],
+    tool.type === "namespace" ? asObjects(tool.tools).map((inner) => outOf(tool, inner)) : [tool],
   );
   return [...new Map(all.map((tool) => [flatName(tool) || tool.type, tool])).values()];
+}
+
+/** A namespace's description is often all that says what its tools are for. */
+function outOf(namespace: JsonObject, tool: JsonObject): JsonObject {
+  const description = [namespace.description, tool.description].filter(Boolean).join("\n\n");
+  return { ...tool, namespace: namespace.name, description: description || undefined };
 }
 
 /** How to give each call back, by the name that the model knows. */
@@ -48,8 +54,9 @@ export function formsOf(tools: JsonObject[]): [string, ToolForm][] {
 export function nativeTools(tools: JsonObject[], dropped: Set<string>): JsonObject[] {
   const hasFunctions = tools.some(({ type }) => type === "function" || type === "custom");
   return tools.flatMap((tool): JsonObject[] => {
-    const { type, description, parameters, strict, format } = tool;
+    const { type, name: _name, namespace: _namespace, description, parameters, strict, format, ...rest } = tool;
     const name = flatName(tool);
+    if (type === "function" || type === "custom") dropToolFields(rest, dropped);
     if (type === "function") return [{ name, description, parameters, strict }];
     if (type === "custom") {
       const { syntax, definition } = asObject(format);

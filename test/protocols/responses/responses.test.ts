@@ -182,3 +182,15 @@ test("a silent run sends events, which a replay has too", async () => {
   seen.push(...(await Array.fromAsync(events)));
   expect(await allEvents(weir.fetch("GET", `/v1/responses/${seen[0].response.id}?stream=true`))).toEqual(seen);
 });
+
+test("a chain that began at the provider goes on from there, and only there", async () => {
+  const model = weir.modelOn("openai-responses", says("Ok", responses));
+  let previous_response_id = "resp_theirs";
+  for (const input of ["One", "Two", "Three"])
+    previous_response_id = (await sdk().create({ model: model.target, input, previous_response_id })).id;
+  expect(model.calls.map(({ body }) => body.previous_response_id)).toEqual(Array(3).fill("resp_theirs"));
+  expect(model.calls[2].body.input.map(({ content }) => content[0].text)).toEqual(["One", "Ok", "Two", "Ok", "Three"]);
+  await expect(sdk().create({ model: "google/g", input: "Four", previous_response_id })).rejects.toMatchObject({
+    code: "previous_response_not_found",
+  });
+});
