@@ -34,6 +34,8 @@ export interface Summary {
 /** A call that waits for a person, with the server tools of the run that made it. */
 export interface PendingCall extends ToolCall {
   serverTools: string[];
+  /** Which tool it is for. The run that answers it can have other tools, among which its name is another's. */
+  origin?: string;
 }
 
 export interface DecidedCall extends PendingCall {

@@ -20,6 +20,9 @@ export const MAX_RESULT_BYTES = 64 * KIB;
 
 export type ServerTools = Record<string, ServerTool>;
 
+/** With an `origin`, the call is for that tool, whatever name it has in this run. */
+type Call = ToolCall & { origin?: string };
+
 export function toolMessage(call: ToolCall, { text, media = [], isError }: ToolResult): ToolMessage {
   const content = media.length === 0 ? text : [...(text ? partsOf(text) : []), ...media];
   return { role: "tool", tool_call_id: call.id, content, is_error: isError };
@@ -30,7 +33,7 @@ export class Toolbox {
   readonly #env: WeirEnv;
   readonly #config: Config;
   readonly #mask: Mask;
-  readonly #tools = new Map<string, Callable>();
+  readonly #tools = new Map<string, Callable & { origin: string }>();
   readonly #connections: McpConnection[] = [];
 
   constructor(env: WeirEnv, config: Config) {
@@ -48,9 +51,15 @@ export class Toolbox {
     return [...this.#tools].flatMap(([name, { needsApproval }]) => (needsApproval ? name : []));
   }
 
+  /** What tells a tool apart in every run. An MCP tool's name depends on the names that are taken. */
+  originOf(name: string): string | undefined {
+    return this.#tools.get(name)?.origin;
+  }
+
   /** The tool is a function, and the call has a whole number that JavaScript cannot hold. */
-  rounds({ name, arguments: input }: ToolCall): boolean {
-    return this.#tools.has(name) && !this.#tools.get(name)?.takesLongNumbers && isRounded(input);
+  rounds(call: Call): boolean {
+    const callable = this.#find(call);
+    return callable !== undefined && !callable.takesLongNumbers && isRounded(call.arguments);
   }
 
   /** A check that fails cannot say that a call is harmless. */
@@ -72,7 +81,7 @@ export class Toolbox {
   ): Promise<string | undefined> {
     for (const name of names) {
       const serverTool = own(coded, name);
-      if (serverTool) this.#tools.set(name, callableOf(name, serverTool));
+      if (serverTool) this.#tools.set(name, { ...callableOf(name, serverTool), origin: name });
     }
     const servers = names.filter((name) => !own(coded, name));
     const results = await Promise.allSettled(servers.map((name) => this.#connect(name, signal)));
@@ -86,7 +95,7 @@ export class Toolbox {
   }
 
   /** Runs one call. Whatever goes wrong becomes an error result for the model; this never rejects. */
-  async run(call: ToolCall, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolMessage> {
+  async run(call: Call, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolMessage> {
     const result = await this.#attempt(call, context).catch((error) => ({
       text: messageOf(error) || "The tool failed.",
       isError: true,
@@ -119,11 +128,17 @@ export class Toolbox {
     let name = fit(wanted);
     for (let tries = 1; this.#tools.has(name) || taken.includes(name); tries++)
       name = fit(tries > 1 ? `t${tries}_${wanted}` : `${server}_${wanted}`);
-    this.#tools.set(name, callable);
+    this.#tools.set(name, { ...callable, origin: JSON.stringify([server, wanted]) });
   }
 
-  async #attempt(call: ToolCall, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolResult> {
-    const callable = this.#tools.get(call.name);
+  #find({ name, origin }: Call): Callable | undefined {
+    return origin === undefined
+      ? this.#tools.get(name)
+      : [...this.#tools.values()].find((each) => each.origin === origin);
+  }
+
+  async #attempt(call: Call, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolResult> {
+    const callable = this.#find(call);
     if (!callable) throw new Error(`There is no tool named ${quote(call.name)}.`);
     const input = (callable.takesLongNumbers ? parseExactly : parseJson)(call.arguments);
     if (input === undefined) throw new Error(`The arguments are not valid JSON: ${excerpt(call.arguments, 500)}`);

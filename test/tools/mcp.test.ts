@@ -15,6 +15,7 @@ const weir = useWeir((url) => ({
       media: { url: `${mcp.url}?media`, api_key_env: "DOCS_KEY" },
       few: { url: mcp.url, api_key_env: "DOCS_KEY", tools: ["probe"] },
       gated: { url: mcp.url, api_key_env: "DOCS_KEY", needs_approval: ["docs.search"] },
+      allGated: { url: mcp.url, api_key_env: "DOCS_KEY", needs_approval: true },
       modern: { url: `${url}/modern` },
       down: { url: `${url}/mcp`, api_key_env: "DOCS_KEY" },
       keyless: { url: mcp.url, api_key_env: "NOT_SET" },
@@ -105,4 +106,16 @@ test("the tools that a server's needs_approval names wait, and its others do not
   expect([asked.approvals, asked.messages.at(-1)]).toMatchObject([[{ name: "docs_search" }], { content: "No luck" }]);
   const { body } = await weir.json("POST", "/v1/runs", { ...request, approvals: { c0: true } });
   expect(body.messages).toMatchObject([{ content: "Found weirs" }]);
+});
+
+test.each([
+  ["gives its name to another tool", "probe", ["allGated"], { server_tools: ["probe"] }],
+  ["gives its name to a tool of the caller's", "probe", ["allGated"], { tools: [{ name: "probe" }] }],
+  ["frees the name that it had lost", "allGated_probe", ["allGated"], {}, { tools: [{ name: "probe" }] }],
+])("an approved call runs its own tool, though the approving run %s", async (_, name, server_tools, later, first) => {
+  const model = weir.model(callsTools([name, { name: "other" }]), says("Done"));
+  const request = { model: model.target, conversation: model.name, stream: false };
+  await weir.run({ ...request, server_tools, ...first });
+  const { body } = await weir.json("POST", "/v1/runs", { ...request, approvals: { c0: true }, ...later });
+  expect(body.messages).toMatchObject([{ content: "No luck" }]);
 });

@@ -69,7 +69,11 @@ export async function runToolLoop(
 
       const { held, waiting } = await sortGatedCalls(live, toolbox, step.heldCalls(), completion);
       const calls = callsToRun(live, completion);
-      progress.approvals = waiting.map((call) => ({ ...call, serverTools: meta.settings.server_tools }));
+      progress.approvals = waiting.map((call) => ({
+        ...call,
+        serverTools: meta.settings.server_tools,
+        origin: toolbox.originOf(call.name),
+      }));
       const endsHere = calls.length === 0 || held.length > 0;
       if (calls.length > 0 && (endsHere || progress.steps < meta.settings.max_steps))
         await runCalls(live, toolbox, calls);
