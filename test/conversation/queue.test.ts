@@ -56,6 +56,25 @@ test("a queued run holds no money and no place, and fails by name if nothing is 
   expect([model.calls.length, await stored(ada, "c")]).toEqual([1, ["user: 0", "assistant: x"]]);
 });
 
+test.each([
+  ["place", { max_concurrent_runs: 1 }],
+  ["money", { budget: { limit: "0.01", period: "total" } }],
+])("at its turn, a queued run waits for the %s that the user's other run holds", async (user, limits) => {
+  const model = Object.assign(weir.provider.on("paid", stallsAfter("x"), echo), { target: "openai/paid" });
+  const limited = await weir.token({ user, ...limits });
+  await busy(limited, model, "other");
+  const { first } = await busy(weir.as(user), weir.model(stallsAfter("x")), "c");
+  const queue = (prompt, more) =>
+    limited.start({ model: model.target, conversation: "c", prompt, if_busy: "queue", ...more });
+  const [hasty, patient] = [await queue("1", { timeouts: { total_ms: 200 } }), await queue("2")];
+  await limited.cancel(first.id);
+  expect((await hasty.last()).error.code).toBe(user === "place" ? "rate_limited" : "budget_exceeded");
+  await expect.poll(async () => (await limited.conversation("c")).active_run_id).toBe(patient.id);
+  await model.calls[0].end(chat.end());
+  expect((await patient.last()).type).toBe("done");
+  expect(await stored(limited, "c")).toEqual(["user: 0", "assistant: x", "user: 2", "assistant: re 2"]);
+});
+
 test("the time in the queue does not count against total_ms", async () => {
   const model = weir.model(stallsAfter("x"), echo);
   const { queue } = await busy(weir, model, "time", { timeouts: { idle_ms: 3000 } });
