@@ -119,3 +119,18 @@ test.each([
   const { body } = await weir.json("POST", "/v1/runs", { ...request, approvals: { c0: true }, ...later });
   expect(body.messages).toMatchObject([{ content: "No luck" }]);
 });
+
+test("if a server is down when calls are answered, the model is later told that none of them ran", async () => {
+  weir.provider.on("/mcp", refuses(503));
+  const model = weir.model(callsTools(["probe", {}], ["docs_search", { query: "weirs" }]), says("Done"));
+  const request = { model: model.target, conversation: "unreached", stream: false };
+  await weir.run({ ...request, server_tools: ["allGated"] });
+  const answer = { ...request, approvals: { c0: true, c1: false }, server_tools: ["down"] };
+  expect((await weir.json("POST", "/v1/runs", answer)).body.error.code).toBe("provider_error");
+  await weir.run(request);
+  const results = model.calls[1].body.messages.filter(({ role }) => role === "tool");
+  expect(Object.fromEntries(results.map((each) => [each.tool_call_id, each.content]))).toEqual({
+    c0: expect.stringContaining("approved, but it was not run"),
+    c1: expect.stringContaining("declined"),
+  });
+});

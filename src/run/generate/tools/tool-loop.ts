@@ -1,7 +1,7 @@
 import type { DecidedCall } from "../../../conversation/api.ts";
 import { declinedResult, withReason } from "../../../conversation/approvals.ts";
 import { quote } from "../../../model/helpers/text.ts";
-import type { ToolCall } from "../../../model/message.ts";
+import type { ToolCall, ToolMessage } from "../../../model/message.ts";
 import type { Prompt } from "../../../model/request.ts";
 import type { Failure } from "../../../providers/response/failure.ts";
 import type { Completion } from "../../../providers/response/reader.ts";
@@ -13,6 +13,8 @@ import { sortGatedCalls } from "./gated-calls.ts";
 
 const MAY_HAVE_RUN =
   "This tool call was interrupted by a restart. It may or may not have run, and it was not run again.";
+
+const NOT_REACHED = "This tool call was approved, but it was not run, since the run's tools could not be reached.";
 
 /** Asks the model and runs the operator's tools, in turns, until an answer. Undefined if the run has ended instead. */
 export async function runToolLoop(
@@ -34,21 +36,28 @@ export async function runToolLoop(
     live.flush();
   }
 
+  // Before anything that can fail, since later turns are told that a call with no result may have run.
+  const untaken = progress.tookDecided ? [] : decided;
+  const approved = untaken.filter((call) => call.approved);
+  for (const call of untaken) if (!call.approved) answerOnce(live, declinedResult(call));
+
   try {
     const problem = await toolbox.load(meta.settings.server_tools, services.tools, callersTools, live.signal);
-    if (problem) return void live.fail({ code: "provider_error", message: problem, retryable: true });
+    if (problem) {
+      for (const call of approved)
+        answerOnce(live, withReason(toolMessage(call, { text: NOT_REACHED, isError: true }), call));
+      return void live.fail({ code: "provider_error", message: problem, retryable: true });
+    }
     const tools = [...prompt.tools, ...toolbox.definitions];
     const serverTools = toolbox.definitions.map((tool) => tool.name);
 
-    if (decided.length > 0 && !progress.tookDecided) {
+    if (untaken.length > 0) {
       progress.tookDecided = true;
       recovering = undefined;
-      for (const call of decided.filter(({ approved }) => !approved))
-        live.emit({ type: "tool_result", message: declinedResult(call) });
       await runCalls(
         live,
         toolbox,
-        decided.filter(({ approved }) => approved),
+        approved.filter((call) => !hasResult(live, call.id)),
       );
     }
 
@@ -85,6 +94,16 @@ export async function runToolLoop(
   } finally {
     services.background(toolbox.close());
   }
+}
+
+/** A restart can come after the result. */
+function answerOnce(live: LiveRun, message: ToolMessage): void {
+  if (!hasResult(live, message.tool_call_id)) live.emit({ type: "tool_result", message });
+  live.flush();
+}
+
+function hasResult({ transcript }: LiveRun, id: string): boolean {
+  return transcript.earlier.some((message) => message.role === "tool" && message.tool_call_id === id);
 }
 
 /** None if a limit or a filter cut the step short. A call with broken arguments is answered too, with an error. */
