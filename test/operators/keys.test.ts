@@ -114,6 +114,16 @@ test("blocking stops a user's runs, queued ones too, and their tokens and keys u
   await bystander.all();
 });
 
+test.each([".", "..", "-"])("the user %s can be blocked and erased through ?user=", async (user) => {
+  const path = `/v1/admin/users/-?user=${user}`;
+  const key = await withNewKey(weir, { user });
+  expect((await weir.json("PATCH", path, { blocked: true })).body).toMatchObject({ user, blocked: true });
+  expect((await key.json("GET", "/v1/usage")).status).toBe(403);
+  expect(await read(weir, userPath("-"))).toMatchObject({ user: "-", blocked: user === "-" });
+  expect((await weir.json("DELETE", path)).status).toBe(202);
+  expect((await key.json("GET", "/v1/usage")).status).toBe(401);
+});
+
 test("revoke_tokens ends the tokens so far, and neither the next one nor a key", async () => {
   const [old, key] = [await weir.token({ user: "hal" }), await withNewKey(weir, { user: "hal" })];
   await patch("hal", { revoke_tokens: true });

@@ -65,7 +65,10 @@ export const adminRoutes = new Hono<AppEnv>()
     return c.json(detail, 202);
   });
 
+/** A path cannot hold the names "." and "..", so "-" stands for whichever user the query names. */
 function userOf(c: AppContext): string {
+  const inQuery = c.req.query("user");
+  if (c.req.param("user") === "-" && inQuery !== undefined) return checkedUser(inQuery, "?user=");
   return checkedUser(c.req.param("user") ?? "", "The user in the path");
 }
 

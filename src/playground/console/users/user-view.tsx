@@ -19,7 +19,9 @@ const REFRESH_MS = 5000;
 const LINKS = { usage: "Their usage", runs: "Their runs", keys: "Their keys" } as const;
 
 export function UserView({ api, user, back }: { api: Api; user: string; back: string }): VNode {
-  const path = `/admin/users/${encodeURIComponent(user)}`;
+  const name = encodeURIComponent(user);
+  // A browser takes these two for steps in the path.
+  const path = /^\.\.?$/.test(user) ? `/admin/users/-?user=${name}` : `/admin/users/${name}`;
   const loaded = useLoad(
     () => Promise.all([api.get<UserDetail>(path), api.get<Spending>("/usage", { user })]),
     user,
