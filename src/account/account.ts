@@ -82,9 +82,10 @@ export class Account {
     if (blocked) this.#feed.name(user);
     if (clear_held) budget.clearHeld();
     tables.change(() => {
-      const { blockedAt, generation } = access.state;
+      const { blockedAt, lastBlockedAt, generation } = access.state;
       access.update({
         blockedAt: blocked === undefined ? blockedAt : blocked ? now : undefined,
+        lastBlockedAt: blocked ? now : lastBlockedAt,
         generation: generation + Number(revoke_tokens === true),
       });
       // The newest first, or a queued run would start as the one before it stops.

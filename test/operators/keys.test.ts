@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { everyPage, filesWith, read, stateFiles, userPath, withNewKey } from "../support/operator.ts";
 import { KEY, PRICES, useWeir } from "../support/weir.ts";
-import { says, stallsAfter } from "../support/wire.ts";
+import { neverAnswers, says, stallsAfter } from "../support/wire.ts";
 
 const weir = useWeir({
   worker: "tools",
@@ -112,6 +112,18 @@ test("blocking stops a user's runs, queued ones too, and their tokens and keys u
   expect(await Promise.all([token, key, later].map(statusOf))).toEqual([200, 200, 200]);
   await weir.as("gus").cancel("on");
   await bystander.all();
+});
+
+test("a block that is lifted at once still cancels a run that had just begun, and no later one", async () => {
+  const token = await weir.token({ user: "brief" });
+  const model = weir.model(neverAnswers).target;
+  const earlier = await token.start({ model });
+  for (const blocked of [true, false]) await weir.json("PATCH", userPath("brief"), { blocked });
+  const later = await token.start({ model });
+  expect((await earlier.last()).type).toBe("cancelled");
+  await expect.poll(async () => (await read(token, "/v1/runs?status=running")).data).toMatchObject([{ id: later.id }]);
+  expect((await token.get(later.id)).status).toBe("running");
+  await token.cancel(later.id);
 });
 
 test.each([".", "..", "-"])("the user %s can be blocked and erased through ?user=", async (user) => {

@@ -7,6 +7,8 @@ export interface AccessState {
   version: number;
   generation: number;
   blockedAt?: number;
+  /** Outlasts the block, which can be lifted before a run that it covers has told of its start. */
+  lastBlockedAt?: number;
   /** The last erasure: when it began, the first generation of tokens after it, and the life that it ended. */
   erased?: { at: number; generation: number; life: string };
 }
@@ -49,8 +51,8 @@ export class Access {
 
   /** Whether a block covers a run. A server key may still start runs for a user who is blocked. */
   blocks(createdAt: string, pass: Pass | undefined): boolean {
-    const { blockedAt } = this.state;
-    return blockedAt !== undefined && (pass !== undefined || Date.parse(createdAt) <= blockedAt);
+    const { blockedAt, lastBlockedAt = blockedAt ?? 0 } = this.state;
+    return (blockedAt !== undefined && pass !== undefined) || Date.parse(createdAt) <= lastBlockedAt;
   }
 
   /** The erased life that a run belongs to, if it does. Its token or key may have been remembered past the erasure. */
