@@ -5,10 +5,11 @@ import { isOutage } from "./outage.ts";
 import { isQuestion, isToolPart, lastCallsOf, stepsOf, type UiPart } from "./parts.ts";
 
 /** What `useChat` returns, or a `Chat`. */
-export type FollowedChat<UI_MESSAGE extends UIMessage> = { id: string; resumeStream(): Promise<void> } & (
-  | { setMessages(change: (messages: UI_MESSAGE[]) => UI_MESSAGE[]): void }
-  | { messages: UI_MESSAGE[] }
-);
+export type FollowedChat<UI_MESSAGE extends UIMessage> = {
+  id: string;
+  resumeStream(): Promise<void>;
+  clearError?(): void;
+} & ({ setMessages(change: (messages: UI_MESSAGE[]) => UI_MESSAGE[]): void } | { messages: UI_MESSAGE[] });
 
 export interface FollowOptions {
   /** Called when following begins, and when a run starts or ends on any page: the time to read the list of chats again. */
@@ -72,8 +73,11 @@ export class Follower<UI_MESSAGE extends UIMessage> {
         // In this order, nothing can happen between the two unseen.
         await stream.opened;
         await this.#showStored(signal);
-        for await (const chunk of stream)
+        for await (const chunk of stream) {
+          // A resume clears an earlier turn's error too, but a run can be over before the page has resumed it.
+          if (chunk.type === "start" && !this.#session.hasHad(chunk.run_id)) this.#chat.clearError?.();
           if (chunk.type === "start" || isLastChunk(chunk)) await this.#showStored(signal);
+        }
       } catch (error) {
         stream.close();
         if (!signal.aborted) await this.#recover(error);

@@ -1,6 +1,6 @@
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { useWeir } from "../support/weir.ts";
-import { callsTools, chat, neverAnswers, says, stallsAfter } from "../support/wire.ts";
+import { callsTools, chat, neverAnswers, refuses, says, stallsAfter } from "../support/wire.ts";
 import { callsIn, chatOn, SDKS, sent, statesIn } from "./pages.ts";
 
 const weir = useWeir({ worker: "tools" });
@@ -127,6 +127,23 @@ describe.each(SDKS)("a second tab with %s", (_, sdk) => {
     expect(second.messages).toEqual(first.messages);
     await first.sendMessage({ text: "Uno", messageId: first.messages[0].id });
     await catchesUp(second, ["Uno", "C"]);
+  });
+
+  test("loses its error with a later turn, even one that is over before the page has seen it", async () => {
+    const model = weir.model(refuses(400), says("B"));
+    const { id, open, catchesUp } = chatOn(weir, sdk, model);
+    let reads = Promise.resolve();
+    const slowly = async (path, init) => {
+      if (!path.includes("/stream")) await reads;
+      return fetch(weir.runtime.url + path, init);
+    };
+    const page = await open({ client: { fetch: slowly } });
+    await page.sendMessage({ text: "One" });
+    await new Promise((onChange) => onTestFinished(page.weir.follow(page, { onChange })));
+    expect(page.status).toBe("error");
+    reads = weir.run({ model: model.priced, conversation: id, prompt: "Two" });
+    await catchesUp(page, ["One", "", "Two", "B"]);
+    expect([page.status, page.error]).toEqual(["ready", undefined]);
   });
 
   test("leaves the first tab's tools to it", async () => {
