@@ -40,7 +40,7 @@ export class TurnLog {
   end(number: number, start: number, answer: number, info: TurnInfo | undefined): void {
     // The messages of the turns that this one has replaced are gone.
     this.#tables.run(
-      "UPDATE turns SET count = iif(start >= ?1, 0, count), answer = NULL, info = NULL WHERE answer >= ?1",
+      "UPDATE turns SET count = max(0, min(count, ?1 - start)), answer = NULL, info = NULL WHERE answer >= ?1",
       start,
     );
     this.#tables.run(

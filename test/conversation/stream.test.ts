@@ -59,6 +59,21 @@ test("an edit tells watchers where the history was cut", async () => {
   expect(watcher.history).toEqual(["user: One", "assistant: A", "user: Dos", "assistant: A"]);
 });
 
+test.each([0, 1])("a missed run does not get the messages of an edit that kept %i of its own", async (keep) => {
+  const conversation = `missed-${keep}`;
+  const model = weir.model(says("A"), stallsAfter("B"));
+  const watchers = [await watch(weir, conversation), await watch(weir, conversation)];
+  for (const watcher of watchers) watcher.hangUp();
+  const messages = ["One", "Two"].map((content) => ({ role: "user", content }));
+  await weir.run({ model: model.target, conversation, messages });
+  const edit = await weir.start({ model: model.target, conversation, prompt: "Edit", keep_messages: keep });
+  const during = await watchers[0].until("start");
+  await weir.cancel(edit.id);
+  const after = await watchers[1].until("start");
+  expect([during.input, after.input]).toEqual([messages.slice(0, keep), messages.slice(0, keep)]);
+  for (const watcher of watchers) watcher.hangUp();
+});
+
 test("EventSource follows it with ?token=, and sees only its own user's", async () => {
   const { key } = await weir.token({ user: "ada", read_only: true });
   const source = new EventSource(`${weir.runtime.url}/v1/conversations/same/stream?token=${key}`);

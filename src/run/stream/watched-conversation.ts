@@ -122,8 +122,11 @@ class Watcher {
     this.#at = { turn: turn.number, seq: END };
   }
 
-  #inputOf({ start, count }: TurnRow): JsonObject {
-    return { input: this.#conversation.log.read(start, start + count), messages_before: start - 1 };
+  #inputOf({ number, start, count }: TurnRow): JsonObject {
+    const { log, state } = this.#conversation;
+    // An edit that is under way has put its own messages in the places that it has cut.
+    const cut = state?.active && state.active.turn !== number ? state.active.start : Number.POSITIVE_INFINITY;
+    return { input: log.read(start, Math.max(start, Math.min(start + count, cut))), messages_before: start - 1 };
   }
 
   async #write(text: string): Promise<void> {
