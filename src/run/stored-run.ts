@@ -12,6 +12,7 @@ import { admitQueued } from "./admit/queued-run.ts";
 import type { StopPreview } from "./api.ts";
 import { fetchFinalUsage } from "./generate/final-usage.ts";
 import { generate } from "./generate/generate.ts";
+import { answerDeclined } from "./generate/tools/tool-loop.ts";
 import { LiveRun, type RunOutcome, SEQ_JUMP } from "./live-run.ts";
 import { logRun } from "./log.ts";
 import { ANNOUNCE_MS, firstChunkMs, startOf } from "./outbox/account-report.ts";
@@ -97,6 +98,7 @@ export class StoredRun {
     if (begun.queue[0] !== 0)
       live.warn(`${first.provider}/${first.model} keeps failing, so its fallbacks were tried first.`);
     live.emit({ type: "start", run_id: meta.id, model: live.target.model });
+    answerDeclined(live, input.decided ?? []);
     live.flush();
     if (cancelled) live.end({ status: "cancelled", reason: cancelled });
     else deps.services.background(run.#run(live, input));

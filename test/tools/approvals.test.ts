@@ -60,6 +60,14 @@ test("however many approve at once, by any if_busy, the tool runs once", async (
   expect(acts.calls).toHaveLength(1);
 });
 
+test("a call that is declined stays declined, though the run is stopped before it begins", async () => {
+  const { name, model, answer } = await asked(weir, [["asks"]]);
+  await weir.cancel(`${name}-stopped`);
+  expect((await answer({ c0: false }, { id: `${name}-stopped` })).body.status).toBe("cancelled");
+  await weir.run({ model: model.priced, conversation: name });
+  expect(results(model.calls[1])).toEqual([expect.stringContaining("declined")]);
+});
+
 test("a new message declines what waits", async () => {
   const { name, acts, model, answer } = await asked(weir, [["asks"]]);
   await weir.run({ model: model.priced, conversation: name, prompt: "Never mind" });

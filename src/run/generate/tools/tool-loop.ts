@@ -36,10 +36,9 @@ export async function runToolLoop(
     live.flush();
   }
 
-  // Before anything that can fail, since later turns are told that a call with no result may have run.
   const untaken = progress.tookDecided ? [] : decided;
   const approved = untaken.filter((call) => call.approved);
-  for (const call of untaken) if (!call.approved) answerOnce(live, declinedResult(call));
+  answerDeclined(live, untaken);
 
   try {
     const problem = await toolbox.load(meta.settings.server_tools, services.tools, callersTools, live.signal);
@@ -94,6 +93,11 @@ export async function runToolLoop(
   } finally {
     services.background(toolbox.close());
   }
+}
+
+/** Comes before anything that can end the run, since later turns are told that a call with no result may have run. */
+export function answerDeclined(live: LiveRun, decided: readonly DecidedCall[]): void {
+  for (const call of decided) if (!call.approved) answerOnce(live, declinedResult(call));
 }
 
 /** A restart can come after the result. */
