@@ -72,7 +72,9 @@ export class Account {
   }
 
   describe(user: string): UserDetail {
-    return { ...userEntryOf(user, this.ledger.profile(), new Date()), erasing: this.ledger.erasure.isUnderWay };
+    const { ledger } = this;
+    const entry = userEntryOf(user, ledger.profile(), ledger.days.unpricedRuns, new Date());
+    return { ...entry, erasing: ledger.erasure.isUnderWay };
   }
 
   async change(user: string, { blocked, revoke_tokens, clear_held }: UserChange): Promise<void> {

@@ -47,6 +47,11 @@ export class Days {
     return !this.#tables.first("SELECT 1 FROM days WHERE life = '' LIMIT 1");
   }
 
+  get unpricedRuns(): number {
+    const sql = "SELECT sum(figures ->> 'unpriced_runs') AS runs FROM days WHERE life = ''";
+    return this.#tables.first<{ runs: number | null }>(sql)?.runs ?? 0;
+  }
+
   /** Only inside a change of the tables. */
   count({ day, provider, model, key, figures }: Share, sign: 1 | -1, life: string = ""): void {
     const place = [life, day, provider, model, key];

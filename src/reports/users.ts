@@ -1,7 +1,9 @@
 import type { WeirEnv } from "../config/env.ts";
 import type { KeyList, UserEntry, UserList } from "../model/resources/operator.ts";
 import { pageOf, transact } from "./database.ts";
+import { fromVector } from "./figures.ts";
 import { amountIn, type Totals } from "./periods.ts";
+import { LEVELS, SERIES } from "./schema.ts";
 
 /** What the list of users shows of one. */
 export interface Profile {
@@ -10,13 +12,13 @@ export interface Profile {
   held: string;
 }
 
-export function userEntryOf(user: string, { blocked, spent, held }: Profile, now: Date): UserEntry {
+export function userEntryOf(user: string, { blocked, spent, held }: Profile, unpriced: number, now: Date): UserEntry {
   const [day, month, total] = [
     amountIn(spent, "day", now),
     amountIn(spent, "month", now),
     amountIn(spent, "total", now),
   ];
-  return { user, blocked, spent: { day, month, total }, held };
+  return { user, blocked, spent: { day, month, total }, unpriced_runs: unpriced, held };
 }
 
 export function isUserCursor(text: string): boolean {
@@ -31,18 +33,27 @@ export async function listUsers(
   limit: number,
 ): Promise<UserList> {
   const [rank = Number.MAX_VALUE, id = 0] = cursor?.split("_").map(Number) ?? [];
-  const [rows] = await transact<[{ id: number; rank: number; name: string; profile: string }]>(env, [
+  const [rows] = await transact<[{ id: number; rank: number; name: string; profile: string; so_far: string | null }]>(
+    env,
     [
-      `SELECT id, rank, name, profile FROM weir_users
-       WHERE instr(lower(name), lower(?)) > 0 AND (rank, id) < (?, ?) ORDER BY rank DESC, id DESC LIMIT ?`,
-      search,
-      rank,
-      id,
-      limit + 1,
+      [
+        `SELECT *, (SELECT so_far FROM weir_totals WHERE (${SERIES}) = (${LEVELS.user}, listed.id, '', '', '')
+         ORDER BY day DESC LIMIT 1) AS so_far
+       FROM (SELECT id, rank, name, profile FROM weir_users
+         WHERE instr(lower(name), lower(?)) > 0 AND (rank, id) < (?, ?) ORDER BY rank DESC, id DESC LIMIT ?) AS listed
+       ORDER BY rank DESC, id DESC`,
+        search,
+        rank,
+        id,
+        limit + 1,
+      ],
     ],
-  ]);
+  );
   const placed = rows.map((row) => ({ ...row, position: `${row.rank}_${row.id}` }));
-  return pageOf(placed, limit, (row) => userEntryOf(row.name, JSON.parse(row.profile), new Date()));
+  return pageOf(placed, limit, (row) => {
+    const { unpriced_runs = 0 } = fromVector(JSON.parse(row.so_far ?? "{}"));
+    return userEntryOf(row.name, JSON.parse(row.profile), unpriced_runs, new Date());
+  });
 }
 
 /** Every user's keys that are not revoked, newest first. */

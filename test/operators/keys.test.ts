@@ -136,6 +136,14 @@ test.each([".", "..", "-"])("the user %s can be blocked and erased through ?user
   expect((await key.json("GET", "/v1/usage")).status).toBe(401);
 });
 
+test("a user's spend comes with the number of their runs that have no price", async () => {
+  const model = weir.model(says("x"));
+  for (const each of [model.target, model.target, model.priced]) await weir.as("partly").run({ model: each });
+  const entry = { user: "partly", spent: { total: "0.00007" }, unpriced_runs: 2 };
+  await expect.poll(async () => (await read(weir, "/v1/admin/users?search=partly")).data).toMatchObject([entry]);
+  expect(await read(weir, userPath("partly"))).toMatchObject(entry);
+});
+
 test("revoke_tokens ends the tokens so far, and neither the next one nor a key", async () => {
   const [old, key] = [await weir.token({ user: "hal" }), await withNewKey(weir, { user: "hal" })];
   await patch("hal", { revoke_tokens: true });

@@ -61,11 +61,12 @@ describe("with real runs", () => {
       user: "ada",
       blocked: false,
       spent,
+      unpriced_runs: 0,
       held: "0",
       erasing: false,
     });
     const users = await everyPage(weir, "/v1/admin/users?limit=1");
-    expect([users[0], users.length]).toEqual([{ user: "ada", blocked: false, spent, held: "0" }, 3]);
+    expect([users[0], users.length]).toEqual([{ user: "ada", blocked: false, spent, unpriced_runs: 0, held: "0" }, 3]);
     expect((await read(weir, "/v1/admin/users?search=BO")).data).toMatchObject([{ user: "bob" }]);
   });
 

@@ -2,7 +2,7 @@ import type { JsonObject } from "../../model/helpers/json.ts";
 import { DAYS, json, operation, PAGING, parameter, STATUS } from "./operations.ts";
 import type { SchemaName } from "./schemas.ts";
 
-const USER = parameter("user", "path", "The user's name, percent-encoded.");
+const USER = parameter("user", "path", 'The user\'s name, percent-encoded; or "-", with the name in ?user=.');
 const ONE_USER = parameter("user", "query", "Only this user's.");
 
 /** The routes that only a server key may call. */

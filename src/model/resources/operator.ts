@@ -31,6 +31,7 @@ const userEntry = z.object({
     "In the current UTC day and month, and in all.",
     z.object({ day: money, month: money, total: money }),
   ),
+  unpriced_runs: described("The runs in all whose cost is unknown, which `spent` leaves out.", z.int()),
   held: described("What stopped runs hold against a budget beyond their cost.", money),
 });
 

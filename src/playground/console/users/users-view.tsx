@@ -2,7 +2,6 @@ import type { VNode } from "preact";
 import type { UserEntry, UserList } from "../../../model/resources/operator.ts";
 import { linkTo, narrowTo } from "../../route.ts";
 import { State } from "../../ui/state.tsx";
-import { useLoad } from "../../ui/use-load.ts";
 import { usePages } from "../../ui/use-pages.ts";
 import { Amount } from "../amount.tsx";
 import { Card, Empty, Heading, Loading, type ViewProps } from "../layout.tsx";
@@ -11,9 +10,6 @@ import { TextFilter } from "../text-filter.tsx";
 import { UserView } from "./user-view.tsx";
 
 const REFRESH_MS = 5000;
-
-/** The report of all users is the dearer to read. */
-const UNPRICED_REFRESH_MS = 30_000;
 
 export function UsersView(props: ViewProps): VNode {
   const { user, search } = props.params;
@@ -24,20 +20,14 @@ export function UsersView(props: ViewProps): VNode {
   );
 }
 
-function AllUsers({ api, reports, params: { search } }: ViewProps): VNode {
+function AllUsers({ api, params: { search } }: ViewProps): VNode {
   const list = usePages((page) => api.get<UserList>("/admin/users", { search, ...page }), search ?? "", REFRESH_MS);
-  // The list has only what is priced, and a user whose runs have no price has not spent nothing.
-  const usage = useLoad(
-    async () => new Map((await reports.grouped("user")).map((row) => [row.user, row])),
-    "",
-    UNPRICED_REFRESH_MS,
-  );
   const spent = (name: string, period: keyof UserEntry["spent"]): Column<UserEntry> => ({
     name,
     kind: "figure",
-    cell({ user, spent }) {
-      const { total_cost, unpriced_runs } = usage.data?.get(user) ?? {};
-      const isUnknown = total_cost === null && spent.total === "0";
+    cell({ spent, unpriced_runs }) {
+      // A user whose runs have no price has not spent nothing.
+      const isUnknown = unpriced_runs > 0 && spent.total === "0";
       return <Amount value={isUnknown ? null : spent[period]} unpriced={period === "total" ? unpriced_runs : 0} />;
     },
   });
