@@ -200,3 +200,11 @@ test("a key outlives the server key that made it, and a new isolate knows of blo
   expect(await Promise.all([key, blocked, token, weir].map(statusOf))).toEqual([200, 403, 401, 401]);
   expect((await key.run({ model: weir.model(says("x")).target })).status).toBe("completed");
 });
+
+test.each(["2099-01-01 00:00:00Z", "2099-01-01 01:00:00.000+01:00", "2099-01-01T01:00:00+0100"])(
+  "expires_at is read as databases and strftime write it: %s",
+  async (expires_at) => {
+    const { body } = await weir.json("POST", "/v1/keys", { user: "dates", name: "Dated", expires_at });
+    expect(body.expires_at).toBe("2099-01-01T00:00:00.000Z");
+  },
+);

@@ -15,7 +15,7 @@ import { cursorQuery, idOf, isDay, limitQuery } from "../../params.ts";
 const DEFAULT_PAGE = 100;
 
 /** Without its zone, a time would mean something else on each machine. */
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
+const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d))?$/;
 
 export const keyRoutes = new Hono<AppEnv>()
   .use((c, next) => {
