@@ -193,7 +193,7 @@ export class MessagesDecoder implements Decoder {
   #progress({ stop_reason, stop_details }: JsonObject, usage: unknown): void {
     const answer = this.#answer;
     if (stop_reason) {
-      answer.finishReason = own(STOP_REASONS, asString(stop_reason)) ?? "other";
+      answer.finish(asString(stop_reason), own(STOP_REASONS, asString(stop_reason)));
       answer.paused = stop_reason === "pause_turn";
       answer.refused = stop_reason === "refusal";
     }
@@ -205,7 +205,10 @@ export class MessagesDecoder implements Decoder {
     );
     if (counts.length === 0) return;
     this.#usage = { ...this.#usage, ...Object.fromEntries(counts) };
-    this.#answer.usage(reportOf(this.#usage));
+    const report = reportOf(this.#usage);
+    // The opening count of output is only of the first token, and must not pass for a later one.
+    const countsOutput = asObject(usage).output_tokens || asObject(usage).iterations;
+    this.#answer.usage(countsOutput || !report.output ? report : { ...report, output: undefined });
   }
 }
 

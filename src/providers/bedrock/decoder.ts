@@ -15,7 +15,7 @@ import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
-import { malformedCall } from "../response/failure.ts";
+import { reconciled } from "../response/reconcile-usage.ts";
 
 const STOP_REASONS: Record<string, FinishReason> = {
   ...CLAUDE_STOP_REASONS,
@@ -32,7 +32,6 @@ export class ConverseDecoder implements Decoder {
   readonly #uses = new Map<number, { start: JsonObject; input: string }>();
   readonly #results = new Map<number, { start: JsonObject; content: unknown[] }>();
   readonly #texts = new Map<number, { start?: number; citations: JsonObject[] }>();
-  #malformed: string | undefined;
 
   constructor(answer: Answer) {
     this.#answer = answer;
@@ -52,8 +51,6 @@ export class ConverseDecoder implements Decoder {
 
   end(): void {
     for (const index of this.#texts.keys()) this.#cite(index);
-    // Only now, since the usage follows the stop reason.
-    if (this.#malformed) this.#answer.failure ??= malformedCall(this.#malformed);
   }
 
   #start(index: number, start: JsonObject): void {
@@ -141,8 +138,7 @@ export class ConverseDecoder implements Decoder {
 
   #finish({ stopReason }: JsonObject): void {
     const reason = asString(stopReason);
-    if (reason.startsWith("malformed_")) this.#malformed = reason;
-    this.#answer.finishReason = own(STOP_REASONS, reason) ?? "other";
+    this.#answer.finish(reason, own(STOP_REASONS, reason));
     this.#answer.paused = reason === "pause_turn";
     this.#answer.refused = reason === "refusal";
     this.#answer.ended = this.#answer.report !== undefined;
@@ -176,11 +172,9 @@ function reportOf(usage: JsonObject, metadata: JsonObject): UsageReport {
   const cached = asCount(usage.cacheReadInputTokens) ?? 0;
   const cacheWrite = asCount(usage.cacheWriteInputTokens) ?? 0;
   const uncached = asCount(usage.inputTokens);
+  const input = uncached === undefined ? undefined : uncached + cached + cacheWrite;
   return {
-    input: uncached === undefined ? undefined : uncached + cached + cacheWrite,
-    output: asCount(usage.outputTokens),
-    cached,
-    cacheWrite,
+    ...reconciled({ input, output: asCount(usage.outputTokens), cached, cacheWrite }, asCount(usage.totalTokens)),
     cacheWriteHour: asCount(asObjects(usage.cacheDetails).find((detail) => detail.ttl === "1h")?.inputTokens),
     serviceTier: serviceTierOf(asObject(metadata.serviceTier).type),
     extras: [

@@ -5,14 +5,13 @@ import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
-import { malformedCall } from "../response/failure.ts";
+import { BROKEN_CALL, malformedCall } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
 import { reconciled } from "../response/reconcile-usage.ts";
 import { Grounding } from "./grounding.ts";
 import { addPartialArg } from "./partial-args.ts";
 
 const FILTERED = /SAFETY|RECITATION|BLOCKLIST|PROHIBITED_CONTENT|SPII|MODEL_ARMOR/;
-const BROKEN_CALL = /^(?:MALFORMED_\w+|UNEXPECTED_TOOL_CALL)$/;
 
 export class GeminiDecoder implements Decoder {
   readonly #answer: Answer;
@@ -22,6 +21,8 @@ export class GeminiDecoder implements Decoder {
   /** The provider's tool that has no result yet. */
   #running: string | undefined;
   #tools = 0;
+  /** The number of the first answer, which behind some proxies is not 0. */
+  #index: number | undefined;
 
   constructor(answer: Answer) {
     this.#answer = answer;
@@ -32,8 +33,9 @@ export class GeminiDecoder implements Decoder {
     const answer = this.#answer;
     answer.model = asString(event.modelVersion) || answer.model;
     const candidates = asObjects(event.candidates);
-    const candidate = candidates.find((each) => !each.index);
-    if (candidates.some((each) => each.index)) answer.unknown("a further candidate");
+    if (candidates.length > 0) this.#index ??= Math.min(...candidates.map(indexOf));
+    const candidate = candidates.find((each) => indexOf(each) === this.#index);
+    if (candidates.some((each) => each !== candidate)) answer.unknown("a further candidate");
     if (candidate) this.#candidate(candidate);
     else if (asObject(event.promptFeedback).blockReason) answer.finishReason = "content_filter";
     else if (!event.candidates && !event.usageMetadata && !event.error && name !== DONE) answer.unknown("event");
@@ -53,7 +55,7 @@ export class GeminiDecoder implements Decoder {
     this.#grounding.read(candidate);
     const reason = asString(candidate.finishReason);
     if (BROKEN_CALL.test(reason)) answer.failure = malformedCall(reason, asString(candidate.finishMessage));
-    if (reason && reason !== "FINISH_REASON_UNSPECIFIED") answer.finishReason = finishReasonOf(reason);
+    if (reason && reason !== "FINISH_REASON_UNSPECIFIED") answer.finish(reason, finishReasonOf(reason));
   }
 
   #part(part: JsonObject): void {
@@ -133,12 +135,16 @@ export class GeminiDecoder implements Decoder {
   }
 }
 
+function indexOf(candidate: JsonObject): number {
+  return asCount(candidate.index) ?? 0;
+}
+
 function unmodelledIn(part: JsonObject): string | undefined {
   return Object.keys(part).find((field) => !["text", "thought", "thoughtSignature"].includes(field));
 }
 
-function finishReasonOf(reason: string): FinishReason {
+function finishReasonOf(reason: string): FinishReason | undefined {
   if (reason === "STOP") return "stop";
   if (reason === "MAX_TOKENS" || reason === "CONTINUATION") return "length";
-  return FILTERED.test(reason) ? "content_filter" : "other";
+  return FILTERED.test(reason) ? "content_filter" : undefined;
 }

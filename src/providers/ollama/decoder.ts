@@ -3,6 +3,7 @@ import { jsonOf } from "../../model/helpers/long-numbers.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { isError } from "../response/failure.ts";
+import { saysSomething } from "../response/says-something.ts";
 
 export class OllamaDecoder implements Decoder {
   readonly #answer: Answer;
@@ -19,7 +20,8 @@ export class OllamaDecoder implements Decoder {
     if (!event.message && !event.done) answer.unknown("event");
     answer.model = asString(event.model) || answer.model;
 
-    const { thinking, content, tool_calls } = asObject(event.message);
+    const { role: _, thinking, content, tool_calls, ...others } = asObject(event.message);
+    for (const [field, value] of Object.entries(others)) if (saysSomething(value)) answer.unknown(field);
     // The mark says whose thinking this is, so that it only goes back here.
     answer.reasoning(asString(thinking), thinking && !this.#markedThinking ? { field: "thinking" } : undefined);
     this.#markedThinking ||= Boolean(thinking);
@@ -41,7 +43,7 @@ export class OllamaDecoder implements Decoder {
   #end(event: JsonObject): void {
     const answer = this.#answer;
     const reason = asString(event.done_reason) || "stop";
-    answer.finishReason = reason === "stop" || reason === "length" ? reason : "other";
+    answer.finish(reason, reason === "stop" || reason === "length" ? reason : undefined);
     answer.ended = true;
     const input = asCount(event.prompt_eval_count);
     const output = asCount(event.eval_count);

@@ -19,12 +19,16 @@ export class Attachments {
     this.#answer = answer;
   }
 
-  event({ citations, search_results }: JsonObject): void {
+  event({ citations, search_results, web_search }: JsonObject): void {
+    // Z.ai's results.
+    if (web_search)
+      for (const { link, title, content } of asObjects(web_search))
+        this.#answer.source({ url: link, title, snippet: content });
     if (asArray(citations).length > 0) this.#listed.citations = asArray(citations);
     if (asArray(search_results).length > 0) this.#listed.results = asObjects(search_results);
   }
 
-  delta({ annotations, executed_tools, images, audio }: JsonObject): void {
+  delta({ annotations, executed_tools, images, audio, context }: JsonObject): void {
     const answer = this.#answer;
     for (const annotation of asObjects(annotations)) {
       const { url, title, content, start_index, end_index } = asObject(annotation.url_citation ?? annotation);
@@ -32,6 +36,10 @@ export class Attachments {
         answer.source({ url, title, snippet: content }, codePointRange(answer.content, 0, start_index, end_index));
       else answer.unknown(`${asString(annotation.type)} annotation`);
     }
+    // What Azure OpenAI found in the caller's own data.
+    if (context)
+      for (const { url, title, filepath, content } of asObjects(asObject(context).citations))
+        answer.source({ url, title: title ?? filepath, snippet: content });
     for (const tool of asObjects(executed_tools)) this.#executed(tool);
     for (const image of asObjects(images)) this.image(image);
     if (isObject(audio)) {

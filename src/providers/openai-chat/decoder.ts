@@ -12,8 +12,9 @@ import { jsonOf } from "../../model/helpers/long-numbers.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
-import { failure, isError, streamFailure } from "../response/failure.ts";
+import { BROKEN_CALL, failure, isError, streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
+import { saysSomething } from "../response/says-something.ts";
 import { Attachments } from "./attachments.ts";
 import { Choices } from "./choices.ts";
 import { ReasoningBlocks, readableIn } from "./reasoning-blocks.ts";
@@ -22,19 +23,33 @@ import { openaiUsage } from "./usage.ts";
 const FINISH_REASONS: Record<string, FinishReason> = {
   stop: "stop",
   eos: "stop",
+  eos_token: "stop",
   end_turn: "stop",
   stop_sequence: "stop",
   length: "length",
   max_tokens: "length",
+  max_output_tokens: "length",
   model_length: "length",
+  model_context_window_exceeded: "length",
+  continuation: "length",
   tool_calls: "tool_calls",
   function_call: "tool_calls",
   content_filter: "content_filter",
   sensitive: "content_filter",
+  safety: "content_filter",
+  recitation: "content_filter",
+  refusal: "content_filter",
 };
 
 /** Finish reasons by which a server says that it broke off. */
 const FAILED_FINISHES = new Set(["error", "network_error", "insufficient_system_resource", "abort"]);
+
+/** The fields of a delta that are read here or by `Attachments`, and those that are no part of an answer. */
+const KNOWN_FIELDS = new Set([
+  ...["content", "refusal", "tool_calls", "function_call", "reasoning", "reasoning_content", "reasoning_details"],
+  ...["reasoning_text", "annotations", "executed_tools", "images", "audio", "context"],
+  ...["role", "name", "id", "index", "channel", "token_id", "token_ids", "provider_metadata", "extra_content"],
+]);
 
 /** Reads Chat Completions, and the legacy Completions that differ only in having `text` for a delta. */
 export class ChatDecoder implements Decoder {
@@ -109,24 +124,28 @@ export class ChatDecoder implements Decoder {
     const stated = asString(choice.finish_reason) || (wholeBody && (choice.message || choice.text) ? "stop" : "");
     if (!stated || stated === "null" || FAILED_FINISHES.has(stated)) return;
     this.#blocks.close();
-    const hitLimit = /^max_(?:output_)?tokens$/i.test(asString(choice.native_finish_reason));
-    answer.finishReason = hitLimit ? "length" : (own(FINISH_REASONS, stated.toLowerCase()) ?? "other");
+    // A router says "stop" for what it has no word for, and passes on its upstream's word beside that.
+    const native = asString(choice.native_finish_reason);
+    const isUnfinished = finishReasonOf(native) === "length" || native === "pause_turn" || BROKEN_CALL.test(native);
+    const word = isUnfinished ? native : stated;
+    answer.finish(word, finishReasonOf(word));
   }
 
   #delta(delta: JsonObject): void {
     const answer = this.#answer;
     const { content } = delta;
     const calls = asObjects(delta.tool_calls);
-    if (asText(delta.reasoning_content) || asText(delta.reasoning) || delta.reasoning_details) this.#reasoning(delta);
+    if (delta.reasoning_details || asText(delta.reasoning_content) || plainReasoning(delta)) this.#reasoning(delta);
     if (content || calls.length > 0 || delta.refusal) this.#blocks.close();
 
-    if (Array.isArray(content)) for (const part of asObjects(content)) this.#part(part);
-    else answer.text(asText(content));
+    if (Array.isArray(content)) for (const part of content) this.#part(part);
+    else this.#part(content);
     answer.text(asString(delta.refusal), true);
 
     if (calls.length > 0) for (const call of calls) this.#toolCall(call);
     else if (isObject(delta.function_call)) this.#toolCall({ function: delta.function_call });
     this.#attachments.delta(delta);
+    for (const field in delta) if (!KNOWN_FIELDS.has(field) && saysSomething(delta[field])) answer.unknown(field);
   }
 
   /** Servers repeat the same reasoning in up to three fields; it counts once. */
@@ -138,15 +157,17 @@ export class ChatDecoder implements Decoder {
     if (summary) this.#summaryIndex = summary.index;
     const mark = content && !this.#markedReasoning ? { field: "reasoning_content" } : undefined;
     if (mark) this.#markedReasoning = true;
-    this.#answer.reasoning(content || asText(delta.reasoning) || readableIn(fragments), mark);
+    this.#answer.reasoning(content || plainReasoning(delta) || readableIn(fragments), mark);
     for (const fragment of fragments) this.#blocks.add(fragment);
   }
 
   /** Mistral's content is a list of typed parts while it thinks. */
-  #part(part: JsonObject): void {
-    if (part.type === "text") this.#answer.text(asString(part.text));
+  #part(part: unknown): void {
+    if (!isObject(part)) this.#answer.text(asText(part));
+    else if (part.type === "text" || part.type === "output_text") this.#answer.text(asText(part.text));
+    else if (part.type === "refusal") this.#answer.text(asString(part.refusal), true);
     else if (part.type === "image_url") this.#attachments.image(part);
-    else if (part.type !== "thinking") this.#answer.unknown(asString(part.type));
+    else if (part.type !== "thinking") this.#answer.unknown(asString(part.type) || "content");
     else this.#answer.reasoning(asString(part.thinking) || readableIn(asObjects(part.thinking)));
   }
 
@@ -166,4 +187,14 @@ export class ChatDecoder implements Decoder {
     // Gemini's compatible endpoint signs its calls here.
     if (id && isObject(call.extra_content)) this.#answer.reasoning("", { extra_content: call.extra_content }, id);
   }
+}
+
+/** Gemini's compatible endpoint adds a detail, as in "content_filter: OTHER". */
+function finishReasonOf(word: string): FinishReason | undefined {
+  return own(FINISH_REASONS, word.toLowerCase().replace(/:.*/, ""));
+}
+
+/** `reasoning_text` is GitHub Copilot's name for it. */
+function plainReasoning(delta: JsonObject): string {
+  return asText(delta.reasoning) || asText(delta.reasoning_text);
 }

@@ -18,6 +18,8 @@ const CACHE_WRITES = [
   "cache_creation_tokens",
   "cache_write_input_tokens",
   "cached_creation_tokens",
+  "cached_write_tokens",
+  "prompt_cache_write_tokens",
 ];
 
 /** xAI counts in ticks of 10⁻¹⁰ dollars. */
@@ -25,17 +27,25 @@ const USD_PER_TICK = "1e-10";
 
 /** Reads OpenAI's usage object, in its Chat or Responses spelling, with what compatible servers add. */
 export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageReport {
-  const inputDetails = asObject(usage.prompt_tokens_details ?? usage.input_tokens_details);
+  const inputDetails = asObject(
+    usage.prompt_tokens_details ?? usage.input_tokens_details ?? usage.prompt_token_details,
+  );
   const outputDetails = asObject(usage.completion_tokens_details ?? usage.output_tokens_details);
   const first = (...counts: unknown[]): number | undefined => counts.map(asCount).find(Boolean);
+  const byLifetime = asObject(
+    inputDetails.cache_creation_token_details ?? inputDetails.cache_creation ?? usage.cache_creation,
+  );
+  const cacheWriteHour = first(byLifetime.ephemeral_1h_input_tokens);
+  const ofBothLifetimes = (cacheWriteHour ?? 0) + (asCount(byLifetime.ephemeral_5m_input_tokens) ?? 0);
+  // Some proxies send both spellings, with zeros in the one that they do not use.
   const counts = {
-    input: asCount(usage.prompt_tokens ?? usage.input_tokens),
-    output: asCount(usage.completion_tokens ?? usage.output_tokens),
+    input: first(usage.prompt_tokens, usage.input_tokens),
+    output:
+      first(usage.completion_tokens, usage.output_tokens) ?? asCount(usage.completion_tokens ?? usage.output_tokens),
     reasoning: asCount(outputDetails.reasoning_tokens ?? usage.reasoning_tokens),
     cached: first(...CACHE_READS.flatMap((field) => [inputDetails[field], usage[field]])),
-    cacheWrite: first(...CACHE_WRITES.flatMap((field) => [inputDetails[field], usage[field]])),
+    cacheWrite: first(...CACHE_WRITES.flatMap((field) => [inputDetails[field], usage[field]]), ofBothLifetimes),
   };
-  const byLifetime = inputDetails.cache_creation_token_details ?? inputDetails.cache_creation ?? usage.cache_creation;
   const tools = asObject(
     usage.server_tool_use_details ?? usage.server_tool_use ?? usage.server_side_tool_usage_details,
   );
@@ -45,7 +55,7 @@ export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageRepor
       audio: asCount(inputDetails.audio_tokens),
       cacheMayBeApart: Boolean(usage.cache_read_input_tokens),
     }),
-    cacheWriteHour: first(asObject(byLifetime).ephemeral_1h_input_tokens),
+    cacheWriteHour,
     searches: first(tools.web_search_requests, tools.web_search_calls, usage.num_search_queries, searched),
     charge: chargeIn(usage),
     audioInput: first(inputDetails.audio_tokens),

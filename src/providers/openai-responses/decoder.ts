@@ -8,6 +8,7 @@ import {
   type JsonObject,
   own,
 } from "../../model/helpers/json.ts";
+import { jsonOf } from "../../model/helpers/long-numbers.ts";
 import type { FinishReason } from "../../model/run.ts";
 import type { Decoder } from "../format.ts";
 import { openaiUsage } from "../openai-chat/usage.ts";
@@ -37,7 +38,7 @@ export class ResponsesDecoder implements Decoder {
   /** The items that have had deltas, so that their whole form adds nothing. */
   readonly #streamed = new Set<string | number>();
   readonly #calls = new Set<string | number>();
-  readonly #callIds = new Set<unknown>();
+  readonly #callSlots = new Map<unknown, string | number>();
   readonly #hosted: HostedTools;
   /** Where each part of text begins in the content, and the annotations that wait for the text that they index. */
   readonly #partStarts = new Map<string, number>();
@@ -74,6 +75,11 @@ export class ResponsesDecoder implements Decoder {
         break;
       case "response.function_call_arguments.delta":
         answer.toolCall({ slot, arguments: this.#delta(slot, event) });
+        break;
+      case "response.function_call_arguments.done":
+        // Some servers send no deltas before this.
+        if (this.#calls.has(slot) && !this.#streamed.has(slot))
+          answer.toolCall({ slot, arguments: this.#delta(slot, { delta: event.arguments }) });
         break;
       case "response.output_item.added":
         this.#begin(slot, asObject(event.item));
@@ -129,7 +135,7 @@ export class ResponsesDecoder implements Decoder {
     if (item.type !== "function_call") this.#hosted.begin(slot, item);
     if (item.type !== "function_call" || this.#calls.has(slot)) return;
     this.#calls.add(slot);
-    if (item.call_id) this.#callIds.add(item.call_id);
+    if (item.call_id) this.#callSlots.set(item.call_id, slot);
     this.#answer.toolCall({ slot, id: asString(item.call_id), name: asString(item.name) });
   }
 
@@ -139,11 +145,14 @@ export class ResponsesDecoder implements Decoder {
     this.#sawItems = true;
     if (item.type === "function_call") {
       this.#begin(slot, item);
-      answer.toolCall({ slot, arguments: unstreamed(asString(item.arguments)) });
+      const input = isObject(item.arguments) ? jsonOf(item.arguments) : asString(item.arguments);
+      answer.toolCall({ slot, arguments: unstreamed(input) });
+      this.#streamed.add(slot);
       if (item.status !== "incomplete") answer.closeToolCall(slot);
     } else if (item.type === "message") {
       for (const [index, part] of asObjects(item.content).entries()) {
         this.#text(`${slot} ${index}`, unstreamed(textIn([part])), part.type === "refusal");
+        if (!textIn([part]) && !/text|refusal/.test(asString(part.type))) answer.unknown(asString(part.type));
         for (const annotation of asObjects(part.annotations))
           this.#annotations.push({ part: `${slot} ${index}`, annotation });
       }
@@ -172,15 +181,22 @@ export class ResponsesDecoder implements Decoder {
     else if (!this.#hosted.finish(slot, item)) answer.unknown(asString(item.type));
   }
 
+  /** A server that ignored `stream` has everything in its last event, and some have only there a part of it. */
+  #finishUnstreamed(items: JsonObject[]): void {
+    const isAllNew = !this.#sawItems && this.#streamed.size === 0;
+    const lacksText = this.#answer.content === "";
+    for (const [index, item] of items.entries()) {
+      const callSlot = this.#callSlots.get(item.call_id);
+      if (item.type === "function_call" && item.call_id) {
+        if (callSlot === undefined || !this.#streamed.has(callSlot)) this.#finish(callSlot ?? `last ${index}`, item);
+      } else if (isAllNew || (item.type === "message" && lacksText)) this.#finish(`last ${index}`, item);
+    }
+  }
+
   #end(response: JsonObject): void {
     const answer = this.#answer;
     answer.model = asString(response.model) || answer.model;
-    // A server that ignored `stream`, or streams only the end, has everything here.
-    const unstreamed = !this.#sawItems && this.#streamed.size === 0;
-    for (const [index, item] of asObjects(response.output).entries()) {
-      const isNew = item.type === "function_call" && item.call_id ? !this.#callIds.has(item.call_id) : unstreamed;
-      if (isNew) this.#finish(`last ${index}`, item);
-    }
+    this.#finishUnstreamed(asObjects(response.output));
     if (isObject(response.usage)) {
       const report = openaiUsage(response.usage, response.service_tier);
       const counted = asCount(asObject(asObject(response.tool_usage).web_search).num_requests);
@@ -193,7 +209,8 @@ export class ResponsesDecoder implements Decoder {
       answer.failure = failure("provider_error", `The response's status is ${status}.`, true);
     else {
       const reason = asString(asObject(response.incomplete_details).reason);
-      answer.finishReason = status === "incomplete" ? (own(INCOMPLETE_REASONS, reason) ?? "other") : "stop";
+      if (status === "incomplete") answer.finish(reason || status, own(INCOMPLETE_REASONS, reason));
+      else answer.finishReason = "stop";
       answer.ended = true;
     }
   }

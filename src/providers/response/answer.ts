@@ -34,6 +34,8 @@ export class Answer {
   upstream: string | undefined;
   generationId: string | undefined;
   finishReason: FinishReason | undefined;
+  /** The provider's own word for it. */
+  statedFinish = "";
   /** The provider has paused a long turn, and goes on if it is sent back. */
   paused = false;
   refused = false;
@@ -72,7 +74,10 @@ export class Answer {
   /** Whether `report` is the provider's final count: no content came after it, and no more can come. */
   get reportIsFinal(): boolean {
     const over = this.#reportIsLast || this.ended || this.finishReason !== undefined;
-    return over && this.#reportIsCurrent && this.report?.input !== undefined && this.report.output !== undefined;
+    const { input, output } = this.report ?? {};
+    // Words are never free, so a zero beside them is a count that was not made.
+    const hasOutput = this.#lastText || this.#lastReasoning ? Boolean(output) : output !== undefined;
+    return over && this.#reportIsCurrent && Boolean(input) && hasOutput;
   }
 
   /** Returns the place in `content` at which this text begins. */
@@ -197,6 +202,12 @@ export class Answer {
     const summary = Object.values(usage).join();
     if (summary !== this.#lastUsage) this.#options.emit({ type: "usage", usage });
     this.#lastUsage = summary;
+  }
+
+  /** `known` is what the provider's word means, if its format has it. */
+  finish(stated: string, known: FinishReason | undefined): void {
+    this.statedFinish = stated;
+    this.finishReason = known ?? "other";
   }
 
   /** The current event holds something that Weir does not model. */

@@ -42,14 +42,15 @@ export class CallArguments {
   }
 
   #isDoubtful(fragment: string): boolean {
-    if (!fragment.trimStart().startsWith("{")) return false;
+    if (!fragment.trimStart().startsWith("{")) return this.text.endsWith(fragment) && isWholeObject(this.text);
     return isBlank(this.text) ? isEmptyObject(fragment) : fragment.startsWith(this.text) || isWholeObject(this.text);
   }
 
-  /** The arguments were whole, and what followed says the same again. */
+  /** The arguments were whole, and what followed says the same again, or their end again. */
   #withoutRepeat(): string[] {
     const normal = (text: string): string | undefined => JSON.stringify(parseJson(text));
-    return normal(this.#held.join("")) === normal(this.text) ? [this.text] : [];
+    const more = this.#held.join("");
+    return this.text.endsWith(more) || normal(more) === normal(this.text) ? [this.text] : [];
   }
 }
 

@@ -61,11 +61,23 @@ const REFUSED_REGION =
 const BAD_KEY = /api_key_invalid|invalid_api_key|api key not valid|incorrect api key|api key expired/;
 const CONTENT_POLICY =
   /content[_ ]?(?:filter|policy|management policy)|responsibleaipolicy|moderation_blocked|requires moderation|(?:flagged|blocked|rejected)\b.{0,40}\bmoderation\b|data_inspection_failed|safety system|violating our usage polic|content exists risk/;
-const CONTEXT_LENGTH =
-  /context[_ ](?:length|window|size|limit)|too_many_prompt_tokens|(?:prompt|input) (?:is )?too long|input tokens exceeded|too many (?:input )?tokens|input token count|maximum prompt length|reduce the length of the messages/;
+const CONTEXT_LENGTH = anyOf(
+  /context[_ ](?:length|window|size|limit|overflow)|too_many_prompt_tokens|max_prompt_tokens_exceeded/,
+  /(?:prompt|input|messages?|conversation) (?:is |are )?too long|reduce the length of the messages/,
+  /input tokens exceed|too many (?:input )?tokens|(?:input|prompt) token count|exceeded model token limit/,
+  /maximum (?:prompt|model|input) length|prompt exceeds max|range of input length|too many total text bytes/,
+  /input validation error:.{0,60}(?:tokens \+|must have less than)/,
+);
 
-/** llama.cpp says this with a 500. */
-const CONTEXT_IS_FULL = /context size has been exceeded|exceeds the available context size|exceed_context_size/;
+/** Local servers say these with a 500. */
+const CONTEXT_IS_FULL = anyOf(
+  /context (?:size|length|window) (?:has been |was |is )?exceeded|exceed_context_size|maximum context length is \d/,
+  /(?:exceeds|(?:longer|greater) than) (?:the )?(?:available |model's |maximum |max )*(?:context|model) (?:size|length|window)/,
+);
+
+function anyOf(...patterns: RegExp[]): RegExp {
+  return new RegExp(patterns.map((pattern) => pattern.source).join("|"));
+}
 
 /** A failure that is Weir's own finding rather than the provider's statement. */
 export function failure(code: RunError["code"], message: string, retryable: boolean): Failure {
@@ -217,6 +229,9 @@ export class CallNotSent extends Error {
     this.failure = found;
   }
 }
+
+/** Gemini's and Bedrock's words for a call that could not be read, which routers pass on in any format. */
+export const BROKEN_CALL = /malformed_|unexpected_tool_call/i;
 
 /** The model tried to call a tool, and the provider could not read the call. Another try usually can. */
 export function malformedCall(reason: string, words: string = ""): Failure {

@@ -5,7 +5,7 @@ import type { FinishReason } from "../../model/run.ts";
 import { isContent } from "../../model/transcript.ts";
 import type { Decoder, WireFormat } from "../format.ts";
 import { Answer, type AnswerOptions } from "./answer.ts";
-import { type Failure, failure, isError, plainText, streamFailure } from "./failure.ts";
+import { BROKEN_CALL, type Failure, failure, isError, malformedCall, plainText, streamFailure } from "./failure.ts";
 import type { Framer } from "./framing/framing.ts";
 
 export interface ReaderOptions extends AnswerOptions {
@@ -33,7 +33,7 @@ const STRAY_TEXT_LENGTH = 16_384;
 
 /** A field of text that has been opened, in an event that is not JSON. */
 const BEGUN_TEXT =
-  /"(?:content|text|delta|refusal|response|reasoning\w*|thinking|arguments|partial_json|input)"\s*:\s*"(?!")/;
+  /"(?:content|text|delta|refusal|response|reasoning\w*|thinking|transcript|arguments|partial_json|input)"\s*:\s*(?:"(?!")|\d)/;
 
 /** Turns the bytes of a 200 response into chunks, synchronously, and judges how it ended. */
 export class ResponseReader {
@@ -80,6 +80,8 @@ export class ResponseReader {
     const { answer } = this;
     if (!this.over) this.#framer.end();
     this.#decoder.end?.();
+    // Only now, since the usage follows the finish reason.
+    if (BROKEN_CALL.test(answer.statedFinish)) this.#fail(malformedCall(answer.statedFinish));
     const whole = answer.ended || (cut ? this.finished : answer.finishReason !== undefined);
     const failed = answer.failure ?? (whole ? this.#otherFormat() : (cut ?? this.#unfinished()));
     if (failed) {
@@ -95,6 +97,8 @@ export class ResponseReader {
     // Some servers say "tool_calls" even when the token limit cut the only call's arguments.
     if (calls.cut > 0 && (stopped || calls.whole === 0)) return { ...completion, finishReason: "length" };
     if (calls.whole > 0) return { ...completion, finishReason: "tool_calls" };
+    if (stated === "other" && !answer.paused && !answer.isRelayed)
+      answer.warn(`The provider ended the answer with ${quote(answer.statedFinish)}, so it may not be whole.`);
     return {
       ...completion,
       finishReason: stated === "tool_calls" ? "stop" : stated,
@@ -157,7 +161,7 @@ export class ResponseReader {
     if (this.over) return;
     this.#stray ||= text.slice(0, STRAY_TEXT_LENGTH);
     // To skip it would leave a hole in the answer, and "Do not delete it" could lose its "not".
-    if (/^\s*\{/.test(text) && BEGUN_TEXT.test(text))
+    if (!/^\s*</.test(text) && BEGUN_TEXT.test(text))
       this.#fail(failure("truncated", "The provider sent a broken event, so part of the answer is missing.", true));
     else this.#options.warn("The provider sent an event that is not JSON; it was skipped.");
   }
