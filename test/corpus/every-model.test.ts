@@ -31,17 +31,38 @@ const schemaIn = (body) =>
   body.outputConfig?.textFormat ??
   body.generationConfig?.responseJsonSchema;
 
+/** A provider's models, each in the terms of models.dev. */
+function listingOf(provider) {
+  if (provider !== "openrouter")
+    return JSON.parse(catalog("models-dev.json"))[provider === "bedrock" ? "amazon-bedrock" : provider].models;
+  const entries = JSON.parse(catalog("openrouter-models.json")).data.map(({ id, reasoning, supported_parameters }) => {
+    // A router among models may list no parameters, which says nothing of what it lacks.
+    const takes = (name) => supported_parameters.length === 0 || supported_parameters.includes(name);
+    // OpenRouter's switch for thinking is the effort "none".
+    const values = reasoning?.supported_efforts?.concat(reasoning.mandatory ? [] : "none");
+    const facts = {
+      tool_call: supported_parameters.includes("tools"),
+      temperature: takes("temperature"),
+      structured_output: takes("structured_outputs"),
+      reasoning: Boolean(reasoning) || takes("reasoning"),
+      reasoning_options: values && [{ type: "effort", values }],
+    };
+    return [id, facts];
+  });
+  return Object.fromEntries(entries);
+}
+
 describe.skipIf(!hasShared)("every current model of the catalogue", () => {
   const weir = useWeir((_, provider) => {
     provider.on("/api.json", serves(catalog("models-dev.json")));
+    provider.on("/v1/models", serves(catalog("openrouter-models.json")));
     return { env: VENDOR_KEYS, config: { providers: { openai: { other_formats: ["openai-responses"] } } } };
   });
 
-  test.each(["openai", "anthropic", "google", "bedrock", "xai", "groq", "deepseek", "mistral"])(
+  test.each(["openai", "anthropic", "google", "bedrock", "xai", "groq", "deepseek", "mistral", "openrouter"])(
     "of %s takes what Weir sends, at the first try",
     async (provider) => {
-      const listed = JSON.parse(catalog("models-dev.json"))[provider === "bedrock" ? "amazon-bedrock" : provider]
-        .models;
+      const listed = listingOf(provider);
       const { data } = (await weir.json("GET", "/v1/models")).body;
       const names = data
         .filter((each) => each.owned_by === provider && each.kind === "chat" && !each.deprecated)
