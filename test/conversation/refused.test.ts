@@ -72,3 +72,19 @@ test("a summary that was cut does not replace the good one", async () => {
   expect((await weir.run(request)).warnings).toEqual([expect.stringContaining("cut at its token limit")]);
   expect((await weir.conversation("cut")).summary).toBe("Good");
 });
+
+test("nor does one that stopped for a reason that Weir does not know", async () => {
+  const summarize_with = weir.model(says("Good"), says("Cu", chat, 1, 1, "capacity")).priced;
+  const model = weir.model(says("Ok")).priced;
+  for (const _ of [1, 2, 3])
+    await weir.run({ model, conversation: "odd", memory: { max_messages: 0, summarize_with } });
+  expect((await weir.conversation("odd")).summary).toBe("Good");
+});
+
+test("a summarizer's 400 is adapted to, like any other", async () => {
+  const words = "Unrecognized request argument supplied: max_completion_tokens";
+  const summarizer = weir.model((call) => (call.body.max_tokens ? says("Good") : refuses(400, words))(call));
+  const memory = { max_messages: 0, summarize_with: summarizer.priced };
+  for (const _ of [1, 2, 3]) await weir.run({ model: weir.model(says("Ok")).priced, conversation: "picky", memory });
+  expect([(await weir.conversation("picky")).summary, summarizer.calls.length]).toEqual(["Good", 3]);
+});

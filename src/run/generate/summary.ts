@@ -5,6 +5,7 @@ import { excerpt } from "../../model/helpers/text.ts";
 import type { Message } from "../../model/message.ts";
 import { partsOf } from "../../model/parts/content.ts";
 import type { Prompt, Target } from "../../model/request.ts";
+import type { Outcome } from "../../providers/response/reader.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { SummaryRequest } from "../records.ts";
 import { Adapter } from "./adapter.ts";
@@ -41,24 +42,40 @@ export function withSummary(prompt: Prompt, summary: string | undefined): Prompt
   return { ...prompt, system: prompt.system ? `${prompt.system}\n\n${memory}` : memory };
 }
 
-/** Makes one call for the summary, unseen by viewers, and puts it in the run's progress. A failure is only a warning. */
-export async function summarize(live: LiveRun, { target, prompt, through }: SummaryRequest): Promise<void> {
-  const { services, meta } = live;
-  const { timeouts } = meta.settings;
-  const giveUp = (why: string): void =>
-    live.warn(`The summary could not be updated (${why}), so the earlier one, if any, was sent with the window.`);
-  const provider = findProvider(services.config, target.provider);
+/** Asks for the summary, unseen by viewers, and puts it in the run's progress. A failure is only a warning. */
+export async function summarize(live: LiveRun, request: SummaryRequest): Promise<void> {
+  const provider = findProvider(live.services.config, request.target.provider);
+  if (!provider) return giveUp(live, "its provider is gone");
+  const adapter = new Adapter(live, provider, request.target);
+  let answer = await ask(live, adapter, request);
+  while (answer && "failure" in answer && adapter.adapt(answer.failure)) answer = await ask(live, adapter, request);
+  if (!answer) return;
+  if ("failure" in answer) return giveUp(live, answer.failure.code);
+  adapter.confirm();
+  if (answer.finishReason === "length") giveUp(live, "the new one was cut at its token limit");
+  else if (answer.finishReason === "content_filter" || !answer.text) giveUp(live, "the summarizer wrote none");
+  else if (answer.finishReason === "other") giveUp(live, "the new one was not finished");
+  else if (answer.refused) giveUp(live, "the summarizer refused");
+  else live.progress.summary = { text: answer.text, through: request.through };
+}
+
+/** Undefined if the run has ended, or has no money for the call. */
+async function ask(
+  live: LiveRun,
+  adapter: Adapter,
+  { target, prompt }: SummaryRequest,
+): Promise<(Outcome & { text: string }) | undefined> {
+  const { timeouts } = live.meta.settings;
   const limits = await limitsFor(live, { ...target }, prompt);
-  if (live.signal.aborted) return;
-  if (!provider || !limits)
-    return giveUp(provider ? "max_cost or the budget does not cover it" : "its provider is gone");
+  if (live.signal.aborted) return undefined;
+  if (!limits) return void giveUp(live, "max_cost or the budget does not cover it");
 
   let text = "";
   const timeout = {
     first_chunk_ms: Math.min(timeouts.first_chunk_ms, MAX_SILENCE_MS),
     idle_ms: Math.min(timeouts.idle_ms, MAX_SILENCE_MS),
   };
-  const call = new ProviderCall(services, new Adapter(live, provider, target).prepare(prompt, limits.tokenCap), {
+  const call = new ProviderCall(live.services, adapter.prepare(prompt, limits.tokenCap), {
     target,
     prompt,
     purpose: "summary",
@@ -73,12 +90,11 @@ export async function summarize(live: LiveRun, { target, prompt, through }: Summ
     warn: (warning) => live.warn(warning),
   });
   const outcome = await live.track(call);
-  if (!outcome) return;
-  if ("failure" in outcome) giveUp(outcome.failure.code);
-  else if (outcome.finishReason === "content_filter" || !text.trim()) giveUp("the summarizer wrote none");
-  else if (outcome.finishReason === "length") giveUp("the new one was cut at its token limit");
-  else if (outcome.refused) giveUp("the summarizer refused");
-  else live.progress.summary = { text: text.trim(), through };
+  return outcome && { ...outcome, text: text.trim() };
+}
+
+function giveUp(live: LiveRun, why: string): void {
+  live.warn(`The summary could not be updated (${why}), so the earlier one, if any, was sent with the window.`);
 }
 
 function written(message: Message): string {
