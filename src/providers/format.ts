@@ -43,6 +43,8 @@ export interface WireFormat {
   cacheMarks?(model: string): "caller" | "all" | undefined;
   /** It can turn thinking off, or set it without a level. */
   hasThinkingSwitch?(model: string): boolean;
+  /** It sends a tool's `strict`. */
+  strictTools?: boolean;
   /** A warning about the finished body, if it needs one. */
   caution?(body: JsonObject, provider: Provider): string | undefined;
   /** Set if this is also a protocol that Weir serves. */

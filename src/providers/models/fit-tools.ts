@@ -29,7 +29,7 @@ export function fitTools(prompt: Prompt, { traits, name: target, warn }: FitCont
       said("had its schema simplified");
     }
     const loosens = tool.strict && traits.strict === false;
-    if (loosens) said("was sent without strict, which does not take its schema,");
+    if (loosens) said("was sent without strict");
     return { ...tool, name, parameters, strict: loosens ? undefined : tool.strict };
   });
 

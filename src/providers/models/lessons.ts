@@ -18,10 +18,9 @@ export class Lessons {
   }
 
   /** Only what holds for any request is shared. The rest is kept for this user's requests of this shape. */
-  remember(target: Target, user: string, prompt: Prompt, { traits, isGeneral }: Reading, now: number): void {
-    // The next image may be a good one.
-    if (traits.input) return;
-    const key = isGeneral ? keyOf(target) : ownKeyOf(target, user, prompt);
+  remember(target: Target, user: string, prompt: Prompt, { traits, scope }: Reading, now: number): void {
+    if (scope === "request") return;
+    const key = scope === "everyone" ? keyOf(target) : ownKeyOf(target, user, prompt);
     const known = this.#get(key, now);
     this.#entries.delete(key);
     this.#entries.set(key, { traits: layered(known, traits), until: now + KEEP_MS });

@@ -1,13 +1,15 @@
+import { asObject, asString, parseJson } from "../../model/helpers/json.ts";
 import type { Prompt, ReasoningEffort } from "../../model/request.ts";
 import { EFFORTS } from "../../model/request.ts";
 import type { Failure } from "../response/failure.ts";
+import { LACKS, type Scope, scopeOf } from "./lesson-scope.ts";
+import { limitsIn, roomIn } from "./token-limits.ts";
 import type { Traits } from "./traits.ts";
 
 /** One way to read a provider's refusal: the traits that would explain it. */
 export interface Reading {
   traits: Traits;
-  /** The words are about the model, not about this request's values, so they hold for everyone. */
-  isGeneral: boolean;
+  scope: Scope;
 }
 
 /** What was sent, as far as a refusal can be about it. */
@@ -24,6 +26,8 @@ const TUNING: Record<string, RegExp> = {
   temperature: /temperature/,
   top_k: /top.?k\b/,
   stop: /\bstop(?:.?sequences?)?\b/,
+  min_p: /\bmin.?p\b/,
+  repetition_penalty: /repetition.?penalty/,
   seed: /\bseed\b/,
   frequency_penalty: /frequency.?penalty|penalty is not/,
   presence_penalty: /presence.?penalty|penalty is not/,
@@ -37,10 +41,6 @@ const TUNING: Record<string, RegExp> = {
   include: /encrypted.content.{0,40}not supported|\binclude\b.{0,3}(?:is|parameter)|parameter\W+include\b/,
 };
 
-const LACKS =
-  /not support|n't support|unsupported|deprecated|unrecognized|unknown (?:name|field|parameter|argument)|not permitted|not enabled|unavailable|must be verified|only supported in|must be one of|mandatory|extra_forbidden/;
-const DEPENDS =
-  /\b(?:when|while|both|together|combined|unless|if)\b|thinking mode|with (?:tool|function|thinking|reasoning|a response)|invalid schema|keyword|too (?:large|many|complex)/;
 const EFFORT =
   /effort|thinking.?(?:level|budget|config|type)|budget \d|(?:reasoning|thinking) is (?:mandatory|not)|support (?:adaptive )?thinking|think value|(?:parameter|argument|property|field)\W+(?:supplied\W+)?(?:reasoning|thinking)\b/;
 
@@ -49,35 +49,34 @@ export function mayBeMended({ provider_status: status = 0, code }: Failure): boo
 }
 
 /** What a 400 may mean, the likeliest first. The caller keeps the first that changes its request. */
-export function readRefusal({ provider_status: status, message }: Failure, sent: Refused): Reading[] {
+export function readRefusal(failed: Failure, sent: Refused): Reading[] {
+  const words = wordsOf(failed, sent.prompt);
+  const room = failed.code === "context_length" ? roomIn(words) : undefined;
+  if (room) return [{ traits: { maxOutput: room }, scope: "request" }];
+  if (!mayBeMended(failed)) return [];
+  const isInvalid = failed.provider_status === 400 || failed.provider_status === 422;
+  // A template's complaint comes as a 500 from llama.cpp. OpenAI's wrong API is a 404, as is all that OpenRouter lacks.
+  const isUnrouted = words.includes("no endpoints");
+  return [
+    ...aboutApi(words),
+    ...(isInvalid || isUnrouted ? aboutShape(words, sent) : []),
+    ...aboutRoles(words),
+    ...(isInvalid ? aboutTuning(words, sent) : []),
+    ...(isInvalid || isUnrouted || LACKS.test(words) ? aboutMedia(words, sent) : []),
+  ].map((traits) => ({ traits, scope: scopeOf(traits, words, sent.prompt) }));
+}
+
+function wordsOf({ message, body = "" }: Failure, { tools }: Prompt): string {
+  // Some servers name the parameter only in a field of its own.
+  const parsed = asObject(parseJson(body));
+  const param = asString(asObject(parsed.error).param ?? parsed.param);
   // An error can quote a tool's name, which says nothing about the model.
-  const names = sent.prompt.tools.map((tool) => tool.name.toLowerCase());
-  const words = message
+  const names = tools.map((tool) => tool.name.toLowerCase());
+  return (param && !message.includes(param) ? `parameter ${param}: ${message}` : message)
     .toLowerCase()
     .replace(/['"`]([\w.:-]+)['"`]/g, (all, name) =>
       names.includes(name) && /function|tool/i.test(message) ? "" : all,
     );
-  // A template's complaint comes as a 500 from llama.cpp, and OpenAI sends a model's wrong API as a 404.
-  const found =
-    status === 400 || status === 422
-      ? [
-          ...aboutApi(words),
-          ...aboutShape(words, sent),
-          ...aboutRoles(words),
-          ...aboutTuning(words, sent),
-          ...aboutMedia(words, sent),
-        ]
-      : [
-          ...aboutApi(words),
-          ...aboutRoles(words),
-          ...(LACKS.test(words) || /no endpoints/.test(words) ? aboutMedia(words, sent) : []),
-        ];
-  const isGeneral = LACKS.test(words) && !DEPENDS.test(words);
-  // Whether an image was refused for its kind or for its bytes cannot be told.
-  return found.map((traits) => ({
-    traits,
-    isGeneral: traits.strictRoles === true || (isGeneral && !traits.input && !traits.plainTools),
-  }));
 }
 
 function aboutApi(words: string): Traits[] {
@@ -104,11 +103,11 @@ function aboutShape(words: string, { prompt }: Refused): Traits[] {
 
 function aboutRoles(words: string): Traits[] {
   return [
-    /must alternate|alternate between|expected last role|unexpected role|system message must be|successive user|must start with a user/.test(
+    /(?:must|should) (?:be )?alternat|alternate between|(?:consecutive|successive) (?:user|assistant|messages)|first message must|expected last role|unexpected role|system message must be|must start with a user/.test(
       words,
     ) && { strictRoles: true, prefill: false },
     /prefill|must end with a user|ending with a model turn|last message must/.test(words) && { prefill: false },
-    /system (?:role|messages?|instruction).{0,20}not (?:supported|enabled)|support (?:'system'|system message)|developer instruction/.test(
+    /system (?:role|messages?|instruction).{0,20}not (?:supported|enabled)|support (?:'system'|system message)|developer instruction|only user and assistant roles/.test(
       words,
     ) && { systemRole: false },
   ].filter((traits) => traits !== false);
@@ -118,24 +117,20 @@ function aboutTuning(words: string, { traits, effort, prompt }: Refused): Traits
   const found: Traits[] = [];
   if (/max_completion_tokens/.test(words) && LACKS.test(words))
     found.push({ tokenField: /\bmax_tokens/.test(words) ? "max_completion_tokens" : "max_tokens" });
-  if (
-    prompt.max_tokens &&
-    /max(?:imum)?.?(?:completion|output)?.?tokens/.test(words) &&
-    !/budget_tokens|minimum/.test(words)
-  ) {
-    const limits = (words.match(/(?<![\w.-])\d{4,7}(?![\w-])/g) ?? [])
-      .map(Number)
-      .filter((limit) => limit < (prompt.max_tokens ?? 0));
-    if (limits.length > 0) found.push({ maxOutput: Math.max(...limits) - Number(words.includes("(exclusive)")) });
-  }
+  for (const maxOutput of limitsIn(words, prompt.max_tokens)) found.push({ maxOutput });
   if (effort && (EFFORT.test(words) || words.includes(`'${effort}'`)))
-    found.push(...aboutEffort(words, effort, traits));
+    found.push(...aboutEffort(words, effort, prompt.reasoning_effort, traits));
   for (const [field, named] of Object.entries(TUNING)) if (named.test(words)) found.push({ omit: [field] });
   if (/cache.?(?:control|point)|prompt caching/.test(words)) found.push({ omit: ["cache_control"] });
   return found;
 }
 
-function aboutEffort(words: string, sent: ReasoningEffort, { efforts = [...EFFORTS] }: Traits): Traits[] {
+function aboutEffort(
+  words: string,
+  sent: ReasoningEffort,
+  asked: ReasoningEffort | undefined,
+  { efforts = [...EFFORTS] }: Traits,
+): Traits[] {
   const list =
     /(?:supported (?:values|levels)|one of|valid (?:values|options|levels)|input should be|expected)(.*)/s.exec(
       words,
@@ -146,23 +141,25 @@ function aboutEffort(words: string, sent: ReasoningEffort, { efforts = [...EFFOR
   if (/type\.enabled/.test(words)) return [{ efforts: ["low", "medium", "high"], adaptive: true }];
   if (/adaptive thinking is not/.test(words)) return [{ efforts: [], budget: { min: 1024 } }];
   const namesLevel = new RegExp(`\\b${sent}\\b|disabled|budget 0|mandatory`).test(words);
-  // The levels at either end are the ones that models lack, so the next try goes towards the middle.
-  const others = efforts.filter(
-    (level) => level !== sent && !(sent === "none" && level === "minimal") && !(sent === "max" && level === "xhigh"),
-  );
-  return [...(namesLevel ? [{ efforts: others, ...stopping }] : []), { reasons: false }];
+  // Models lack the levels at either end. One that also refuses the common level put in their place takes none.
+  const triesAnother = namesLevel && !(sent !== asked && ["low", "medium", "high"].includes(sent));
+  const others = efforts.filter((level) => level !== sent);
+  return [...(triesAnother ? [{ efforts: others, ...stopping }] : []), { reasons: false }];
 }
 
 /** Only an earlier image or file can be left out, and the caller checks that. */
 function aboutMedia(words: string, { traits }: Refused): Traits[] {
   const { input = ["text", "image", "pdf", "audio", "video"] } = traits;
+  if (words.includes("either text or image_url")) return [{ input: input.filter((kind) => /text|image/.test(kind)) }];
   const named = Object.entries({
-    image: /image|vision|multimodal|must be a string/,
+    image: /image|vision/,
     pdf: /pdf|document|\bfile/,
     audio: /audio/,
     video: /video/,
   });
-  return named
+  const found = named
     .filter(([, pattern]) => pattern.test(words))
     .map(([kind]) => ({ input: input.filter((each) => each !== kind) }));
+  const namesNoKind = /multimodal|must be a string|unsupported content|content.{0,4}type/.test(words);
+  return found.length > 0 || namesNoKind ? [...found, { input: ["text"] }] : [];
 }

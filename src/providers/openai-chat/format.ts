@@ -14,6 +14,7 @@ export const openaiChat: WireFormat = {
   },
   // In this format only some models search, and they always do.
   searches: (model) => /search|sonar|compound/.test(model),
+  strictTools: true,
   forwarding: chatForwarding,
   body: chatBody,
   extras: [

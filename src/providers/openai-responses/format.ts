@@ -16,6 +16,7 @@ export const openaiResponses: WireFormat = {
     systemAnywhere: true,
   },
   searches: (model) => !/^(?:gpt-3|gpt-4(?:$|-)|gpt-4\.1-nano|o1|o3-mini)/.test(model),
+  strictTools: true,
   forwarding: responsesForwarding,
   count: {
     path: () => "/responses/input_tokens",

@@ -11,6 +11,8 @@ import { isStrictSchema, parametersOf } from "../request/schemas.ts";
 /** Other models have refused to be asked for encrypted reasoning. */
 const REASONING_MODEL = /(?:^|[./])(?:o\d|gpt-(?![34o])|grok-(?![23]))/;
 
+const MIN_TOKEN_LIMIT = 16;
+
 export function responsesBody(input: BodyInput): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema, reasoning_effort: effort } = input;
   warnDropped(input, ["stop"], "the Responses format has no stop sequences");
@@ -24,7 +26,7 @@ export function responsesBody(input: BodyInput): JsonObject {
       effort || (input.traits.reasons ?? REASONING_MODEL.test(input.model))
         ? ["reasoning.encrypted_content"]
         : undefined,
-    max_output_tokens: input.max_tokens,
+    max_output_tokens: tokenLimit(input),
     temperature: input.temperature,
     top_p: input.top_p,
     reasoning: effort && { effort, summary: effort === "none" ? undefined : "auto" },
@@ -37,6 +39,12 @@ export function responsesBody(input: BodyInput): JsonObject {
       format: { type: "json_schema", name: "response", schema, strict: !input.looseSchema && isStrictSchema(schema) },
     },
   };
+}
+
+function tokenLimit({ max_tokens, warn }: BodyInput): number | undefined {
+  if (max_tokens === undefined || max_tokens >= MIN_TOKEN_LIMIT) return max_tokens;
+  warn(`max_tokens was raised to ${MIN_TOKEN_LIMIT}, the least that the Responses format takes.`);
+  return MIN_TOKEN_LIMIT;
 }
 
 /** Strict is the default here, and would make every optional argument required. */

@@ -97,7 +97,7 @@ export function buildRequest(given: Provider, target: Target, asked: Prompt, opt
   const dropsSearch = asked.web_search && asked.optionalSearch && !searches;
   if (dropsSearch) warn(`The web search tool was dropped for ${name}: it has none that it can use here.`);
   const { prompt, toolNames } = fitPrompt(dropsSearch ? { ...asked, web_search: undefined } : asked, {
-    traits,
+    traits: format.strictTools ? traits : { ...traits, strict: false },
     name,
     hasThinkingSwitch,
     warn,

@@ -53,10 +53,11 @@ export function buildForwarded(
     forwarding,
     (tell) => {
       // What translation would drop is still in the forwarded body.
+      const tools = prompt.tools.map((tool, at) => (at < forward.own.tools ? { ...tool, strict: undefined } : tool));
       const built = buildRequest(
         { ...provider, options: undefined },
         { ...target, options: undefined },
-        { ...prompt, extras: undefined },
+        { ...prompt, tools, extras: undefined },
         { ...options, warn: tell },
       );
       return { body: asObject(decodeJson(built.body)), toolNames: built.toolNames };

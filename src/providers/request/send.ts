@@ -44,7 +44,8 @@ export function addressAdvice({ name, base_url }: Provider, failed: Failure): st
   const setting = `providers.${name}.base_url`;
   if (failed.provider_status === undefined)
     return ` Check that ${setting} is right, and that a server is listening at ${URL.parse(base_url)?.origin}.`;
-  const isAboutPath = [404, 405].includes(failed.provider_status) && !/model|deployment/i.test(failed.message);
+  const isAboutPath =
+    [404, 405].includes(failed.provider_status) && !/model|deployment|no endpoints/i.test(failed.message);
   return isAboutPath ? ` Check ${setting}. Weir adds the endpoint's path to it, so it usually ends in /v1.` : "";
 }
 

@@ -26,8 +26,8 @@ export const workersAi: WireFormat = {
   searches: undefined,
   forwarding: undefined,
   body(input) {
-    const { reasons, context = Number.POSITIVE_INFINITY } = input.traits;
-    const usual = Math.min(reasons ? 4 * DEFAULT_MAX_TOKENS : DEFAULT_MAX_TOKENS, Math.floor(context / 4));
+    const { reasons, context = Number.POSITIVE_INFINITY, maxOutput = context } = input.traits;
+    const usual = Math.min(reasons ? 4 * DEFAULT_MAX_TOKENS : DEFAULT_MAX_TOKENS, Math.floor(context / 4), maxOutput);
     const body = chatBody({ ...input, max_tokens: input.max_tokens ?? usual });
     // Its older models' schemas refuse a null.
     for (const message of asObjects(body.messages)) message.content ??= "";

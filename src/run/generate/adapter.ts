@@ -35,7 +35,8 @@ export class Adapter {
   #translates = false;
   /** What it said to the forwarded body, which the caller gets if nothing else helps. */
   refusal: Failure | undefined;
-  #last: { prompt: Prompt; tokenCap: number | undefined } | undefined;
+  /** With the traits as they were: another run's lesson, or the catalogue, may arrive while the request is out. */
+  #last: { prompt: Prompt; tokenCap: number | undefined; traits: Traits } | undefined;
 
   constructor(live: LiveRun, provider: Provider, target: Target) {
     this.#live = live;
@@ -46,15 +47,16 @@ export class Adapter {
   prepare(prompt: Prompt, cap: number | undefined): Prepared {
     // A cap that is refused as too high is above the model's own limit, which then holds the ceiling.
     const tokenCap = this.#refused.has("token limit") ? undefined : cap;
-    this.#last = { prompt, tokenCap };
-    return this.#build(prompt, this.#traits(prompt), (warning) => this.#live.warn(warning));
+    const traits = this.#traits(prompt);
+    this.#last = { prompt, tokenCap, traits };
+    return this.#build(prompt, traits, (warning) => this.#live.warn(warning));
   }
 
   /** Whether the next request will differ in a way that may answer this refusal. */
   adapt(failed: Failure): boolean {
     if (!this.#last) return false;
-    const { prompt, tokenCap } = this.#last;
-    const isForwarded = !this.#translates && forwardedTo(this.#provider, prompt, this.#traits(prompt)) !== undefined;
+    const { prompt, tokenCap, traits } = this.#last;
+    const isForwarded = !this.#translates && forwardedTo(this.#provider, prompt, traits) !== undefined;
     if (isForwarded || !mayBeMended(failed)) this.refusal = isForwarded ? failed : undefined;
     if (this.#resends >= MAX_RESENDS) return false;
     const part = refusedPart(failed);
@@ -70,7 +72,7 @@ export class Adapter {
       this.#refused.add(part);
       this.#live.warn(`${provider} refused the ${part} that Weir sent, so the request was sent again without.`);
     } else {
-      const reading = this.#read(failed, prompt);
+      const reading = this.#read(failed, prompt, traits);
       if (!reading) return isForwarded && this.#translate(failed, prompt);
       // The same words again show that the last change was no cure.
       if (this.#readings.at(-1)?.words === failed.message) this.#readings.pop();
@@ -108,9 +110,8 @@ export class Adapter {
     return this.#translates;
   }
 
-  #read(failed: Failure, prompt: Prompt): Reading | undefined {
-    if (!mayBeMended(failed)) return undefined;
-    const traits = this.#traits(prompt);
+  #read(failed: Failure, prompt: Prompt, traits: Traits): Reading | undefined {
+    if (!mayBeMended(failed) && failed.code !== "context_length") return undefined;
     const sent = this.#build(prompt, traits, () => undefined).request;
     return readRefusal(failed, { prompt, traits, effort: sent.effort }).find((reading) => {
       if (this.#tried.has(JSON.stringify(reading.traits))) return false;

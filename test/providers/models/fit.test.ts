@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { useWeir } from "../../support/weir.ts";
-import { anthropic, chat, refuses, responses, says } from "../../support/wire.ts";
+import { anthropic, chat, neverAnswers, refuses, responses, says } from "../../support/wire.ts";
 import { PNG, result, TOOLS, user } from "../fixtures.ts";
 import { exchange, VENDOR_KEYS } from "../sent.ts";
 
@@ -72,6 +72,8 @@ test.each([
     "Continue.",
     "prefix",
   ],
+  ["openai-responses", "gpt-6", { max_tokens: 5 }, "raised to 16", ":5"],
+  ["google", "gemini-3.5-flash", { tools: [{ name: "f", strict: true }] }, "without strict", "strict"],
   ["ollama", "qwen3", { prompt: "word ".repeat(9000) }, "num_ctx", "num_ctx"],
 ])("%s/%s with %j warns of %s", async (provider, model, request, warning, absent) => {
   const { run, call } = await fitted(provider, model, request);
@@ -233,6 +235,28 @@ describe("a provider's 400", () => {
       (body) => body.reasoning.summary,
       "Your organization must be verified to generate reasoning summaries.",
     ],
+    [
+      "openai",
+      chat,
+      { messages: [user("a"), user("b")] },
+      (body) => body.messages.length > 1,
+      "After the (optional) system message(s), user or tool message(s) should alternate with assistant message(s).",
+    ],
+    [
+      "openai",
+      chat,
+      { system: "Be brief." },
+      (body) => body.messages[0].role === "system",
+      "Only user and assistant roles are supported!",
+    ],
+    ["anthropic", anthropic, {}, (body) => body.max_tokens > 4096, "max_tokens: 8192 > 4096, which is the maximum"],
+    [
+      "openai",
+      chat,
+      { max_tokens: 9000 },
+      (body) => body.max_completion_tokens !== 4096,
+      "max_new_tokens must be at most 4,096",
+    ],
   ])("is adapted to without using a try, and remembered (%#)", async (provider, wire, request, hasFault, words) => {
     const model = picky(provider, wire, hasFault, words);
     const first = await weir.run({ model: model.priced, retries: 0, ...request });
@@ -255,6 +279,92 @@ describe("a provider's 400", () => {
     await weir.as("a").run({ model: { ...echoes.priced, options: { user: "x" } }, temperature: 0.5 });
     await weir.as("b").run({ model: echoes.priced, temperature: 0.5 });
     expect(echoes.calls.at(-1).body.temperature).toBe(0.5);
+  });
+
+  const pattern = { type: "object", properties: { a: { type: "string", format: "uri" } } };
+  test.each([
+    [{ temperature: 1.7 }, { temperature: 0.5 }, "1.7", "temperature 1.7 is not supported by this model"],
+    [{ top_p: 0.01 }, { top_p: 0.5 }, "0.01", "Unsupported top_p: it must be between 0.1 and 1"],
+    [{ stop: "<eot>" }, { stop: "END" }, "<eot>", "The stop sequence '<eot>' is not supported"],
+    [{ reasoning_effort: "xhigh" }, { reasoning_effort: "low" }, "xhigh", "Unsupported value for reasoning_effort"],
+    [{ reasoning_effort: "max" }, { reasoning_effort: "xhigh" }, '"max"', "reasoning_effort 'max' is not supported"],
+    [
+      { response_schema: pattern },
+      { response_schema: closed },
+      '"uri"',
+      "The provided JSON schema contains features not supported by xgrammar.",
+    ],
+    [{ response_schema: pattern }, { response_schema: closed }, '"uri"', "response_format: 'uri' is not supported"],
+    [
+      forced,
+      { tools: TOOLS, tool_choice: "required" },
+      '"tool_choice":{',
+      "An object is not supported as tool_choice. Use none, auto or required.",
+    ],
+  ])("about %j changes nothing in another user's %j", async (first, second, fault, words) => {
+    const model = picky("openai", chat, (body) => JSON.stringify(body).includes(fault), words);
+    await weir.as("b").run({ model: model.priced, ...second });
+    expect((await weir.as("a").run({ model: model.priced, ...first })).attempts).toMatchObject([{}, { error: null }]);
+    await weir.as("b").run({ model: model.priced, ...second });
+    expect(model.calls.at(-1).body).toEqual(model.calls[0].body);
+  });
+
+  test.each([
+    "Unsupported value: 'temperature' does not support 0.3 with this model. Only the default (1) value is supported.",
+    "`temperature` is deprecated for this model.",
+  ])("about the model itself is remembered for everyone: %s", async (words) => {
+    const model = picky("openai", chat, (body) => "temperature" in body, words);
+    await weir.as("a").run({ model: model.priced, temperature: 0.3 });
+    expect((await weir.as("b").run({ model: model.priced, temperature: 0.5 })).attempts).toHaveLength(1);
+  });
+
+  test.each([
+    [{ temperature: 0.3 }, (body) => body.temperature && refuses(400, "Not allowed.", {}, { param: "temperature" })],
+    [
+      forced,
+      (body) =>
+        body.tool_choice !== "auto" &&
+        refuses(404, "No endpoints found that support the provided 'tool_choice' value."),
+    ],
+    [
+      { reasoning_effort: "low" },
+      ({ reasoning_effort: effort }) => effort && refuses(400, `reasoning_effort '${effort}' is not supported`),
+    ],
+  ])("about %j is understood in other shapes too", async (request, refusal) => {
+    const model = weir.model((call) => (refusal(call.body) || says("Fine"))(call));
+    expect((await weir.run({ model: model.priced, retries: 0, ...request })).status).toBe("completed");
+  });
+
+  test.each([
+    "This model's maximum context length is 4096 tokens. However, you requested 9096 tokens (1096 in the messages, 8000 in the completion).",
+    "'max_tokens' is too large: 8000. This model's maximum context length is 4096 tokens and your request has 1096 input tokens.",
+    "input length and `max_tokens` exceed context limit: 1096 + 8000 > 4096, decrease input length or `max_tokens`",
+  ])("about a limit that the prompt leaves no room for lowers it, that once: %s", async (words) => {
+    const model = weir.model(refuses(400, words), says("Fine"));
+    for (const _ of [1, 2]) await weir.run({ model: model.priced, max_tokens: 8000 });
+    expect(model.calls.map(({ body }) => body.max_completion_tokens)).toEqual([8000, 3000, 8000]);
+  });
+
+  test("is adapted to when another run has learnt its lesson meanwhile", async () => {
+    const refuse = refuses(400, "Unsupported parameter: 'temperature'");
+    const model = weir.model(neverAnswers, refuse, says("Fine"));
+    const request = { model: model.priced, retries: 0, temperature: 0.3 };
+    const slow = weir.run(request);
+    const held = await model.call();
+    await weir.run(request);
+    refuse(held);
+    expect((await slow).status).toBe("completed");
+  });
+
+  test.each([
+    ["Invalid 'messages[0]'. Content blocks are expected to be either text or image_url type.", true],
+    ["unsupported content[].type", false],
+  ])("about an earlier file, in the words %s, leaves a placeholder", async (words, keepsImage) => {
+    const model = picky("openai", chat, (body) => JSON.stringify(body).includes("file_data"), words);
+    const pdf = { type: "file", url: `data:application/pdf;base64,${btoa("%PDF-1.4")}` };
+    const messages = [user([{ type: "image", url: PNG }, pdf]), { role: "assistant", content: "Seen" }, user("And?")];
+    expect((await weir.run({ model: model.priced, messages })).status).toBe("completed");
+    expect([model.calls.length, model.calls[1].text.includes(PNG)]).toEqual([2, keepsImage]);
   });
 
   test("never costs a tool or the newest image, and draws a bounded number of resends", async () => {
