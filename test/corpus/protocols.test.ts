@@ -120,7 +120,9 @@ const SDKS = {
         .stream({ model, messages, stream_options: { include_usage: true } })
         .finalChatCompletion(),
     whole: (client, model) => client.chat.completions.create({ model, messages }),
-    answer: ({ choices, usage }) => ({
+    answer: ({ choices, usage }, how) => ({
+      // The SDK keeps only the last piece of a field that it does not know, so only a stream can match it there.
+      messages: how === "streamed" ? choices.map(({ message }) => ({ ...message, tool_calls: undefined })) : undefined,
       choices: choices.map(({ message, finish_reason, logprobs }) => ({
         // The SDK joins Mistral's typed parts as text.
         content:
@@ -134,7 +136,9 @@ const SDKS = {
         logprobs: logprobs?.content?.length ?? 0,
         finish_reason,
       })),
-      tokens: usage?.prompt_tokens ? [usage.prompt_tokens, usage.completion_tokens] : undefined,
+      tokens: usage?.prompt_tokens
+        ? [usage.prompt_tokens, usage.completion_tokens, usage.prompt_tokens_details, usage.completion_tokens_details]
+        : undefined,
     }),
   },
   responses: {
@@ -151,34 +155,50 @@ const SDKS = {
     client: (baseURL, fetch) => new Anthropic({ baseURL, apiKey: KEY, maxRetries: 0, fetch }),
     streamed: (client, model) => client.beta.messages.stream({ model, messages, max_tokens: 9 }).finalMessage(),
     whole: (client, model) => client.beta.messages.create({ model, messages, max_tokens: 9 }),
-    answer: ({ content, stop_reason, usage }) =>
-      JSON.parse(JSON.stringify({ content, stop_reason, tokens: [usage.input_tokens, usage.output_tokens] })),
+    answer: ({ content, stop_reason, stop_sequence, usage }) =>
+      JSON.parse(
+        JSON.stringify({
+          content,
+          stop_reason,
+          stop_sequence: stop_sequence ?? null,
+          tokens: [
+            usage.input_tokens,
+            usage.output_tokens,
+            usage.cache_read_input_tokens,
+            usage.cache_creation_input_tokens,
+          ],
+        }),
+      ),
   },
 };
 
 test("the vendors' SDKs build the same answer through Weir as directly, streamed or not", async () => {
   const all = streams().filter(({ api, status }) => status === 200 && api in SDKS);
+  const apart = { unreadable: 0, "without a count": 0, "with an empty last output": 0 };
   const failures = await failuresOf(all, async ({ api, format, bytes }) => {
     const { client, streamed, whole, answer } = SDKS[api];
-    const outcome = (promise) => promise.then(answer, () => "an error");
     const directly = client(
       "http://127.0.0.1",
       async () => new Response(bytes, { headers: { "content-type": "text/event-stream" } }),
     );
-    const wanted = await outcome(streamed(directly, "m"));
+    const direct = await streamed(directly, "m").catch(() => undefined);
+    // With no answer to compare with, a stream is neither a pass nor a failure.
+    if (!direct) return void apart.unreadable++;
+    if (!answer(direct).tokens) apart["without a count"]++;
+    if (direct.output?.length === 0) apart["with an empty last output"]++;
     const { target } = weir.modelOn(providerFor(format), (call) => call.end(bytes));
     for (const [how, ask] of Object.entries({ streamed, whole })) {
-      const got = await outcome(ask(client(weir.runtime.url), target));
-      // Where the SDK cannot read a stream, or the stream has no count, Weir may do better.
-      if (wanted === "an error") continue;
+      const [wanted, got] = [direct, await ask(client(weir.runtime.url), target)].map((each) => answer(each, how));
       // Codex's backend ends a stream with an empty output, which would make a whole answer empty.
       if (how === "whole" && wanted.output?.length === 0) wanted.output = got.output;
-      if (!wanted.tokens && got.tokens) got.tokens = wanted.tokens;
+      // Where the stream has no count, Weir adds its estimate.
+      wanted.tokens ??= got.tokens;
       const field = Object.keys(wanted).find((key) => !isDeepStrictEqual(wanted[key], got[key]));
       if (field)
-        return `${how}: ${JSON.stringify(got[field] ?? got).slice(0, 170)} for ${JSON.stringify(wanted[field]).slice(0, 170)}`;
+        return `${how}: ${JSON.stringify(got[field])?.slice(0, 170)} for ${JSON.stringify(wanted[field]).slice(0, 170)}`;
     }
     return undefined;
   });
-  expect(share("the same answer", all.length, failures)).toBeGreaterThanOrEqual(0.99);
+  console.log(`Of ${all.length} streams:`, apart);
+  expect(share("the same answer", all.length - apart.unreadable, failures)).toBeGreaterThanOrEqual(0.99);
 });
