@@ -126,6 +126,28 @@ test("n and logprobs work when forwarded, and are refused by name otherwise", as
   );
 });
 
+test.each([true, false])("usage in mid-stream holds no text back (include_usage: %s)", async (include_usage) => {
+  const model = weir.model((call) => call.write(chat.text("a"), chat.usage(10, 1), chat.text("b")));
+  const request = { model: model.target, messages, stream: true, stream_options: { include_usage } };
+  const events = eventsOf(await weir.fetch("POST", "/v1/chat/completions", request));
+  const wanted = include_usage ? ["a", undefined, "b"] : ["a", "b"];
+  for (const text of wanted) expect((await events.next()).value.choices[0]?.delta.content).toBe(text);
+  await model.calls[0].end(chat.end());
+  expect((await Array.fromAsync(events)).at(-2).weir.status).toBe("completed");
+});
+
+test("a provider's wait is passed on, and a history that a stream calls too long is a 400", async () => {
+  const busy = weir.model(refuses(429, "Slow down.", { "retry-after": "7" }));
+  const limited = await weir.json("POST", "/v1/chat/completions", { model: busy.target, messages, retries: 0 });
+  expect([limited.status, limited.headers.get("retry-after")]).toEqual([429, "7"]);
+  const error = { code: "context_length_exceeded", message: "Your input exceeds the context window." };
+  const full = weir.modelOn("openai-responses", (call) =>
+    call.end(responses.event("response.failed", { response: { error } })),
+  );
+  const { status, body } = await weir.json("POST", "/v1/responses", { model: full.target, input: "Hi" });
+  expect([status, body.error]).toMatchObject([400, error]);
+});
+
 test("a conversation's history, a system prompt and a ceiling are added to a forwarded body", async () => {
   const model = weir.modelOn("openai-responses", says("Ok", responses));
   const request = {
@@ -247,6 +269,15 @@ describe("embeddings", () => {
       status: 402,
     });
     await expect(embed({ model: "openai/other", input: "Hi" }, token.key)).rejects.toMatchObject({ status: 403 });
+  });
+
+  test("keep Weir's own fields from the provider", async () => {
+    const model = weir.model((call) => call.reply(200, { data: [{ embedding: [1] }] }));
+    const answer = await embed({ model: model.target, input: "Hi", weir: { retries: 0 } });
+    expect([model.calls[0].body.weir, answer.weir.warnings[0]]).toEqual([
+      undefined,
+      expect.stringContaining("weir was dropped"),
+    ]);
   });
 
   test("work on Google", async () => {

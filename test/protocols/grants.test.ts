@@ -41,6 +41,7 @@ describe("a grant", () => {
     ["responses", { storage_routing: {} }, "storage_routing"],
     ["responses", { prompt_cache_options: { ttl: "12h" } }, "prompt_cache_options"],
     ["responses", { tools: [{ type: "shell", environment: { type: "container_auto" } }, { type: "shell" }] }, "shell"],
+    ["chat/completions", { max_tokens: 0 }, "max_tokens"],
     ["chat/completions", { Model: "dearer" }, "Model"],
     ["chat/completions", { MAX_TOKENS: 9e6 }, "MAX_TOKENS"],
     ["chat/completions", { serviceTier: "priority" }, "serviceTier"],

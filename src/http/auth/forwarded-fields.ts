@@ -100,5 +100,7 @@ function isSet(value: unknown): boolean {
 
 function isDearer(api: Api, field: string, value: unknown): boolean {
   const name = plainName(field);
-  return own(DEARER, name)?.(value) || (OTHER_LIMITS.test(name) && !LIMITS[api].includes(field));
+  // Some servers read a limit of 0 as none. To Anthropic it means only filling the cache.
+  if (LIMITS[api].includes(field)) return value === 0 && api !== "messages";
+  return own(DEARER, name)?.(value) || OTHER_LIMITS.test(name);
 }

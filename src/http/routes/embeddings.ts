@@ -48,7 +48,7 @@ const MARKUP_TOKENS = 2;
 export async function embed(c: AppContext): Promise<Response> {
   const { user, grant, pass } = c.var.caller;
   const catalog = new Catalog(c.env, loadConfig(c.env));
-  const { target, provider, request } = await plan(c);
+  const { target, provider, request, dropped } = await plan(c);
   const call = embeddingCall(provider, target.model, request);
   if (typeof call === "string") throw invalid(`${provider.name}/${target.model} cannot take this request: ${call}.`);
 
@@ -114,17 +114,19 @@ export async function embed(c: AppContext): Promise<Response> {
       model: target.model,
       ...answer?.body,
       usage: counts,
-      weir: { status: "completed", warnings, cost_info },
+      weir: { status: "completed", warnings: [...dropped, ...warnings], cost_info },
     });
   })();
   c.executionCtx.waitUntil(work.catch(() => undefined));
   return work;
 }
 
-async function plan(c: AppContext): Promise<{ target: Target; provider: Provider; request: EmbeddingRequest }> {
+async function plan(
+  c: AppContext,
+): Promise<{ target: Target; provider: Provider; request: EmbeddingRequest; dropped: string[] }> {
   const { grant } = c.var.caller;
   const incoming = incomingOf(c, "/embeddings", await readJson(c.req.raw));
-  const given = validate(embeddingRequest, withoutNulls(incoming.body), invalid);
+  const { weir, ...given } = validate(embeddingRequest, withoutNulls(incoming.body), invalid);
   const { model } = await withQualifiedNames(
     c,
     withMaker({ model: given.model }, OPENAI_MODEL, "openai", incoming) as RunRequest,
@@ -136,7 +138,8 @@ async function plan(c: AppContext): Promise<{ target: Target; provider: Provider
   const request = grant ? { model: given.model, input, dimensions, encoding_format, user, input_type } : given;
   const closed = Object.keys(given).find((field) => !(field in request));
   if (closed) throw forbidden(`This key or token cannot send ${quote(closed)} with embeddings.`);
-  return { target, provider: findProvider(incoming.config, target.provider) as Provider, request };
+  const dropped = weir ? ["weir was dropped: embeddings are not a run, and take none of its fields."] : [];
+  return { target, provider: findProvider(incoming.config, target.provider) as Provider, request, dropped };
 }
 
 async function ask(

@@ -133,20 +133,26 @@ export class CompletionEvents {
       const finishes = choices.some((choice) => choice.finish_reason);
       this.#relayed.finished ||= finishes;
       // The events that end an answer wait for the run's own end, whose figures they carry.
-      const ends = finishes || (choices.length === 0 && isObject(event.usage)) || held.length > 0;
-      if (ends && held.length < MAX_HELD) held.push(event);
-      else text += [...held.splice(0), event].map(dataOf).join("");
+      const ends = finishes || isUsage(event) || (held.length > 0 && !choices.some(saysMore));
+      held.push(event);
+      if (ends && held.length <= MAX_HELD) continue;
+      text += this.#wanted(held.splice(0, ends ? 1 : held.length))
+        .map(dataOf)
+        .join("");
     }
     return text;
+  }
+
+  /** Weir has asked for usage, and a client that did not may not expect an event with no choice. */
+  #wanted(events: JsonObject[]): JsonObject[] {
+    return events.filter((event) => this.#options.includeUsage || !isUsage(event));
   }
 
   #endRelayed(last: LastChunk): string {
     const { held = [], finished } = this.#relayed ?? {};
     const { includeUsage } = this.#options;
     const own = { ...this.#head, id: this.#id };
-    const isUsage = (event: JsonObject): boolean => asArray(event.choices).length === 0 && isObject(event.usage);
-    // Weir has asked for usage, and a client that did not may not expect an event with no choice.
-    const events = held.filter((event) => includeUsage || !isUsage(event));
+    const events = this.#wanted(held);
     if (!finished)
       events.unshift({ ...own, choices: [{ index: 0, delta: {}, finish_reason: finishReasonOf(last.finish_reason) }] });
     if (events.length === 0 || (includeUsage && !events.some((event) => event.usage)))
@@ -212,6 +218,14 @@ export class CompletionEvents {
   #event(fields: JsonObject): string {
     return `data: ${this.#opening},${JSON.stringify(fields).slice(1)}\n\n`;
   }
+}
+
+function isUsage(event: JsonObject): boolean {
+  return asArray(event.choices).length === 0 && isObject(event.usage);
+}
+
+function saysMore({ delta }: JsonObject): boolean {
+  return Object.entries(asObject(delta)).some(([field, value]) => field !== "role" && [value].flat().some(Boolean));
 }
 
 function dataOf(event: JsonObject): string {

@@ -55,10 +55,17 @@ export async function replay(
 export function providerRefusal(events: JsonObject[] | undefined, statuses: readonly number[]): Response | undefined {
   const { refusal } = (events?.[0] ?? {}) as Partial<ProviderRefusal>;
   if (!refusal || !statuses.includes(refusal.status)) return undefined;
-  const { status, body, retryAfterMs } = refusal;
-  const headers = new Headers({ "content-type": "application/json", "x-should-retry": "false" });
-  if (retryAfterMs !== undefined) headers.set("retry-after", String(Math.ceil(retryAfterMs / 1000)));
-  return new Response(body, { status, headers });
+  const headers = { "content-type": "application/json", ...failureHeaders(events) };
+  return new Response(refusal.body, { status: refusal.status, headers });
+}
+
+/** Weir has already retried, so the client's own retries would only multiply the calls. */
+export function failureHeaders(events: JsonObject[] | undefined): Record<string, string> {
+  const waitMs = ((events?.[0] ?? {}) as Partial<ProviderRefusal>).refusal?.retryAfterMs;
+  return {
+    "x-should-retry": "false",
+    ...(waitMs !== undefined && { "retry-after": String(Math.ceil(waitMs / 1000)) }),
+  };
 }
 
 /** An event that is named by its type. A provider's own type could hold a line break. */

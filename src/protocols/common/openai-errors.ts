@@ -2,7 +2,7 @@ import type { ErrorCode } from "../../model/errors.ts";
 import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import type { RunError } from "../../model/run.ts";
-import { providerRefusal } from "./event-writer.ts";
+import { failureHeaders, providerRefusal } from "./event-writer.ts";
 
 const PASSED_ON_STATUSES = [400, 404, 413, 429];
 
@@ -25,17 +25,18 @@ export function errorBody(code: string, message: string, status: number, param: 
 
 export function statusOf({ code, provider_status = 0 }: RunError): number {
   if (PASSED_ON_STATUSES.includes(provider_status)) return provider_status;
+  // A provider can say this inside a stream, and it is still the request that has to change.
+  if (code === "context_length") return 400;
   return code === "timeout" ? 504 : 502;
 }
 
-/** Weir has already retried, so the client's own retries would only multiply the calls. */
 export function failureResponse(error: RunError, events?: JsonObject[], code: string = error.code): Response {
   const asItWas = providerRefusal(events, [400, 422]);
   if (asItWas) return asItWas;
   const status = statusOf(error);
   return Response.json(errorBody(code, error.message, status), {
     status,
-    headers: { "x-should-retry": "false" },
+    headers: failureHeaders(events),
   });
 }
 
