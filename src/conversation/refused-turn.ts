@@ -1,8 +1,10 @@
 import { textOf } from "../model/parts/content.ts";
 import type { MessageLog } from "./message-log.ts";
 
-/** Every current model has room for this much, so a shorter history is not what was too long. */
-const MIN_HISTORY_TOKENS = 2000;
+/** Current models have room for `over` tokens, so a history within that is seldom what was too long. */
+const FIRST_CUT = { over: 2000, to: 0.7 };
+/** A second refusal in a row shows a far smaller context, and each further cut costs the user another turn. */
+const NEXT_CUT = { over: 500, to: 0.3 };
 
 /**
  * Where what a provider has refused begins: after the last thing that a model wrote. Turns that got no answer go with
@@ -24,7 +26,9 @@ export function shorterHistory(log: MessageLog, windowStart: number, turnStart: 
   const tokensOf = (start: number, end: number): number =>
     [...log.entriesBetween(start, end)].reduce((sum, entry) => sum + entry.tokens, 0);
   const history = tokensOf(windowStart, turnStart);
-  return history > Math.max(MIN_HISTORY_TOKENS, tokensOf(turnStart, log.end)) ? Math.floor(history * 0.7) : undefined;
+  const [before] = log.entriesBetween(turnStart - 1, turnStart);
+  const { over, to } = before?.refused ? NEXT_CUT : FIRST_CUT;
+  return history > Math.max(over, tokensOf(turnStart, log.end)) ? Math.floor(history * to) : undefined;
 }
 
 function* take<Item>(items: Iterable<Item>, limit: number): Generator<Item> {

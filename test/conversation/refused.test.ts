@@ -88,3 +88,32 @@ test("a summarizer's 400 is adapted to, like any other", async () => {
   for (const _ of [1, 2, 3]) await weir.run({ model: weir.model(says("Ok")).priced, conversation: "picky", memory });
   expect([(await weir.conversation("picky")).summary, summarizer.calls.length]).toEqual(["Good", 3]);
 });
+
+test.each([
+  ["a small context", 100, 4000],
+  ["a far smaller model", 1000, 15_000],
+])("a history that is too long for %s costs two turns at most", async (conversation, words, length) => {
+  const messages = Array.from({ length: 10 }, () => [
+    user("word ".repeat(words)),
+    { role: "assistant", content: "Ok" },
+  ]);
+  await weir.run({ model: weir.model(says("Ok")).priced, conversation: `c${words}`, messages: messages.flat() });
+  const request = { model: weir.model(limited(length)).priced, conversation: `c${words}` };
+  for (const _ of [1, 2]) await weir.run(request);
+  expect((await weir.run(request)).status, conversation).toBe("completed");
+});
+
+test.each([
+  "Cannot fetch content from the provided URL.",
+  "Error while downloading https://example.com/a.",
+  "Request contains an invalid argument.",
+])("a link that has expired since its turn does not fail later ones: %s", async (words) => {
+  const link = "https://example.com/a";
+  const model = weir.model(says("A dot"), (call) =>
+    (call.text.includes(link) ? refuses(400, words) : says("Ok"))(call),
+  );
+  const request = { model: model.priced, conversation: model.name };
+  await weir.run({ ...request, messages: [user([{ type: "image", url: link }])] });
+  expect((await weir.run(request)).status).toBe("completed");
+  expect(sent(model)).toEqual(["[image left out]", "A dot", "Hi"]);
+});

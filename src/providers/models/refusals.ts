@@ -44,6 +44,10 @@ const TUNING: Record<string, RegExp> = {
 const EFFORT =
   /effort|thinking.?(?:level|budget|config|type)|budget \d|(?:reasoning|thinking) is (?:mandatory|not)|support (?:adaptive )?thinking|think value|(?:parameter|argument|property|field)\W+(?:supplied\W+)?(?:reasoning|thinking)\b/;
 
+/** Names no kind. A link may have expired, and Gemini says only "invalid argument" of a file that it cannot read. */
+const SOME_MEDIA =
+  /multimodal|must be a string|unsupported content|content.{0,4}type|download|fetch|\bur[il]\b|mime|contains an invalid argument/;
+
 export function mayBeMended({ provider_status: status = 0, code }: Failure): boolean {
   return code === "provider_error" && [400, 404, 422, 500].includes(status);
 }
@@ -160,6 +164,5 @@ function aboutMedia(words: string, { traits }: Refused): Traits[] {
   const found = named
     .filter(([, pattern]) => pattern.test(words))
     .map(([kind]) => ({ input: input.filter((each) => each !== kind) }));
-  const namesNoKind = /multimodal|must be a string|unsupported content|content.{0,4}type/.test(words);
-  return found.length > 0 || namesNoKind ? [...found, { input: ["text"] }] : [];
+  return found.length > 0 || SOME_MEDIA.test(words) ? [...found, { input: ["text"] }] : [];
 }
