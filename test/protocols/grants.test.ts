@@ -122,3 +122,16 @@ test("embeddings that their provider does not count are held at the most that th
   expect((await token.usage()).budget.left).toBe("0.000996");
   expect((await embed()).status).toBe(402);
 });
+
+test("a refusal that only quotes the caller's words about a token limit does not cost a budget its cap", async () => {
+  const field = "max_tokens exceeds";
+  const model = weir.provider.on("openai-model", (call) =>
+    field in call.body ? call.reply(400, { error: { message: `Unknown argument: ${field}` } }) : says("Hi")(call),
+  );
+  model.acceptsAnything = true;
+  const token = await tokenWith("0.01");
+  const request = { model: "openai/openai-model", messages: [{ role: "user", content: "Hi" }], [field]: 1 };
+  expect((await token.json("POST", "/v1/chat/completions", request)).status).toBe(200);
+  const { max_tokens, max_completion_tokens } = model.calls.at(-1).body;
+  expect(max_tokens ?? max_completion_tokens).toBeLessThanOrEqual(1000);
+});

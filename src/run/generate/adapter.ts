@@ -31,6 +31,8 @@ export class Adapter {
   readonly #refused = new Set<ReturnType<typeof refusedPart>>();
   readonly #tried = new Set<string>();
   #resends = 0;
+  /** A refusal that seemed to be of the token cap has come again without it. */
+  #capIsInnocent = false;
   /** The Target has refused the forwarded body, and gets Weir's translation instead. */
   #translates = false;
   /** What it said to the forwarded body, which the caller gets if nothing else helps. */
@@ -46,7 +48,7 @@ export class Adapter {
 
   prepare(prompt: Prompt, cap: number | undefined): Prepared {
     // A cap that is refused as too high is above the model's own limit, which then holds the ceiling.
-    const tokenCap = this.#refused.has("token limit") ? undefined : cap;
+    const tokenCap = this.#refused.has("token limit") && !this.#capIsInnocent ? undefined : cap;
     const traits = this.#traits(prompt);
     this.#last = { prompt, tokenCap, traits };
     return this.#build(prompt, traits, (warning) => this.#live.warn(warning));
@@ -60,6 +62,8 @@ export class Adapter {
     if (isForwarded || !mayBeMended(failed)) this.refusal = isForwarded ? failed : undefined;
     if (this.#resends >= MAX_RESENDS) return false;
     const part = refusedPart(failed);
+    // An error can quote the caller's own words, which must not be a way to lose the cap that holds a budget.
+    this.#capIsInnocent ||= part === "token limit" && this.#refused.has(part);
     const hasDetails = prompt.messages.some(
       (message) => message.role === "assistant" && message.reasoning_details?.length,
     );
