@@ -190,6 +190,14 @@ test("of starts that race, exactly the rate get through", async () => {
   expect([answers.filter(({ status }) => status === 429).length, model.calls.length]).toEqual([6, 4]);
 });
 
+test.each(["2099-01-01 00:00:00Z", "2099-01-01 01:00:00.000+01:00", "2099-01-01T01:00:00+0100"])(
+  "expires_at is read as databases and strftime write it: %s",
+  async (expires_at) => {
+    const { body } = await weir.json("POST", "/v1/keys", { user: "dates", name: "Dated", expires_at });
+    expect(body.expires_at).toBe("2099-01-01T00:00:00.000Z");
+  },
+);
+
 test("a key outlives the server key that made it, and a new isolate knows of blocks and revocations", async () => {
   const [key, blocked] = [await withNewKey(weir, { user: "lee" }), await withNewKey(weir, { user: "max" })];
   const token = await weir.token({ user: "lee" });
@@ -200,11 +208,3 @@ test("a key outlives the server key that made it, and a new isolate knows of blo
   expect(await Promise.all([key, blocked, token, weir].map(statusOf))).toEqual([200, 403, 401, 401]);
   expect((await key.run({ model: weir.model(says("x")).target })).status).toBe("completed");
 });
-
-test.each(["2099-01-01 00:00:00Z", "2099-01-01 01:00:00.000+01:00", "2099-01-01T01:00:00+0100"])(
-  "expires_at is read as databases and strftime write it: %s",
-  async (expires_at) => {
-    const { body } = await weir.json("POST", "/v1/keys", { user: "dates", name: "Dated", expires_at });
-    expect(body.expires_at).toBe("2099-01-01T00:00:00.000Z");
-  },
-);

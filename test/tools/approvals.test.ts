@@ -134,3 +134,15 @@ test("a reason is kept with its call's result, and the stored answer says what i
     { tool_call_id: "c0", metadata: { reason: "Fine" } },
   ]);
 });
+
+test.each(["chat/completions", "messages"])("a client of %s answers with an empty list of messages", async (route) => {
+  const { name, acts, model } = await asked(weir, [["asks"]]);
+  const { body } = await weir.json("POST", `/v1/${route}`, {
+    model: model.priced,
+    max_tokens: 99,
+    messages: [],
+    weir: { conversation: name, approvals: { c0: true } },
+  });
+  expect([body.choices?.[0].message.content ?? body.content?.[0].text ?? body, acts.calls.length]).toEqual(["Done", 1]);
+  expect(results(model.calls[1])).toEqual(["did it"]);
+});

@@ -32,7 +32,8 @@ export function replyFor(kind: CompletionKind, body: JsonObject): CompletionRepl
   );
   if (stream) refuseRestart(body);
   if (body.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
-  if (kind === "chat") validate(hasMessages, body, invalid);
+  const onlyApproves = body.approvals && asArray(body.messages).length === 0;
+  if (kind === "chat" && !onlyApproves) validate(hasMessages, body, invalid);
   const { type = "text" } = asObject(body.response_format);
   const json = Boolean(body.response_schema) || type !== "text";
   const functions = body.functions && !body.tools ? true : undefined;

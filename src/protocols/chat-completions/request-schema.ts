@@ -68,7 +68,7 @@ const definition = z.object({
 
 export const chatRequest = z.looseObject({
   ...common,
-  messages: z.array(message).check(z.minLength(1), z.maxLength(MAX_MESSAGES)),
+  messages: z.array(message).check(z.maxLength(MAX_MESSAGES)),
   max_completion_tokens: z.optional(z.int().check(z.gte(1))),
   reasoning: z.optional(z.looseObject({ effort: z.optional(z.string()) })),
   tools: z.optional(z.array(z.object({ type: z.literal("function"), function: definition, ...marked }))),

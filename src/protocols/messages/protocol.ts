@@ -18,7 +18,7 @@ export interface MessagesReply {
 }
 
 export const messagesRequest = z.looseObject({
-  messages: z.array(z.object({ role: z.string() })).check(z.minLength(1), z.maxLength(MAX_MESSAGES)),
+  messages: z.array(z.object({ role: z.string() })).check(z.maxLength(MAX_MESSAGES)),
   stream: z.nullish(z.boolean()),
 });
 
@@ -37,6 +37,7 @@ export const messages: Protocol<MessagesReply> = {
       ["system", "max_tokens", "metadata", ...theirs],
       incoming.headers,
     );
+    if (asObjects(body.messages).length === 0 && !fields.approvals) throw invalid("messages must not be empty.");
     refuseRestart(fields);
     if (fields.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
     return {

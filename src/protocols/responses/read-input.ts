@@ -9,6 +9,8 @@ import { isSealed, unseal } from "../common/sealed.ts";
 import { objectsAt, untranslatable } from "../common/weir-fields.ts";
 import { flatName } from "./tools.ts";
 
+const ROLES = ["user", "assistant", "system", "developer"];
+
 const ORIGIN = originOfApi("responses");
 
 /** What hosted tools have done. Another provider gets the text that came of it. */
@@ -54,6 +56,8 @@ export function messagesOfItems(items: JsonObject[], dropped: Set<string>): Json
     const { role, call_id } = item;
     const type = item.type ?? "message";
     if (isReference(item)) throw unknownItem(asString(item.id));
+    if (type === "message" && !ROLES.includes(asString(role)))
+      throw invalid(`${path}.role must be one of ${ROLES.map((each) => `"${each}"`).join(", ")}.`);
     if (type === "message" && role !== "assistant")
       add({ role: role === "developer" ? "system" : role, content: contentOf(item.content, path, dropped) });
     else if (type === "function_call_output" || type === "custom_tool_call_output")

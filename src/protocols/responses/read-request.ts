@@ -1,7 +1,10 @@
+import * as z from "zod/mini";
 import { type ApiError, invalid } from "../../model/errors.ts";
+import { whole } from "../../model/helpers/fields.ts";
 import type { JsonObject } from "../../model/helpers/json.ts";
 import { asArray, asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
 import { quote } from "../../model/helpers/text.ts";
+import { validate } from "../../model/helpers/validate.ts";
 import { describedSchema } from "../common/parts.ts";
 import { isSealed } from "../common/sealed.ts";
 import { objectsAt, untranslatable } from "../common/weir-fields.ts";
@@ -11,6 +14,9 @@ import { declaredTools, flatName, formsOf, isSearch, nativeTools } from "./tools
 
 /** What these ask for, Weir does for every provider. */
 const HANDLED = ["model", "stream", "stream_options", "background", "store", "metadata", "previous_response_id"];
+
+/** Checked here, so that an error has the caller's name for it. */
+const tokenLimit = z.object({ max_output_tokens: z.nullish(whole(1)) });
 
 /** `items` are the whole history, with references resolved as far as they can be. What a `root` holds, only its provider has. */
 export function translateResponses(body: JsonObject, items: JsonObject[], root: string | undefined): Translation {
@@ -26,6 +32,7 @@ export function translateResponses(body: JsonObject, items: JsonObject[], root: 
     ...others
   } = body;
   const { max_output_tokens, temperature, top_p, prompt, top_logprobs, ...rest } = others;
+  validate(tokenLimit, { max_output_tokens }, invalid);
   if (root) throw previousNotFound(root);
   if (prompt || top_logprobs) throw untranslatable(prompt ? "prompt, a stored template," : "top_logprobs");
   const dropped = new Set(

@@ -194,3 +194,11 @@ test("a chain that began at the provider goes on from there, and only there", as
     code: "previous_response_not_found",
   });
 });
+
+test.each([
+  [{ input: "Hi", max_output_tokens: "9" }, "max_output_tokens must be a number"],
+  [{ input: [{ role: "User", content: "Hi" }] }, 'input[0].role must be one of "user"'],
+])("a translated request's fault has the caller's own name for the field: %j", async (request, words) => {
+  const { status, body } = await weir.json("POST", "/v1/responses", { model: "google/any", ...request });
+  expect([status, body.error.message]).toEqual([400, expect.stringContaining(words)]);
+});
