@@ -18,6 +18,8 @@ export function findProvider(names: Names, name: string): Provider | undefined {
 const OTHER_NAMES: Record<string, string> = {
   gemini: "google",
   "google-gla": "google",
+  // Google's own SDKs list its models as `models/gemini-…`.
+  models: "google",
   "amazon-bedrock": "bedrock",
   "x-ai": "xai",
 };

@@ -48,6 +48,8 @@ export interface TurnStart {
   /** How many of the stored messages stay, from the first; all if absent. */
   keep?: number;
   messages: CountedMessage[];
+  /** The one that was asked for, as `provider/model`. */
+  model?: string;
   bounds: Bounds;
   summarize: boolean;
   /** If the conversation is busy: wait behind the others, go before them, or only see what the history would be. */
@@ -91,6 +93,8 @@ export interface TurnEnd {
   info?: TurnInfo;
   /** Why the provider refused the turn's last request, if it did. */
   refused?: "content" | "length";
+  /** See `TurnStart.model`. */
+  model?: string;
   /** When the run erases itself, after which deleting the conversation need not. */
   runExpiresAt: number;
   keepSeconds: number;

@@ -13,8 +13,9 @@ export function loadHistory(
   own: readonly Entry[],
 ): { loaded: LoadedHistory; anchor: Anchor } {
   const { max_tokens = Number.POSITIVE_INFINITY } = turn.bounds;
-  const isShorter = (state.maxHistory ?? max_tokens) < max_tokens;
-  const bounds = isShorter ? { ...turn.bounds, max_tokens: state.maxHistory } : turn.bounds;
+  const known = state.maxHistory?.model === turn.model ? state.maxHistory?.tokens : undefined;
+  const isShorter = (known ?? max_tokens) < max_tokens;
+  const bounds = isShorter ? { ...turn.bounds, max_tokens: known } : turn.bounds;
   const { start: largest, overLimit } = chooseWindow(log.entriesBefore(end), own, end, bounds);
   const questions =
     largest === 1 || overLimit ? [] : [...log.entriesBetween(largest, end)].filter((entry) => entry.role === "user");

@@ -13,8 +13,8 @@ export interface ConversationState {
   approvals?: PendingCall[];
   summary?: Summary;
   anchor?: Anchor;
-  /** The most tokens of history to send, since a model has found more too long. */
-  maxHistory?: number;
+  /** The most tokens of history to send, since this model has found more too long. */
+  maxHistory?: { tokens: number; model?: string };
   inputBias?: InputBias;
   title?: string;
   pricedCost: string;

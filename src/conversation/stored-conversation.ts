@@ -77,6 +77,7 @@ export class StoredConversation {
     refused,
     approvals,
     inputBias,
+    model,
     info,
     runExpiresAt,
     keepSeconds,
@@ -95,8 +96,8 @@ export class StoredConversation {
       if (active.turn) this.turns.end(active.turn, active.start, log.end - 1, info);
       if (refused) {
         const from = refusedFrom(log, log.end - 1);
-        if (refused === "length")
-          state.maxHistory = shorterHistory(log, state.anchor?.start ?? 1, from) ?? state.maxHistory;
+        const tokens = refused === "length" ? shorterHistory(log, state.anchor?.start ?? 1, from) : undefined;
+        if (tokens !== undefined) state.maxHistory = { tokens, model };
         log.markRefusedFrom(from);
       }
       this.#save(

@@ -62,3 +62,7 @@ export interface RunPlan {
   /** The body as it came, if that is to be kept. */
   request?: JsonObject;
 }
+
+export function askedModel({ targets: [{ provider, model }] }: Pick<RunPlan, "targets">): string {
+  return `${provider}/${model}`;
+}

@@ -46,6 +46,7 @@ test.each([
   ["lab/only", "openrouter", "lab/only", chat],
   ["anthropic:claude-sonnet-5", "anthropic", "claude-sonnet-5", anthropic],
   ["gemini/gemini-3.5-flash", "google", "gemini-3.5-flash", google],
+  ["models/gemini-3.5-flash", "google", "gemini-3.5-flash", google],
 ])("%s is %s/%s", async (name, provider, id, wire) => {
   weir.provider.on(id, says("a", wire));
   expect(await weir.run({ model: name })).toMatchObject({ status: "completed", provider, model: id });

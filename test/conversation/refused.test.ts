@@ -101,6 +101,10 @@ test.each([
   const request = { model: weir.model(limited(length)).priced, conversation: `c${words}` };
   for (const _ of [1, 2]) await weir.run(request);
   expect((await weir.run(request)).status, conversation).toBe("completed");
+
+  const larger = weir.model(says("Ok"));
+  await weir.run({ ...request, model: larger.priced });
+  expect(sent(larger).filter((text) => text.startsWith("word"))).toHaveLength(10);
 });
 
 test.each([

@@ -1,6 +1,6 @@
-const OPENING = "```json";
+import { mayBeThinking, withoutThought } from "../../model/helpers/thoughts.ts";
 
-const THOUGHT = /^\s*<(think(?:ing)?)>.*?<\/\1>/s;
+const OPENING = "```json";
 
 /** Takes the code fence, and thinking aloud, off a JSON answer as it streams. A run accepts both, but OpenAI's clients parse the text as it is. */
 export class Unfencer {
@@ -11,9 +11,8 @@ export class Unfencer {
   push(delta: string): string {
     if (this.#state === "bare") return delta;
     if (this.#state === "fenced") return this.#inside(delta);
-    const text = (this.#held + delta).replace(THOUGHT, "").trimStart();
-    const thinks = "<think".startsWith(text.slice(0, "<think".length));
-    const undecided = thinks || OPENING.startsWith(text.slice(0, OPENING.length + 1).toLowerCase());
+    const text = withoutThought(this.#held + delta).trimStart();
+    const undecided = mayBeThinking(text) || OPENING.startsWith(text.slice(0, OPENING.length + 1).toLowerCase());
     this.#held = undecided ? text : "";
     if (undecided) return "";
     this.#state = text.startsWith("```") ? "fenced" : "bare";

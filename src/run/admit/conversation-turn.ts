@@ -7,6 +7,7 @@ import type { Message } from "../../model/message.ts";
 import { pack, unpack } from "../../platform/rpc.ts";
 import { RunHandle } from "../api.ts";
 import type { ConversationPlan } from "../plan.ts";
+import { askedModel } from "../plan.ts";
 import type { RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
 
@@ -39,6 +40,7 @@ export async function takeTurn(
     run: { key, id },
     keep,
     messages: counted(messages),
+    model: askedModel(meta),
     bounds,
     approvals,
     reasons,

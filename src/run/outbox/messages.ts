@@ -7,6 +7,7 @@ import type { Run } from "../../model/run.ts";
 import { unlessOlder } from "../../platform/objects.ts";
 import { pack } from "../../platform/rpc.ts";
 import { counted } from "../admit/conversation-turn.ts";
+import { askedModel } from "../plan.ts";
 import type { CallRecord, EndedRun, Progress, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
 import { reportOf } from "./account-report.ts";
@@ -78,6 +79,7 @@ export function endMessages(
       cost: run.cost_info?.total_cost ?? null,
       summary,
       refused: refusalOf(run),
+      model: askedModel(meta),
       approvals: run.approvals.length > 0 ? approvals : undefined,
       inputBias,
       info: { cost_info, usage, error, warnings, approvals: run.approvals.length > 0 ? run.approvals : undefined },

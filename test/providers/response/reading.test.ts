@@ -197,8 +197,14 @@ test("a broken event with text in it cuts the answer; one without is skipped", (
   expect(around('{"choices":[{"del')).toMatchObject({ finishReason: "stop", message: { content: "Do delete it." } });
 });
 
-test("thinking aloud before JSON is no part of the output", async () => {
-  const run = await replay("openai", [chat.text('<think>So {"n":2}?</think>\n{"n":1}'), chat.end()], {
+test.each([
+  '<think>So {"n":2}?</think>',
+  "<thought>So?</thought>",
+  "<reasoning>So?</reasoning>",
+  "[THINK]So?[/THINK]",
+  'So {"n":2}?</think>',
+])("thinking aloud before JSON is no part of the output: %s", async (thought) => {
+  const run = await replay("openai", [chat.text(`${thought}\n{"n":1}`), chat.end()], {
     response_schema: { type: "object" },
   });
   expect(run.output).toEqual({ n: 1 });

@@ -2,6 +2,7 @@ import { invalid, messageOf } from "../../../model/errors.ts";
 import { isObject, type JsonObject, parseJson } from "../../../model/helpers/json.ts";
 import { isRounded } from "../../../model/helpers/long-numbers.ts";
 import { excerpt } from "../../../model/helpers/text.ts";
+import { withoutThought } from "../../../model/helpers/thoughts.ts";
 import { isTooDeep } from "../../../model/helpers/validate.ts";
 import type { FinishReason } from "../../../model/run.ts";
 import type { RunOutcome } from "../../live-run.ts";
@@ -39,7 +40,9 @@ export async function validateOutput(
   warn: (warning: string) => void,
 ): Promise<RunOutcome> {
   // Models without native schemas often fence their JSON, and some think aloud before it.
-  const trimmed = text.replace(/^\s*<(think(?:ing)?)>.*?<\/\1>/s, "").trim();
+  const rest = withoutThought(text);
+  // Where the prompt's template has opened the thought, only its end shows.
+  const trimmed = (parseJson(rest) === undefined ? rest.replace(/^(?!\s*```).*?<\/think>/s, "") : rest).trim();
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
   const json = fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed;
   const output = parseJson(json);
