@@ -39,7 +39,7 @@ export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageRepor
   const ofBothLifetimes = (cacheWriteHour ?? 0) + (asCount(byLifetime.ephemeral_5m_input_tokens) ?? 0);
   // Some proxies send both spellings, with zeros in the one that they do not use.
   const counts = {
-    input: first(usage.prompt_tokens, usage.input_tokens),
+    input: first(usage.prompt_tokens, usage.input_tokens) ?? asCount(usage.prompt_tokens ?? usage.input_tokens),
     output:
       first(usage.completion_tokens, usage.output_tokens) ?? asCount(usage.completion_tokens ?? usage.output_tokens),
     reasoning: asCount(outputDetails.reasoning_tokens ?? usage.reasoning_tokens),

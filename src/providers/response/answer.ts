@@ -12,6 +12,8 @@ import type { Relay } from "./relay.ts";
 import type { CallFragment } from "./tool-calls.ts";
 import { ToolCalls } from "./tool-calls.ts";
 
+const WORD_LENGTH = 16;
+
 export interface AnswerOptions {
   emit(chunk: ChunkBody): void;
   warn(warning: string): void;
@@ -75,9 +77,9 @@ export class Answer {
   get reportIsFinal(): boolean {
     const over = this.#reportIsLast || this.ended || this.finishReason !== undefined;
     const { input, output } = this.report ?? {};
-    // Words are never free, so a zero beside them is a count that was not made.
-    const hasOutput = this.#lastText || this.#lastReasoning ? Boolean(output) : output !== undefined;
-    return over && this.#reportIsCurrent && Boolean(input) && hasOutput;
+    // Beside more than a word, a zero is a count that was not made.
+    const least = this.content.length > WORD_LENGTH || this.#lastReasoning ? 1 : 0;
+    return over && this.#reportIsCurrent && (input ?? -1) >= least && (output ?? -1) >= least;
   }
 
   /** Returns the place in `content` at which this text begins. */
