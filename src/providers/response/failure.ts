@@ -28,6 +28,7 @@ const STATUS_BY_NAME: Record<string, number> = {
   invalid_prompt: 400,
   invalid_argument: 400,
   validationexception: 400,
+  data_residency_mismatch: 400,
   authentication_error: 401,
   invalid_api_key: 401,
   unauthenticated: 401,
@@ -55,6 +56,9 @@ const STATUS_BY_NAME: Record<string, number> = {
   overloaded_error: 529,
 };
 
+/** Responses has a dozen codes for an image that it cannot use. */
+const BAD_IMAGE = /^(?:invalid_\w*image|image_|unsupported_image|empty_image|failed_to_download_image)/;
+const POLICY_LABEL = /\b(?:bio|cyber|misalignment)_policy/;
 const SPENT_QUOTA = /insufficient_quota|credit_balance_exhausted|spend_limit|usage_limit_exceeded|billing_hard_limit/;
 const REFUSED_REGION =
   /unsupported_country|user location is not supported|country, region,? or territory|not available in your (?:region|country)|from unsupported countries/;
@@ -110,7 +114,8 @@ export function streamFailure(event: JsonObject, name: string = ""): Failure {
   const named = [error.code, error.type, error.status, name]
     .map((value) => own(STATUS_BY_NAME, asString(value).toLowerCase()))
     .find(Boolean);
-  return classify(stated ?? named, messageIn(event) || JSON.stringify(event), error, name);
+  const ofImage = BAD_IMAGE.test(asString(error.code)) ? 400 : undefined;
+  return classify(stated ?? named ?? ofImage, messageIn(event) || JSON.stringify(event), error, name);
 }
 
 /** Whether an `error` field says anything. Some servers put an empty one on every event. */
@@ -174,7 +179,7 @@ function classify(status: number | undefined, message: string, error: JsonObject
     return { ...as("provider_error", false), message: `${advice} It said: ${message}` };
   }
   if (status === 401 || BAD_KEY.test(said)) return as("provider_auth", false);
-  if (CONTENT_POLICY.test(said)) return as("content_filter", false);
+  if (CONTENT_POLICY.test(said) || POLICY_LABEL.test(labels)) return as("content_filter", false);
   if (status === 403) return as("provider_auth", false);
   if (CONTEXT_LENGTH.test(said) || CONTEXT_IS_FULL.test(evidence)) return as("context_length", false);
   const passing = status === undefined || status === 408 || status === 409 || status >= 499;

@@ -202,3 +202,21 @@ test.each([
   const { status, body } = await weir.json("POST", "/v1/responses", { model: "google/any", ...request });
   expect([status, body.error.message]).toEqual([400, expect.stringContaining(words)]);
 });
+
+test.each([
+  ["bio_policy", "content_filter", 1],
+  ["cyber_policy", "content_filter", 1],
+  // An invalid forwarded request is sent once more, translated.
+  ["invalid_base64_image", "provider_error", 2],
+  ["failed_to_download_image", "provider_error", 2],
+])("a response that fails with %s is not tried again, by Weir or by Codex", async (code, own, calls) => {
+  const failed = responses.event("response.failed", { response: { error: { code, message: "No." } } });
+  const model = weir.modelOn("openai-responses", (call) => call.end(failed));
+  const response = await weir.fetch("POST", "/v1/responses", { model: model.target, input: "Hi" });
+  const run = await weir.get(response.headers.get("weir-run-id"));
+  expect([(await response.json()).error.code, run.error.code, model.calls.length]).toEqual([
+    "invalid_prompt",
+    own,
+    calls,
+  ]);
+});
