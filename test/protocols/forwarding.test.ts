@@ -290,3 +290,12 @@ describe("embeddings", () => {
     ]);
   });
 });
+
+test("a forwarded completion that is cancelled just after its provider has finished ends only once", async () => {
+  const model = weir.model((call) => call.write(chat.text("All"), chat.finish("length")));
+  const request = { model: model.priced, messages, stream: true };
+  const events = [];
+  for await (const event of eventsOf(await weir.fetch("POST", "/v1/chat/completions", request)))
+    if (events.push(event) === 1) await weir.cancel(event.id);
+  expect(events.flatMap((event) => event.choices?.[0]?.finish_reason ?? [])).toEqual(["length"]);
+});

@@ -62,7 +62,9 @@ export class CompletionEvents {
   add(chunk: Chunk, events?: JsonObject[]): string {
     if (this.#givenUp) return "";
     if (events) return this.#relay(chunk, events);
-    if (this.#relayed && isLastChunk(chunk) && chunk.type === "done") return this.#endRelayed(chunk);
+    // A cancel can come between the provider's finish and the run's end.
+    if ((chunk.type === "done" && this.#relayed) || (chunk.type === "cancelled" && this.#relayed?.finished))
+      return this.#endRelayed(chunk);
     if (chunk.type === "retry") this.#relayed = undefined;
     this.begun ||= isContent(chunk);
     if (isLastChunk(chunk)) return this.#end(chunk);
