@@ -2,7 +2,7 @@ import type { LongNumbers } from "../../model/helpers/long-numbers.ts";
 import { withDigits } from "../../model/helpers/long-numbers.ts";
 import type { RunPlan } from "../../run/plan.ts";
 
-/** Has the provider sent a body's long numbers as they came, and warns of those that stay rounded. */
+/** Passes a body's long numbers on to the provider as they came, and warns of those that stay rounded. */
 export function keepLongNumbers(plan: RunPlan, found: LongNumbers): void {
   plan.prompt.longNumbers = found;
   const merged = Object.keys(found).find((number) => found[number] === null);

@@ -63,8 +63,10 @@ export async function embed(c: AppContext): Promise<Response> {
   const limits = limitsOf(grant);
   await (limits?.budget && pricing);
   // No token is less than a byte.
-  const mostTokens = sizeBy((text) => utf8Length(text) + MARKUP_TOKENS);
-  const most = limits?.budget ? worstCost(requirePrice(catalog, target, "A budget"), mostTokens, 0).toFixed() : "0";
+  const mostTokensIn = (text: string): number => utf8Length(text) + MARKUP_TOKENS;
+  const most = limits?.budget
+    ? worstCost(requirePrice(catalog, target, "A budget"), sizeBy(mostTokensIn), 0).toFixed()
+    : "0";
   if (limits) await holdOrRefuse(c.env, user, { ...limits, key, wanted: most, needed: most, lapsesAt });
 
   // The provider bills whether or not the caller waits.

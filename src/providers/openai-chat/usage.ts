@@ -38,10 +38,10 @@ export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageRepor
   const cacheWriteHour = first(byLifetime.ephemeral_1h_input_tokens);
   const ofBothLifetimes = (cacheWriteHour ?? 0) + (asCount(byLifetime.ephemeral_5m_input_tokens) ?? 0);
   // Some proxies send both spellings, with zeros in the one that they do not use.
+  const either = (one: unknown, other: unknown): number | undefined => first(one, other) ?? asCount(one ?? other);
   const counts = {
-    input: first(usage.prompt_tokens, usage.input_tokens) ?? asCount(usage.prompt_tokens ?? usage.input_tokens),
-    output:
-      first(usage.completion_tokens, usage.output_tokens) ?? asCount(usage.completion_tokens ?? usage.output_tokens),
+    input: either(usage.prompt_tokens, usage.input_tokens),
+    output: either(usage.completion_tokens, usage.output_tokens),
     reasoning: asCount(outputDetails.reasoning_tokens ?? usage.reasoning_tokens),
     cached: first(...CACHE_READS.flatMap((field) => [inputDetails[field], usage[field]])),
     cacheWrite: first(...CACHE_WRITES.flatMap((field) => [inputDetails[field], usage[field]]), ofBothLifetimes),

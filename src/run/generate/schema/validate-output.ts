@@ -42,7 +42,8 @@ export async function validateOutput(
   // Models without native schemas often fence their JSON, and some think aloud before it.
   const rest = withoutThought(text);
   // Where the prompt's template has opened the thought, only its end shows.
-  const trimmed = (parseJson(rest) === undefined ? rest.replace(/^(?!\s*```).*?<\/think>/s, "") : rest).trim();
+  const endsThought = rest.includes("</think>") && parseJson(rest) === undefined;
+  const trimmed = (endsThought ? rest.replace(/^(?!\s*```).*?<\/think>/s, "") : rest).trim();
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
   const json = fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed;
   const output = parseJson(json);
