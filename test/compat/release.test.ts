@@ -1,20 +1,28 @@
-import { deserialize } from "node:v8";
-import { afterAll, beforeAll, describe, expect, inject, test, vi } from "vitest";
+import { expect, test } from "vitest";
+import { Chat } from "../support/chat.ts";
+import { read } from "../support/operator.ts";
 import { textOf } from "../support/stream.ts";
-import { KEY, launch, newClient, PRICES } from "../support/weir.ts";
+import { KEY, PRICES } from "../support/weir.ts";
 import { anthropic, callsTools, chat, cutsAfter, refuses, says, stallsAfter } from "../support/wire.ts";
+import {
+  answers,
+  checkpointed,
+  describeSince,
+  eventually,
+  expectWhole,
+  LARGE,
+  retryStored,
+  sent,
+  useUpgrade,
+} from "./upgrade.ts";
 
-// The released build fills a state folder and is killed. The current build then starts on that folder.
+// What every release can do. The other files have what came after the first.
 
-const release = inject("release");
 const PNG =
   "data:image/png;base64,iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==";
-const LARGE = `${"é🙂".repeat(500_000)}.`;
 const CATALOG = { openai: { models: { listed: { cost: { input: 3, output: 7 }, limit: { output: 9000 } } } } };
 const BUDGETED = { prices: { held: PRICES, spent: PRICES } };
 
-const answers = (value) => (call) => call.reply(200, JSON.stringify(value));
-const until = (holds) => vi.waitUntil(holds, { timeout: 30_000 });
 const streamToText = async (client, request) => {
   const stream = await client.start(request);
   await stream.until("text_delta");
@@ -52,7 +60,7 @@ const ENDINGS = {
   async disconnected(weir, id) {
     const model = weir.model(stallsAfter("Half")).priced;
     await (await streamToText(weir, { id, model, cancel_after_disconnect_ms: 0 })).hangUp();
-    await until(async () => (await weir.get(id)).status === "cancelled");
+    await eventually(async () => expect((await weir.get(id)).status).toBe("cancelled"));
   },
   async superseded(weir, id) {
     await streamToText(weir, { id, model: weir.model(stallsAfter("Half")).priced, conversation: "rephrased" });
@@ -60,14 +68,34 @@ const ENDINGS = {
   },
 };
 
-/** Whatever the release gave is still there. A later release may add fields. */
-function expectWhole(now, before) {
-  expect(before).toBeDefined();
-  expect(now).toMatchObject(before);
-}
+const operationsOf = ({ paths }) =>
+  Object.entries(paths).flatMap(([path, methods]) =>
+    Object.entries(methods).flatMap(([method, { responses, operationId }]) =>
+      responses ? `${method} ${path} ${operationId}` : [],
+    ),
+  );
 
-describe.skipIf(!release)("what the release stored, under the current build and only the release's bindings", () => {
-  const weir = newClient();
+describeSince("aead6ee", "runs, conversations, spend and clients", (release) => {
+  const weir = useUpgrade(release, {
+    options(_, provider) {
+      flying.catalog = provider.on("/api.json", answers(CATALOG));
+      return { config: { providers: { openai: BUDGETED } } };
+    },
+    async store() {
+      before.operations = operationsOf(await read(weir, "/openapi.json"));
+      await storeEndedRuns();
+      await storeConversation();
+      await storeChat();
+      await storeSpend();
+      await startRunsInFlight();
+      // It holds for a minute, so it comes last.
+      await weir.cancel("overtaken");
+    },
+    meanwhile() {
+      weir.provider.on("/api.json", refuses(503));
+      flying.hook = weir.provider.on("/hook/hooked", answers("ok"));
+    },
+  });
   const before = { runs: {}, chunks: {} };
   const flying = {};
 
@@ -78,7 +106,6 @@ describe.skipIf(!release)("what the release stored, under the current build and 
       before.runs[id] = await weir.get(id);
       before.chunks[id] = await (await weir.watch(id)).all();
     }
-    await weir.cancel("overtaken");
   }
 
   async function storeConversation() {
@@ -94,6 +121,25 @@ describe.skipIf(!release)("what the release stored, under the current build and 
     const model = weir.modelOn("anthropic", thinks).priced;
     await weir.run({ model, conversation: "chat", memory, messages: [{ role: "user", content: image }] });
     before.conversation = await weir.conversation("chat");
+  }
+
+  /** A page that was loaded before the upgrade, and stays open. */
+  async function storeChat() {
+    const { WeirChatTransport } = await import(release.transport);
+    flying.pageModel = weir.model(says("One"), says("Two"), stallsAfter("Half"));
+    const options = {
+      url: "",
+      key: (await weir.token({ user: "reader" })).key,
+      // Follows Weir to the new port that a crash gives it.
+      fetch: (path, init) => fetch(weir.runtime.url + path, init),
+      request: { model: flying.pageModel.target },
+    };
+    flying.openPage = async () => {
+      const transport = new WeirChatTransport(options);
+      return new Chat({ id: "page", transport, messages: await transport.loadMessages("page") });
+    };
+    flying.page = await flying.openPage();
+    await flying.page.sendMessage({ text: "First" });
   }
 
   async function storeSpend() {
@@ -114,7 +160,7 @@ describe.skipIf(!release)("what the release stored, under the current build and 
     weir.provider.on("held", stallsAfter("Kept-held "), says("Again"));
     flying.tool = weir.provider.on("/tool/refund");
     flying.loop = weir.model(callsTools(["probe", { name: "refund" }]), says("Went on"));
-    flying.hook = weir.provider.on("/hook/hooked", () => undefined, answers("ok"));
+    weir.provider.on("/hook/hooked", refuses(503));
     const [fail, go, again] = ["fail", "continue", "restart"].map(
       (name) => weir.model(...saves(`Kept-${name} `)).priced,
     );
@@ -126,33 +172,16 @@ describe.skipIf(!release)("what the release stored, under the current build and 
       weir.run({ id: "hooked", model: weir.model(says("x")).priced, metadata: { hook: true } }),
       flying.holder.start({ id: "held", model: "openai/held" }),
       flying.tool.call(),
-      flying.hook.call(),
     ]);
-    const saved = () =>
-      weir.runtime
-        .storedRuns()
-        .flat()
-        .map((row) => deserialize(row.value).text?.slice(0, 9000))
-        .join();
-    await until(() => new Set(saved().match(/Kept-\w+/g)).size === 4);
+    await checkpointed(weir, ["Kept-fail", "Kept-continue", "Kept-restart", "Kept-held"]);
+    await retryStored(weir);
   }
 
-  beforeAll(async () => {
-    await launch(weir, (_, provider) => {
-      flying.catalog = provider.on("/api.json", answers(CATALOG));
-      return { worker: release.worker, config: { providers: { openai: BUDGETED } } };
-    });
-    await storeEndedRuns();
-    await storeConversation();
-    await storeSpend();
-    await startRunsInFlight();
-    await weir.runtime.crash(() => {
-      const { modules, modulesRoot } = inject("bundles").tools;
-      weir.runtime.worker = { ...release.worker, modules, modulesRoot };
-      weir.provider.on("/api.json", refuses(503));
-    });
-  }, 120_000);
-  afterAll(() => weir.stop());
+  test("every operation of its OpenAPI document is still there, under the same id", async () => {
+    expect(before.operations).toContain("post /v1/runs createRun");
+    const now = operationsOf(await read(weir, "/openapi.json"));
+    expect(before.operations.filter((operation) => !now.includes(operation))).toEqual([]);
+  });
 
   test("the release's runs cover every status, finish reason and cancel reason", () => {
     const endings = Object.values(before.runs).map((run) => run.finish_reason ?? run.cancel_reason ?? run.error.code);
@@ -238,7 +267,7 @@ describe.skipIf(!release)("what the release stored, under the current build and 
 
   test("an undelivered hook is delivered", async () => {
     await weir.get("hooked");
-    expect((await flying.hook.call(1)).body.run).toMatchObject({ id: "hooked", status: "completed" });
+    expect((await flying.hook.call()).body.run).toMatchObject({ id: "hooked", status: "completed" });
   });
 
   test("the released client streams, resumes, cancels and reads", async () => {
@@ -266,5 +295,22 @@ describe.skipIf(!release)("what the release stored, under the current build and 
     expect(await client.listModels()).toContain("openai/listed");
     await client.deleteConversation("c");
     await expect(client.getRun(whole.id)).rejects.toMatchObject({ code: "not_found" });
+  });
+
+  test("the released transport goes on with its chat, reloads it, resumes and stops", async () => {
+    const { page, pageModel, openPage } = flying;
+    await page.sendMessage({ text: "Second" });
+    expect(page.texts).toEqual(["First", "One", "Second", "Two"]);
+    expect(sent(pageModel.calls[1])).toEqual(["First", "One", "Second"]);
+
+    const sending = page.sendMessage({ text: "Third" });
+    await expect.poll(() => page.texts.at(-1)).toBe("Half");
+    const reloaded = await openPage();
+    const resuming = reloaded.resumeStream();
+    await expect.poll(() => reloaded.texts).toEqual(["First", "One", "Second", "Two", "Third", "Half"]);
+    await page.stop();
+    expect(await pageModel.calls[2].closed).toEqual({ byWeir: true });
+    await Promise.all([sending, resuming]);
+    expect([page.error, reloaded.error]).toEqual([undefined, undefined]);
   });
 });

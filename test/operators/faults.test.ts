@@ -6,7 +6,7 @@ import { everyPage, filesWith, read, userPath, withNewKey } from "../support/ope
 import { ownWeir, PRICES } from "../support/weir.ts";
 import { chat, refuses, says, stallsAfter } from "../support/wire.ts";
 
-const release = inject("release");
+const release = inject("releases").aead6ee;
 const passes = (call) => call.reply(200, {});
 const draining = (url) => ({
   providers: { draining: { format: "openai-chat", base_url: `${url}/v1`, on_cancel: "drain" } },

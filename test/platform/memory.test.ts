@@ -40,9 +40,11 @@ function answersTogether(count, provider = "openai", wire = chat) {
   return model;
 }
 
-test.skipIf(!inject("release"))("the limit is real: the release dies of a list of 500,000 ones", async () => {
-  const release = await ownWeir({ worker: inject("release").worker });
-  await expect(release.create(ONES)).rejects.toThrow("fetch failed");
+const release = inject("releases").aead6ee;
+
+test.skipIf(!release)("the limit is real: the release dies of a list of 500,000 ones", async () => {
+  const old = await ownWeir({ worker: release.worker });
+  await expect(old.create(ONES)).rejects.toThrow("fetch failed");
 });
 
 test("a list of 500,000 ones is a 400", async () => {

@@ -4,18 +4,26 @@ import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import { bundle } from "./bundle.ts";
 
-/** The commit whose API and stored formats every later build must keep. */
-export const RELEASED_COMMIT = "aead6ee";
+/** The commits whose API and stored formats every later build must keep, oldest first. */
+export const RELEASED_COMMITS = ["aead6ee", "3788960"];
 
-/** Builds the released Worker and client from git history. Null where there is none, as in a shallow clone. */
-export async function buildRelease(folder) {
-  if (spawnSync("git", ["cat-file", "-e", `${RELEASED_COMMIT}^{commit}`]).status !== 0) return null;
+/** Builds a released Worker and its clients from git history. Null where there is none, as in a shallow clone. */
+export async function buildRelease(commit, folder) {
+  if (spawnSync("git", ["cat-file", "-e", `${commit}^{commit}`]).status !== 0) return null;
   const source = join(folder, "source");
   mkdirSync(source, { recursive: true });
-  const archive = execFileSync("git", ["archive", RELEASED_COMMIT], { maxBuffer: 1e8 });
+  const archive = execFileSync("git", ["archive", commit], { maxBuffer: 1e8 });
   execFileSync("tar", ["-x", "-C", source], { input: archive });
   symlinkSync(resolve("node_modules"), join(source, "node_modules"), "junction");
-  const client = join(folder, "client.mjs");
-  await build({ entryPoints: [join(source, "src/client/index.ts")], bundle: true, format: "esm", outfile: client });
-  return { client, worker: await bundle("test/support/worker-with-tools.ts", join(folder, "worker"), source) };
+  const buildClient = async (name) => {
+    const outfile = join(folder, `${name}.mjs`);
+    await build({ entryPoints: [join(source, "src", name, "index.ts")], bundle: true, format: "esm", outfile });
+    return outfile;
+  };
+  return {
+    source,
+    client: await buildClient("client"),
+    transport: await buildClient("ai-sdk"),
+    worker: await bundle("test/support/worker-with-tools.ts", join(folder, "worker"), source),
+  };
 }

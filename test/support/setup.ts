@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bundle } from "./bundle.ts";
-import { buildRelease } from "./release.ts";
+import { buildRelease, RELEASED_COMMITS } from "./release.ts";
 import { hasShared } from "./shared.ts";
 
 export default async function setup(project) {
@@ -18,13 +18,13 @@ export default async function setup(project) {
     configured: "test/support/worker-configured.ts",
     rows: "test/support/worker-counting-rows.ts",
   });
-  const [release, ...bundles] = await Promise.all([
-    buildRelease(join(folder, "release")),
-    ...entries.map(async ([name, entry]) => [name, await bundle(entry, join(folder, name))]),
+  const [releases, bundles] = await Promise.all([
+    Promise.all(RELEASED_COMMITS.map(async (commit) => [commit, await buildRelease(commit, join(folder, commit))])),
+    Promise.all(entries.map(async ([name, entry]) => [name, await bundle(entry, join(folder, name))])),
   ]);
-  if (!release)
-    console.warn("The released commit is not in this checkout's history: the compatibility tests are skipped.");
-  project.provide("release", release);
+  for (const [commit, release] of releases)
+    if (!release) console.warn(`The release ${commit} is not in this checkout's history: its tests are skipped.`);
+  project.provide("releases", Object.fromEntries(releases));
   project.provide("bundles", Object.fromEntries(bundles));
   return () => rmSync(folder, { recursive: true, force: true });
 }
