@@ -9,7 +9,7 @@ import type { WeirEnv } from "./config/env.ts";
 import type { WeirConfig } from "./config/schema.ts";
 import { createApp } from "./http/app.ts";
 import type { AppEnv } from "./http/context.ts";
-import type { Run } from "./model/run.ts";
+import type { Run } from "./model/api/run.ts";
 import { usableProviders } from "./providers/request/credentials.ts";
 import { pruneRuns } from "./reports/write.ts";
 import { doChore } from "./run/erase/user-chores.ts";
@@ -21,9 +21,9 @@ import type { ServerTools } from "./tools/toolbox.ts";
 
 export type { WeirEnv } from "./config/env.ts";
 export type { WeirConfig } from "./config/schema.ts";
-export type { Chunk, LastChunk } from "./model/chunk.ts";
-export type { AssistantMessage, Message } from "./model/message.ts";
-export type { Run } from "./model/run.ts";
+export type { Chunk, LastChunk } from "./model/api/chunk.ts";
+export type { AssistantMessage, Message } from "./model/api/message.ts";
+export type { Run } from "./model/api/run.ts";
 export { type ServerTool, type ToolContext, tool } from "./tools/tool.ts";
 
 export interface WeirOptions<Env extends WeirEnv = WeirEnv> {

@@ -1,9 +1,9 @@
 import { DurableObject } from "cloudflare:workers";
 import type { WeirEnv } from "../config/env.ts";
-import type { Budget, ListedRuns, Spending, UserChange } from "../model/resources/account.ts";
-import type { ConversationList, ConversationListing } from "../model/resources/conversation.ts";
-import type { KeyEntry, KeyList, UserDetail } from "../model/resources/operator.ts";
-import { keepTrying } from "../platform/alarm.ts";
+import type { Budget, ListedRuns, Spending, UserChange } from "../model/api/account.ts";
+import type { ConversationList, ConversationListing } from "../model/api/conversation.ts";
+import type { KeyEntry, KeyList, UserDetail } from "../model/api/operator.ts";
+import { keepTrying } from "../platform/objects.ts";
 import { Account } from "./account.ts";
 import type { AccountApi, Decision, KeyStanding, Pass, Report, Reservation, Standing, Start } from "./api.ts";
 import type { ChoreWorker } from "./upkeep/chores.ts";
@@ -45,9 +45,11 @@ export class AccountObject extends DurableObject<WeirEnv> implements AccountApi 
     return this.#account.ledger.items.runsOf(ids);
   }
 
-  async listConversation(id: string, listing: ConversationListing | undefined): Promise<void> {
+  async listConversation(id: string, listing: ConversationListing | undefined): Promise<boolean> {
     const { conversations, chores } = this.#account.ledger;
+    const wasListed = conversations.has(id);
     conversations.set(id, chores.isErasing(id) ? undefined : listing, Date.now());
+    return conversations.has(id) !== wasListed;
   }
 
   async conversations(cursor: string | undefined, limit: number): Promise<ConversationList> {

@@ -1,6 +1,6 @@
 import type { WeirEnv } from "../config/env.ts";
-import type { UserChange } from "../model/resources/account.ts";
-import type { KeyEntry, UserDetail } from "../model/resources/operator.ts";
+import type { UserChange } from "../model/api/account.ts";
+import type { KeyEntry, UserDetail } from "../model/api/operator.ts";
 import { within } from "../platform/time.ts";
 import { userEntryOf } from "../reports/users.ts";
 import type { Report, Start } from "./api.ts";

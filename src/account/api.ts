@@ -1,8 +1,8 @@
 import { placementOf } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { Budget, ListedRun, ListedRuns, RunSummary, Spending, UserChange } from "../model/resources/account.ts";
-import type { ConversationList, ConversationListing } from "../model/resources/conversation.ts";
-import type { KeyEntry, KeyList, UserDetail } from "../model/resources/operator.ts";
+import type { Budget, ListedRun, ListedRuns, RunSummary, Spending, UserChange } from "../model/api/account.ts";
+import type { ConversationList, ConversationListing } from "../model/api/conversation.ts";
+import type { KeyEntry, KeyList, UserDetail } from "../model/api/operator.ts";
 import { callObject, isObjectId, objectIdOf } from "../platform/objects.ts";
 import { partsOfKeyId } from "./access/key-ids.ts";
 
@@ -94,8 +94,8 @@ export interface AccountApi {
   report(report: Report): Promise<void>;
   /** The run that made each of these items, if one of this user's did. */
   runsOfItems(ids: string[]): Promise<(string | undefined)[]>;
-  /** Notes a conversation as it now stands, or with no listing that it is gone. */
-  listConversation(id: string, listing: ConversationListing | undefined): Promise<void>;
+  /** Notes a conversation as it now stands, or with no listing that it is gone. True if that adds or removes an entry. */
+  listConversation(id: string, listing: ConversationListing | undefined): Promise<boolean>;
   conversations(cursor: string | undefined, limit: number): Promise<ConversationList>;
   /** `from` and `to` are UTC days, both included. */
   usage(from: string, to: string, budget?: Budget): Promise<Spending>;

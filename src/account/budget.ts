@@ -1,5 +1,5 @@
+import type { Budget, Spending } from "../model/api/account.ts";
 import { Money } from "../model/money.ts";
-import type { Budget, Spending } from "../model/resources/account.ts";
 import type { Tables } from "../platform/sql.ts";
 import { amountIn, type Totals, withAmount } from "../reports/periods.ts";
 import { Rate } from "./access/rate.ts";

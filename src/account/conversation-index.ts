@@ -1,5 +1,6 @@
-import type { ConversationList, ConversationListing } from "../model/resources/conversation.ts";
+import type { ConversationList, ConversationListing } from "../model/api/conversation.ts";
 import type { Tables } from "../platform/sql.ts";
+import { pageOf } from "../reports/database.ts";
 
 export const CONVERSATION_LIST = `
   CREATE TABLE conversations (id TEXT PRIMARY KEY, position TEXT, version INTEGER, expires_at INTEGER, entry TEXT) WITHOUT ROWID;
@@ -11,6 +12,10 @@ export class ConversationIndex {
 
   constructor(tables: Tables) {
     this.#tables = tables;
+  }
+
+  has(id: string): boolean {
+    return this.#tables.first("SELECT 1 FROM conversations WHERE id = ?", id) !== undefined;
   }
 
   set(id: string, listing: ConversationListing | undefined, now: number): void {
@@ -40,9 +45,6 @@ export class ConversationIndex {
       "SELECT position, entry FROM conversations WHERE position < ? AND expires_at > ? ORDER BY position DESC LIMIT ?";
     // Every position begins with a digit, and so sorts before a colon.
     const rows = [...this.#tables.query<{ position: string; entry: string }>(sql, cursor ?? ":", now, limit + 1)];
-    return {
-      data: rows.slice(0, limit).map((row) => JSON.parse(row.entry)),
-      next_cursor: (rows.length > limit && rows[limit - 1]?.position) || null,
-    };
+    return pageOf(rows, limit, (row) => JSON.parse(row.entry));
   }
 }

@@ -1,4 +1,4 @@
-import type { Spending } from "../model/resources/account.ts";
+import type { Spending } from "../model/api/account.ts";
 import type { Tables } from "../platform/sql.ts";
 import { addFigures, type Figures, figuresOf, shownFigures } from "../reports/figures.ts";
 import type { DayRow } from "../reports/write.ts";

@@ -1,5 +1,5 @@
+import type { Budget, ListedRuns, RunSummary, Spending } from "../model/api/account.ts";
 import { Money } from "../model/money.ts";
-import type { Budget, ListedRuns, RunSummary, Spending } from "../model/resources/account.ts";
 import { Tables } from "../platform/sql.ts";
 import { pageOf } from "../reports/database.ts";
 import type { Profile } from "../reports/users.ts";

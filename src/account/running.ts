@@ -1,4 +1,4 @@
-import type { ListedRuns } from "../model/resources/account.ts";
+import type { ListedRuns } from "../model/api/account.ts";
 import type { Tables } from "../platform/sql.ts";
 import { pageOf } from "../reports/database.ts";
 import type { Start } from "./api.ts";

@@ -1,7 +1,7 @@
 // Sources, files and the provider's tools as the AI SDK's own parts. A live page and a reloaded one get the same.
 
 import type { SourceDocumentUIPart, SourceUrlUIPart } from "ai";
-import type { AssistantMessage, GeneratedFile, ProviderTool, Source } from "../model/message.ts";
+import type { AssistantMessage, GeneratedFile, ProviderTool, Source } from "../model/api/message.ts";
 
 export function sourcePart(
   { url, title, snippet, start, end }: Source,

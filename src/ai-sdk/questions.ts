@@ -2,7 +2,7 @@
 
 import type { UIMessage } from "ai";
 import type { Message, Part } from "../client/index.ts";
-import { asObject, asObjects, isObject, type JsonObject } from "../model/helpers/json.ts";
+import { asObject, asObjects, isObject, type JsonObject } from "../model/json.ts";
 import { STORED, type UiPart } from "./parts.ts";
 
 type Question = Extract<Message, { role: "user" | "system" }>;

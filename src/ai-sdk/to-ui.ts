@@ -1,7 +1,7 @@
 // Stored messages as the AI SDK keeps them, which is as `UiChunks` builds them on a live page.
 
 import type { Message, ToolCall, ToolMessage } from "../client/index.ts";
-import { asObject, parseJson } from "../model/helpers/json.ts";
+import { asObject, parseJson } from "../model/json.ts";
 import { textOf } from "../model/parts/content.ts";
 import { inOrder, sourcePart } from "./content.ts";
 import {

@@ -2,7 +2,7 @@
 
 import type { UIMessage } from "ai";
 import type { Message, Part, RunRequest, ToolMessage } from "../client/index.ts";
-import { asArray, asObject, type JsonObject } from "../model/helpers/json.ts";
+import { asArray, asObject, type JsonObject } from "../model/json.ts";
 import {
   CUT_SHORT,
   isProviderTool,

@@ -1,3 +1,4 @@
+import QuickLRU from "quick-lru";
 import type { WeirEnv } from "../config/env.ts";
 import { logFault } from "../model/errors.ts";
 import { callObject } from "../platform/objects.ts";
@@ -5,9 +6,8 @@ import { type Downloader, MIN_RETRY_MS } from "./downloader.ts";
 import { isCurrent, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
 
 /** Shared by the isolate's runs. It holds values only: a promise would die with the object that made it. */
-const memory = new Map<string, { table: PriceTable | undefined; retryAt: number }>();
-
-const nextLookAt = new Map<string, number>();
+const memory = new QuickLRU<string, { table: PriceTable | undefined; retryAt: number }>({ maxSize: 1000 });
+const lookedFor = new QuickLRU<string, true>({ maxSize: 1000, maxAge: MIN_RETRY_MS });
 
 /** The table in memory, however old. */
 export function heldTable(source: TableSource): PriceTable | undefined {
@@ -28,8 +28,8 @@ export async function loadTable(env: WeirEnv, source: TableSource, ttlSeconds: n
 /** Brings a table from KV into memory, if none is there. It downloads nothing. */
 export async function loadStoredTable(env: WeirEnv, source: TableSource): Promise<void> {
   const key = tableKey(source);
-  if (heldTable(source) || Date.now() < (nextLookAt.get(key) ?? 0)) return;
-  nextLookAt.set(key, Date.now() + MIN_RETRY_MS);
+  if (heldTable(source) || lookedFor.has(key)) return;
+  lookedFor.set(key, true);
   const table = await readTable(env.WEIR_PRICES, source);
   if (table && !heldTable(source)) memory.set(key, { table, retryAt: 0 });
 }

@@ -2,14 +2,13 @@ import type { Provider } from "../config/built-in.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { findProvider, knownAs } from "../config/targets.ts";
-import { own } from "../model/helpers/json.ts";
-import type { Prices, Target } from "../model/request.ts";
+import type { Prices, Target } from "../model/api/request.ts";
+import { own } from "../model/json.ts";
 import { within } from "../platform/time.ts";
 import { heldTable, loadStoredTable, loadTable, refreshTable } from "./cache.ts";
 import type { ModelFacts } from "./facts.ts";
 import { listedName } from "./model-names.ts";
-import type { Rates } from "./table.ts";
-import { isFresh, type PriceMatch, type PriceTable, type TableSource } from "./table.ts";
+import { isFresh, type PriceMatch, type PriceTable, type Rates, type TableSource } from "./table.ts";
 
 /** How long one catalogue may keep the next from being asked. Short enough for both to fit before a last chunk. */
 const HEAD_START_MS = 700;

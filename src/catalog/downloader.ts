@@ -2,8 +2,7 @@ import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { logFault } from "../model/errors.ts";
 import { MIB } from "../model/limits.ts";
-import type { Listing } from "./parse-download.ts";
-import { slimTables } from "./parse-download.ts";
+import { type Listing, slimTables } from "./parse-download.ts";
 import { isCurrent, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
 
 const DOWNLOAD_TIMEOUT_MS = 20_000;

@@ -1,7 +1,5 @@
-import type { JsonObject } from "../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, asString } from "../model/helpers/json.ts";
-import type { ReasoningEffort } from "../model/request.ts";
-import { EFFORTS } from "../model/request.ts";
+import { EFFORTS, type ReasoningEffort } from "../model/api/request.ts";
+import { asArray, asCount, asObject, asObjects, asString, type JsonObject } from "../model/json.ts";
 
 /** What a catalogue says of a model. What it does not say is absent. */
 export interface ModelFacts {

@@ -1,4 +1,4 @@
-import { asObject, own } from "../model/helpers/json.ts";
+import { asObject, own } from "../model/json.ts";
 
 const DATE = /[-@](?:20\d{6}|20\d\d-\d\d-\d\d)$/;
 const REGION = /^(?:us|us-gov|eu|apac|au|jp|ca|global)\./;

@@ -1,4 +1,4 @@
-import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../model/helpers/json.ts";
+import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../model/json.ts";
 import { asAmount, Money } from "../model/money.ts";
 import { modelsDevFacts, openrouterFacts } from "./facts.ts";
 import type { ModelPrice, PriceTable, Rates, TableSource } from "./table.ts";

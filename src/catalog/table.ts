@@ -1,4 +1,4 @@
-import type { PriceSource } from "../model/run.ts";
+import type { PriceSource } from "../model/api/run.ts";
 import type { ModelFacts } from "./facts.ts";
 
 /** US dollars for a million tokens. */

@@ -1,4 +1,4 @@
-import type { ConversationChunk } from "../model/resources/conversation.ts";
+import type { ConversationChunk } from "../model/api/conversation.ts";
 import { chunkIn, NDJSON } from "./chunk-line.ts";
 import type { Connection } from "./connection.ts";
 

@@ -1,5 +1,5 @@
+import type { RunError } from "../model/api/run.ts";
 import type { ErrorCode } from "../model/errors.ts";
-import type { RunError } from "../model/run.ts";
 
 /** Weir's refusals, a run's failures, and the client's own two findings. */
 export type WeirErrorCode = ErrorCode | RunError["code"] | "connection" | "text_replaced";

@@ -1,13 +1,20 @@
 import type * as z from "zod/mini";
-import type { runRequest } from "../model/request.ts";
-import type { RunList, Spending, tokenRequest, tokenResponse } from "../model/resources/account.ts";
-import type { Conversation, ConversationEntry, ConversationList } from "../model/resources/conversation.ts";
-import type { Run } from "../model/run.ts";
+import type { RunList, Spending, tokenRequest, tokenResponse } from "../model/api/account.ts";
+import type { Conversation, ConversationEntry, ConversationList } from "../model/api/conversation.ts";
+import type { runRequest } from "../model/api/request.ts";
+import type { Run } from "../model/api/run.ts";
 import { type ClientOptions, Connection } from "./connection.ts";
 import { ConversationStream, type WatchOptions } from "./conversation-stream.ts";
 import { RunStream } from "./run-stream.ts";
 
-export type { Chunk, LastChunk } from "../model/chunk.ts";
+export type { RunList, RunSummary, Spending } from "../model/api/account.ts";
+export type { Chunk, LastChunk } from "../model/api/chunk.ts";
+export type {
+  Conversation,
+  ConversationChunk,
+  ConversationEntry,
+  ConversationList,
+} from "../model/api/conversation.ts";
 export type {
   Approval,
   AssistantMessage,
@@ -18,15 +25,8 @@ export type {
   Source,
   ToolCall,
   ToolMessage,
-} from "../model/message.ts";
-export type { RunList, RunSummary, Spending } from "../model/resources/account.ts";
-export type {
-  Conversation,
-  ConversationChunk,
-  ConversationEntry,
-  ConversationList,
-} from "../model/resources/conversation.ts";
-export type { CostInfo, Run, RunError, Usage } from "../model/run.ts";
+} from "../model/api/message.ts";
+export type { CostInfo, Run, RunError, Usage } from "../model/api/run.ts";
 export { isLastChunk, Transcript } from "../model/transcript.ts";
 export type { ClientOptions } from "./connection.ts";
 export type { Key } from "./credentials.ts";

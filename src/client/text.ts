@@ -1,4 +1,4 @@
-import type { Chunk } from "../model/chunk.ts";
+import type { Chunk } from "../model/api/chunk.ts";
 import { isLastChunk } from "../model/transcript.ts";
 import { WeirError } from "./errors.ts";
 

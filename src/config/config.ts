@@ -1,14 +1,12 @@
 import stripJsonComments from "strip-json-comments";
+import type { RunRequest, Target } from "../model/api/request.ts";
 import { ApiError, messageOf } from "../model/errors.ts";
-import { isObject, own } from "../model/helpers/json.ts";
-import { validate, withoutNulls } from "../model/helpers/validate.ts";
-import type { RunRequest, Target } from "../model/request.ts";
+import { isObject, own } from "../model/json.ts";
+import { validate, withoutNulls } from "../model/validate.ts";
 import type { Placement } from "../platform/objects.ts";
-import { plainBaseUrl } from "./base-url.ts";
-import { BUILT_IN_PROVIDERS, type Provider } from "./built-in.ts";
+import { BUILT_IN_PROVIDERS, type Provider, plainBaseUrl } from "./built-in.ts";
 import { secretOf, type WeirEnv } from "./env.ts";
-import type { WeirConfig } from "./schema.ts";
-import { type ConfigInput, configSchema } from "./schema.ts";
+import { type ConfigInput, configSchema, type WeirConfig } from "./schema.ts";
 import { type Names, resolveTargets } from "./targets.ts";
 
 const DAY_SECONDS = 86_400;

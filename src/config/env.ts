@@ -1,4 +1,4 @@
-import { own } from "../model/helpers/json.ts";
+import { own } from "../model/json.ts";
 
 /** The Worker's bindings. Secrets are looked up by name, since the configuration may name any. */
 export interface WeirEnv {

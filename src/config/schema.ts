@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
-import { amount, catalogName, jsonObject, name, whole } from "../model/helpers/fields.ts";
+import { fallbacks, prices, runRequest, target } from "../model/api/request.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
-import { fallbacks, prices, runRequest, target } from "../model/request.ts";
+import { amount, catalogName, jsonObject, name, whole } from "../model/validate.ts";
 import { FORMAT_NAMES } from "./built-in.ts";
 
 function isHttpUrl(text: string): boolean {

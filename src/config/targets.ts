@@ -1,7 +1,7 @@
+import type { Target, TargetInput } from "../model/api/request.ts";
 import { invalid } from "../model/errors.ts";
-import { own } from "../model/helpers/json.ts";
-import { nearest, quote } from "../model/helpers/text.ts";
-import type { Target, TargetInput } from "../model/request.ts";
+import { own } from "../model/json.ts";
+import { nearest, quote } from "../model/text.ts";
 import type { Provider } from "./built-in.ts";
 
 /** What a Target's name can refer to, keyed in lower case. */

@@ -1,11 +1,11 @@
 import { placementOf } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { Message, ToolCall } from "../model/message.ts";
-import type { Conversation, ConversationListing } from "../model/resources/conversation.ts";
-import type { Run } from "../model/run.ts";
+import type { Conversation, ConversationListing } from "../model/api/conversation.ts";
+import type { Message, ToolCall } from "../model/api/message.ts";
+import type { Run } from "../model/api/run.ts";
 import type { InputBias } from "../model/usage.ts";
+import type { Packed } from "../platform/json-bytes.ts";
 import { callObject } from "../platform/objects.ts";
-import type { Packed } from "../platform/rpc.ts";
 import type { ThreadEntry, ThreadHistory } from "./thread.ts";
 
 /** A run as a conversation knows it. Ids can be used again after a delete; a `key` never is. */

@@ -1,5 +1,5 @@
-import { quote } from "../model/helpers/text.ts";
-import type { Approval, ToolCall, ToolMessage } from "../model/message.ts";
+import type { Approval, ToolCall, ToolMessage } from "../model/api/message.ts";
+import { quote } from "../model/text.ts";
 import type { PendingCall, TurnStart } from "./api.ts";
 
 const DECLINED = "The user declined this tool call, so it was not run.";

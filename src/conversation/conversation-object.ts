@@ -1,9 +1,9 @@
 import { DurableObject } from "cloudflare:workers";
 import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { ConversationListing } from "../model/resources/conversation.ts";
-import { keepTrying } from "../platform/alarm.ts";
-import { type Packed, pack, unpack } from "../platform/rpc.ts";
+import type { ConversationListing } from "../model/api/conversation.ts";
+import { type Packed, pack, unpack } from "../platform/json-bytes.ts";
+import { keepTrying } from "../platform/objects.ts";
 import { Tables } from "../platform/sql.ts";
 import { Changes } from "../platform/time.ts";
 import type {
@@ -19,8 +19,7 @@ import type {
 } from "./api.ts";
 import { CONVERSATION_SCHEMA } from "./schema.ts";
 import { StoredConversation } from "./stored-conversation.ts";
-import type { ThreadEntry, ThreadHistory } from "./thread.ts";
-import { Thread } from "./thread.ts";
+import { Thread, type ThreadEntry, type ThreadHistory } from "./thread.ts";
 
 /** How soon a queued run looks again at whether the one before it has died. */
 const QUEUE_LOOK_MS = 5000;

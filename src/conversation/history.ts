@@ -1,8 +1,7 @@
 import type { LoadedHistory, TurnStart } from "./api.ts";
 import type { Entry, MessageLog } from "./message-log.ts";
 import type { ConversationState } from "./state.ts";
-import type { Anchor } from "./window.ts";
-import { anchorWindow, chooseWindow, summarizeThrough } from "./window.ts";
+import { type Anchor, anchorWindow, chooseWindow, summarizeThrough } from "./window.ts";
 
 /** Reads what goes before the messages from `end` on, and where its window then stands. */
 export function loadHistory(

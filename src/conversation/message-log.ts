@@ -1,7 +1,8 @@
-import { utf8Length } from "../model/helpers/text.ts";
-import type { Message } from "../model/message.ts";
+import type { Message } from "../model/api/message.ts";
+import { parseExactly } from "../model/json.ts";
+import { utf8Length } from "../model/text.ts";
 import type { Tables } from "../platform/sql.ts";
-import { splitForRows } from "../platform/sql.ts";
+import { splitForRows } from "../platform/store.ts";
 import type { CountedMessage } from "./api.ts";
 
 export const MESSAGE_TABLES = `
@@ -134,7 +135,7 @@ export class MessageLog {
                   place,
                 ),
               ];
-        return JSON.parse(json + rest.map((row) => row.json).join(""));
+        return parseExactly(json + rest.map((row) => row.json).join("")) as Message;
       },
     );
   }

@@ -1,15 +1,14 @@
-import { own } from "../model/helpers/json.ts";
+import type { ConversationListing } from "../model/api/conversation.ts";
+import { own } from "../model/json.ts";
 import { MIB } from "../model/limits.ts";
 import { partsOf, textOf } from "../model/parts/content.ts";
-import type { ConversationListing } from "../model/resources/conversation.ts";
 import type { Tables } from "../platform/sql.ts";
 import type { ConversationPage, LoadedHistory, RunRef, TurnEnd, TurnInfo, TurnStart, TurnStarted } from "./api.ts";
 import { approvalOf, approvalRefusal, declinedResult } from "./approvals.ts";
 import { loadHistory } from "./history.ts";
 import { MessageLog } from "./message-log.ts";
 import { refusedFrom, shorterHistory } from "./refused-turn.ts";
-import type { ConversationState } from "./state.ts";
-import { summaryOf, totalCostOf, withCost, withoutWaiter } from "./state.ts";
+import { type ConversationState, summaryOf, totalCostOf, withCost, withoutWaiter } from "./state.ts";
 import { TurnLog } from "./turn-log.ts";
 
 const MAX_PAGE_BYTES = 8 * MIB;

@@ -1,6 +1,7 @@
-import type { JsonObject } from "../model/helpers/json.ts";
+import { asObjects, type JsonObject, parseExactly } from "../model/json.ts";
 import { MAX_BODY_BYTES } from "../model/limits.ts";
-import { splitForRows, type Tables } from "../platform/sql.ts";
+import type { Tables } from "../platform/sql.ts";
+import { splitForRows } from "../platform/store.ts";
 
 export const THREAD_TABLES = `
   CREATE TABLE responses (id TEXT PRIMARY KEY, previous TEXT, bytes INTEGER) WITHOUT ROWID;
@@ -77,7 +78,7 @@ export class Thread {
         "SELECT json FROM response_parts WHERE id = ? ORDER BY part",
         id,
       );
-      return JSON.parse([...parts].map((part) => part.json).join(""));
+      return asObjects(parseExactly([...parts].map((part) => part.json).join("")));
     };
     return { items: [...ids].reverse().flatMap(itemsOf) };
   }

@@ -1,4 +1,4 @@
-import type { AssistantMessage, Message } from "../model/message.ts";
+import type { AssistantMessage, Message } from "../model/api/message.ts";
 import { wholeMessage } from "../model/transcript.ts";
 import type { Tables } from "../platform/sql.ts";
 import type { RunRef, TurnInfo } from "./api.ts";

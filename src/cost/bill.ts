@@ -1,9 +1,8 @@
 import type { Catalog, ModelRef } from "../catalog/catalog.ts";
 import type { PriceMatch } from "../catalog/table.ts";
-import type { JsonObject } from "../model/helpers/json.ts";
-import { own } from "../model/helpers/json.ts";
+import type { CostInfo, Usage } from "../model/api/run.ts";
+import { type JsonObject, own } from "../model/json.ts";
 import { sumAmounts } from "../model/money.ts";
-import type { CostInfo, Usage } from "../model/run.ts";
 import { sumUsage, toUsage, type UsageReport } from "../model/usage.ts";
 import { costOf, hourWriteRate, ratesAt } from "./token-cost.ts";
 

@@ -1,16 +1,14 @@
 import type { ModelFacts } from "../catalog/facts.ts";
 import type { ModelPrice } from "../catalog/table.ts";
-import { utf8Length } from "../model/helpers/text.ts";
-import type { Message, Part } from "../model/message.ts";
+import type { Message, Part } from "../model/api/message.ts";
+import type { Prompt } from "../model/api/request.ts";
+import { type Media, mediaOf, textOfFile } from "../model/media.ts";
 import { partsOf } from "../model/parts/content.ts";
-import type { Media } from "../model/parts/media.ts";
-import { mediaOf, textOfFile } from "../model/parts/media.ts";
-import type { Prompt } from "../model/request.ts";
+import { utf8Length } from "../model/text.ts";
 import { mostImageTokens } from "./estimate/media.ts";
 import { extrasOf, USUAL_SEARCHES } from "./forwarded-extras.ts";
 import { byteLengthOf, pagesOf } from "./media-size.ts";
-import type { Surcharges } from "./token-cost.ts";
-import { worstCost } from "./token-cost.ts";
+import { type Surcharges, worstCost } from "./token-cost.ts";
 
 /** For a model whose own limit is unknown, and a request that sets none. Under a budget it is sent as the limit. */
 const ASSUMED_MAX_OUTPUT = 32_768;

@@ -1,5 +1,5 @@
 import type { Forward } from "../model/forward.ts";
-import { asCount, asObject, asObjects, asString } from "../model/helpers/json.ts";
+import { asCount, asObject, asObjects, asString } from "../model/json.ts";
 
 /** What a call that may search is allowed for, unless it states more. */
 export const USUAL_SEARCHES = 5;

@@ -1,9 +1,9 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import type { ModelPrice } from "../catalog/table.ts";
-import type { ChunkBody } from "../model/chunk.ts";
+import type { ChunkBody } from "../model/api/chunk.ts";
+import type { Prompt, Target } from "../model/api/request.ts";
 import { invalid } from "../model/errors.ts";
 import { Money } from "../model/money.ts";
-import type { Prompt, Target } from "../model/request.ts";
 import { type Billable, billOf } from "./bill.ts";
 import { promptTokens } from "./estimate.ts";
 import { affordableTokens, worstCost } from "./token-cost.ts";

@@ -1,8 +1,7 @@
 import { unzlibSync } from "fflate";
 import { imageSize } from "image-size";
 import { KIB, MIB } from "../model/limits.ts";
-import type { Media } from "../model/parts/media.ts";
-import { bytesOf } from "../model/parts/media.ts";
+import { bytesOf, type Media } from "../model/media.ts";
 
 /** A JPEG's size follows its metadata, which can hold a thumbnail. */
 const HEADER_LENGTH = 256 * KIB;

@@ -1,5 +1,5 @@
 import type { ModelPrice, Rates } from "../catalog/table.ts";
-import { own } from "../model/helpers/json.ts";
+import { own } from "../model/json.ts";
 import { Money } from "../model/money.ts";
 import type { UsageReport } from "../model/usage.ts";
 

@@ -1,10 +1,9 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import { findProvider } from "../config/targets.ts";
+import type { RunError } from "../model/api/run.ts";
 import { Money } from "../model/money.ts";
-import type { RunError } from "../model/run.ts";
-import type { Billable } from "./bill.ts";
-import { billOf } from "./bill.ts";
+import { type Billable, billOf } from "./bill.ts";
 import { billsAfterCancel } from "./bills-after-cancel.ts";
 import type { CallBound } from "./call-bound.ts";
 import { worstCost } from "./token-cost.ts";

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import type { Status } from "../model/resources/status.ts";
+import type { Status } from "../model/api/operator.ts";
 import { ensureServerKey } from "./dev-vars.ts";
 import { welcome } from "./welcome.ts";
 

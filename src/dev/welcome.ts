@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import type { Status } from "../model/resources/status.ts";
+import type { Status } from "../model/api/operator.ts";
 
 /** What to try first, as lines that work when pasted. */
 export function welcome(url: string, key: string, providers: Status["providers"]): string {

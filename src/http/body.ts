@@ -1,10 +1,8 @@
 import { ApiError, invalid, messageOf } from "../model/errors.ts";
-import { isObject, type JsonObject } from "../model/helpers/json.ts";
-import type { LongNumbers } from "../model/helpers/long-numbers.ts";
-import { excerpt } from "../model/helpers/text.ts";
+import { isObject, type JsonObject } from "../model/json.ts";
 import { KIB, MAX_BODY_BYTES, MAX_JSON_DEPTH, MIB } from "../model/limits.ts";
-import type { JsonShape } from "../platform/json-bytes.ts";
-import { decodeJson, joinBytes, shapeOf } from "../platform/json-bytes.ts";
+import { excerpt } from "../model/text.ts";
+import { decodeJson, type JsonShape, joinBytes, shapeOf } from "../platform/json-bytes.ts";
 import { bodyRoom, workRoom, workSize } from "../platform/memory.ts";
 import { within } from "../platform/time.ts";
 
@@ -21,21 +19,16 @@ const FREE_BYTES = 64 * KIB;
 
 /** Reads a JSON object, whatever the content type says, in the encodings that editors and shells save. */
 export async function readJson(request: Request): Promise<JsonObject> {
-  return (await readExactJson(request)).body;
-}
-
-/** The same, with the digits of the whole numbers that reading has rounded. */
-export async function readExactJson(request: Request): Promise<{ body: JsonObject; longNumbers?: LongNumbers }> {
   const given = await readBytes(request);
   await workRoom.take(request, workSize(given.length));
   const bytes = asUtf8(given, request.headers);
   const shape = shapeOf(bytes);
   checkShape(shape, bytes.length);
   if (shape.containers > 2000) await workRoom.take(request, workSize(bytes.length, shape.containers));
-  const longNumbers = shape.hasLongNumber ? {} : undefined;
+
   let value: unknown;
   try {
-    value = decodeJson(bytes, shape, longNumbers);
+    value = decodeJson(bytes, shape);
   } catch (error) {
     throw invalid(
       bytes.every((byte) => byte <= 0x20)
@@ -45,7 +38,7 @@ export async function readExactJson(request: Request): Promise<{ body: JsonObjec
   }
   if (!isObject(value)) throw invalid("The body must be a JSON object.");
   checkNumbers(value);
-  return { body: value, longNumbers };
+  return value;
 }
 
 export function giveRoomOf(request: Request): void {

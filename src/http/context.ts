@@ -1,7 +1,7 @@
 import type { Context } from "hono";
 import type { Pass } from "../account/api.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { Grant } from "../model/resources/account.ts";
+import type { Grant } from "../model/api/account.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
 
 /** Who is calling. */

@@ -1,7 +1,6 @@
+import { runStatus } from "../model/api/message.ts";
 import { invalid } from "../model/errors.ts";
-import { id } from "../model/helpers/fields.ts";
-import { validate } from "../model/helpers/validate.ts";
-import { runStatus } from "../model/message.ts";
+import { id, validate } from "../model/validate.ts";
 import type { AppContext } from "./context.ts";
 
 const MAX_PAGE = 1000;

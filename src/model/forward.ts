@@ -1,5 +1,5 @@
-import type { Chunk, ChunkBody } from "./chunk.ts";
-import type { JsonObject } from "./helpers/json.ts";
+import type { Chunk, ChunkBody } from "./api/chunk.ts";
+import { asObjects, type JsonObject, parseExactly } from "./json.ts";
 
 /** The vendors' protocols that Weir both serves and calls. */
 export type Api = "chat" | "responses" | "messages";
@@ -37,7 +37,7 @@ export function splitLine(line: string): [chunk: string, events: string | undefi
 
 export function readLine(line: string): { chunk: Chunk; events: JsonObject[] | undefined } {
   const [chunk, events] = splitLine(line);
-  return { chunk: JSON.parse(chunk), events: events === undefined ? undefined : JSON.parse(events) };
+  return { chunk: JSON.parse(chunk), events: events === undefined ? undefined : asObjects(parseExactly(events)) };
 }
 
 /** The kind of the `unknown` chunk that only shows that a silent run is alive. */

@@ -1,5 +1,5 @@
-import type { Chunk, ChunkBody, LastChunk } from "./chunk.ts";
-import type { AssistantMessage, RunStatus, ToolCall, ToolMessage } from "./message.ts";
+import type { Chunk, ChunkBody, LastChunk } from "./api/chunk.ts";
+import type { AssistantMessage, RunStatus, ToolCall, ToolMessage } from "./api/message.ts";
 
 export function isLastChunk(chunk: Chunk): chunk is LastChunk {
   return chunk.type === "done" || chunk.type === "cancelled" || chunk.type === "error";

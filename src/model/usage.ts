@@ -1,4 +1,4 @@
-import type { Usage } from "./run.ts";
+import type { Usage } from "./api/run.ts";
 
 /** What a provider has said about one call's bill. A count that it has not given is undefined. */
 export interface UsageReport {

@@ -1,4 +1,4 @@
-import { type LongNumbers, noteLong } from "../model/helpers/long-numbers.ts";
+import { mayHaveLongInteger, reviveLongInteger } from "../model/json.ts";
 import { KIB, MIB } from "../model/limits.ts";
 
 // JSON as bytes, without ever holding a large value's whole text: one curly quote would double that in memory.
@@ -7,7 +7,7 @@ import { KIB, MIB } from "../model/limits.ts";
 const LARGE = 32 * KIB;
 const SLICE = MIB;
 
-const [QUOTE, DOT, BACKSLASH] = [0x22, 0x2e, 0x5c];
+const [QUOTE, BACKSLASH] = [0x22, 0x5c];
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -63,30 +63,20 @@ export interface JsonShape {
   longestList: number;
   /** Every bracket is closed. */
   isClosed: boolean;
-  /** A number has more digits than are sure to be read exactly. */
-  hasLongNumber: boolean;
+
   /** Where the large strings are, with their quotes. */
   large: [start: number, end: number][];
 }
 
 export function shapeOf(bytes: Uint8Array): JsonShape {
-  const shape: JsonShape = {
-    containers: 0,
-    values: 0,
-    depth: 0,
-    longestList: 0,
-    isClosed: true,
-    hasLongNumber: false,
-    large: [],
-  };
+  const shape: JsonShape = { containers: 0, values: 0, depth: 0, longestList: 0, isClosed: true, large: [] };
   const counts: number[] = [];
   let count = 0;
   let depth = 0;
-  let digits = 0;
+
   for (let at = 0; at < bytes.length; at++) {
     const byte = bytes[at] as number;
-    digits = byte >= 0x30 && byte <= 0x39 ? digits + 1 : 0;
-    if (digits === 16 && bytes[at - 16] !== DOT) shape.hasLongNumber = true;
+
     if (byte === QUOTE) {
       const end = stringEnd(bytes, at);
       if (end - at > LARGE && !isKey(bytes, end)) shape.large.push([at, end + 1]);
@@ -104,21 +94,20 @@ export function shapeOf(bytes: Uint8Array): JsonShape {
   return { ...shape, isClosed: depth === 0 };
 }
 
-/** Throws if the bytes are not UTF-8, or not JSON. The digits of numbers that are too long are noted in `long`. */
-export function decodeJson(bytes: Uint8Array, shape?: JsonShape, long?: LongNumbers): unknown {
+/** Throws if the bytes are not UTF-8, or not JSON. */
+export function decodeJson(bytes: Uint8Array, shape?: JsonShape): unknown {
   const large = bytes.length < LARGE ? [] : (shape ?? shapeOf(bytes)).large;
-  if (large.length === 0 && !long) return JSON.parse(decoder.decode(bytes));
   const between = [0, ...large.map(([, end]) => end)].map((from, at) =>
     decoder.decode(bytes.subarray(from, large[at]?.[0])),
   );
   const skeleton = between.reduce((text, next, at) => `${text}"${markerText()}${at - 1}"${next}`);
-  return JSON.parse(skeleton, (_, value: unknown, context?: object) => {
-    if (long) noteLong(long, value, context);
+  if (large.length === 0 && !mayHaveLongInteger(skeleton)) return JSON.parse(skeleton);
+  return JSON.parse(skeleton, (key, value: unknown, context?: object) => {
     const range =
       typeof value === "string" && value.startsWith(markerText())
         ? large[Number(value.slice(markerText().length))]
         : undefined;
-    return range ? JSON.parse(decoder.decode(bytes.subarray(...range))) : value;
+    return range ? JSON.parse(decoder.decode(bytes.subarray(...range))) : reviveLongInteger(key, value, context);
   });
 }
 
@@ -135,4 +124,17 @@ function isKey(bytes: Uint8Array, end: number): boolean {
   let at = end + 1;
   while ((bytes[at] ?? 0xff) <= 0x20) at++;
   return bytes[at] === 0x3a;
+}
+
+/**
+ * Large values cross between objects as UTF-8. A call may carry 32 MiB, and as strings a 16 MiB history can take that.
+ */
+export type Packed<Value> = Uint8Array & { readonly holds?: Value };
+
+export function pack<Value>(value: Value): Packed<Value> {
+  return encodeJson(value);
+}
+
+export function unpack<Value>(bytes: Packed<Value>): Value {
+  return decodeJson(bytes) as Value;
 }

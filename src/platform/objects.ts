@@ -1,5 +1,5 @@
 import { logFault, messageOf, missingBinding, overloadedError } from "../model/errors.ts";
-import { asObject } from "../model/helpers/json.ts";
+import { asObject } from "../model/json.ts";
 import { pause } from "./time.ts";
 
 /** Enough to ride out an object's restart in a deploy. */
@@ -65,7 +65,7 @@ export function isObjectId(env: object, binding: string, address: Address): bool
 
 /** During a deploy an object can still run the release before, which lacks the newer methods. */
 export function unlessOlder(error: unknown): undefined {
-  if (/does not implement|is not a function/.test(messageOf(error))) return undefined;
+  if (/^The RPC receiver does not implement the method "/.test(messageOf(error))) return undefined;
   throw error;
 }
 
@@ -81,5 +81,17 @@ function uniqueIdOf(namespace: DurableObjectNamespace, { uniqueId }: Address): D
   } catch {
     // Another deployment's, or made up, and so an id like any other.
     return undefined;
+  }
+}
+
+const RETRY_MS = 30_000;
+
+/** Cloudflare gives an alarm up after six failures, so a failure sets a new one instead. */
+export async function keepTrying(storage: DurableObjectStorage, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    logFault("alarm", error);
+    await storage.setAlarm(Date.now() + RETRY_MS);
   }
 }

@@ -80,17 +80,3 @@ export class Tables {
     });
   }
 }
-
-/** A row holds 2 MB, and a character takes up to three bytes of it. */
-const PART_LENGTH = 600_000;
-
-/** SQLite stores UTF-8, so no part may end between the halves of a surrogate pair. */
-export function splitForRows(text: string): string[] {
-  const parts: string[] = [];
-  for (let start = 0; start < text.length; ) {
-    const end = start + PART_LENGTH + Number((text.codePointAt(start + PART_LENGTH - 1) ?? 0) > 0xffff);
-    parts.push(text.slice(start, end));
-    start = end;
-  }
-  return parts;
-}

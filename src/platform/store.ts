@@ -1,26 +1,38 @@
-import { MIB } from "../model/limits.ts";
 import { joinBytes } from "./json-bytes.ts";
 
 /** The version of everything that a run's object stores. A change needs a migration in `Store`. */
 const FORMAT = 1;
 
-/** A row holds 2 MB, and a character takes up to two bytes of it. */
-const PART_LENGTH = 900_000;
+/** A row holds 2 MB. */
+const ROW_BYTES = 1_800_000;
+
+/** Cuts a value of any size into pieces that each fit a row, of a table or of the key-value storage. */
+export function splitForRows<Value extends string | Uint8Array>(value: Value): Value[] {
+  const pieces: Value[] = [];
+  for (let start = 0, end = 0; start < value.length; start = end) {
+    // A character takes up to three bytes, and no piece may end between the halves of a surrogate pair.
+    end += typeof value === "string" ? ROW_BYTES / 3 : ROW_BYTES;
+    if (typeof value === "string" && (value.codePointAt(end - 1) ?? 0) > 0xffff) end++;
+    pieces.push(value.slice(start, end) as Value);
+  }
+  return pieces;
+}
 
 interface Row {
   format: number;
+  /** The start of a text, or for bytes the number of their rows. */
   text: string;
-  /** How many further rows the text goes on in. */
+  /** How many further rows a text goes on in. */
   more: number;
 }
 
-/** Text values of any size over a Durable Object's storage. Writes with no `await` between them commit together. */
+/** Values of any size over a Durable Object's storage. Writes with no `await` between them commit together. */
 export class Store {
   /** Nothing has been stored since everything was removed. */
   isClear = false;
 
   readonly #storage: DurableObjectStorage;
-  /** `more` of the large values that were read or written, so that replacing one leaves no part behind. */
+  /** The number of rows of each large value that was read or written, so that replacing it leaves none behind. */
   readonly #large = new Map<string, number>();
 
   constructor(storage: DurableObjectStorage) {
@@ -28,16 +40,21 @@ export class Store {
   }
 
   /** Unless `durable` is false, nothing leaves the object until the value is safely stored. */
-  write(key: string, text: string, durable: boolean = true): void {
+  write(key: string, value: string | Uint8Array, durable: boolean = true): void {
     this.isClear = false;
     const options = { allowUnconfirmed: !durable, noCache: true };
-    const part = (index: number): string => text.slice(index * PART_LENGTH, (index + 1) * PART_LENGTH);
-    const more = Math.max(0, Math.ceil(text.length / PART_LENGTH) - 1);
-    this.#dropParts(key, more, options);
+    const pieces = splitForRows(value);
+    const [first = ""] = pieces;
+    const head =
+      typeof first === "string"
+        ? { text: first, more: Math.max(0, pieces.length - 1) }
+        : { text: String(pieces.length), more: 0 };
+    this.#dropParts(key, pieces.length, options);
     // A failed write resets the object, so there is nothing to handle.
-    void this.#storage.put<Row>(key, { format: FORMAT, text: part(0), more }, options);
-    for (let index = 1; index <= more; index++) void this.#storage.put(partKey(key, index), part(index), options);
-    if (more > 0) this.#large.set(key, more);
+    void this.#storage.put<Row>(key, { format: FORMAT, ...head }, options);
+    for (const [index, piece] of pieces.entries())
+      if (index > 0 || typeof piece !== "string") void this.#storage.put(partKey(key, index), piece, options);
+    if (pieces.length > 1 || typeof value !== "string") this.#large.set(key, pieces.length);
   }
 
   async read(key: string): Promise<string | undefined> {
@@ -45,28 +62,11 @@ export class Store {
     return row && this.#join(key, row);
   }
 
-  /** For what may be too large to hold as text. Returns the number of rows, which reading and removing need. */
-  writeBytes(key: string, bytes: Uint8Array, durable: boolean): number {
-    this.isClear = false;
-    const rows = Math.ceil(bytes.length / MIB);
-    for (let row = 0; row < rows; row++)
-      void this.#storage.put(partKey(key, row), bytes.slice(row * MIB, (row + 1) * MIB), {
-        allowUnconfirmed: !durable,
-        noCache: true,
-      });
-    return rows;
-  }
-
-  async readBytes(key: string, rows: number): Promise<Uint8Array> {
-    const read = (row: number): Promise<Uint8Array | undefined> =>
-      this.#storage.get<Uint8Array>(partKey(key, row), { noCache: true });
-    return joinBytes(
-      (await Promise.all(Array.from({ length: rows }, (_, row) => read(row)))).filter((piece) => piece !== undefined),
-    );
-  }
-
-  removeBytes(key: string, rows: number): void {
-    for (let row = 0; row < rows; row++) void this.#storage.delete(partKey(key, row), { allowUnconfirmed: true });
+  /** Reads a value that was written as bytes, which unlike a text are no weight on the heap. */
+  async readBytes(key: string): Promise<Uint8Array | undefined> {
+    const keys = Array.from({ length: Number((await this.read(key)) ?? 0) }, (_, index) => partKey(key, index));
+    const pieces = await Promise.all(keys.map((each) => this.#storage.get<Uint8Array>(each, { noCache: true })));
+    return keys.length > 0 ? joinBytes(pieces as Uint8Array[]) : undefined;
   }
 
   /** Resolves once all that has been written is safe. */
@@ -92,11 +92,11 @@ export class Store {
     return this.#storage.deleteAll();
   }
 
-  /** Removes every value but one, in one transaction. */
-  clearExcept(kept: string): void {
+  /** Removes the values whose keys match, in one transaction. */
+  removeWhere(matches: (key: string) => boolean): void {
     const keys: string[] = [];
     // Listing loads the values too, so only the keys are gathered.
-    for (const [key] of this.#storage.kv.list()) if (key !== kept && !key.startsWith(`part:${kept}:`)) keys.push(key);
+    for (const [key] of this.#storage.kv.list()) if (matches(key.replace(/^part:(.*):\d+$/, "$1"))) keys.push(key);
     for (const key of keys) {
       this.#storage.kv.delete(key);
       this.#large.delete(key);
@@ -109,7 +109,7 @@ export class Store {
   }
 
   #dropParts(key: string, keep: number, options: DurableObjectPutOptions): void {
-    for (let index = this.#large.get(key) ?? 0; index > keep; index--)
+    for (let index = keep; index < (this.#large.get(key) ?? 0); index++)
       void this.#storage.delete(partKey(key, index), options);
     this.#large.delete(key);
   }
@@ -118,7 +118,7 @@ export class Store {
     if (row.format !== FORMAT) throw new Error(`Stored format ${row.format} is from a later version of Weir.`);
     let { text } = row;
     for (let index = 1; index <= row.more; index++) text += await this.#storage.get<string>(partKey(key, index));
-    if (row.more > 0) this.#large.set(key, row.more);
+    if (row.more > 0) this.#large.set(key, row.more + 1);
     return text;
   }
 }

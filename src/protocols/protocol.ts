@@ -1,11 +1,10 @@
 import type { Config } from "../config/config.ts";
-import type { ChunkPage } from "../model/chunk.ts";
+import type { ChunkPage } from "../model/api/chunk.ts";
+import type { Prompt, RunRequest } from "../model/api/request.ts";
+import type { Run } from "../model/api/run.ts";
 import type { ApiError } from "../model/errors.ts";
 import type { Forward } from "../model/forward.ts";
-import type { JsonObject } from "../model/helpers/json.ts";
-import type { LongNumbers } from "../model/helpers/long-numbers.ts";
-import type { Prompt, RunRequest } from "../model/request.ts";
-import type { Run } from "../model/run.ts";
+import type { JsonObject } from "../model/json.ts";
 
 /** An API that Weir serves: pure functions and data. `Reply` is how one request wants its answer, as JSON. */
 export interface Protocol<Reply = unknown> {
@@ -28,7 +27,7 @@ export interface Incoming {
   /** One of `createPaths`. */
   path: string;
   body: JsonObject;
-  longNumbers?: LongNumbers;
+
   headers: Headers;
   config: Config;
   /** Whether a provider has its key. */

@@ -1,10 +1,9 @@
 import * as z from "zod/mini";
 import type { Provider } from "../config/built-in.ts";
-import { whole } from "../model/helpers/fields.ts";
-import type { JsonObject } from "../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, isObject } from "../model/helpers/json.ts";
-import { base64Of } from "../model/parts/media.ts";
+import { asArray, asCount, asObject, asObjects, isObject, type JsonObject } from "../model/json.ts";
+import { base64Of } from "../model/media.ts";
 import type { UsageReport } from "../model/usage.ts";
+import { whole } from "../model/validate.ts";
 import { encodeJson } from "../platform/json-bytes.ts";
 import { openaiUsage } from "./openai-chat/usage.ts";
 import type { ProviderRequest } from "./request/build.ts";

@@ -1,7 +1,7 @@
 import type { Provider } from "../config/built-in.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { JsonObject } from "../model/helpers/json.ts";
-import type { Prompt } from "../model/request.ts";
+import type { Prompt } from "../model/api/request.ts";
+import type { JsonObject } from "../model/json.ts";
 import type { Forwarding } from "./forwarding.ts";
 import type { Traits } from "./models/traits.ts";
 import type { HistoryRules } from "./request/history/history-rules.ts";

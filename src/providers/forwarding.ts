@@ -1,6 +1,6 @@
 import type { Provider } from "../config/built-in.ts";
 import type { Api } from "../model/forward.ts";
-import type { JsonObject } from "../model/helpers/json.ts";
+import type { JsonObject } from "../model/json.ts";
 import type { Traits } from "./models/traits.ts";
 
 /** How a request in a format's own protocol goes through, and its events come back. */

@@ -1,5 +1,5 @@
+import type { RunSummary, UsageFigures } from "../model/api/account.ts";
 import { Money } from "../model/money.ts";
-import type { RunSummary, UsageFigures } from "../model/resources/account.ts";
 
 /** Each count, with its short name in a vector. */
 const COUNTS = {

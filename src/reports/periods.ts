@@ -1,5 +1,5 @@
+import type { Budget } from "../model/api/account.ts";
 import type { Money } from "../model/money.ts";
-import type { Budget } from "../model/resources/account.ts";
 
 /** How much of an ISO time names each period. */
 const PERIOD_LENGTH: Record<Budget["period"], number> = { day: 10, month: 7, total: 0 };

@@ -1,5 +1,5 @@
 import type { WeirEnv } from "../config/env.ts";
-import type { AllRuns } from "../model/resources/operator.ts";
+import type { AllRuns } from "../model/api/operator.ts";
 import { pageOf, type Statement, transact } from "./database.ts";
 import { listedSince, positionAt } from "./write.ts";
 

@@ -1,6 +1,6 @@
 import type { WeirEnv } from "../config/env.ts";
-import { asArray, parseJson } from "../model/helpers/json.ts";
-import type { AllUsage, UsageRow } from "../model/resources/operator.ts";
+import type { AllUsage, UsageRow } from "../model/api/operator.ts";
+import { asArray, parseJson } from "../model/json.ts";
 import { fromBase64, toBase64Url } from "../platform/encoding.ts";
 import { type Statement, transact } from "./database.ts";
 import { addVector, fromVector, shownFigures, type Vector } from "./figures.ts";

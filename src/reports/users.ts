@@ -1,5 +1,5 @@
 import type { WeirEnv } from "../config/env.ts";
-import type { KeyList, UserEntry, UserList } from "../model/resources/operator.ts";
+import type { KeyList, UserEntry, UserList } from "../model/api/operator.ts";
 import { pageOf, transact } from "./database.ts";
 import { fromVector } from "./figures.ts";
 import { amountIn, type Totals } from "./periods.ts";

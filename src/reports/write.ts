@@ -1,7 +1,7 @@
 import { loadConfig } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { ListedRun } from "../model/resources/account.ts";
-import type { KeyEntry } from "../model/resources/operator.ts";
+import type { ListedRun } from "../model/api/account.ts";
+import type { KeyEntry } from "../model/api/operator.ts";
 import { hasDatabase, type Statement, transact } from "./database.ts";
 import { type Figures, toVector } from "./figures.ts";
 import type { Profile } from "./users.ts";

@@ -1,11 +1,10 @@
 import type { WeirEnv } from "../config/env.ts";
+import type { Message } from "../model/api/message.ts";
+import type { CancelReason, Run } from "../model/api/run.ts";
 import { overloadedError } from "../model/errors.ts";
 import { KIB } from "../model/limits.ts";
-import type { Message } from "../model/message.ts";
-import type { CancelReason, Run } from "../model/run.ts";
+import { type Packed, unpack } from "../platform/json-bytes.ts";
 import { callObject, unlessOlder } from "../platform/objects.ts";
-import type { Packed } from "../platform/rpc.ts";
-import { unpack } from "../platform/rpc.ts";
 import type { ProtocolName } from "../protocols/protocols.ts";
 import type { RunPlan } from "./plan.ts";
 import { addressOf } from "./run-ids.ts";

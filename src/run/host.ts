@@ -1,5 +1,5 @@
+import type { CancelReason } from "../model/api/run.ts";
 import { ApiError } from "../model/errors.ts";
-import type { CancelReason } from "../model/run.ts";
 import type { Store } from "../platform/store.ts";
 import { pause, within } from "../platform/time.ts";
 import { admit } from "./admit/admit.ts";
@@ -7,8 +7,7 @@ import type { StopPreview } from "./api.ts";
 import { isUrgent, leavesWeir, type OutboxMessage, sendMessage, undoMessages } from "./outbox/messages.ts";
 import { OUTBOX_KEY, Outbox } from "./outbox/outbox.ts";
 import type { RunPlan } from "./plan.ts";
-import type { RunMeta } from "./records.ts";
-import { Records } from "./records.ts";
+import { Records, type RunMeta } from "./records.ts";
 import type { Services } from "./services.ts";
 import { StoredRun, type StoredRunDependencies } from "./stored-run.ts";
 
@@ -235,7 +234,7 @@ export class RunHost {
     this.#run = undefined;
     this.#cancelUntil = 0;
     if (this.#outbox.isEmpty) return this.#records.store.clear();
-    this.#records.store.clearExcept(OUTBOX_KEY);
+    this.#records.store.removeWhere((key) => key !== OUTBOX_KEY);
     this.#setAlarm();
   }
 

@@ -1,14 +1,15 @@
 import type { ModelRef } from "../catalog/catalog.ts";
 import { billsAfterCancel } from "../cost/bills-after-cancel.ts";
 import { LOST_TOKENS } from "../cost/unconfirmed-cost.ts";
-import type { ChunkBody } from "../model/chunk.ts";
+import type { ChunkBody } from "../model/api/chunk.ts";
+import type { Target } from "../model/api/request.ts";
+import type { CancelReason, FinishReason, RunError } from "../model/api/run.ts";
 import { HEARTBEAT } from "../model/forward.ts";
-import { clipToBytes } from "../model/helpers/text.ts";
-import { isTooDeep } from "../model/helpers/validate.ts";
+import { hasLongInteger, roundIntegers } from "../model/json.ts";
 import { MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../model/limits.ts";
-import type { Target } from "../model/request.ts";
-import type { CancelReason, FinishReason, RunError } from "../model/run.ts";
+import { clipToBytes } from "../model/text.ts";
 import type { Transcript } from "../model/transcript.ts";
+import { isTooDeep } from "../model/validate.ts";
 import { Timer } from "../platform/time.ts";
 import { ParkedPrompt } from "./generate/parked-prompt.ts";
 import type { ProviderCall } from "./generate/provider-call.ts";
@@ -83,7 +84,7 @@ export class LiveRun {
     this.transcript = transcript;
     this.#records = records;
     this.#journal = journal;
-    this.parked = new ParkedPrompt(records.store, progress);
+    this.parked = new ParkedPrompt(records.store);
     if (!progress.isQueued) this.startClock();
     this.#beat(journal.lastSeq + 1);
   }
@@ -265,7 +266,7 @@ export class LiveRun {
   #append(chunk: ChunkBody): void {
     if (this.#journal.isFull) this.save(false);
     this.progress.journalBytes += this.#journal.append(this.target.provider, chunk);
-    this.transcript.add(chunk);
+    this.transcript.add(chunk.type === "text_delta" || !hasLongInteger(chunk) ? chunk : roundIntegers(chunk));
     if (this.#checkpoint.running) return;
     // The first comes early by chance, so that runs which start together do not all write at the same moment ever after.
     const share = this.#checkpointed ? 1 : 0.2 + 0.8 * Math.random();

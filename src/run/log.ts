@@ -1,4 +1,4 @@
-import type { Run } from "../model/run.ts";
+import type { Run } from "../model/api/run.ts";
 
 /** One line for a run. It has no prompt, answer, metadata or error message, since any of them may hold a user's text. */
 export function logRun(event: "run_ended" | "run_cost_corrected", user: string, run: Run): void {

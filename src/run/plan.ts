@@ -1,7 +1,7 @@
 import type { Limits, Pass } from "../account/api.ts";
 import type { Bounds } from "../conversation/api.ts";
-import type { JsonObject } from "../model/helpers/json.ts";
-import type { Prompt, RunRequest, Target } from "../model/request.ts";
+import type { Prompt, RunRequest, Target } from "../model/api/request.ts";
+import type { JsonObject } from "../model/json.ts";
 
 export interface Timeouts {
   first_chunk_ms: number;

@@ -1,11 +1,12 @@
 import type { DecidedCall, PendingCall, Summary } from "../conversation/api.ts";
 import type { Allowance } from "../cost/call-bound.ts";
 import type { EndedCall } from "../cost/unconfirmed-cost.ts";
-import type { ChunkPage } from "../model/chunk.ts";
+import type { ChunkPage } from "../model/api/chunk.ts";
+import type { ToolCall } from "../model/api/message.ts";
+import type { Prompt, Target } from "../model/api/request.ts";
+import type { Run, RunError } from "../model/api/run.ts";
 import type { ProviderRefusal } from "../model/forward.ts";
-import type { ToolCall } from "../model/message.ts";
-import type { Prompt, Target } from "../model/request.ts";
-import type { Run, RunError } from "../model/run.ts";
+import { asObject, asString, reviveLongInteger } from "../model/json.ts";
 import { wholeMessage } from "../model/transcript.ts";
 import type { InputBias } from "../model/usage.ts";
 import { decodeJson, encodeJson } from "../platform/json-bytes.ts";
@@ -65,8 +66,7 @@ export interface Progress {
   first?: { target: number; allowance: Allowance };
   reservations?: number;
   inputBias?: InputBias;
-  /** The rows that hold a heavy prompt while its answer streams. */
-  parkedRows?: number;
+
   /** The calls that were decided on have been taken up. */
   tookDecided?: boolean;
   /** The calls that the run leaves waiting for a person. */
@@ -117,8 +117,15 @@ export class Records {
 
   /** Only stored for a run that may have to carry on after a restart, and only while it runs. */
   async input(): Promise<RunInput | undefined> {
-    const stored = await this.#read<StoredInput>("job");
-    if (!stored) return undefined;
+    const text = await this.store.read("job");
+    if (!text) return undefined;
+    // An earlier release kept long integers rounded, with their digits in a table.
+    const digits = /"longNumbers":\{/.test(text) ? asObject(JSON.parse(text).prompt.longNumbers) : {};
+    const stored: StoredInput = JSON.parse(text, (key, value: unknown, context?: { source?: string }) =>
+      reviveLongInteger(key, value, {
+        source: (typeof value === "number" && asString(digits[value])) || context?.source,
+      }),
+    );
     const { fold, ...input } = stored;
     return { ...input, summaryRequest: fold };
   }
@@ -138,23 +145,22 @@ export class Records {
 
   /** The part of that which is large, and seldom read. */
   async servedBulk(): Promise<unknown> {
-    const rows = (await this.#read<number>("bulk")) ?? 0;
-    return rows > 0 ? decodeJson(await this.store.readBytes("bulk", rows)) : undefined;
+    const bytes = await this.store.readBytes("bulk");
+    return bytes && decodeJson(bytes);
   }
 
   saveServed({ data, bulk }: NonNullable<RunPlan["served"]>): void {
     this.store.write("served", JSON.stringify(data));
-    if (bulk !== undefined) this.store.write("bulk", String(this.store.writeBytes("bulk", encodeJson(bulk), true)));
+    if (bulk !== undefined) this.store.write("bulk", encodeJson(bulk));
   }
 
   /** The JSON of the request's body, if it was to be kept. */
-  async request(): Promise<Uint8Array | undefined> {
-    const rows = await this.#read<number>("request");
-    return rows ? this.store.readBytes("request", rows) : undefined;
+  request(): Promise<Uint8Array | undefined> {
+    return this.store.readBytes("request");
   }
 
   saveRequest(body: unknown): void {
-    this.store.write("request", String(this.store.writeBytes("request", encodeJson(body), true)));
+    this.store.write("request", encodeJson(body));
   }
 
   /** Until when a cancel that overtook its create still holds, and whose it is. */

@@ -1,7 +1,6 @@
-import type { ChunkPage } from "../model/chunk.ts";
-import { ApiError } from "../model/errors.ts";
+import type { ChunkPage } from "../model/api/chunk.ts";
+import { ApiError, redacted, withoutAuthWording } from "../model/errors.ts";
 import { splitLine } from "../model/forward.ts";
-import { redacted, withoutAuthWording } from "../model/helpers/redact.ts";
 import { decodeJson } from "../platform/json-bytes.ts";
 import { workRoom, workSize } from "../platform/memory.ts";
 import { pause, within } from "../platform/time.ts";

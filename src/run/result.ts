@@ -1,8 +1,8 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import { approvalOf } from "../conversation/approvals.ts";
 import { billOf } from "../cost/bill.ts";
-import type { ChunkBody } from "../model/chunk.ts";
-import type { Run } from "../model/run.ts";
+import type { ChunkBody } from "../model/api/chunk.ts";
+import type { Run } from "../model/api/run.ts";
 import type { LiveRun, RunOutcome } from "./live-run.ts";
 import type { CallRecord, RunMeta } from "./records.ts";
 

@@ -1,8 +1,7 @@
 import { placementOf } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import { shortHash } from "../model/helpers/text.ts";
-import type { Address } from "../platform/objects.ts";
-import { newObjectId } from "../platform/objects.ts";
+import { shortHash } from "../model/text.ts";
+import { type Address, newObjectId } from "../platform/objects.ts";
 
 const MADE = /^run_([\da-f]{64})_([\da-z]+)$/;
 

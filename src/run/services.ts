@@ -1,7 +1,7 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { Run } from "../model/run.ts";
+import type { Run } from "../model/api/run.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
 
 /** The operator's own code. */

@@ -1,12 +1,11 @@
 import { isConfigured } from "../config/config.ts";
 import { mostCost } from "../cost/unconfirmed-cost.ts";
-import type { ChunkPage } from "../model/chunk.ts";
-import type { CancelReason, Run } from "../model/run.ts";
+import type { ChunkPage } from "../model/api/chunk.ts";
+import type { CancelReason, Run } from "../model/api/run.ts";
 import { Transcript } from "../model/transcript.ts";
 import { pause, Timer, within } from "../platform/time.ts";
 import type { Renderer } from "../protocols/protocol.ts";
-import type { Failure } from "../providers/response/failure.ts";
-import { failure } from "../providers/response/failure.ts";
+import { type Failure, failure } from "../providers/response/failure.ts";
 import type { Admitted } from "./admit/admit.ts";
 import { admitQueued } from "./admit/queued-run.ts";
 import type { StopPreview } from "./api.ts";
@@ -293,7 +292,7 @@ export class StoredRun {
     // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
     records.saveState({ ...ending, tail: this.#journal.tail }, true);
     if (this.meta.settings.recovery !== "fail" || live.progress.isQueued) records.dropInput();
-    live.parked.drop();
+    live.parked.drop(live.progress.restarts > 0);
     outbox.post(endMessages(this.meta, ending, live.progress, services));
     logRun("run_ended", this.meta.user, run);
     // If they cannot be delivered in time, the last chunk goes out all the same, and the alarm goes on trying.

@@ -1,11 +1,11 @@
 import type { McpServer } from "../config/config.ts";
 import { apiKeyOf, type WeirEnv } from "../config/env.ts";
+import type { Part } from "../model/api/message.ts";
 import { messageOf } from "../model/errors.ts";
-import { asObject, asObjects, asString, type JsonObject } from "../model/helpers/json.ts";
-import { quote } from "../model/helpers/text.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../model/json.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
-import type { Part } from "../model/message.ts";
 import { textOf } from "../model/parts/content.ts";
+import { quote } from "../model/text.ts";
 import { loadMcpClient } from "../on-demand.ts";
 import { within } from "../platform/time.ts";
 import type { Callable, ToolContext, ToolResult } from "./tool.ts";

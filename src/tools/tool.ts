@@ -1,10 +1,9 @@
 import * as z from "zod/mini";
 import type { WeirEnv } from "../config/env.ts";
-import type { JsonObject } from "../model/helpers/json.ts";
-import type { MediaPart } from "../model/message.ts";
-import { part } from "../model/message.ts";
+import { type MediaPart, part } from "../model/api/message.ts";
+import type { Tool } from "../model/api/request.ts";
+import type { JsonObject } from "../model/json.ts";
 import { textOf } from "../model/parts/content.ts";
-import type { Tool } from "../model/request.ts";
 
 export interface ToolContext<Env = WeirEnv> {
   /** Aborts when the run is cancelled or the tool's time is up. */

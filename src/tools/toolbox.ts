@@ -1,14 +1,13 @@
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { type Mask, secretMask } from "../config/secrets.ts";
+import type { ToolCall, ToolMessage } from "../model/api/message.ts";
+import type { Tool } from "../model/api/request.ts";
 import { messageOf } from "../model/errors.ts";
-import { own, parseJson } from "../model/helpers/json.ts";
-import { isRounded, parseExactly } from "../model/helpers/long-numbers.ts";
-import { clipToBytes, excerpt, quote } from "../model/helpers/text.ts";
+import { hasLongInteger, own, parseExactly, parseJson } from "../model/json.ts";
 import { KIB } from "../model/limits.ts";
-import type { ToolCall, ToolMessage } from "../model/message.ts";
 import { partsOf } from "../model/parts/content.ts";
-import type { Tool } from "../model/request.ts";
+import { clipToBytes, excerpt, quote } from "../model/text.ts";
 import { Timer } from "../platform/time.ts";
 import { connect, type McpConnection } from "./mcp.ts";
 import { type Callable, callableOf, type ServerTool, type ToolContext, type ToolResult } from "./tool.ts";
@@ -59,7 +58,7 @@ export class Toolbox {
   /** The tool is a function, and the call has a whole number that JavaScript cannot hold. */
   rounds(call: Call): boolean {
     const callable = this.#find(call);
-    return callable !== undefined && !callable.takesLongNumbers && isRounded(call.arguments);
+    return callable !== undefined && !callable.takesLongNumbers && hasLongInteger(parseExactly(call.arguments));
   }
 
   /** A check that fails cannot say that a call is harmless. */

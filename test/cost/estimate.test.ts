@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { familyNameOf } from "../../src/cost/estimate/family.ts";
 import { imageTokens, promptTokens, textTokens, UsageMeter } from "../../src/cost/estimate.ts";
-import { mediaOf } from "../../src/model/parts/media.ts";
+import { mediaOf } from "../../src/model/media.ts";
 import { hasShared, recordings } from "../support/shared.ts";
 import { recordedPrompt } from "./recorded-prompt.ts";
 import { groupOf, replay } from "./replay.ts";

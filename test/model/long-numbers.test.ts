@@ -96,13 +96,32 @@ test("an MCP server gets every digit, and a function that cannot is warned of", 
   expect(run.warnings).toEqual([expect.stringContaining('arguments of "probe" was rounded')]);
 });
 
+test("numbers that differ only in their last digits stay apart, also in a later turn", async () => {
+  const model = weir.model(callsTools(["f", {}]), says("Hi"));
+  const tools = [{ name: "f", parameters: { type: "object", examples: [long(ID), long("1234567890123456790")] } }];
+  const request = { model: model.priced, stream: false, conversation: "long", tools };
+  const { body } = await post("/v1/runs", { ...request, messages: [{ ...messages[0], metadata: { id: long(ID) } }] });
+  expect([body.warnings, model.calls[0].text]).toEqual([[], expect.stringContaining(`[${ID},1234567890123456790]`)]);
+  expect(await (await weir.fetch("GET", "/v1/conversations/long")).text()).toContain(ARGUMENTS);
+});
+
+test("a provider's event keeps every digit on its way to the caller, and the run can still be read", async () => {
+  const search = { type: "server_tool_use", id: "s", name: "web_search", input: { id: long(ID) } };
+  const events = anthropic.start() + anthropic.open(0, search) + anthropic.close(0) + anthropic.end();
+  const model = weir.modelOn("anthropic", (call) => call.end(spelled(events)));
+  const response = await weir.fetch("POST", "/v1/messages", {
+    model: model.target,
+    max_tokens: 9,
+    stream: true,
+    messages,
+  });
+  expect(await response.text()).toContain(`"input":${ARGUMENTS}`);
+  expect((await weir.get(response.headers.get("weir-run-id"))).message.provider_tools).toHaveLength(1);
+});
+
 test.each([
   ["in metadata", { metadata: { id: long(ID) } }, "Hi"],
-  [
-    "rounded to 1234567890123456800",
-    { tools: [{ name: "f", parameters: { type: "object", examples: [long(ID), long("1234567890123456790")] } }] },
-    "Hi",
-  ],
+
   ["in output", { response_schema: { type: "object" } }, ARGUMENTS],
 ])("a number that stays rounded is warned of: %s", async (words, request, answer) => {
   const { body } = await post("/v1/runs", {

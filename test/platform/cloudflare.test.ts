@@ -1,8 +1,7 @@
 import { request } from "node:http";
 import { expect, test } from "vitest";
-import { shortHash } from "../../src/model/helpers/text.ts";
-import { keepTrying } from "../../src/platform/alarm.ts";
-import { callObject } from "../../src/platform/objects.ts";
+import { shortHash } from "../../src/model/text.ts";
+import { callObject, keepTrying } from "../../src/platform/objects.ts";
 import { ownWeir, useWeir } from "../support/weir.ts";
 import { google, neverAnswers, refuses, says, stallsAfter } from "../support/wire.ts";
 

@@ -1,4 +1,4 @@
-import type { KeyEntry, KeyList } from "../../model/resources/operator.ts";
+import type { KeyEntry, KeyList } from "../../model/api/operator.ts";
 import type { Tables } from "../../platform/sql.ts";
 import { pageOf } from "../../reports/database.ts";
 import type { KeyRow } from "../../reports/write.ts";

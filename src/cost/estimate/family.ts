@@ -1,4 +1,4 @@
-import type { ReasoningEffort } from "../../model/request.ts";
+import type { ReasoningEffort } from "../../model/api/request.ts";
 import type { Family } from "./defaults.ts";
 import { FAMILIES, type FamilyName } from "./fitted.ts";
 

@@ -1,7 +1,7 @@
-import type { Message } from "../../model/message.ts";
+import type { Message } from "../../model/api/message.ts";
+import type { Prompt } from "../../model/api/request.ts";
+import { mediaOf, textOfFile } from "../../model/media.ts";
 import { partsOf } from "../../model/parts/content.ts";
-import { mediaOf, textOfFile } from "../../model/parts/media.ts";
-import type { Prompt } from "../../model/request.ts";
 import type { Family } from "./defaults.ts";
 import { familyOf } from "./family.ts";
 import { TOKENIZERS } from "./fitted.ts";

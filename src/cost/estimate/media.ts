@@ -1,4 +1,4 @@
-import type { Media } from "../../model/parts/media.ts";
+import type { Media } from "../../model/media.ts";
 import { byteLengthOf, pagesOf, pixelsOf } from "../media-size.ts";
 import { familyNameOf } from "./family.ts";
 

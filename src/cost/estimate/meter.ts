@@ -1,6 +1,6 @@
-import type { ChunkBody } from "../../model/chunk.ts";
-import type { ProviderTool } from "../../model/message.ts";
-import type { Prompt } from "../../model/request.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { ProviderTool } from "../../model/api/message.ts";
+import type { Prompt } from "../../model/api/request.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Family } from "./defaults.ts";
 import { familyOf, knownModel, reasonsUnseen } from "./family.ts";

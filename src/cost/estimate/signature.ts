@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asString } from "../../model/helpers/json.ts";
+import { asObject, asString, type JsonObject } from "../../model/json.ts";
 import type { Family } from "./defaults.ts";
 
 /** Anything shorter is a placeholder, and says nothing of the reasoning. */

@@ -1,11 +1,10 @@
+import type { ModelEntry } from "../../model/api/models.ts";
+import type { Status } from "../../model/api/operator.ts";
+import type { Run } from "../../model/api/run.ts";
 import { messageOf } from "../../model/errors.ts";
 import { Money, sumAmounts } from "../../model/money.ts";
-import type { ModelEntry } from "../../model/resources/model-entry.ts";
-import type { Status } from "../../model/resources/status.ts";
-import type { Run } from "../../model/run.ts";
 import { Gateway } from "./gateway.ts";
-import type { Finding } from "./model-checks.ts";
-import { ModelChecks } from "./model-checks.ts";
+import { type Finding, ModelChecks } from "./model-checks.ts";
 
 export interface DoctorOptions {
   url: string;

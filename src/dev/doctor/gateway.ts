@@ -1,6 +1,6 @@
-import type { Chunk } from "../../model/chunk.ts";
+import type { Chunk } from "../../model/api/chunk.ts";
 import { messageOf } from "../../model/errors.ts";
-import { asObject, asString, parseJson } from "../../model/helpers/json.ts";
+import { asObject, asString, parseJson } from "../../model/json.ts";
 
 const TIMEOUT_MS = 45_000;
 

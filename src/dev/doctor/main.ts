@@ -2,8 +2,7 @@ import { parseArgs } from "node:util";
 import { messageOf } from "../../model/errors.ts";
 import { asAmount } from "../../model/money.ts";
 import { savedServerKey } from "../dev-vars.ts";
-import type { DoctorOptions } from "./examine.ts";
-import { examine } from "./examine.ts";
+import { type DoctorOptions, examine } from "./examine.ts";
 
 const USAGE = `Usage: npm run doctor -- <url> [--model provider/model]… [--max-cost dollars]
 

@@ -1,6 +1,6 @@
-import type { Chunk } from "../../model/chunk.ts";
+import type { Chunk } from "../../model/api/chunk.ts";
+import type { Run } from "../../model/api/run.ts";
 import { messageOf } from "../../model/errors.ts";
-import type { Run } from "../../model/run.ts";
 import { isContent } from "../../model/transcript.ts";
 import { chunksOf, type Gateway } from "./gateway.ts";
 

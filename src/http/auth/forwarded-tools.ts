@@ -1,6 +1,5 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { plainName } from "./plain-name.ts";
 
 /** Tools that the caller runs, and that therefore cost only their tokens. */

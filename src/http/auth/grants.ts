@@ -1,8 +1,8 @@
 import type { Limits } from "../../account/api.ts";
+import type { Grant } from "../../model/api/account.ts";
+import type { RunRequest, TargetInput } from "../../model/api/request.ts";
 import { ApiError } from "../../model/errors.ts";
-import { quote } from "../../model/helpers/text.ts";
-import type { RunRequest, TargetInput } from "../../model/request.ts";
-import type { Grant } from "../../model/resources/account.ts";
+import { quote } from "../../model/text.ts";
 
 /** Whether a token may name a model or an alias. A provider's and an alias's letter case do not matter; a model's does. */
 export function allowsModel({ models }: Grant, name: string): boolean {

@@ -1,8 +1,8 @@
 import type { Pass } from "../../account/api.ts";
 import { serverKeys } from "../../config/env.ts";
+import type { Grant } from "../../model/api/account.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
 import { MAX_USER_LENGTH } from "../../model/limits.ts";
-import type { Grant } from "../../model/resources/account.ts";
 import type { AppContext, Caller } from "../context.ts";
 import { forbidden } from "./grants.ts";
 import { standingOfKey, standingOfToken } from "./standing.ts";

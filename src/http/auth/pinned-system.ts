@@ -1,5 +1,5 @@
-import { asObject, asObjects, asString, type JsonObject } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { forbidden } from "./grants.ts";
 
 /** Fields that some provider takes a system prompt from, or that replace the template which places it. */

@@ -1,3 +1,4 @@
+import QuickLRU from "quick-lru";
 import { idOfKey } from "../../account/access/key-ids.ts";
 import { callAccount, callAccountOfKey, type KeyStanding, type Standing } from "../../account/api.ts";
 import { logFault } from "../../model/errors.ts";
@@ -12,24 +13,17 @@ const TRUSTED_MS = 25_000;
 /** An answer of this age is still used, and asked for again behind the request. */
 const REFRESH_MS = 10_000;
 
-interface Known<Value> {
-  value: Value;
-  askedAt: number;
-  isRefreshing?: boolean;
-}
-
 /** What an isolate has lately been told by users' objects. */
-class Answers<Value> {
-  readonly #known = new Map<string, Known<Value>>();
-  readonly #capacity: number;
+class RecentAnswers<Value> {
+  readonly #known: QuickLRU<string, Known<Value>>;
   /** An answer that was asked for before something was forgotten may be out of date, and is not kept. */
   #forgettings = 0;
 
-  constructor(capacity: number) {
-    this.#capacity = capacity;
+  constructor(maxSize: number) {
+    this.#known = new QuickLRU({ maxSize });
   }
 
-  /** `hint` stands in while this isolate knows nothing itself. */
+  /** `hint` is used while this isolate knows nothing itself. */
   async get(
     c: AppContext,
     name: string,
@@ -40,7 +34,7 @@ class Answers<Value> {
     if (!known) return this.refresh(name, ask);
     if (!known.isRefreshing && Date.now() - known.askedAt >= REFRESH_MS) {
       known.isRefreshing = true;
-      c.executionCtx.waitUntil(this.refresh(name, ask).catch((error) => logFault("a check of standing", error)));
+      c.executionCtx.waitUntil(this.refresh(name, ask).catch((error) => logFault("a check of access", error)));
     }
     return known.value;
   }
@@ -54,22 +48,21 @@ class Answers<Value> {
   }
 
   set(name: string, value: Value, askedAt: number): void {
-    this.#known.delete(name);
-    const [oldest] = this.#known.keys();
-    if (oldest !== undefined && this.#known.size >= this.#capacity) this.#known.delete(oldest);
     this.#known.set(name, { value, askedAt });
   }
 
   forget(matches: (name: string, value: Value) => boolean): void {
     this.#forgettings++;
-    for (const [name, { value }] of this.#known) if (matches(name, value)) this.#known.delete(name);
+    for (const [name, { value }] of [...this.#known]) if (matches(name, value)) this.#known.delete(name);
   }
 }
 
-const users = new Answers<Standing>(10_000);
+type Known<Value> = { value: Value; askedAt: number; isRefreshing?: boolean };
+
+const users = new RecentAnswers<Standing>(5000);
 
 /** By their hashes. Fewer, since each can hold a system prompt. */
-const keys = new Answers<KeyStanding>(500);
+const keys = new RecentAnswers<KeyStanding>(250);
 
 let servingSince: number | undefined;
 

@@ -1,6 +1,5 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asString, isObject } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { plainName } from "./plain-name.ts";
 
 const STORED_ID =

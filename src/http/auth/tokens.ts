@@ -1,12 +1,13 @@
 import { Jwt } from "hono/utils/jwt";
-import type { Grant } from "../../model/resources/account.ts";
+import QuickLRU from "quick-lru";
+import type { Grant } from "../../model/api/account.ts";
 import { fromBase64, sha256, toBase64Url } from "../../platform/encoding.ts";
 import { joinBytes } from "../../platform/json-bytes.ts";
 
 /** The only algorithm that is signed or accepted, whatever a token's header says. */
 const ALGORITHM = "HS256";
 
-const signingKeys = new Map<string, CryptoKey>();
+const signingKeys = new QuickLRU<string, CryptoKey>({ maxSize: 100 });
 
 const IV_BYTES = 12;
 

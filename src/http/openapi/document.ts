@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { DAYS, json, operation, PAGING, parameter, STATUS, typed } from "./operations.ts";
 import { OPERATOR_PATHS } from "./operator-paths.ts";
 import { components, type SchemaName } from "./schemas.ts";

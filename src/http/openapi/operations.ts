@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { reference, type SchemaName } from "./schemas.ts";
 
 export const PAGING = [

@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { DAYS, json, operation, PAGING, parameter, STATUS } from "./operations.ts";
 import type { SchemaName } from "./schemas.ts";
 

@@ -1,28 +1,14 @@
 import * as z from "zod/mini";
-import { chunk } from "../../model/chunk.ts";
+import { keyRequest, runList, tokenRequest, tokenResponse, usageReport, userChange } from "../../model/api/account.ts";
+import { chunk } from "../../model/api/chunk.ts";
+import { conversation, conversationChange, conversationEntry, conversationList } from "../../model/api/conversation.ts";
+import { assistantMessage, message, toolMessage } from "../../model/api/message.ts";
+import { modelEntry, modelPrices } from "../../model/api/models.ts";
+import { allRuns, allUsage, keyList, newKey, status, userDetail, userList } from "../../model/api/operator.ts";
+import { runRequest, target } from "../../model/api/request.ts";
+import { costInfo, run, runError, usage } from "../../model/api/run.ts";
 import { ERROR_STATUS } from "../../model/errors.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { assistantMessage, message, toolMessage } from "../../model/message.ts";
-import { runRequest, target } from "../../model/request.ts";
-import {
-  keyRequest,
-  runList,
-  tokenRequest,
-  tokenResponse,
-  usageReport,
-  userChange,
-} from "../../model/resources/account.ts";
-import {
-  conversation,
-  conversationChange,
-  conversationEntry,
-  conversationList,
-} from "../../model/resources/conversation.ts";
-import { modelEntry } from "../../model/resources/model-entry.ts";
-import { allRuns, allUsage, keyList, newKey, userDetail, userList } from "../../model/resources/operator.ts";
-import { modelPrices } from "../../model/resources/price.ts";
-import { status } from "../../model/resources/status.ts";
-import { costInfo, run, runError, usage } from "../../model/run.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { chatCompletionSchemas } from "../../protocols/chat-completions/openapi.ts";
 import { messagesRequest } from "../../protocols/messages/protocol.ts";
 import { responsesRequest } from "../../protocols/responses/protocol.ts";

@@ -2,19 +2,17 @@ import { callAccount } from "../../account/api.ts";
 import { loadConfig } from "../../config/config.ts";
 import { callThread } from "../../conversation/api.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
-import { id } from "../../model/helpers/fields.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
-import { pack, unpack } from "../../platform/rpc.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
+import { id } from "../../model/validate.ts";
+import { pack, unpack } from "../../platform/json-bytes.ts";
 import type { Earlier } from "../../protocols/protocol.ts";
 import { runOfItem } from "../../protocols/responses/item-ids.ts";
 import type { StoredResponse } from "../../protocols/responses/protocol.ts";
 import { isReference, unknownItem } from "../../protocols/responses/read-input.ts";
 import { previousNotFound } from "../../protocols/responses/read-request.ts";
 import { RunHandle } from "../../run/api.ts";
-import type { AppContext } from "../context.ts";
-import { isToken } from "../context.ts";
+import { type AppContext, isToken } from "../context.ts";
 
 /** Each is a call to another object, of which a request has about a thousand. */
 const MAX_REFERRED_RUNS = 500;

@@ -1,4 +1,4 @@
-import { type JsonObject, withSortedKeys } from "../../model/helpers/json.ts";
+import { type JsonObject, withSortedKeys } from "../../model/json.ts";
 import { encodeJson } from "../../platform/json-bytes.ts";
 
 /** A hash of a request that ignores the order of its keys, its id, and how it wants to be answered. */

@@ -1,6 +1,6 @@
 import { loadConfig } from "../../config/config.ts";
 import { findProvider } from "../../config/targets.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/json.ts";
 import type { Incoming } from "../../protocols/protocol.ts";
 import { missingCredentials } from "../../providers/request/credentials.ts";
 import type { AppContext } from "../context.ts";

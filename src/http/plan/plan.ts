@@ -2,11 +2,11 @@ import type { Provider } from "../../config/built-in.ts";
 import { loadConfig } from "../../config/config.ts";
 import { secretOf } from "../../config/env.ts";
 import { findProvider } from "../../config/targets.ts";
+import type { RunRequest } from "../../model/api/request.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
-import { own } from "../../model/helpers/json.ts";
-import { nearest, quote, utf8Length } from "../../model/helpers/text.ts";
+import { hasLongInteger, own, roundIntegers } from "../../model/json.ts";
 import { MAX_METADATA_BYTES } from "../../model/limits.ts";
-import type { RunRequest } from "../../model/request.ts";
+import { nearest, quote, utf8Length } from "../../model/text.ts";
 import type { ReadRequest } from "../../protocols/protocol.ts";
 import { speaking } from "../../providers/request/forward.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../../run/plan.ts";
@@ -77,7 +77,8 @@ export async function planRun(
       settings,
       conversation,
       limits,
-      metadata,
+      metadata: roundIntegers(metadata),
+      warnings: hasLongInteger(metadata) ? ["A whole number in metadata was rounded. Send it as a string."] : undefined,
       prompt,
       served: read.served,
       thread: read.thread,

@@ -1,8 +1,8 @@
+import type { Message } from "../../model/api/message.ts";
+import type { Prompt, RunRequest } from "../../model/api/request.ts";
 import { invalid } from "../../model/errors.ts";
-import { isBlank, quote } from "../../model/helpers/text.ts";
-import type { Message } from "../../model/message.ts";
 import { partsOf } from "../../model/parts/content.ts";
-import type { Prompt, RunRequest } from "../../model/request.ts";
+import { isBlank, quote } from "../../model/text.ts";
 
 /** What a request asks of the model. `codedTools` are the names of the tools given in code. */
 export function promptOf(request: RunRequest, codedTools: readonly string[]): Prompt {

@@ -1,10 +1,8 @@
+import { type RunRequest, runRequest } from "../../model/api/request.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
 import type { Forward } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObjects, asString } from "../../model/helpers/json.ts";
-import { validate, withoutNulls } from "../../model/helpers/validate.ts";
-import type { RunRequest } from "../../model/request.ts";
-import { runRequest } from "../../model/request.ts";
+import { asArray, asCount, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { validate, withoutNulls } from "../../model/validate.ts";
 import type { ReadRequest, Translation } from "../../protocols/protocol.ts";
 import { promptOf } from "./prompt.ts";
 import { standIn } from "./stand-in.ts";

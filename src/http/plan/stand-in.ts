@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asString, isObject } from "../../model/helpers/json.ts";
+import { asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
 
 /** Where a protocol keeps its parts. A call's arguments and a schema are text, whatever they look like. */
 const HOLDERS = ["messages", "input", "content", "output", "source"];

@@ -1,8 +1,8 @@
 import { Hono } from "hono";
 import { callAccount } from "../../account/api.ts";
+import { tokenRequest } from "../../model/api/account.ts";
 import { invalid } from "../../model/errors.ts";
-import { validate, withoutNulls } from "../../model/helpers/validate.ts";
-import { tokenRequest } from "../../model/resources/account.ts";
+import { validate, withoutNulls } from "../../model/validate.ts";
 import { newRunId } from "../../run/run-ids.ts";
 import { requireServerKey } from "../auth/identify.ts";
 import { freshStanding } from "../auth/standing.ts";

@@ -1,22 +1,18 @@
 import { Hono } from "hono";
 import { callAccount } from "../../account/api.ts";
 import { type ConversationApi, type ConversationPage, callConversation } from "../../conversation/api.ts";
-import type { Watch } from "../../conversation/watch.ts";
-import { readEventId, WATCH_HEADER } from "../../conversation/watch.ts";
-import { ApiError, invalid } from "../../model/errors.ts";
-import { redacted } from "../../model/helpers/redact.ts";
-import { validate } from "../../model/helpers/validate.ts";
-import type { Conversation, ConversationEntry } from "../../model/resources/conversation.ts";
-import { conversationChange } from "../../model/resources/conversation.ts";
-import { unpack } from "../../platform/rpc.ts";
+import { readEventId, WATCH_HEADER, type Watch } from "../../conversation/watch.ts";
+import { type Conversation, type ConversationEntry, conversationChange } from "../../model/api/conversation.ts";
+import { ApiError, invalid, redacted } from "../../model/errors.ts";
+import { validate } from "../../model/validate.ts";
+import { unpack } from "../../platform/json-bytes.ts";
 import { streamShapeFor } from "../../protocols/weir/events.ts";
 import { freeConversation } from "../../run/admit/conversation-turn.ts";
 import { eraseConversation } from "../../run/erase/erase-conversation.ts";
 import { updateList } from "../../run/outbox/messages.ts";
 import { newRunId } from "../../run/run-ids.ts";
 import { readJson } from "../body.ts";
-import type { AppContext, AppEnv } from "../context.ts";
-import { isToken } from "../context.ts";
+import { type AppContext, type AppEnv, isToken } from "../context.ts";
 import { cursorQuery, idOf, isWhole, limitQuery } from "../params.ts";
 
 const DEFAULT_PAGE = 100;

@@ -4,7 +4,7 @@ import { loadConfig } from "../../config/config.ts";
 import { secretMask } from "../../config/secrets.ts";
 import { findProvider } from "../../config/targets.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
-import { asCount, asObject, parseJson } from "../../model/helpers/json.ts";
+import { asCount, asObject, parseJson } from "../../model/json.ts";
 import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
 import { PROTOCOLS } from "../../protocols/protocols.ts";
 import { formatOf } from "../../providers/formats.ts";

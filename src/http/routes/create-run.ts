@@ -1,21 +1,17 @@
 import { Hono } from "hono";
 import { ApiError } from "../../model/errors.ts";
-import { asObject, type JsonObject } from "../../model/helpers/json.ts";
+import { asObject, type JsonObject } from "../../model/json.ts";
 import { MIB } from "../../model/limits.ts";
-import { jsonPieces } from "../../platform/json-bytes.ts";
+import { jsonPieces, pack } from "../../platform/json-bytes.ts";
 import { bodyRoom, workRoom } from "../../platform/memory.ts";
-import { pack } from "../../platform/rpc.ts";
-import type { ProtocolName } from "../../protocols/protocols.ts";
-import { PROTOCOLS } from "../../protocols/protocols.ts";
+import { PROTOCOLS, type ProtocolName } from "../../protocols/protocols.ts";
 import { RunHandle } from "../../run/api.ts";
 import type { RunPlan } from "../../run/plan.ts";
 import { newRunId } from "../../run/run-ids.ts";
-import { readExactJson } from "../body.ts";
-import type { AppContext, AppEnv } from "../context.ts";
-import { isToken } from "../context.ts";
+import { readJson } from "../body.ts";
+import { type AppContext, type AppEnv, isToken } from "../context.ts";
 import { findEarlier } from "../plan/earlier-responses.ts";
 import { incomingOf } from "../plan/incoming.ts";
-import { keepLongNumbers } from "../plan/long-numbers.ts";
 import { planRun } from "../plan/plan.ts";
 import { passThrough } from "./runs.ts";
 
@@ -47,11 +43,11 @@ async function start(
   path: string,
 ): Promise<{ id: string; starting: Promise<Response> }> {
   const { raw } = c.req;
-  const { body, longNumbers } = await readExactJson(raw);
+  const body = await readJson(raw);
   const earlier = protocol === "responses" ? await findEarlier(c, body) : undefined;
-  const read = PROTOCOLS[protocol].read({ ...incomingOf(c, path, body), earlier, longNumbers });
+  const read = PROTOCOLS[protocol].read({ ...incomingOf(c, path, body), earlier });
   const { plan, request } = await planRun(c, read);
-  if (longNumbers) keepLongNumbers(plan, longNumbers);
+
   if (PROTOCOLS[protocol].keepsData) plan.protocol = protocol;
   if (request.keep_request) plan.request = keptBody(body, plan);
   const reply = { protocol, as: read.reply(request), forToken: isToken(c) };

@@ -3,8 +3,8 @@ import { basePath } from "hono/route";
 import { isConfigured, loadConfig } from "../../config/config.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import { ApiError } from "../../model/errors.ts";
-import { own } from "../../model/helpers/json.ts";
-import { bytesOf } from "../../model/parts/media.ts";
+import { own } from "../../model/json.ts";
+import { bytesOf } from "../../model/media.ts";
 import { loadPlayground, loadPlaygroundParts } from "../../on-demand.ts";
 import type { AppContext } from "../context.ts";
 

@@ -4,7 +4,7 @@ import { loadConfig } from "../../config/config.ts";
 import { findProvider } from "../../config/targets.ts";
 import { listedPrices, provenance } from "../../cost/bill.ts";
 import { ApiError } from "../../model/errors.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { quote } from "../../model/text.ts";
 import type { AppEnv } from "../context.ts";
 
 const PRICE_WAIT_MS = 5000;

@@ -1,10 +1,9 @@
 import { Hono } from "hono";
 import { ApiError, invalid } from "../../model/errors.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { itemId } from "../../protocols/responses/item-ids.ts";
 import type { ResponsesReply, StoredResponse } from "../../protocols/responses/protocol.ts";
-import type { AppContext, AppEnv } from "../context.ts";
-import { isToken } from "../context.ts";
+import { type AppContext, type AppEnv, isToken } from "../context.ts";
 import { idOf, limitQuery } from "../params.ts";
 import { storedResponse } from "../plan/earlier-responses.ts";
 import { passThrough, runOf } from "./runs.ts";

@@ -1,7 +1,6 @@
 import { Hono } from "hono";
-import { ApiError, invalid } from "../../model/errors.ts";
-import { redacted } from "../../model/helpers/redact.ts";
-import type { Run } from "../../model/run.ts";
+import type { Run } from "../../model/api/run.ts";
+import { ApiError, invalid, redacted } from "../../model/errors.ts";
 import { streamShapeFor } from "../../protocols/weir/events.ts";
 import { RunHandle } from "../../run/api.ts";
 import { requireServerKey } from "../auth/identify.ts";

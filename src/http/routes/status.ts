@@ -1,11 +1,10 @@
 import { callAccount } from "../../account/api.ts";
 import type { Provider } from "../../config/built-in.ts";
 import { loadConfig } from "../../config/config.ts";
-import type { WeirEnv } from "../../config/env.ts";
-import { apiKeyOf } from "../../config/env.ts";
+import { apiKeyOf, type WeirEnv } from "../../config/env.ts";
 import { callConversation } from "../../conversation/api.ts";
+import type { Status } from "../../model/api/operator.ts";
 import { logFault } from "../../model/errors.ts";
-import type { Status } from "../../model/resources/status.ts";
 import { within } from "../../platform/time.ts";
 import { missingCredentials } from "../../providers/request/credentials.ts";
 import { RunHandle } from "../../run/api.ts";

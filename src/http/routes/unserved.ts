@@ -1,5 +1,5 @@
 import { ApiError } from "../../model/errors.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { quote } from "../../model/text.ts";
 
 const USE_A_RUN = "Use POST /v1/chat/completions, /v1/responses or /v1/messages, with the model as provider/model.";
 const CALL_DIRECTLY = "Call the provider directly for this.";

@@ -1,4 +1,4 @@
-import type { Message, Part } from "../message.ts";
+import type { Message, Part } from "../api/message.ts";
 
 export function partsOf(content: Message["content"]): Part[] {
   return typeof content === "string" ? [{ type: "text", text: content }] : (content ?? []);

@@ -1,5 +1,4 @@
-import type { JsonObject } from "../helpers/json.ts";
-import { asCount, asString, isObject } from "../helpers/json.ts";
+import { asCount, asString, isObject, type JsonObject } from "../json.ts";
 
 /** One entry of `reasoning_details`: something that its provider needs back, and where in the message it stood. */
 export interface Detail {

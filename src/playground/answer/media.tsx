@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Message } from "../../client/index.ts";
+import { extensionOf } from "../../model/media.ts";
 import { partsOf } from "../../model/parts/content.ts";
-import { extensionOf } from "../../model/parts/media.ts";
 import { Icon } from "../ui/icon.tsx";
 import { webAddress } from "./sources.tsx";
 

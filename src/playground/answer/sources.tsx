@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Source } from "../../model/message.ts";
+import type { Source } from "../../model/api/message.ts";
 
 /** Undefined unless the text is the address of a web page. */
 export function webAddress(text: string | undefined): URL | undefined {

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { Message, ToolCall, ToolMessage } from "../../client/index.ts";
-import type { GeneratedFile, ProviderTool } from "../../model/message.ts";
+import type { GeneratedFile, ProviderTool } from "../../model/api/message.ts";
 import { textOf } from "../../model/parts/content.ts";
 import { indented } from "../format.ts";
 import { Markdown } from "../text/markdown.tsx";

@@ -9,7 +9,7 @@ import {
   type RunSummary,
   Transcript,
 } from "../../client/index.ts";
-import type { RunStatus } from "../../model/message.ts";
+import type { RunStatus } from "../../model/api/message.ts";
 import { targetName } from "../format.ts";
 
 export type Prompt = Extract<Message, { role: "user" }>;

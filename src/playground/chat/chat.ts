@@ -1,6 +1,6 @@
 import { type Message, newId, type RunList, type RunRequest, type WeirClient, WeirError } from "../../client/index.ts";
 import { unlessMissing } from "../../client/stored.ts";
-import type { Approval } from "../../model/message.ts";
+import type { Approval } from "../../model/api/message.ts";
 import { type Prompt, type Settings, Turn } from "../answer/turn.ts";
 import { tell } from "../tabs.ts";
 import { readHistory, type StoredTurn, storedEnding } from "./history.ts";

@@ -1,5 +1,5 @@
 import { newId, type Run, type RunRequest } from "../../client/index.ts";
-import { utf8Length } from "../../model/helpers/text.ts";
+import { utf8Length } from "../../model/text.ts";
 import type { Prompt, Settings } from "../answer/turn.ts";
 import { BASE_URL } from "../place.ts";
 import { isChatId } from "../route.ts";

@@ -1,4 +1,4 @@
-import type { ModelEntry } from "../../model/resources/model-entry.ts";
+import type { ModelEntry } from "../../model/api/models.ts";
 import type { Settings } from "../answer/turn.ts";
 import type { Api } from "../api.ts";
 import { names } from "../format.ts";

@@ -1,6 +1,6 @@
+import type { MediaPart } from "../../model/api/message.ts";
 import { MAX_BODY_BYTES, MIB } from "../../model/limits.ts";
-import type { MediaPart } from "../../model/message.ts";
-import { base64Of } from "../../model/parts/media.ts";
+import { base64Of } from "../../model/media.ts";
 import type { Prompt } from "../answer/turn.ts";
 import { announce } from "../ui/dom.ts";
 import { Observable } from "../ui/observable.ts";

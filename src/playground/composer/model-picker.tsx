@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
-import type { ModelEntry } from "../../model/resources/model-entry.ts";
+import type { ModelEntry } from "../../model/api/models.ts";
 import { isComposing } from "../ui/dom.ts";
 import { factsText, priceText } from "./models.ts";
 

@@ -1,5 +1,5 @@
+import type { ModelEntry } from "../../model/api/models.ts";
 import { Money } from "../../model/money.ts";
-import type { ModelEntry } from "../../model/resources/model-entry.ts";
 import { compact, dollars } from "../format.ts";
 
 export const DEMO = "demo/echo";

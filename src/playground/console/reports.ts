@@ -1,6 +1,6 @@
 import { WeirError } from "../../client/index.ts";
-import type { ListedRun, Spending } from "../../model/resources/account.ts";
-import type { AllRuns, AllUsage, UsageRow } from "../../model/resources/operator.ts";
+import type { ListedRun, Spending } from "../../model/api/account.ts";
+import type { AllRuns, AllUsage, UsageRow } from "../../model/api/operator.ts";
 import type { Api, Query } from "../api.ts";
 import { targetName } from "../format.ts";
 import { Observable } from "../ui/observable.ts";

@@ -1,7 +1,6 @@
-import type { Chunk, LastChunk } from "../../model/chunk.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObject, asObjects, isObject } from "../../model/helpers/json.ts";
-import type { RunError } from "../../model/run.ts";
+import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
+import type { RunError } from "../../model/api/run.ts";
+import { asArray, asObject, asObjects, isObject, type JsonObject } from "../../model/json.ts";
 import { isContent, isLastChunk } from "../../model/transcript.ts";
 import { errorBody, statusOf } from "../common/openai-errors.ts";
 import { Unfencer, unfenced } from "../common/unfence.ts";

@@ -1,7 +1,6 @@
-import type { Chunk } from "../../model/chunk.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asCount, asObject, asObjects, asString, asText, isObject, own } from "../../model/helpers/json.ts";
-import { base64Of, bytesOf } from "../../model/parts/media.ts";
+import type { Chunk } from "../../model/api/chunk.ts";
+import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject, own } from "../../model/json.ts";
+import { base64Of, bytesOf } from "../../model/media.ts";
 import { withCost } from "./response.ts";
 
 /** The fields of a delta that come in pieces. Any other replaces what was there. */

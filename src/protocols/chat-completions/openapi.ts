@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import { runRequest } from "../../model/request.ts";
-import { costInfo } from "../../model/run.ts";
+import { runRequest } from "../../model/api/request.ts";
+import { costInfo } from "../../model/api/run.ts";
 import { chatRequest, textRequest } from "./request-schema.ts";
 
 const completion = z.object({

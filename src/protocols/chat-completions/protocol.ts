@@ -5,8 +5,7 @@ import type { Protocol } from "../protocol.ts";
 import { CompletionEvents } from "./events.ts";
 import { ForwardedCompletion } from "./forwarded.ts";
 import { replyFor, translate } from "./read-request.ts";
-import type { CompletionReply } from "./response.ts";
-import { completionOf } from "./response.ts";
+import { type CompletionReply, completionOf } from "./response.ts";
 
 /** OpenAI's Chat Completions, and the legacy Completions. */
 export const chatCompletions: Protocol<CompletionReply> = {

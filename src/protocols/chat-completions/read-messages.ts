@@ -1,6 +1,5 @@
 import { invalid } from "../../model/errors.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
 import { filePartOf, mediaPartOf } from "../common/parts.ts";
 import type { ChatMessage, ChatPart } from "./request-schema.ts";
 

@@ -1,7 +1,7 @@
+import { runRequest } from "../../model/api/request.ts";
 import { invalid } from "../../model/errors.ts";
-import { asArray, asObject, asObjects, type JsonObject } from "../../model/helpers/json.ts";
-import { validate, withoutNulls } from "../../model/helpers/validate.ts";
-import { runRequest } from "../../model/request.ts";
+import { asArray, asObject, asObjects, type JsonObject } from "../../model/json.ts";
+import { validate, withoutNulls } from "../../model/validate.ts";
 import { describedSchema } from "../common/parts.ts";
 import { refuseRestart } from "../common/weir-fields.ts";
 import type { Translation } from "../protocol.ts";

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import { jsonObject } from "../../model/helpers/fields.ts";
 import { MAX_MESSAGES } from "../../model/limits.ts";
+import { jsonObject } from "../../model/validate.ts";
 
 // Only what Weir has to translate. Other fields pass, and what has a native twin is checked as that.
 

@@ -1,7 +1,7 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { codePointsBefore } from "../../model/helpers/text.ts";
-import type { AssistantMessage, GeneratedFile, ToolCall } from "../../model/message.ts";
-import type { FinishReason, Run } from "../../model/run.ts";
+import type { AssistantMessage, GeneratedFile, ToolCall } from "../../model/api/message.ts";
+import type { FinishReason, Run } from "../../model/api/run.ts";
+import type { JsonObject } from "../../model/json.ts";
+import { codePointsBefore } from "../../model/text.ts";
 import { unfenced } from "../common/unfence.ts";
 import { weirInfo, withoutApprovals } from "../common/weir-fields.ts";
 

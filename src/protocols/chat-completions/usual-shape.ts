@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, isObject } from "../../model/helpers/json.ts";
+import { asObject, isObject, type JsonObject } from "../../model/json.ts";
 
 /** Rewrites older and other vendors' spellings of a request in today's. */
 export function usualShape({ functions, function_call, ...body }: JsonObject): JsonObject {

@@ -1,6 +1,6 @@
-import type { Chunk, LastChunk } from "../../model/chunk.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import type { GeneratedFile, ProviderTool, Source, ToolCall } from "../../model/message.ts";
+import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
+import type { GeneratedFile, ProviderTool, Source, ToolCall } from "../../model/api/message.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import { Unfencer, unfenced } from "./unfence.ts";
 import { withoutApprovals } from "./weir-fields.ts";

@@ -1,12 +1,9 @@
-import type { Chunk } from "../../model/chunk.ts";
-import type { ProviderRefusal } from "../../model/forward.ts";
-import { readLine } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asString } from "../../model/helpers/json.ts";
-import type { RunError } from "../../model/run.ts";
+import type { Chunk } from "../../model/api/chunk.ts";
+import type { RunError } from "../../model/api/run.ts";
+import { type ProviderRefusal, readLine } from "../../model/forward.ts";
+import { asString, type JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
-import type { Renderer } from "../protocol.ts";
-import { SSE } from "../protocol.ts";
+import { type Renderer, SSE } from "../protocol.ts";
 
 /** One viewer's writer of a protocol's events. */
 export interface EventWriter {

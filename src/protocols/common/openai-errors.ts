@@ -1,7 +1,6 @@
-import type { ErrorCode } from "../../model/errors.ts";
-import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import type { RunError } from "../../model/run.ts";
+import type { RunError } from "../../model/api/run.ts";
+import { type ApiError, ERROR_STATUS, type ErrorCode } from "../../model/errors.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { failureHeaders, providerRefusal } from "./event-writer.ts";
 
 const PASSED_ON_STATUSES = [400, 404, 413, 429];

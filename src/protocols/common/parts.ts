@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
+import type { JsonObject } from "../../model/json.ts";
 
 // Other protocols' images and files, as Weir's parts. They are checked with the rest of the request.
 

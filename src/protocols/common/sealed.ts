@@ -1,8 +1,7 @@
 import { invalid } from "../../model/errors.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObjects, parseJson } from "../../model/helpers/json.ts";
-import { isTooDeep } from "../../model/helpers/validate.ts";
-import { base64Of, bytesOf } from "../../model/parts/media.ts";
+import { asObjects, type JsonObject, parseJson } from "../../model/json.ts";
+import { base64Of, bytesOf } from "../../model/media.ts";
+import { isTooDeep } from "../../model/validate.ts";
 
 // Another provider's reasoning travels through a client in a field that the client keeps without reading.
 

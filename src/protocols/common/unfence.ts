@@ -1,4 +1,4 @@
-import { mayBeThinking, withoutThought } from "../../model/helpers/thoughts.ts";
+import { mayBeThinking, withoutThought } from "../../model/text.ts";
 
 const OPENING = "```json";
 

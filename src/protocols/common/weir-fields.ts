@@ -1,11 +1,9 @@
+import type { Approval, ToolCall } from "../../model/api/message.ts";
+import { runRequest } from "../../model/api/request.ts";
+import type { Run } from "../../model/api/run.ts";
 import { type ApiError, invalid } from "../../model/errors.ts";
-import { id } from "../../model/helpers/fields.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, isObject } from "../../model/helpers/json.ts";
-import { validate } from "../../model/helpers/validate.ts";
-import type { Approval, ToolCall } from "../../model/message.ts";
-import { runRequest } from "../../model/request.ts";
-import type { Run } from "../../model/run.ts";
+import { asObject, isObject, type JsonObject } from "../../model/json.ts";
+import { id, validate } from "../../model/validate.ts";
 import type { Incoming } from "../protocol.ts";
 
 /** The run fields that no protocol lets a caller set by these names. */

@@ -1,6 +1,6 @@
+import type { RunError } from "../../model/api/run.ts";
 import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import type { RunError } from "../../model/run.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { providerRefusal } from "../common/event-writer.ts";
 import { mayPass, statusOf } from "../common/openai-errors.ts";
 

@@ -1,12 +1,9 @@
-import type { Chunk, LastChunk } from "../../model/chunk.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asString } from "../../model/helpers/json.ts";
-import type { FinishReason, Usage } from "../../model/run.ts";
+import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
+import type { FinishReason, Usage } from "../../model/api/run.ts";
+import { asObject, asString, type JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
-import type { BlockSink } from "../common/blocks.ts";
-import { Blocks } from "../common/blocks.ts";
-import type { EventWriter } from "../common/event-writer.ts";
-import { eventText } from "../common/event-writer.ts";
+import { type BlockSink, Blocks } from "../common/blocks.ts";
+import { type EventWriter, eventText } from "../common/event-writer.ts";
 import { seal } from "../common/sealed.ts";
 import { weirInfo } from "../common/weir-fields.ts";
 import type { RunFacts } from "../protocol.ts";

@@ -1,12 +1,11 @@
 import * as z from "zod/mini";
 import { invalid } from "../../model/errors.ts";
-import { asObjects } from "../../model/helpers/json.ts";
-import { validate } from "../../model/helpers/validate.ts";
+import { asObjects } from "../../model/json.ts";
 import { MAX_MESSAGES } from "../../model/limits.ts";
+import { validate } from "../../model/validate.ts";
 import { eventText, rendererOf, replay } from "../common/event-writer.ts";
 import { refuseRestart, splitFields, vendorHeaders, withMaker } from "../common/weir-fields.ts";
-import type { Protocol } from "../protocol.ts";
-import { SSE } from "../protocol.ts";
+import { type Protocol, SSE } from "../protocol.ts";
 import { messagesError, messagesFailure } from "./errors.ts";
 import { MessageEvents } from "./events.ts";
 import { withoutSealedThinking } from "./read-messages.ts";
@@ -42,7 +41,7 @@ export const messages: Protocol<MessagesReply> = {
     if (fields.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
     return {
       fields: withMaker(fields, /^claude-[^/]*$/, "anthropic", incoming),
-      translate: () => translateMessages(body, incoming.longNumbers),
+      translate: () => translateMessages(body),
       forward: {
         api: "messages",
         body: { ...body, messages: withoutSealedThinking(asObjects(body.messages)) },

@@ -1,23 +1,16 @@
 import { originOfApi } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
-import { type LongNumbers, withDigits } from "../../model/helpers/long-numbers.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { isSealed, unseal } from "../common/sealed.ts";
 import { objectsAt, untranslatable } from "../common/weir-fields.ts";
 
 const ORIGIN = originOfApi("messages");
 
 /** One of Anthropic's messages as Weir's: its tool results first, each a message of its own. */
-export function nativeMessages(
-  { role, content }: JsonObject,
-  path: string,
-  dropped: Set<string>,
-  longNumbers?: LongNumbers,
-): JsonObject[] {
+export function nativeMessages({ role, content }: JsonObject, path: string, dropped: Set<string>): JsonObject[] {
   const blocks =
     typeof content === "string" ? [{ type: "text", text: content }] : objectsAt(content, `${path}.content`);
-  if (role === "assistant") return [assistantOf(blocks, path, dropped, longNumbers)];
+  if (role === "assistant") return [assistantOf(blocks, path, dropped)];
   const results = blocks
     .filter((block) => block.type === "tool_result")
     .map((block) => ({
@@ -76,8 +69,7 @@ function withMark(parts: JsonObject[], mark: unknown): JsonObject[] {
   );
 }
 
-function assistantOf(blocks: JsonObject[], path: string, dropped: Set<string>, longNumbers?: LongNumbers): JsonObject {
-  const exact = longNumbers && ((_: string, value: unknown): unknown => withDigits(value, longNumbers));
+function assistantOf(blocks: JsonObject[], path: string, dropped: Set<string>): JsonObject {
   let text = "";
   let reasoning = "";
   const calls: JsonObject[] = [];
@@ -89,7 +81,7 @@ function assistantOf(blocks: JsonObject[], path: string, dropped: Set<string>, l
     if (type === "text") text += asString(block.text);
     else if (type === "compaction") text += `${asString(block.content)}\n\n`;
     else if (type === "tool_use")
-      calls.push({ id: block.id, name: block.name, arguments: JSON.stringify(block.input ?? {}, exact) });
+      calls.push({ id: block.id, name: block.name, arguments: JSON.stringify(block.input ?? {}) });
     else if (type === "thinking" || type === "redacted_thinking") {
       reasoning += asString(block.thinking);
       if (isSealed(block.signature)) details.push(...unseal(block.signature));

@@ -1,8 +1,6 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, asString, own } from "../../model/helpers/json.ts";
-import type { LongNumbers } from "../../model/helpers/long-numbers.ts";
-import { quote } from "../../model/helpers/text.ts";
-import type { ReasoningEffort } from "../../model/request.ts";
+import type { ReasoningEffort } from "../../model/api/request.ts";
+import { asArray, asCount, asObject, asObjects, asString, type JsonObject, own } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { isSealed } from "../common/sealed.ts";
 import { dropToolFields, objectsAt, untranslatable } from "../common/weir-fields.ts";
 import type { Translation } from "../protocol.ts";
@@ -17,7 +15,7 @@ const EFFORT_BY_BUDGET: [number, ReasoningEffort][] = [
   [0, "low"],
 ];
 
-export function translateMessages(body: JsonObject, longNumbers?: LongNumbers): Translation {
+export function translateMessages(body: JsonObject): Translation {
   const {
     model: _model,
     stream: _stream,
@@ -50,10 +48,7 @@ export function translateMessages(body: JsonObject, longNumbers?: LongNumbers): 
     ? [{ role: "system", content: typeof system === "string" ? system : partsIn(system, "system", dropped) }]
     : [];
   const fields = {
-    messages: [
-      ...opening,
-      ...history.flatMap((message, at) => nativeMessages(message, `messages[${at}]`, dropped, longNumbers)),
-    ],
+    messages: [...opening, ...history.flatMap((message, at) => nativeMessages(message, `messages[${at}]`, dropped))],
     tools: given.filter((tool) => !searches(tool)).flatMap((tool) => toolOf(tool, dropped)),
     web_search: given.some(searches) || undefined,
     tool_choice:

@@ -1,6 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, asString } from "../../model/helpers/json.ts";
-import { parseExactly } from "../../model/helpers/long-numbers.ts";
+import { asArray, asCount, asObject, asObjects, asString, type JsonObject, parseExactly } from "../../model/json.ts";
 
 /** The message that a client builds from the events so far. */
 export class MessageSnapshot {

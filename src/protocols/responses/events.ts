@@ -1,16 +1,13 @@
-import type { Chunk, LastChunk } from "../../model/chunk.ts";
+import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
 import { HEARTBEAT } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObject, asString, isObject } from "../../model/helpers/json.ts";
+import { asArray, asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import { Blocks } from "../common/blocks.ts";
-import type { EventWriter } from "../common/event-writer.ts";
-import { eventText } from "../common/event-writer.ts";
+import { type EventWriter, eventText } from "../common/event-writer.ts";
 import { weirInfo } from "../common/weir-fields.ts";
 import type { RunFacts } from "../protocol.ts";
 import { OutputItems } from "./items.ts";
-import type { ResponseData } from "./response-object.ts";
-import { endingOf } from "./response-object.ts";
+import { endingOf, type ResponseData } from "./response-object.ts";
 
 const TERMINAL = /^response\.(?:completed|incomplete|done)$/;
 

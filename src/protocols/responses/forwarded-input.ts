@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asString } from "../../model/helpers/json.ts";
+import { asString, type JsonObject } from "../../model/json.ts";
 import { isSealed } from "../common/sealed.ts";
 import { runOfItem } from "./item-ids.ts";
 import { isReference } from "./read-input.ts";

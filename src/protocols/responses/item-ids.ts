@@ -1,4 +1,4 @@
-import { asString } from "../../model/helpers/json.ts";
+import { asString } from "../../model/json.ts";
 
 // The id of an item that Weir has made names its run, so a reference to it needs no index.
 

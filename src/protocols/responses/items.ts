@@ -1,8 +1,16 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, asString, asText, parseJson } from "../../model/helpers/json.ts";
-import { codePointsBefore } from "../../model/helpers/text.ts";
-import type { GeneratedFile, ProviderTool, Source } from "../../model/message.ts";
-import { extensionOf } from "../../model/parts/media.ts";
+import type { GeneratedFile, ProviderTool, Source } from "../../model/api/message.ts";
+import {
+  asArray,
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  asText,
+  type JsonObject,
+  parseJson,
+} from "../../model/json.ts";
+import { extensionOf } from "../../model/media.ts";
+import { codePointsBefore } from "../../model/text.ts";
 import type { BlockKind, BlockSink } from "../common/blocks.ts";
 import { seal } from "../common/sealed.ts";
 import { itemId, runOfItem } from "./item-ids.ts";

@@ -1,12 +1,9 @@
 import * as z from "zod/mini";
-import type { ErrorCode } from "../../model/errors.ts";
-import { invalid } from "../../model/errors.ts";
-import { jsonObject } from "../../model/helpers/fields.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asString, isObject } from "../../model/helpers/json.ts";
-import { validate } from "../../model/helpers/validate.ts";
+import type { RunError } from "../../model/api/run.ts";
+import { type ErrorCode, invalid } from "../../model/errors.ts";
+import { asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { MAX_MESSAGES } from "../../model/limits.ts";
-import type { RunError } from "../../model/run.ts";
+import { jsonObject, validate } from "../../model/validate.ts";
 import { rendererOf, replay } from "../common/event-writer.ts";
 import { errorResponse, failureResponse } from "../common/openai-errors.ts";
 import { OPENAI_MODEL, refuseRestart, splitFields, vendorHeaders, weirInfo, withMaker } from "../common/weir-fields.ts";
@@ -16,8 +13,7 @@ import { forProvider } from "./forwarded-input.ts";
 import { runOfItem } from "./item-ids.ts";
 import { isReference, itemsOf } from "./read-input.ts";
 import { translateResponses } from "./read-request.ts";
-import type { ResponseData } from "./response-object.ts";
-import { echoOf, responsesCode } from "./response-object.ts";
+import { echoOf, type ResponseData, responsesCode } from "./response-object.ts";
 import { declaredTools, formsOf } from "./tools.ts";
 
 /** Codex gives up after 300 s without an event, and comments do not count. */

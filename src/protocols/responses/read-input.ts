@@ -1,8 +1,7 @@
 import { type ApiError, invalid } from "../../model/errors.ts";
 import { originOfApi } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { gapBetween } from "../../providers/response/answer.ts";
 import { filePartOf, mediaPartOf } from "../common/parts.ts";
 import { isSealed, unseal } from "../common/sealed.ts";

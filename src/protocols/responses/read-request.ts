@@ -1,10 +1,8 @@
 import * as z from "zod/mini";
 import { type ApiError, invalid } from "../../model/errors.ts";
-import { whole } from "../../model/helpers/fields.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
-import { validate } from "../../model/helpers/validate.ts";
+import { asArray, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
+import { validate, whole } from "../../model/validate.ts";
 import { describedSchema } from "../common/parts.ts";
 import { isSealed } from "../common/sealed.ts";
 import { objectsAt, untranslatable } from "../common/weir-fields.ts";

@@ -1,7 +1,6 @@
-import type { LastChunk } from "../../model/chunk.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, own } from "../../model/helpers/json.ts";
-import type { RunError } from "../../model/run.ts";
+import type { LastChunk } from "../../model/api/chunk.ts";
+import type { RunError } from "../../model/api/run.ts";
+import { asObject, asObjects, type JsonObject, own } from "../../model/json.ts";
 import type { ToolForm } from "./tools.ts";
 
 /** What is stored with a run that was made on this route. */

@@ -1,6 +1,5 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { dropToolFields, untranslatable } from "../common/weir-fields.ts";
 
 /** A tool that the model sees as a plain function, and the client as something else. */

@@ -1,4 +1,4 @@
-import type { ChunkPage } from "../../model/chunk.ts";
+import type { ChunkPage } from "../../model/api/chunk.ts";
 import { splitLine } from "../../model/forward.ts";
 import { NDJSON, type Renderer, SSE } from "../protocol.ts";
 

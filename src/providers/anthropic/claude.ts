@@ -1,5 +1,5 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import type { ReasoningEffort } from "../../model/request.ts";
+import type { ReasoningEffort } from "../../model/api/request.ts";
+import type { JsonObject } from "../../model/json.ts";
 import type { BodyInput } from "../format.ts";
 import { temperatureUpToOne, warnDropped } from "../request/body-parts.ts";
 

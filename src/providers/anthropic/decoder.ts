@@ -1,3 +1,4 @@
+import type { FinishReason } from "../../model/api/run.ts";
 import {
   asCount,
   asObject,
@@ -8,10 +9,8 @@ import {
   type JsonObject,
   own,
   parseJson,
-} from "../../model/helpers/json.ts";
-import { jsonOf } from "../../model/helpers/long-numbers.ts";
-import { excerpt } from "../../model/helpers/text.ts";
-import type { FinishReason } from "../../model/run.ts";
+} from "../../model/json.ts";
+import { excerpt } from "../../model/text.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierOf } from "../openai-chat/usage.ts";
@@ -159,7 +158,7 @@ export class MessagesDecoder implements Decoder {
     else if (type === "thinking" && signature) answer.reasoning("", { type, thinking, signature });
     else if (type === "compaction") answer.keep(block.whole, { opens: type, closes: type });
     else if (type === "tool_use") {
-      answer.toolCall({ slot: index, arguments: Object.keys(asObject(input)).length > 0 ? jsonOf(input) : "" });
+      answer.toolCall({ slot: index, arguments: Object.keys(asObject(input)).length > 0 ? JSON.stringify(input) : "" });
       answer.closeToolCall(index);
     } else if (PROVIDER_TOOL.test(asString(type))) {
       const whole = { ...block.whole, input: input ?? parseJson(block.json) ?? {} };

@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObject } from "../../model/helpers/json.ts";
+import { asArray, asCount, asObject, type JsonObject } from "../../model/json.ts";
 import type { Forwarding } from "../forwarding.ts";
 
 const MIN_BUDGET = 1024;

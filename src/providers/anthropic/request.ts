@@ -1,11 +1,9 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { parseExactly } from "../../model/helpers/long-numbers.ts";
-import { isBlank } from "../../model/helpers/text.ts";
-import type { Tool } from "../../model/request.ts";
+import type { Tool } from "../../model/api/request.ts";
+import { type JsonObject, parseExactly } from "../../model/json.ts";
+import { isBlank } from "../../model/text.ts";
 import type { BodyInput } from "../format.ts";
 import { alternating, unlessEmpty, visibleStops, warnDropped } from "../request/body-parts.ts";
-import type { Block, Piece, Turn } from "../request/history/turns.ts";
-import { withoutLastThoughts } from "../request/history/turns.ts";
+import { type Block, type Piece, type Turn, withoutLastThoughts } from "../request/history/turns.ts";
 import { parametersOf } from "../request/schemas.ts";
 import { claudeSettings } from "./claude.ts";
 import { outputSchema } from "./schema.ts";

@@ -1,4 +1,4 @@
-import { asString, isObject, type JsonObject } from "../../model/helpers/json.ts";
+import { asString, isObject, type JsonObject } from "../../model/json.ts";
 
 const AS_THEY_ARE = ["type", "title", "description", "required", "$ref"];
 const FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "uri", "ipv4", "ipv6", "uuid"];

@@ -1,3 +1,4 @@
+import type { FinishReason } from "../../model/api/run.ts";
 import {
   asArray,
   asCount,
@@ -8,8 +9,7 @@ import {
   type JsonObject,
   own,
   parseJson,
-} from "../../model/helpers/json.ts";
-import type { FinishReason } from "../../model/run.ts";
+} from "../../model/json.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";

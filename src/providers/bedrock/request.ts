@@ -1,16 +1,13 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { parseExactly } from "../../model/helpers/long-numbers.ts";
-import { isBlank } from "../../model/helpers/text.ts";
-import type { CacheControl } from "../../model/message.ts";
-import type { Media } from "../../model/parts/media.ts";
-import { extensionOf } from "../../model/parts/media.ts";
-import type { Tool } from "../../model/request.ts";
+import type { CacheControl } from "../../model/api/message.ts";
+import type { Tool } from "../../model/api/request.ts";
+import { type JsonObject, parseExactly } from "../../model/json.ts";
+import { extensionOf, type Media } from "../../model/media.ts";
+import { isBlank } from "../../model/text.ts";
 import { type ClaudeSettings, claudeSettings } from "../anthropic/claude.ts";
 import { outputSchema } from "../anthropic/schema.ts";
 import type { BodyInput } from "../format.ts";
 import { alternating, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body-parts.ts";
-import type { Block, Piece, Turn } from "../request/history/turns.ts";
-import { withoutLastThoughts } from "../request/history/turns.ts";
+import { type Block, type Piece, type Turn, withoutLastThoughts } from "../request/history/turns.ts";
 import { parametersOf } from "../request/schemas.ts";
 
 /** Only these models take a `status` on a tool result. */

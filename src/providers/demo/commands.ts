@@ -1,7 +1,7 @@
 // Two commands, so that a page can be tried with sources and tools before it has a model.
 
-import { asObject, asObjects, asString, isObject, type JsonObject, parseJson } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { asObject, asObjects, asString, isObject, type JsonObject, parseJson } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 
 /** What to say, once, and what to end with. */
 export interface Reply {

@@ -1,5 +1,5 @@
-import { asCount, asObject, asObjects, asString, type JsonObject } from "../../model/helpers/json.ts";
-import { excerpt } from "../../model/helpers/text.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { excerpt } from "../../model/text.ts";
 import { decodeJson } from "../../platform/json-bytes.ts";
 import { pause } from "../../platform/time.ts";
 import { replyTo } from "./commands.ts";

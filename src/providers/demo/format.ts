@@ -1,4 +1,4 @@
-import { quote } from "../../model/helpers/text.ts";
+import { quote } from "../../model/text.ts";
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "../openai-chat/format.ts";
 import { echo } from "./echo.ts";

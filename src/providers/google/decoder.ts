@@ -1,6 +1,5 @@
-import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject } from "../../model/helpers/json.ts";
-import { jsonOf } from "../../model/helpers/long-numbers.ts";
-import type { FinishReason } from "../../model/run.ts";
+import type { FinishReason } from "../../model/api/run.ts";
+import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject } from "../../model/json.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
 import { serviceTierOf } from "../openai-chat/usage.ts";
@@ -104,7 +103,7 @@ export class GeminiDecoder implements Decoder {
     const open = this.#open;
     if (!open) return;
     for (const piece of asObjects(partialArgs)) addPartialArg(open.args, piece);
-    const input = willContinue ? "" : jsonOf(name && args && !partialArgs ? asObject(args) : open.args);
+    const input = willContinue ? "" : JSON.stringify(name && args && !partialArgs ? asObject(args) : open.args);
     const callId = answer.toolCall({ slot: open.slot, id: asString(id), name: asString(name), arguments: input });
     answer.reasoning("", signature, callId);
     if (willContinue) return;

@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
+import { asArray, asCount, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
 import type { Answer } from "../response/answer.ts";
 import { byteRange } from "../response/offsets.ts";
 

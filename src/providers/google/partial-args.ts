@@ -1,4 +1,4 @@
-import { asString, type JsonObject, own } from "../../model/helpers/json.ts";
+import { asString, type JsonObject, own } from "../../model/json.ts";
 import { MAX_JSON_DEPTH } from "../../model/limits.ts";
 
 /** One step of a path like `$.stops[0]['first name']`. */

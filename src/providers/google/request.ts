@@ -1,7 +1,6 @@
-import { isObject, type JsonObject } from "../../model/helpers/json.ts";
-import { parseExactly } from "../../model/helpers/long-numbers.ts";
-import type { Media } from "../../model/parts/media.ts";
-import type { ReasoningEffort } from "../../model/request.ts";
+import type { ReasoningEffort } from "../../model/api/request.ts";
+import { isObject, type JsonObject, parseExactly } from "../../model/json.ts";
+import type { Media } from "../../model/media.ts";
 import type { BodyInput } from "../format.ts";
 import { unlessEmpty } from "../request/body-parts.ts";
 import type { AssistantTurn, Turn } from "../request/history/turns.ts";

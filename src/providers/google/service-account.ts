@@ -1,4 +1,5 @@
-import { asCount, asObject, asString, parseJson } from "../../model/helpers/json.ts";
+import QuickLRU from "quick-lru";
+import { asCount, asObject, asString, parseJson } from "../../model/json.ts";
 import { CallNotSent, failure } from "../response/failure.ts";
 
 const TOKEN_URL = "https://oauth2.googleapis.com/token";
@@ -7,12 +8,12 @@ const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
 /** A token is renewed this long before it expires, so that none runs out on its way. */
 const RENEW_EARLY_MS = 60_000;
 
-const tokens = new Map<string, { token: string; renewAt: number }>();
+const tokens = new QuickLRU<string, string>({ maxSize: 100 });
 
 /** An access token for a service account's JSON key, kept by the isolate for as long as it lasts. */
 export async function accessToken(keyFile: string, signal: AbortSignal): Promise<string> {
   const held = tokens.get(keyFile);
-  if (held && Date.now() < held.renewAt) return held.token;
+  if (held) return held;
 
   const account = asObject(parseJson(keyFile));
   const url = asString(account.token_uri) || TOKEN_URL;
@@ -27,7 +28,7 @@ export async function accessToken(keyFile: string, signal: AbortSignal): Promise
     const message = `Google's token service answered ${response.status}: ${words}`;
     throw new CallNotSent(failure(passing ? "provider_error" : "provider_auth", message, passing));
   }
-  tokens.set(keyFile, { token, renewAt: Date.now() + (asCount(reply.expires_in) ?? 0) * 1000 - RENEW_EARLY_MS });
+  tokens.set(keyFile, token, { maxAge: (asCount(reply.expires_in) ?? 0) * 1000 - RENEW_EARLY_MS });
   return token;
 }
 

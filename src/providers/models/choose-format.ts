@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/built-in.ts";
-import type { Prompt, Target } from "../../model/request.ts";
+import type { Prompt, Target } from "../../model/api/request.ts";
 import { unsupportedReason } from "../request/build.ts";
 import type { Traits } from "./traits.ts";
 

@@ -1,7 +1,6 @@
 import type { ModelFacts } from "../../catalog/facts.ts";
 import type { Provider } from "../../config/built-in.ts";
-import type { Traits, TraitTable } from "./traits.ts";
-import { layered } from "./traits.ts";
+import { layered, type Traits, type TraitTable } from "./traits.ts";
 
 // What is known of each vendor's models without a catalogue. Beyond a family's first row, a pattern names only old
 // models, so a name that nobody has heard of yet is taken for the newest.

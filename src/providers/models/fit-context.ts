@@ -1,4 +1,4 @@
-import type { Prompt } from "../../model/request.ts";
+import type { Prompt } from "../../model/api/request.ts";
 import type { Traits } from "./traits.ts";
 
 export interface FitContext {

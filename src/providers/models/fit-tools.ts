@@ -1,8 +1,7 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObject, asObjects, asString } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
-import type { Message } from "../../model/message.ts";
-import type { Prompt, Tool } from "../../model/request.ts";
+import type { Message } from "../../model/api/message.ts";
+import type { Prompt, Tool } from "../../model/api/request.ts";
+import { asArray, asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { resolved } from "../request/schemas.ts";
 import type { FitContext, Fitted } from "./fit-context.ts";
 

@@ -1,5 +1,4 @@
-import type { Prompt, ReasoningEffort } from "../../model/request.ts";
-import { EFFORTS } from "../../model/request.ts";
+import { EFFORTS, type Prompt, type ReasoningEffort } from "../../model/api/request.ts";
 import { isClosedSchema } from "../request/schemas.ts";
 import type { FitContext, Fitted } from "./fit-context.ts";
 import { fitTools } from "./fit-tools.ts";

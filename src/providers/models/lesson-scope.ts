@@ -1,5 +1,4 @@
-import type { Prompt } from "../../model/request.ts";
-import { EFFORTS } from "../../model/request.ts";
+import { EFFORTS, type Prompt } from "../../model/api/request.ts";
 import type { Traits } from "./traits.ts";
 
 /** For whom a lesson holds: for any request to the Target, for one user's requests of one shape, or for this one. */

@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { isObject, own } from "../../model/helpers/json.ts";
+import { isObject, type JsonObject, own } from "../../model/json.ts";
 import type { Traits } from "./traits.ts";
 
 /** Where the formats keep their tuning. */

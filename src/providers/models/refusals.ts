@@ -1,6 +1,5 @@
-import { asObject, asString, parseJson } from "../../model/helpers/json.ts";
-import type { Prompt, ReasoningEffort } from "../../model/request.ts";
-import { EFFORTS } from "../../model/request.ts";
+import { EFFORTS, type Prompt, type ReasoningEffort } from "../../model/api/request.ts";
+import { asObject, asString, parseJson } from "../../model/json.ts";
 import type { Failure } from "../response/failure.ts";
 import { LACKS, type Scope, scopeOf } from "./lesson-scope.ts";
 import { limitsIn, roomIn } from "./token-limits.ts";

@@ -1,7 +1,7 @@
 import type { ModelFacts } from "../../catalog/facts.ts";
 import type { Provider } from "../../config/built-in.ts";
 import { knownAs } from "../../config/targets.ts";
-import type { Target } from "../../model/request.ts";
+import type { Target } from "../../model/api/request.ts";
 
 /** What a request to a model may hold. Whatever is absent is sent as the caller gave it. */
 export interface Traits extends ModelFacts {

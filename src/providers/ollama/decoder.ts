@@ -1,9 +1,7 @@
-import { asCount, asObject, asObjects, asString, asText, type JsonObject } from "../../model/helpers/json.ts";
-import { jsonOf } from "../../model/helpers/long-numbers.ts";
+import { asCount, asObject, asObjects, asString, asText, type JsonObject, saysSomething } from "../../model/json.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { isError } from "../response/failure.ts";
-import { saysSomething } from "../response/says-something.ts";
 
 export class OllamaDecoder implements Decoder {
   readonly #answer: Answer;
@@ -33,7 +31,7 @@ export class OllamaDecoder implements Decoder {
         slot,
         id: asString(call.id),
         name: asString(name),
-        arguments: asString(input) || jsonOf(input ?? {}),
+        arguments: asString(input) || JSON.stringify(input ?? {}),
       });
       answer.closeToolCall(slot);
     }

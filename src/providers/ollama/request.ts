@@ -1,11 +1,9 @@
 import type { Provider } from "../../config/built-in.ts";
 import { textTokens } from "../../cost/estimate.ts";
-import { asCount, asObject, asObjects, asString, type JsonObject } from "../../model/helpers/json.ts";
-import { parseExactly } from "../../model/helpers/long-numbers.ts";
+import { asCount, asObject, asObjects, asString, type JsonObject, parseExactly } from "../../model/json.ts";
 import type { BodyInput } from "../format.ts";
 import { unlessEmpty } from "../request/body-parts.ts";
-import type { Turn } from "../request/history/turns.ts";
-import { textOfPieces } from "../request/history/turns.ts";
+import { type Turn, textOfPieces } from "../request/history/turns.ts";
 import { parametersOf } from "../request/schemas.ts";
 
 const THINK_LEVELS = {

@@ -1,6 +1,14 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asCount, asObject, asObjects, asString, isObject, parseJson } from "../../model/helpers/json.ts";
-import { base64Of, bytesOf } from "../../model/parts/media.ts";
+import {
+  asArray,
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  isObject,
+  type JsonObject,
+  parseJson,
+} from "../../model/json.ts";
+import { base64Of, bytesOf } from "../../model/media.ts";
 import { joinBytes } from "../../platform/json-bytes.ts";
 import type { Answer } from "../response/answer.ts";
 import { codePointRange } from "../response/offsets.ts";

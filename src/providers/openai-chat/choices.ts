@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObject, asText } from "../../model/helpers/json.ts";
+import { asArray, asObject, asText, type JsonObject } from "../../model/json.ts";
 
 /** More than anyone asks for: such a server numbers its events, not its answers. */
 const MAX_ANSWERS = 16;

@@ -1,3 +1,4 @@
+import type { FinishReason } from "../../model/api/run.ts";
 import {
   asArray,
   asObject,
@@ -7,14 +8,12 @@ import {
   isObject,
   type JsonObject,
   own,
-} from "../../model/helpers/json.ts";
-import { jsonOf } from "../../model/helpers/long-numbers.ts";
-import type { FinishReason } from "../../model/run.ts";
+  saysSomething,
+} from "../../model/json.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { BROKEN_CALL, failure, isError, streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/framing/sse.ts";
-import { saysSomething } from "../response/says-something.ts";
 import { Attachments } from "./attachments.ts";
 import { Choices } from "./choices.ts";
 import { ReasoningBlocks, readableIn } from "./reasoning-blocks.ts";
@@ -182,7 +181,7 @@ export class ChatDecoder implements Decoder {
       slot: typeof call.index === "number" ? call.index : undefined,
       id: asString(call.id),
       name: asString(name),
-      arguments: isObject(input) ? jsonOf(input) : asText(input),
+      arguments: isObject(input) ? JSON.stringify(input) : asText(input),
     });
     // Gemini's compatible endpoint signs its calls here.
     if (id && isObject(call.extra_content)) this.#answer.reasoning("", { extra_content: call.extra_content }, id);

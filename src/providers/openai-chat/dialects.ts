@@ -1,6 +1,5 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObjects } from "../../model/helpers/json.ts";
-import type { Media } from "../../model/parts/media.ts";
+import { asArray, asObjects, type JsonObject } from "../../model/json.ts";
+import type { Media } from "../../model/media.ts";
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "./format.ts";
 import { chatBody, chatMediaPart } from "./request.ts";

@@ -1,4 +1,4 @@
-import { asArray, asObject, asObjects } from "../../model/helpers/json.ts";
+import { asArray, asObject, asObjects } from "../../model/json.ts";
 import type { Forwarding } from "../forwarding.ts";
 
 export const chatForwarding: Forwarding = {

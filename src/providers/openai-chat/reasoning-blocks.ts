@@ -1,4 +1,4 @@
-import { asString, type JsonObject } from "../../model/helpers/json.ts";
+import { asString, type JsonObject } from "../../model/json.ts";
 import type { Answer } from "../response/answer.ts";
 
 const TEXT_FIELDS = ["text", "summary"] as const;

@@ -1,7 +1,6 @@
-import { asObject, type JsonObject } from "../../model/helpers/json.ts";
-import type { CacheControl } from "../../model/message.ts";
-import type { Media } from "../../model/parts/media.ts";
-import { extensionOf } from "../../model/parts/media.ts";
+import type { CacheControl } from "../../model/api/message.ts";
+import { asObject, type JsonObject } from "../../model/json.ts";
+import { extensionOf, type Media } from "../../model/media.ts";
 import type { BodyInput } from "../format.ts";
 import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
 import type { AssistantTurn, Turn } from "../request/history/turns.ts";

@@ -1,4 +1,4 @@
-import { asCount, asObject, asString, isObject, type JsonObject } from "../../model/helpers/json.ts";
+import { asCount, asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { asAmount, Money } from "../../model/money.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { reconciled } from "../response/reconcile-usage.ts";

@@ -1,8 +1,7 @@
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "../openai-chat/format.ts";
 import { warnDropped } from "../request/body-parts.ts";
-import type { History, Turn } from "../request/history/turns.ts";
-import { textOfPieces } from "../request/history/turns.ts";
+import { type History, type Turn, textOfPieces } from "../request/history/turns.ts";
 
 export const openaiCompletions: WireFormat = {
   ...openaiChat,

@@ -1,15 +1,5 @@
-import {
-  asCount,
-  asObject,
-  asObjects,
-  asString,
-  asText,
-  isObject,
-  type JsonObject,
-  own,
-} from "../../model/helpers/json.ts";
-import { jsonOf } from "../../model/helpers/long-numbers.ts";
-import type { FinishReason } from "../../model/run.ts";
+import type { FinishReason } from "../../model/api/run.ts";
+import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject, own } from "../../model/json.ts";
 import type { Decoder } from "../format.ts";
 import { openaiUsage } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
@@ -145,7 +135,7 @@ export class ResponsesDecoder implements Decoder {
     this.#sawItems = true;
     if (item.type === "function_call") {
       this.#begin(slot, item);
-      const input = isObject(item.arguments) ? jsonOf(item.arguments) : asString(item.arguments);
+      const input = isObject(item.arguments) ? JSON.stringify(item.arguments) : asString(item.arguments);
       answer.toolCall({ slot, arguments: unstreamed(input) });
       this.#streamed.add(slot);
       if (item.status !== "incomplete") answer.closeToolCall(slot);

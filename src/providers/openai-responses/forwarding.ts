@@ -1,4 +1,4 @@
-import { asArray, asObject, asString, isObject } from "../../model/helpers/json.ts";
+import { asArray, asObject, asString, isObject } from "../../model/json.ts";
 import type { Forwarding } from "../forwarding.ts";
 
 const ENCRYPTED = "reasoning.encrypted_content";

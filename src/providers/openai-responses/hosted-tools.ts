@@ -1,5 +1,4 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString, parseJson } from "../../model/helpers/json.ts";
+import { asObject, asObjects, asString, type JsonObject, parseJson } from "../../model/json.ts";
 import type { Answer } from "../response/answer.ts";
 
 /** Calls that the client has to run or answer, which only `options` or a forwarded request can bring about. */

@@ -1,10 +1,8 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { isObject } from "../../model/helpers/json.ts";
-import type { Tool } from "../../model/request.ts";
+import type { Tool } from "../../model/api/request.ts";
+import { isObject, type JsonObject } from "../../model/json.ts";
 import type { BodyInput } from "../format.ts";
 import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
-import type { AssistantTurn, Piece, Turn } from "../request/history/turns.ts";
-import { withoutLastThoughts } from "../request/history/turns.ts";
+import { type AssistantTurn, type Piece, type Turn, withoutLastThoughts } from "../request/history/turns.ts";
 import { fileNameOf } from "../request/media-parts.ts";
 import { isStrictSchema, parametersOf } from "../request/schemas.ts";
 

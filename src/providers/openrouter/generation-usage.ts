@@ -1,6 +1,6 @@
 import type { Provider } from "../../config/built-in.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import { asCount, asObject, parseJson } from "../../model/helpers/json.ts";
+import { asCount, asObject, parseJson } from "../../model/json.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { pause } from "../../platform/time.ts";
 import { openaiUsage } from "../openai-chat/usage.ts";

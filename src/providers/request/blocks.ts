@@ -1,7 +1,7 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { isBlank } from "../../model/helpers/text.ts";
+import type { JsonObject } from "../../model/json.ts";
+import type { Media } from "../../model/media.ts";
 import type { Detail } from "../../model/parts/detail.ts";
-import type { Media } from "../../model/parts/media.ts";
+import { isBlank } from "../../model/text.ts";
 import type { Block, Call } from "./history/turns.ts";
 
 /** What an assistant's message is put together from. */

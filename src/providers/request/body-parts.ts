@@ -1,4 +1,4 @@
-import { isBlank } from "../../model/helpers/text.ts";
+import { isBlank } from "../../model/text.ts";
 import type { BodyInput } from "../format.ts";
 
 type Tuning = "temperature" | "top_p" | "stop" | "reasoning_effort";

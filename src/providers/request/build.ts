@@ -1,17 +1,16 @@
 import type { Provider } from "../../config/built-in.ts";
+import type { Prompt, ReasoningEffort, Target } from "../../model/api/request.ts";
 import { originOfApi } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
+import type { JsonObject } from "../../model/json.ts";
+import { mediaOf } from "../../model/media.ts";
 import { partsOf } from "../../model/parts/content.ts";
-import { mediaOf } from "../../model/parts/media.ts";
-import type { Prompt, ReasoningEffort, Target } from "../../model/request.ts";
+import { quote } from "../../model/text.ts";
 import type { WireFormat } from "../format.ts";
 import { formatOf } from "../formats.ts";
 import { traitsOf } from "../models/families.ts";
 import { fitPrompt } from "../models/fit.ts";
 import { refusedFields, withoutFields } from "../models/omit.ts";
-import type { Traits } from "../models/traits.ts";
-import { knownName } from "../models/traits.ts";
+import { knownName, type Traits } from "../models/traits.ts";
 import { placeCacheMarks } from "./cache-marks.ts";
 import { sortExtras } from "./extras.ts";
 import { capped, merged, providerUrl, serialized } from "./finish-body.ts";
@@ -133,7 +132,7 @@ export function buildRequest(given: Provider, target: Target, asked: Prompt, opt
   const caution = format.caution?.(body, provider);
   if (caution) warn(caution);
   const url = providerUrl(provider, format.path(target.model));
-  const bytes = serialized({ ...body, ...format.pinned }, prompt.longNumbers);
+  const bytes = serialized({ ...body, ...format.pinned });
   return { url, body: bytes, toolNames, effort: prompt.reasoning_effort };
 }
 

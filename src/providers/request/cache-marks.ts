@@ -1,5 +1,5 @@
-import type { CacheControl } from "../../model/message.ts";
-import type { Tool } from "../../model/request.ts";
+import type { CacheControl } from "../../model/api/message.ts";
+import type { Tool } from "../../model/api/request.ts";
 import type { History, Turn } from "./history/turns.ts";
 
 /** Claude refuses a fifth. */

@@ -1,5 +1,5 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import type { Prompt } from "../../model/request.ts";
+import type { Prompt } from "../../model/api/request.ts";
+import type { JsonObject } from "../../model/json.ts";
 import type { WireFormat } from "../format.ts";
 
 const JSON_MODE = "Answer with one JSON object and nothing else: no code fence, and no words around it.";

@@ -1,14 +1,10 @@
 import type { Provider } from "../../config/built-in.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asCount, asObject, isObject, own } from "../../model/helpers/json.ts";
-import { type LongNumbers, withDigits } from "../../model/helpers/long-numbers.ts";
+import { asCount, asObject, isObject, type JsonObject, own } from "../../model/json.ts";
 import { encodeJson } from "../../platform/json-bytes.ts";
 
 /** A cancel can fall between the halves of an emoji, and providers refuse JSON that has half of one. */
-export function serialized(body: JsonObject, longNumbers?: LongNumbers): Uint8Array {
-  return encodeJson(body, (value) =>
-    typeof value === "string" ? value.toWellFormed() : withDigits(value, longNumbers),
-  );
+export function serialized(body: JsonObject): Uint8Array {
+  return encodeJson(body, (value) => (typeof value === "string" ? value.toWellFormed() : value));
 }
 
 /** A path under the provider's `base_url`, keeping any query that it has, such as Azure's `api-version`. */

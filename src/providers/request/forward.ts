@@ -1,9 +1,7 @@
 import type { Provider } from "../../config/built-in.ts";
+import { EFFORTS, type Prompt, type ReasoningEffort, type Target } from "../../model/api/request.ts";
 import type { Api, Forward } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asArray, asObject } from "../../model/helpers/json.ts";
-import type { Prompt, ReasoningEffort, Target } from "../../model/request.ts";
-import { EFFORTS } from "../../model/request.ts";
+import { asArray, asObject, type JsonObject } from "../../model/json.ts";
 import { decodeJson } from "../../platform/json-bytes.ts";
 import { withBudgetUnder } from "../anthropic/forwarding.ts";
 import { formatOf } from "../formats.ts";
@@ -12,8 +10,7 @@ import { needsResponses } from "../models/choose-format.ts";
 import { nearestEffort } from "../models/fit.ts";
 import { refusedFields, withoutFields } from "../models/omit.ts";
 import type { Traits } from "../models/traits.ts";
-import type { BuiltRequest, RequestOptions } from "./build.ts";
-import { buildRequest } from "./build.ts";
+import { type BuiltRequest, buildRequest, type RequestOptions } from "./build.ts";
 import { capped, merged, providerUrl, serialized } from "./finish-body.ts";
 
 /** The provider in the format that speaks the caller's protocol, if it has one. */
@@ -82,7 +79,7 @@ export function buildForwarded(
   body = withoutFields(forwarding.finish(body, { provider, traits, warn }), traits.omit ?? [], () => undefined);
   return {
     url: providerUrl(provider, format.path(target.model)),
-    body: serialized({ ...body, model: target.model, ...format.pinned }, prompt.longNumbers),
+    body: serialized({ ...body, model: target.model, ...format.pinned }),
     headers: forward.headers,
     toolNames: additions.toolNames,
     effort: effortIn(body, forwarding),

@@ -1,8 +1,7 @@
-import { isBlank, quote } from "../../model/helpers/text.ts";
-import type { Message } from "../../model/message.ts";
+import type { Message } from "../../model/api/message.ts";
+import { extensionOf, type Media, type MediaKind, mediaOf, textOfFile } from "../../model/media.ts";
 import { partsOf } from "../../model/parts/content.ts";
-import type { Media, MediaKind } from "../../model/parts/media.ts";
-import { extensionOf, mediaOf, textOfFile } from "../../model/parts/media.ts";
+import { isBlank, quote } from "../../model/text.ts";
 import type { Piece } from "./history/turns.ts";
 
 /** For each kind that a format takes, the test of a URL: of its scheme, or of a data URL's type. */

@@ -1,5 +1,5 @@
-import { asArray, asObject, asString, isObject, type JsonObject, own } from "../../model/helpers/json.ts";
-import type { Tool } from "../../model/request.ts";
+import type { Tool } from "../../model/api/request.ts";
+import { asArray, asObject, asString, isObject, type JsonObject, own } from "../../model/json.ts";
 
 /** Keywords that OpenAI's strict mode refuses. */
 const NOT_STRICT = [

@@ -1,6 +1,5 @@
 import type { Provider } from "../../config/built-in.ts";
-import type { WeirEnv } from "../../config/env.ts";
-import { secretOf } from "../../config/env.ts";
+import { secretOf, type WeirEnv } from "../../config/env.ts";
 import { KIB } from "../../model/limits.ts";
 import { Timer } from "../../platform/time.ts";
 import { formatOf } from "../formats.ts";

@@ -1,16 +1,13 @@
-import type { ChunkBody } from "../../model/chunk.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asString } from "../../model/helpers/json.ts";
-import type { ProviderTool } from "../../model/message.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { ProviderTool } from "../../model/api/message.ts";
+import type { FinishReason } from "../../model/api/run.ts";
+import { asString, type JsonObject } from "../../model/json.ts";
+import { mediaOf } from "../../model/media.ts";
 import type { Detail } from "../../model/parts/detail.ts";
-import { mediaOf } from "../../model/parts/media.ts";
-import type { FinishReason } from "../../model/run.ts";
-import type { UsageReport } from "../../model/usage.ts";
-import { toUsage } from "../../model/usage.ts";
+import { toUsage, type UsageReport } from "../../model/usage.ts";
 import type { Failure } from "./failure.ts";
 import type { Relay } from "./relay.ts";
-import type { CallFragment } from "./tool-calls.ts";
-import { ToolCalls } from "./tool-calls.ts";
+import { type CallFragment, ToolCalls } from "./tool-calls.ts";
 
 const WORD_LENGTH = 16;
 

@@ -1,5 +1,5 @@
-import { parseJson } from "../../model/helpers/json.ts";
-import { isBlank } from "../../model/helpers/text.ts";
+import { parseJson } from "../../model/json.ts";
+import { isBlank } from "../../model/text.ts";
 
 /**
  * Joins the fragments of one call's arguments. Some servers open with `{}`, or send again what they have sent. From a

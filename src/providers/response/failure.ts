@@ -1,14 +1,5 @@
-import {
-  asCount,
-  asObject,
-  asObjects,
-  asString,
-  isObject,
-  type JsonObject,
-  own,
-  parseJson,
-} from "../../model/helpers/json.ts";
-import type { RunError } from "../../model/run.ts";
+import type { RunError } from "../../model/api/run.ts";
+import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own, parseJson } from "../../model/json.ts";
 
 /** Why a provider call failed. Its message may still hold a secret. */
 export interface Failure extends RunError {

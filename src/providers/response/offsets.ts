@@ -1,4 +1,4 @@
-import { asCount } from "../../model/helpers/json.ts";
+import { asCount } from "../../model/json.ts";
 
 // Providers count places in an answer in their own units, and Weir in UTF-16.
 

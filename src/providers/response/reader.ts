@@ -1,7 +1,7 @@
-import type { ChunkBody } from "../../model/chunk.ts";
-import { asString, isObject } from "../../model/helpers/json.ts";
-import { quote } from "../../model/helpers/text.ts";
-import type { FinishReason } from "../../model/run.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { FinishReason } from "../../model/api/run.ts";
+import { asString, isObject } from "../../model/json.ts";
+import { quote } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
 import type { Decoder, WireFormat } from "../format.ts";
 import { Answer, type AnswerOptions } from "./answer.ts";

@@ -1,7 +1,6 @@
-import type { ChunkBody } from "../../model/chunk.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { RelayedChunk } from "../../model/forward.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asString } from "../../model/helpers/json.ts";
+import { asString, type JsonObject } from "../../model/json.ts";
 import type { Forwarding } from "../forwarding.ts";
 import { isError } from "./failure.ts";
 import { DONE } from "./framing/sse.ts";

@@ -1,7 +1,7 @@
-import type { ChunkBody } from "../../model/chunk.ts";
-import { parseJson } from "../../model/helpers/json.ts";
-import { isBlank, quote } from "../../model/helpers/text.ts";
-import type { ToolCall } from "../../model/message.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { ToolCall } from "../../model/api/message.ts";
+import { parseJson } from "../../model/json.ts";
+import { isBlank, quote } from "../../model/text.ts";
 import { CallArguments, isWholeObject } from "./call-arguments.ts";
 
 /** A piece of a tool call as a provider sent it. */

@@ -1,7 +1,6 @@
 import type { WeirEnv } from "../../config/env.ts";
 import { messageOf } from "../../model/errors.ts";
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { asObject, asObjects, asString, isObject } from "../../model/helpers/json.ts";
+import { asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { decodeJson } from "../../platform/json-bytes.ts";
 import type { WireFormat } from "../format.ts";
 import { ChatDecoder } from "../openai-chat/decoder.ts";

@@ -1,10 +1,10 @@
-import type { Reservation } from "../../account/api.ts";
-import { callAccount } from "../../account/api.ts";
+import QuickLRU from "quick-lru";
+import { callAccount, type Reservation } from "../../account/api.ts";
 import type { DecidedCall, LoadedHistory } from "../../conversation/api.ts";
 import type { Allowance } from "../../cost/call-bound.ts";
 import { checkMaxCost, requirePrice } from "../../cost/max-cost.ts";
 import { ApiError } from "../../model/errors.ts";
-import { quote } from "../../model/helpers/text.ts";
+import { quote } from "../../model/text.ts";
 import { workRoom, workSize } from "../../platform/memory.ts";
 import type { Store } from "../../platform/store.ts";
 import { checkSchema } from "../generate/schema/validate-output.ts";
@@ -12,8 +12,7 @@ import { planSummary, withSummary } from "../generate/summary.ts";
 import { health } from "../generate/target-health.ts";
 import type { Progress, RunInput, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
-import type { TurnHooks } from "./conversation-turn.ts";
-import { takeTurn } from "./conversation-turn.ts";
+import { type TurnHooks, takeTurn } from "./conversation-turn.ts";
 import { reserveCall, withStartCounted } from "./reserve-budget.ts";
 
 export interface Admitted {
@@ -122,9 +121,8 @@ function warningsOf({ overLimit, skipsRefused, shortened, unsummarized }: Loaded
 /** A user's first run finds their object new, which takes as long as finding the conversation's, so both are asked at once. */
 function wakeAccount(user: string, { env, background }: Services): void {
   if (seenUsers.has(user)) return;
-  if (seenUsers.size > 10_000) seenUsers.clear();
-  seenUsers.add(user);
+  seenUsers.set(user, true);
   background(callAccount(env, user, (account) => account.release("")));
 }
 
-const seenUsers = new Set<string>();
+const seenUsers = new QuickLRU<string, true>({ maxSize: 5000 });

@@ -1,13 +1,17 @@
 import type { WeirEnv } from "../../config/env.ts";
-import type { CountedMessage, LoadedHistory, RunRef, TurnStart } from "../../conversation/api.ts";
-import { callConversation } from "../../conversation/api.ts";
+import {
+  type CountedMessage,
+  callConversation,
+  type LoadedHistory,
+  type RunRef,
+  type TurnStart,
+} from "../../conversation/api.ts";
 import { messagesTokens } from "../../cost/estimate/input.ts";
+import type { Message } from "../../model/api/message.ts";
 import { ApiError } from "../../model/errors.ts";
-import type { Message } from "../../model/message.ts";
-import { pack, unpack } from "../../platform/rpc.ts";
+import { pack, unpack } from "../../platform/json-bytes.ts";
 import { RunHandle } from "../api.ts";
-import type { ConversationPlan } from "../plan.ts";
-import { askedModel } from "../plan.ts";
+import { askedModel, type ConversationPlan } from "../plan.ts";
 import type { RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";
 

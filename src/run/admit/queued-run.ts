@@ -1,11 +1,10 @@
+import { runError } from "../../model/api/run.ts";
 import { ApiError, messageOf } from "../../model/errors.ts";
-import { runError } from "../../model/run.ts";
 import type { Store } from "../../platform/store.ts";
 import { pause } from "../../platform/time.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { RunInput } from "../records.ts";
-import type { Admitted } from "./admit.ts";
-import { admit } from "./admit.ts";
+import { type Admitted, admit } from "./admit.ts";
 import { waitInQueue } from "./conversation-turn.ts";
 
 const RETRY_MS = 1000;

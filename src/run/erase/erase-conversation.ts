@@ -1,6 +1,5 @@
 import type { WeirEnv } from "../../config/env.ts";
-import type { RunRef } from "../../conversation/api.ts";
-import { callConversation } from "../../conversation/api.ts";
+import { callConversation, type RunRef } from "../../conversation/api.ts";
 import { RunHandle } from "../api.ts";
 import { updateList } from "../outbox/messages.ts";
 

@@ -1,20 +1,16 @@
 import type { Provider } from "../../config/built-in.ts";
-import { withSortedKeys } from "../../model/helpers/json.ts";
-import { excerpt } from "../../model/helpers/text.ts";
-import type { Prompt, Target } from "../../model/request.ts";
+import type { Prompt, Target } from "../../model/api/request.ts";
+import { withSortedKeys } from "../../model/json.ts";
+import { excerpt } from "../../model/text.ts";
 import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
 import { withFormatFor } from "../../providers/models/choose-format.ts";
 import { traitsOf } from "../../providers/models/families.ts";
-import { lessons } from "../../providers/models/lessons.ts";
-import type { Reading } from "../../providers/models/refusals.ts";
-import { mayBeMended, readRefusal } from "../../providers/models/refusals.ts";
-import type { Traits } from "../../providers/models/traits.ts";
-import { knownName, layered } from "../../providers/models/traits.ts";
-import type { Prepared } from "../../providers/request/build.ts";
-import { buildRequest, unsupportedReason } from "../../providers/request/build.ts";
+import { prepareToLearn, recallFixes } from "../../providers/models/lessons.ts";
+import { mayBeMended, type Reading, readRefusal } from "../../providers/models/refusals.ts";
+import { knownName, layered, type Traits } from "../../providers/models/traits.ts";
+import { buildRequest, type Prepared, unsupportedReason } from "../../providers/request/build.ts";
 import { buildForwarded, forwardedTo } from "../../providers/request/forward.ts";
-import type { Failure } from "../../providers/response/failure.ts";
-import { refusedPart } from "../../providers/response/failure.ts";
+import { type Failure, refusedPart } from "../../providers/response/failure.ts";
 import type { LiveRun } from "../live-run.ts";
 
 /** A request has few faults that can be mended, and a provider that keeps refusing must not be asked for ever. */
@@ -26,7 +22,7 @@ export class Adapter {
   readonly #provider: Provider;
   readonly #target: Target;
   /** What this step's refusals have suggested, each with the words that it came from. */
-  readonly #readings: { reading: Reading; words: string }[] = [];
+  readonly #readings: { reading: Reading; words: string; learn(): void }[] = [];
   /** What Weir added to the request by itself, and the Target has refused. */
   readonly #refused = new Set<ReturnType<typeof refusedPart>>();
   readonly #tried = new Set<string>();
@@ -80,7 +76,11 @@ export class Adapter {
       if (!reading) return isForwarded && this.#translate(failed, prompt);
       // The same words again show that the last change was no cure.
       if (this.#readings.at(-1)?.words === failed.message) this.#readings.pop();
-      this.#readings.push({ reading, words: failed.message });
+      this.#readings.push({
+        reading,
+        words: failed.message,
+        learn: prepareToLearn(this.#target, this.#live.meta.user, prompt, reading),
+      });
       this.#live.warn(
         `${provider}/${model} refused the request, so it was adapted and sent again: ${excerpt(failed.message, 300)}`,
       );
@@ -91,9 +91,7 @@ export class Adapter {
 
   /** The Target has answered, so the changes were the right ones. */
   confirm(): void {
-    const { prompt } = this.#last ?? {};
-    for (const { reading } of prompt ? this.#readings : [])
-      lessons.remember(this.#target, this.#live.meta.user, prompt as Prompt, reading, Date.now());
+    for (const { learn } of this.#readings) learn();
   }
 
   #translate(failed: Failure, prompt: Prompt): boolean {
@@ -135,7 +133,7 @@ export class Adapter {
     const target = this.#target;
     return layered(
       traitsOf(this.#provider, knownName(this.#provider, target), services.catalog.factsOf(target)),
-      lessons.recall(target, meta.user, prompt, Date.now()),
+      recallFixes(target, meta.user, prompt),
       ...this.#readings.map(({ reading }) => reading.traits),
     );
   }

@@ -4,9 +4,9 @@ import type { Allowance, CallBound } from "../../cost/call-bound.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
 import { CallBudget, usefulCap } from "../../cost/max-cost.ts";
 import { affordableTokens } from "../../cost/token-cost.ts";
+import type { Prompt, Target } from "../../model/api/request.ts";
 import { ApiError } from "../../model/errors.ts";
 import { Money } from "../../model/money.ts";
-import type { Prompt, Target } from "../../model/request.ts";
 import { reservationOf, reserveCall } from "../admit/reserve-budget.ts";
 import { type LiveRun, SEQ_JUMP } from "../live-run.ts";
 

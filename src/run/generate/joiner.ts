@@ -1,7 +1,7 @@
-import type { ChunkBody } from "../../model/chunk.ts";
-import { isBlank } from "../../model/helpers/text.ts";
-import type { AssistantMessage, ProviderTool } from "../../model/message.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { AssistantMessage, ProviderTool } from "../../model/api/message.ts";
 import { detailOf } from "../../model/parts/detail.ts";
+import { isBlank } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
 import { gapBetween } from "../../providers/response/answer.ts";
 import { RepeatTrimmer } from "./repeat-trimmer.ts";

@@ -1,10 +1,9 @@
-import type { JsonObject } from "../../model/helpers/json.ts";
-import { KIB, MIB } from "../../model/limits.ts";
-import type { Prompt } from "../../model/request.ts";
+import type { Prompt } from "../../model/api/request.ts";
+import type { JsonObject } from "../../model/json.ts";
+import { KIB } from "../../model/limits.ts";
 import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
 import { workRoom, workSize } from "../../platform/memory.ts";
 import type { Store } from "../../platform/store.ts";
-import type { Progress } from "../records.ts";
 
 /** A smaller prompt stays in memory. */
 const HEAVY_BYTES = 512 * KIB;
@@ -18,13 +17,12 @@ export class ParkedPrompt {
   isParked = false;
 
   readonly #store: Store;
-  readonly #progress: Progress;
-  #holders: JsonObject[] = [];
-  #isWritten = false;
 
-  constructor(store: Store, progress: Progress) {
+  #holders: JsonObject[] = [];
+  #storedBytes = 0;
+
+  constructor(store: Store) {
     this.#store = store;
-    this.#progress = progress;
   }
 
   /** `bytes` is the size of the request and its history. */
@@ -35,8 +33,11 @@ export class ParkedPrompt {
 
   park(): void {
     if (this.#holders.length === 0 || this.isParked) return;
-    if (!this.#isWritten) this.#progress.parkedRows = this.#store.writeBytes(KEY, encodeJson(this.#holders), false);
-    this.#isWritten = true;
+    if (this.#storedBytes === 0) {
+      const bytes = encodeJson(this.#holders);
+      this.#store.write(KEY, bytes, false);
+      this.#storedBytes = bytes.length;
+    }
     for (const holder of this.#holders) for (const key of Object.keys(holder)) delete holder[key];
     this.isParked = true;
     workRoom.give(this.#store);
@@ -44,17 +45,17 @@ export class ParkedPrompt {
 
   async restore(): Promise<void> {
     if (!this.isParked) return;
-    const rows = this.#progress.parkedRows ?? 0;
-    await workRoom.take(this.#store, workSize(rows * MIB));
-    const stored = decodeJson(await this.#store.readBytes(KEY, rows)) as JsonObject[];
+    await workRoom.take(this.#store, workSize(this.#storedBytes));
+    const stored = decodeJson((await this.#store.readBytes(KEY)) as Uint8Array) as JsonObject[];
     for (const [index, holder] of this.#holders.entries())
       Object.defineProperties(holder, Object.getOwnPropertyDescriptors(stored[index]));
     this.isParked = false;
   }
 
   /** The run has ended, and its prompt is not kept. */
-  drop(): void {
-    this.#store.removeBytes(KEY, this.#progress.parkedRows ?? 0);
+  drop(hasRestarted: boolean): void {
+    if (hasRestarted) this.#store.removeWhere((key) => key === KEY);
+    else if (this.#storedBytes > 0) this.#store.remove(KEY, false);
     workRoom.give(this.#store);
   }
 }

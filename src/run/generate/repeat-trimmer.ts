@@ -1,4 +1,4 @@
-import { utf8Length } from "../../model/helpers/text.ts";
+import { utf8Length } from "../../model/text.ts";
 
 /** How far back a repeated tail may begin. A repeat from the very start may be of any length. */
 const TAIL_LENGTH = 8192;

@@ -1,9 +1,9 @@
 import { findProvider } from "../../config/targets.ts";
-import type { ChunkBody } from "../../model/chunk.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { AssistantMessage, Message } from "../../model/api/message.ts";
+import type { Prompt } from "../../model/api/request.ts";
 import type { ProviderRefusal } from "../../model/forward.ts";
-import { isBlank } from "../../model/helpers/text.ts";
-import type { AssistantMessage, Message } from "../../model/message.ts";
-import type { Prompt } from "../../model/request.ts";
+import { isBlank } from "../../model/text.ts";
 import { emptyMessage } from "../../model/transcript.ts";
 import { pause } from "../../platform/time.ts";
 import { knownName } from "../../providers/models/traits.ts";

@@ -1,10 +1,10 @@
 import { findProvider } from "../../config/targets.ts";
 import type { LoadedHistory } from "../../conversation/api.ts";
-import type { ChunkBody } from "../../model/chunk.ts";
-import { excerpt } from "../../model/helpers/text.ts";
-import type { Message } from "../../model/message.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { Message } from "../../model/api/message.ts";
+import type { Prompt, Target } from "../../model/api/request.ts";
 import { partsOf } from "../../model/parts/content.ts";
-import type { Prompt, Target } from "../../model/request.ts";
+import { excerpt } from "../../model/text.ts";
 import type { Outcome } from "../../providers/response/reader.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { SummaryRequest } from "../records.ts";

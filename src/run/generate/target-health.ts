@@ -1,5 +1,6 @@
-import type { Target } from "../../model/request.ts";
-import type { RunError } from "../../model/run.ts";
+import QuickLRU from "quick-lru";
+import type { Target } from "../../model/api/request.ts";
+import type { RunError } from "../../model/api/run.ts";
 import type { RunSettings } from "../plan.ts";
 
 /** More than one run's default three tries, so that one unlucky run is not an outage. */
@@ -41,7 +42,7 @@ interface TargetState {
 
 /** Which Targets keep failing. One is kept for each isolate, so no shared object is on a run's path. */
 export class Health {
-  readonly #targets = new Map<string, TargetState>();
+  readonly #targets = new QuickLRU<string, TargetState>({ maxSize: MAX_TARGETS });
 
   /** The order in which to try Targets, as their places: those that keep failing go last. */
   order(targets: readonly Target[], caller: Caller, now: number): number[] {
@@ -65,10 +66,7 @@ export class Health {
       timeouts: error.code === "timeout" ? caller.settings.timeouts : undefined,
     };
     const { failures = [], probe } = this.#targets.get(key) ?? {};
-    this.#targets.delete(key);
     this.#targets.set(key, { failures: [...failures, failure].slice(-MAX_FAILURES), probe });
-    const [oldest] = this.#targets.keys();
-    if (this.#targets.size > MAX_TARGETS && oldest) this.#targets.delete(oldest);
   }
 
   #skips(target: Target, caller: Caller, now: number, isFirst: boolean): boolean {

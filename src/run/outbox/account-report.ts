@@ -1,10 +1,10 @@
 import type { Pass, Report, Start } from "../../account/api.ts";
 import { cacheSavings } from "../../cost/bill.ts";
 import { mostCost } from "../../cost/unconfirmed-cost.ts";
+import type { ListedRun } from "../../model/api/account.ts";
+import type { Target } from "../../model/api/request.ts";
+import type { Run } from "../../model/api/run.ts";
 import { Money } from "../../model/money.ts";
-import type { Target } from "../../model/request.ts";
-import type { ListedRun } from "../../model/resources/account.ts";
-import type { Run } from "../../model/run.ts";
 import { LAPSE_MS } from "../admit/reserve-budget.ts";
 import type { CallRecord, RunMeta } from "../records.ts";
 import type { Services } from "../services.ts";

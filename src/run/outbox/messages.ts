@@ -1,11 +1,10 @@
 import { callAccount, type Report, type Start } from "../../account/api.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import type { TurnInfo } from "../../conversation/api.ts";
-import { callConversation, callThread, type TurnEnd } from "../../conversation/api.ts";
-import type { ConversationListing } from "../../model/resources/conversation.ts";
-import type { Run } from "../../model/run.ts";
+import { callConversation, callThread, type TurnEnd, type TurnInfo } from "../../conversation/api.ts";
+import type { ConversationListing } from "../../model/api/conversation.ts";
+import type { Run } from "../../model/api/run.ts";
+import { pack } from "../../platform/json-bytes.ts";
 import { unlessOlder } from "../../platform/objects.ts";
-import { pack } from "../../platform/rpc.ts";
 import { counted } from "../admit/conversation-turn.ts";
 import { askedModel } from "../plan.ts";
 import type { CallRecord, EndedRun, Progress, RunMeta } from "../records.ts";
@@ -32,6 +31,10 @@ export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
 
 /** Each is a billed row in the account. */
 const MAX_ITEMS = 200;
+
+/** Whole words only, or "profile" and "immediately" would count. */
+const ABOUT_CONTENT =
+  /\b(?:image|file|document|pdf|audio|video|media|base64|url|content|too long|too large)s?\b|\bmessages?[.[]\w/i;
 
 /** An urgent message frees what the next run needs, so the last chunk waits for it. */
 export function isUrgent(message: OutboxMessage): boolean {
@@ -148,7 +151,11 @@ export async function updateList(
   const listing = await callConversation(env, user, id, (conversation) => conversation.listing(title)).catch(
     unlessOlder,
   );
-  await callAccount(env, user, (account) => account.listConversation(id, listing)).catch(unlessOlder);
+  const cameOrWent = await callAccount(env, user, (account) => account.listConversation(id, listing)).catch(
+    unlessOlder,
+  );
+  // A delete, or a new first turn, may have come between the two calls, and this one has then undone its work.
+  if (cameOrWent) await updateList(env, user, id);
   return listing;
 }
 
@@ -157,11 +164,8 @@ function refusalOf({ error, finish_reason, message }: Run): TurnEnd["refused"] {
   if (error?.code === "context_length" || error?.provider_status === 413) return "length";
   if (error?.code === "content_filter" || (finish_reason === "content_filter" && (message.refused || !message.content)))
     return "content";
-  const isAboutContent =
-    /image|file|document|pdf|audio|video|media|base64|url|content|messages?[.[]|too (?:long|large)/i;
-  return [400, 415, 422].includes(error?.provider_status ?? 0) && isAboutContent.test(error?.message ?? "")
-    ? "content"
-    : undefined;
+  const words = (error?.message ?? "").replace(/(?<=[a-z])(?=[A-Z])|_/g, " ");
+  return [400, 415, 422].includes(error?.provider_status ?? 0) && ABOUT_CONTENT.test(words) ? "content" : undefined;
 }
 
 function figures(

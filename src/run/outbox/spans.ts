@@ -1,7 +1,7 @@
 import type { Config } from "../../config/config.ts";
 import { findProvider } from "../../config/targets.ts";
-import { own } from "../../model/helpers/json.ts";
-import type { Run } from "../../model/run.ts";
+import type { Run } from "../../model/api/run.ts";
+import { own } from "../../model/json.ts";
 import { randomHex } from "../../platform/encoding.ts";
 import type { CallRecord, RunMeta } from "../records.ts";
 import { firstChunkMs } from "./account-report.ts";

@@ -1,7 +1,7 @@
 import { type Config, loadConfig } from "../../config/config.ts";
 import { secretOf, type WeirEnv } from "../../config/env.ts";
-import { shortHash } from "../../model/helpers/text.ts";
-import type { Run, RunError } from "../../model/run.ts";
+import type { Run, RunError } from "../../model/api/run.ts";
+import { shortHash } from "../../model/text.ts";
 import { Transcript } from "../../model/transcript.ts";
 import { fromBase64, toBase64 } from "../../platform/encoding.ts";
 import { encodeJson, joinBytes } from "../../platform/json-bytes.ts";

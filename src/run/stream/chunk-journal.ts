@@ -1,6 +1,5 @@
-import type { Chunk, ChunkPage } from "../../model/chunk.ts";
-import type { RelayedChunk } from "../../model/forward.ts";
-import { splitLine } from "../../model/forward.ts";
+import type { Chunk, ChunkPage } from "../../model/api/chunk.ts";
+import { type RelayedChunk, splitLine } from "../../model/forward.ts";
 import { KIB } from "../../model/limits.ts";
 import type { Store } from "../../platform/store.ts";
 

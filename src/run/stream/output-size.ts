@@ -1,7 +1,7 @@
-import type { ChunkBody } from "../../model/chunk.ts";
+import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { RelayedChunk } from "../../model/forward.ts";
-import { utf8Length } from "../../model/helpers/text.ts";
 import { partsOf } from "../../model/parts/content.ts";
+import { utf8Length } from "../../model/text.ts";
 
 /** What a chunk adds to a run's messages, in bytes. */
 export function outputSize(chunk: RelayedChunk): number {

@@ -1,4 +1,4 @@
-import type { ChunkPage } from "../../model/chunk.ts";
+import type { ChunkPage } from "../../model/api/chunk.ts";
 import { Timer } from "../../platform/time.ts";
 import type { Renderer } from "../../protocols/protocol.ts";
 import type { Journal } from "./chunk-journal.ts";

@@ -1,9 +1,9 @@
 import { Hono } from "hono";
 import { callAccount } from "../../../account/api.ts";
+import { userChange } from "../../../model/api/account.ts";
 import { invalid } from "../../../model/errors.ts";
-import { quote } from "../../../model/helpers/text.ts";
-import { validate, withoutNulls } from "../../../model/helpers/validate.ts";
-import { userChange } from "../../../model/resources/account.ts";
+import { quote } from "../../../model/text.ts";
+import { validate, withoutNulls } from "../../../model/validate.ts";
 import { listRuns } from "../../../reports/runs.ts";
 import { GROUPS, type Group, MAX_USAGE_ROWS, readUsage, readUsageCursor } from "../../../reports/usage.ts";
 import { isUserCursor, listUsers } from "../../../reports/users.ts";

@@ -1,10 +1,10 @@
 import { Hono } from "hono";
 import { makeKey } from "../../../account/access/key-ids.ts";
 import { accountIdOf, callAccount, callAccountOfKey } from "../../../account/api.ts";
+import { keyRequest } from "../../../model/api/account.ts";
+import type { KeyEntry } from "../../../model/api/operator.ts";
 import { ApiError, invalid } from "../../../model/errors.ts";
-import { validate, withoutNulls } from "../../../model/helpers/validate.ts";
-import { keyRequest } from "../../../model/resources/account.ts";
-import type { KeyEntry } from "../../../model/resources/operator.ts";
+import { validate, withoutNulls } from "../../../model/validate.ts";
 import { listKeys } from "../../../reports/users.ts";
 import { namedUser, requireServerKey } from "../../auth/identify.ts";
 import { forgetKey, hashOfKey } from "../../auth/standing.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { KeyEntry, KeyList } from "../../../model/resources/operator.ts";
+import type { KeyEntry, KeyList } from "../../../model/api/operator.ts";
 import { dollars, moment, plural } from "../../format.ts";
 import { linkTo, narrowTo } from "../../route.ts";
 import { Button } from "../../ui/buttons.tsx";

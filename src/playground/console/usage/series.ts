@@ -1,5 +1,5 @@
+import type { UsageRow } from "../../../model/api/operator.ts";
 import { Money } from "../../../model/money.ts";
-import type { UsageRow } from "../../../model/resources/operator.ts";
 import type { Reports } from "../reports.ts";
 import { totalsBy } from "./totals.ts";
 

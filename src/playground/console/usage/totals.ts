@@ -1,5 +1,5 @@
+import type { UsageFigures } from "../../../model/api/account.ts";
 import { Money, sumAmounts } from "../../../model/money.ts";
-import type { UsageFigures } from "../../../model/resources/account.ts";
 import { duration } from "../../format.ts";
 
 export type Total = UsageFigures & { name: string };

@@ -1,4 +1,4 @@
-import type { UserChange } from "../../../model/resources/account.ts";
+import type { UserChange } from "../../../model/api/account.ts";
 
 export interface Action {
   label: string;

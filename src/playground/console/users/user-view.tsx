@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Spending } from "../../../model/resources/account.ts";
-import type { UserDetail } from "../../../model/resources/operator.ts";
+import type { Spending } from "../../../model/api/account.ts";
+import type { UserDetail } from "../../../model/api/operator.ts";
 import type { Api } from "../../api.ts";
 import { linkTo } from "../../route.ts";
 import { Button } from "../../ui/buttons.tsx";

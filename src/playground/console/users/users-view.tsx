@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { UserEntry, UserList } from "../../../model/resources/operator.ts";
+import type { UserEntry, UserList } from "../../../model/api/operator.ts";
 import { linkTo, narrowTo } from "../../route.ts";
 import { State } from "../../ui/state.tsx";
 import { usePages } from "../../ui/use-pages.ts";

@@ -1,17 +1,15 @@
-import { isObject, parseJson } from "../../../model/helpers/json.ts";
-import { isBlank } from "../../../model/helpers/text.ts";
-import type { Message, ToolCall, ToolMessage } from "../../../model/message.ts";
+import type { Message, ToolCall, ToolMessage } from "../../../model/api/message.ts";
+import type { Prompt } from "../../../model/api/request.ts";
+import { isObject, parseJson } from "../../../model/json.ts";
+import { mediaOf } from "../../../model/media.ts";
 import { partsOf, textOf } from "../../../model/parts/content.ts";
-import type { Detail } from "../../../model/parts/detail.ts";
-import { detailOf } from "../../../model/parts/detail.ts";
-import { mediaOf } from "../../../model/parts/media.ts";
-import type { Prompt } from "../../../model/request.ts";
+import { type Detail, detailOf } from "../../../model/parts/detail.ts";
+import { isBlank } from "../../../model/text.ts";
 import { blocksOf } from "../blocks.ts";
 import { mediaRefusal, piecesOf } from "../media-parts.ts";
 import { CallIds } from "./call-ids.ts";
 import type { RepairContext } from "./history-rules.ts";
-import type { AssistantTurn, Call, Piece, ToolTurn, Turn } from "./turns.ts";
-import { textOfPieces } from "./turns.ts";
+import { type AssistantTurn, type Call, type Piece, type ToolTurn, type Turn, textOfPieces } from "./turns.ts";
 
 type AssistantInput = Extract<Message, { role: "assistant" }>;
 

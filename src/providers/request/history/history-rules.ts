@@ -1,4 +1,4 @@
-import type { MediaKind } from "../../../model/parts/media.ts";
+import type { MediaKind } from "../../../model/media.ts";
 import type { MediaRules } from "../media-parts.ts";
 
 /** What a format demands of a history, beyond what all of them do. */

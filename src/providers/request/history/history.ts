@@ -1,12 +1,11 @@
-import { isBlank } from "../../../model/helpers/text.ts";
-import type { Message } from "../../../model/message.ts";
+import type { Message } from "../../../model/api/message.ts";
+import type { Prompt } from "../../../model/api/request.ts";
 import { partsOf } from "../../../model/parts/content.ts";
-import type { Prompt } from "../../../model/request.ts";
+import { isBlank } from "../../../model/text.ts";
 import { piecesOf } from "../media-parts.ts";
 import { AssistantTurns } from "./assistant-turns.ts";
 import type { HistoryRules, RepairContext } from "./history-rules.ts";
-import type { History, SystemTurn, Turn } from "./turns.ts";
-import { assistantTurn, textOfPieces, userTurn } from "./turns.ts";
+import { assistantTurn, type History, type SystemTurn, type Turn, textOfPieces, userTurn } from "./turns.ts";
 
 const GO_ON = "Continue.";
 

@@ -1,6 +1,6 @@
-import type { JsonObject } from "../../../model/helpers/json.ts";
-import type { CacheControl, ToolCall } from "../../../model/message.ts";
-import type { Media } from "../../../model/parts/media.ts";
+import type { CacheControl, ToolCall } from "../../../model/api/message.ts";
+import type { JsonObject } from "../../../model/json.ts";
+import type { Media } from "../../../model/media.ts";
 
 // A history as the formats read it: in no provider's spelling, and already within the format's rules.
 

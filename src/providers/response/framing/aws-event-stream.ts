@@ -1,5 +1,5 @@
 import { EventStreamCodec } from "@smithy/eventstream-codec";
-import { asObject, parseJson } from "../../../model/helpers/json.ts";
+import { asObject, parseJson } from "../../../model/json.ts";
 import { MAX_EVENT_BYTES } from "../../../model/limits.ts";
 import type { Framer, FrameSink } from "./framing.ts";
 import { ndjson } from "./ndjson.ts";

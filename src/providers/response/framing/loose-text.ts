@@ -1,6 +1,6 @@
-import { parseEvent } from "../../../model/helpers/long-numbers.ts";
-import { isBlank } from "../../../model/helpers/text.ts";
+import { parseExactly } from "../../../model/json.ts";
 import { MAX_EVENT_BYTES } from "../../../model/limits.ts";
+import { isBlank } from "../../../model/text.ts";
 import type { FrameSink } from "./framing.ts";
 
 /** Each try parses all that has gathered, so their number is bounded. The end of the body brings one more. */
@@ -29,13 +29,13 @@ export class LooseText {
       this.#sink.oversized(this.#text);
     } else if (/^(?:[{[].*)?[}\]]\s*$/.test(line) && this.#tries++ < MAX_PARSE_TRIES) {
       // Printed JSON closes at the left margin.
-      const value = parseEvent(this.#text);
+      const value = parseExactly(this.#text);
       if (value !== undefined) this.#deliver(value);
     }
   }
 
   flush(): void {
-    if (!this.isEmpty) this.#deliver(parseEvent(this.#text));
+    if (!this.isEmpty) this.#deliver(parseExactly(this.#text));
   }
 
   #deliver(value: unknown): void {

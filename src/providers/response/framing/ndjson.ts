@@ -1,5 +1,4 @@
-import { isObject, parseJson } from "../../../model/helpers/json.ts";
-import { parseEvent } from "../../../model/helpers/long-numbers.ts";
+import { isObject, parseExactly, parseJson } from "../../../model/json.ts";
 import type { Framer, FrameSink } from "./framing.ts";
 import { Lines } from "./lines.ts";
 import { LooseText } from "./loose-text.ts";
@@ -10,7 +9,7 @@ export function ndjson(sink: FrameSink): Framer {
   const loose = new LooseText(sink);
 
   function read(line: string): void {
-    const value = line.startsWith("{") ? parseEvent(line) : undefined;
+    const value = line.startsWith("{") ? parseExactly(line) : undefined;
     if (isObject(value)) {
       loose.flush();
       sink.event(value, "body");

@@ -1,7 +1,7 @@
 import { createParser, type EventSourceMessage, type ParseError } from "eventsource-parser";
-import { parseEvent } from "../../../model/helpers/long-numbers.ts";
-import { isBlank } from "../../../model/helpers/text.ts";
+import { parseExactly } from "../../../model/json.ts";
 import { MAX_EVENT_BYTES } from "../../../model/limits.ts";
+import { isBlank } from "../../../model/text.ts";
 import type { Framer, FrameSink } from "./framing.ts";
 import { Lines } from "./lines.ts";
 import { LooseText } from "./loose-text.ts";
@@ -16,7 +16,7 @@ export function sse(sink: FrameSink): Framer {
   let ending = false;
 
   function deliver(data: string, name: string | undefined): void {
-    const value = parseEvent(data);
+    const value = parseExactly(data);
     if (value !== undefined) sink.event(value, name);
     else if (data.trim() === DONE) sink.event({}, DONE);
     else if (name === "error") sink.event({ error: data }, name);

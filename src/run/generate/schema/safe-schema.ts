@@ -1,7 +1,6 @@
 import type { Schema } from "@cfworker/json-schema";
-import type { JsonObject } from "../../../model/helpers/json.ts";
-import { isObject, own } from "../../../model/helpers/json.ts";
-import { quote } from "../../../model/helpers/text.ts";
+import { isObject, type JsonObject, own, roundIntegers } from "../../../model/json.ts";
+import { quote } from "../../../model/text.ts";
 import { loadPatterns } from "../../../on-demand.ts";
 
 /** About a tenth of a second. A schema can refer to its parts so that the work doubles at each level. */
@@ -25,7 +24,7 @@ export interface SafeCheck {
 /** Checks a value against a caller's schema in bounded time. Patterns run on RE2, which never backtracks. */
 export async function checkSafely(given: JsonObject, value: unknown): Promise<SafeCheck> {
   const { dereference, validate, format } = await import("@cfworker/json-schema");
-  const schema = structuredClone(given) as Schema;
+  const schema = roundIntegers(given) as Schema;
   const lookup = dereference(schema);
   const parts = [...new Set(Object.values(lookup))].filter((part): part is Schema => isObject(part));
   const unchecked = new Set<string>();

@@ -1,10 +1,15 @@
+import type { FinishReason } from "../../../model/api/run.ts";
 import { invalid, messageOf } from "../../../model/errors.ts";
-import { isObject, type JsonObject, parseJson } from "../../../model/helpers/json.ts";
-import { isRounded } from "../../../model/helpers/long-numbers.ts";
-import { excerpt } from "../../../model/helpers/text.ts";
-import { withoutThought } from "../../../model/helpers/thoughts.ts";
-import { isTooDeep } from "../../../model/helpers/validate.ts";
-import type { FinishReason } from "../../../model/run.ts";
+import {
+  hasLongInteger,
+  isObject,
+  type JsonObject,
+  parseExactly,
+  parseJson,
+  roundIntegers,
+} from "../../../model/json.ts";
+import { excerpt, withoutThought } from "../../../model/text.ts";
+import { isTooDeep } from "../../../model/validate.ts";
 import type { RunOutcome } from "../../live-run.ts";
 import { checkSafely } from "./safe-schema.ts";
 
@@ -17,7 +22,7 @@ const SURELY_A_SCHEMA = /^[^#]*$|\/(?:items|(?:properties|\$defs|anyOf|oneOf|all
 export async function checkSchema(schema: JsonObject): Promise<void> {
   const { dereference } = await import("@cfworker/json-schema");
   try {
-    const known = dereference(structuredClone(schema));
+    const known = dereference(roundIntegers(schema));
     for (const [uri, part] of Object.entries(known)) {
       if (!isObject(part)) continue;
       const reference = part.__absolute_ref__;
@@ -47,7 +52,7 @@ export async function validateOutput(
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
   const json = fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed;
   const output = parseJson(json);
-  if (!isTooDeep(output) && isRounded(json))
+  if (!isTooDeep(output) && hasLongInteger(parseExactly(json)))
     warn("A whole number in output was rounded. The message's content has all its digits.");
   const problem = output === undefined ? "it is not JSON" : await firstProblem(schema, output, warn);
   if (!problem) return { status: "completed", finishReason, output };

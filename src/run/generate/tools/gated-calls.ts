@@ -1,5 +1,5 @@
-import type { ChunkBody } from "../../../model/chunk.ts";
-import type { ToolCall } from "../../../model/message.ts";
+import type { ChunkBody } from "../../../model/api/chunk.ts";
+import type { ToolCall } from "../../../model/api/message.ts";
 import { Transcript } from "../../../model/transcript.ts";
 import type { Completion } from "../../../providers/response/reader.ts";
 import type { Toolbox } from "../../../tools/toolbox.ts";

@@ -1,4 +1,4 @@
-import type { ChunkBody } from "../../../model/chunk.ts";
+import type { ChunkBody } from "../../../model/api/chunk.ts";
 import { MAX_OUTPUT_BYTES } from "../../../model/limits.ts";
 
 type CallChunk = Extract<ChunkBody, { type: "tool_call" | "tool_call_delta" }>;

@@ -1,8 +1,8 @@
 import type { DecidedCall } from "../../../conversation/api.ts";
 import { declinedResult, withReason } from "../../../conversation/approvals.ts";
-import { quote } from "../../../model/helpers/text.ts";
-import type { ToolCall, ToolMessage } from "../../../model/message.ts";
-import type { Prompt } from "../../../model/request.ts";
+import type { ToolCall, ToolMessage } from "../../../model/api/message.ts";
+import type { Prompt } from "../../../model/api/request.ts";
+import { quote } from "../../../model/text.ts";
 import type { Failure } from "../../../providers/response/failure.ts";
 import type { Completion } from "../../../providers/response/reader.ts";
 import { Toolbox, toolMessage } from "../../../tools/toolbox.ts";

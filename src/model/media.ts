@@ -1,5 +1,5 @@
-import { own } from "../helpers/json.ts";
-import type { MediaPart } from "../message.ts";
+import type { MediaPart } from "./api/message.ts";
+import { own } from "./json.ts";
 
 export type MediaKind = "image" | "pdf" | "text" | "audio" | "video" | "other";
 

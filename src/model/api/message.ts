@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { described, jsonObject, whole } from "./helpers/fields.ts";
+import { described, jsonObject, whole } from "../validate.ts";
 
 export const cacheControl = z.strictObject({ type: z.literal("ephemeral"), ttl: z.optional(z.enum(["5m", "1h"])) });
 

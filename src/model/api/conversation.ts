@@ -1,9 +1,8 @@
 import * as z from "zod/mini";
-import type { Chunk } from "../chunk.ts";
-import { described } from "../helpers/fields.ts";
-import type { Message } from "../message.ts";
-import { approval, message } from "../message.ts";
-import { money } from "../run.ts";
+import { described } from "../validate.ts";
+import type { Chunk } from "./chunk.ts";
+import { approval, type Message, message } from "./message.ts";
+import { money } from "./run.ts";
 
 export const conversation = z.object({
   id: z.string(),

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import { described } from "../helpers/fields.ts";
-import { costInfo } from "../run.ts";
+import { described } from "../validate.ts";
+import { costInfo, priceSource } from "./run.ts";
 
 /** One entry of `GET /v1/models`: OpenAI's fields, and what is known beside them. */
 export const modelEntry = z.object({
@@ -26,3 +26,16 @@ export const modelEntry = z.object({
 });
 
 export type ModelEntry = z.output<typeof modelEntry>;
+
+/** The answer of `GET /v1/prices/…`. */
+export const modelPrices = z.extend(
+  z.pick(costInfo, {
+    input_price_per_million: true,
+    output_price_per_million: true,
+    cache_read_price_per_million: true,
+    cache_write_price_per_million: true,
+    currency: true,
+    metadata: true,
+  }),
+  { provider: z.string(), model: z.string(), price_source: priceSource },
+);

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
-import { amount, described, name, whole } from "../helpers/fields.ts";
 import { MAX_USER_LENGTH } from "../limits.ts";
-import { money, run, runError, usage } from "../run.ts";
+import { amount, described, name, whole } from "../validate.ts";
+import { money, run, runError, usage } from "./run.ts";
 
 const MAX_TOKEN_SECONDS = 86_400;
 

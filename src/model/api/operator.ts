@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
-import { described } from "../helpers/fields.ts";
-import { money } from "../run.ts";
+import { described } from "../validate.ts";
 import { keyRequest, listedRun, usageFigures } from "./account.ts";
+import { money } from "./run.ts";
 
 const nextCursor = z.nullable(z.string());
 
@@ -61,3 +61,21 @@ export type UserDetail = z.output<typeof userDetail>;
 export type UserList = z.output<typeof userList>;
 export type KeyEntry = z.output<typeof keyEntry>;
 export type KeyList = z.output<typeof keyList>;
+
+/** The answer of `GET /v1/status`. */
+export const status = z.object({
+  bindings: z.record(z.string(), z.enum(["ok", "missing", "failing"])),
+  providers: z.array(
+    z.object({
+      name: z.string(),
+      format: z.string(),
+      state: described(
+        "keyless: it needs no key, so nothing shows that it is there.",
+        z.enum(["ready", "keyless", "no_key", "bad_key"]),
+      ),
+      advice: z.optional(z.string()),
+    }),
+  ),
+});
+
+export type Status = z.output<typeof status>;

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { described, jsonObject } from "./helpers/fields.ts";
+import { described, jsonObject } from "../validate.ts";
 import { approval, assistantMessage, runStatus, toolMessage } from "./message.ts";
 
 export const money = described("US dollars, in plain decimal notation.", z.string().check(z.regex(/^\d+(\.\d+)?$/)));

@@ -1,9 +1,8 @@
 import * as z from "zod/mini";
-import type { Forward } from "./forward.ts";
-import { amount, catalogName, described, id, jsonObject, name, whole } from "./helpers/fields.ts";
-import type { JsonObject } from "./helpers/json.ts";
-import type { LongNumbers } from "./helpers/long-numbers.ts";
-import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "./limits.ts";
+import type { Forward } from "../forward.ts";
+import type { JsonObject } from "../json.ts";
+import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "../limits.ts";
+import { amount, catalogName, described, id, jsonObject, name, whole } from "../validate.ts";
 import { cacheControl, type Message, message } from "./message.ts";
 
 const rates = {
@@ -158,5 +157,4 @@ export interface Prompt
   paused?: boolean;
   /** Fields of an OpenAI request that Weir has no twin for. A format sends those that it has. */
   extras?: JsonObject;
-  longNumbers?: LongNumbers;
 }

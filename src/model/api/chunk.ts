@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { jsonObject } from "./helpers/fields.ts";
+import { jsonObject } from "../validate.ts";
 import { assistantMessage, generatedFile, providerTool, source, toolCall, toolMessage } from "./message.ts";
 import { cancelReason, run, runError, usage } from "./run.ts";
 
