@@ -7,6 +7,7 @@ import { familyNameOf } from "../src/cost/estimate/family.ts";
 import { FAMILIES, type FamilyName, TOKENIZERS } from "../src/cost/estimate/fitted.ts";
 import { countPrompt, weighPrompt } from "../src/cost/estimate/input.ts";
 import type { Pieces } from "../src/cost/estimate/text.ts";
+import { readPrompt } from "../src/model/prompt.ts";
 import { estimateCases, MIN_COUNT } from "../test/corpus/estimate-cases.ts";
 
 const claude: Partial<Family> = {
@@ -142,7 +143,7 @@ function samples(): Sample[] {
     };
     // Reasoning that left no trace would be made up for in the markup.
     if (!kind.includes("hidden") || estimate().reasoning) add(kind, usage.output_tokens, () => estimate().output);
-    const counts = prompt && countPrompt(prompt, model, format);
+    const counts = prompt && countPrompt(readPrompt(prompt), model, format);
     if (counts?.mediaTokens === 0)
       add(`input ${counts.tools}`, usage.input_tokens, () => weighPrompt(counts, FAMILIES[family]));
     return found;

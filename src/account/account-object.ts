@@ -5,7 +5,7 @@ import type { ConversationList, ConversationListing } from "../model/api/convers
 import type { KeyEntry, KeyList, UserDetail } from "../model/api/operator.ts";
 import { keepTrying } from "../platform/objects.ts";
 import { Account } from "./account.ts";
-import type { AccountApi, Decision, KeyStanding, Pass, Report, Reservation, Standing, Start } from "./api.ts";
+import type { AccessStatus, AccountApi, Credential, Decision, KeyStatus, Report, Reservation, Start } from "./api.ts";
 import type { ChoreWorker } from "./upkeep/chores.ts";
 
 /** One object for each user. No method awaits before it has made its change, so each sees all that the one before did. */
@@ -64,15 +64,15 @@ export class AccountObject extends DurableObject<WeirEnv> implements AccountApi 
     return this.#account.ledger.runs(cursor, limit, status);
   }
 
-  async standing(): Promise<Standing> {
+  async standing(): Promise<AccessStatus> {
     return this.#account.ledger.access.standing;
   }
 
-  async checkKey(id: string, hash: string): Promise<KeyStanding | undefined> {
+  async checkKey(id: string, hash: string): Promise<KeyStatus | undefined> {
     return this.#account.ledger.access.checkKey(id, hash);
   }
 
-  async admits(pass: Pass): Promise<boolean> {
+  async admits(pass: Credential): Promise<boolean> {
     return this.#account.ledger.access.admits(pass);
   }
 
@@ -92,12 +92,12 @@ export class AccountObject extends DurableObject<WeirEnv> implements AccountApi 
     return this.#account.describe(user);
   }
 
-  async change(user: string, change: UserChange): Promise<{ detail: UserDetail; standing: Standing }> {
+  async change(user: string, change: UserChange): Promise<{ detail: UserDetail; standing: AccessStatus }> {
     await this.#account.change(user, change);
     return { detail: this.#account.describe(user), standing: this.#account.ledger.access.standing };
   }
 
-  async erase(user: string): Promise<{ detail: UserDetail; standing: Standing }> {
+  async erase(user: string): Promise<{ detail: UserDetail; standing: AccessStatus }> {
     this.#account.erase(user);
     return { detail: this.#account.describe(user), standing: this.#account.ledger.access.standing };
   }

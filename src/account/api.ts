@@ -7,15 +7,15 @@ import { callObject, isObjectId, objectIdOf } from "../platform/objects.ts";
 import { partsOfKeyId } from "./access/key-ids.ts";
 
 /** The key that a request came with, or the generation of its token. */
-export type Pass = { key: string } | { generation: number };
+export type Credential = { key: string } | { generation: number };
 
-export interface Standing {
+export interface AccessStatus {
   blocked: boolean;
   /** Revoking a user's tokens begins a new generation, and only the newest works. So no clocks are compared. */
   generation: number;
 }
 
-export interface KeyStanding {
+export interface KeyStatus {
   entry: KeyEntry;
   blocked: boolean;
 }
@@ -57,7 +57,7 @@ export type Decision =
 export interface Start {
   key: string;
   user: string;
-  pass?: Pass;
+  pass?: Credential;
   run: ListedRun;
   /** Its chain of responses. */
   thread?: string;
@@ -101,20 +101,20 @@ export interface AccountApi {
   usage(from: string, to: string, budget?: Budget): Promise<Spending>;
   runs(cursor: string | undefined, limit: number, status?: string): Promise<ListedRuns>;
 
-  standing(): Promise<Standing>;
+  standing(): Promise<AccessStatus>;
   /** Undefined unless the user has this key, and it is not revoked. */
-  checkKey(id: string, hash: string): Promise<KeyStanding | undefined>;
+  checkKey(id: string, hash: string): Promise<KeyStatus | undefined>;
   /** Whether a key or token that was good still is. */
-  admits(pass: Pass): Promise<boolean>;
+  admits(pass: Credential): Promise<boolean>;
   addKey(entry: KeyEntry, hash: string): Promise<void>;
   /** False if there is no such key. */
   revokeKey(id: string): Promise<boolean>;
   keys(cursor: string | undefined, limit: number): Promise<KeyList>;
 
   describe(user: string): Promise<UserDetail>;
-  change(user: string, change: UserChange): Promise<{ detail: UserDetail; standing: Standing }>;
+  change(user: string, change: UserChange): Promise<{ detail: UserDetail; standing: AccessStatus }>;
   /** Begins an erasure, which the object finishes by itself. */
-  erase(user: string): Promise<{ detail: UserDetail; standing: Standing }>;
+  erase(user: string): Promise<{ detail: UserDetail; standing: AccessStatus }>;
 }
 
 export function callAccount<Result>(

@@ -1,8 +1,8 @@
 // Stored messages as the AI SDK keeps them, which is as `UiChunks` builds them on a live page.
 
 import type { Message, ToolCall, ToolMessage } from "../client/index.ts";
+import { flatText } from "../model/flat-message.ts";
 import { asObject, parseJson } from "../model/json.ts";
-import { textOf } from "../model/parts/content.ts";
 import { inOrder, sourcePart } from "./content.ts";
 import {
   approvalIdOf,
@@ -87,7 +87,7 @@ function answerMetadata(step: Step): WeirMetadata | undefined {
 function contentParts(step: Step): UiPart[] {
   const done = step.status === undefined ? {} : { state: "done" as const };
   let sources = 0;
-  const parts = inOrder({ ...step, content: textOf(step.content) }).map((piece): UiPart => {
+  const parts = inOrder({ ...step, content: flatText(step.content) }).map((piece): UiPart => {
     if (typeof piece === "string") return { type: "text", text: piece, ...done };
     if ("media_type" in piece) return { type: "file", url: piece.url, mediaType: piece.media_type };
     if (!("id" in piece)) return sourcePart(piece, sources++);
@@ -163,6 +163,6 @@ function outcomeOf(
   result: ToolMessage,
 ): { state: "output-error"; errorText: string } | { state: "output-available"; output: unknown } {
   return result.is_error
-    ? { state: "output-error", errorText: textOf(result.content) }
+    ? { state: "output-error", errorText: flatText(result.content) }
     : { state: "output-available", output: outputOf(result) };
 }

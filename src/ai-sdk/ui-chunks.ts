@@ -1,6 +1,6 @@
 import type { UIMessage, UIMessageChunk } from "ai";
 import type { Approval, AssistantMessage, Chunk, LastChunk, ToolCall, ToolMessage } from "../client/index.ts";
-import { textOf } from "../model/parts/content.ts";
+import { flatText } from "../model/flat-message.ts";
 import { approvalIdOf, CUT_SHORT, lastCallsOf, NO_RESULT, type WeirMetadata } from "./parts.ts";
 import { handOver } from "./replay.ts";
 import { StepContent } from "./step-content.ts";
@@ -132,7 +132,7 @@ export class UiChunks {
     const decision = this.#decide(toolCallId, decisionIn(message));
     if (declined && decision.length > 0) return [...decision, { type: "tool-output-denied", toolCallId }];
     const result = is_error
-      ? ({ type: "tool-output-error", errorText: textOf(content) } as const)
+      ? ({ type: "tool-output-error", errorText: flatText(content) } as const)
       : ({ type: "tool-output-available", output: content } as const);
     return [...decision, { ...result, toolCallId, providerExecuted: true }];
   }

@@ -18,9 +18,9 @@ export type {
 export type {
   Approval,
   AssistantMessage,
+  FlatMessage as Message,
+  FlatPart as Part,
   GeneratedFile,
-  Message,
-  Part,
   ProviderTool,
   Source,
   ToolCall,

@@ -1,7 +1,8 @@
 import stripJsonComments from "strip-json-comments";
-import type { RunRequest, Target } from "../model/api/request.ts";
-import { ApiError, messageOf } from "../model/errors.ts";
+import type { RunRequest } from "../model/api/request.ts";
+import { ApiError, errorMessage } from "../model/errors.ts";
 import { isObject, own } from "../model/json.ts";
+import type { Target } from "../model/prompt.ts";
 import { validate, withoutNulls } from "../model/validate.ts";
 import type { Placement } from "../platform/objects.ts";
 import { BUILT_IN_PROVIDERS, type Provider, plainBaseUrl } from "./built-in.ts";
@@ -109,7 +110,7 @@ function parse(text: string): unknown {
     return JSON.parse(json.trim() ? json : "{}");
   } catch (error) {
     // The parser's own message quotes the text, which may hold a secret header.
-    const place = /line \d+ column \d+/.exec(messageOf(error))?.[0];
+    const place = /line \d+ column \d+/.exec(errorMessage(error))?.[0];
     throw broken(
       `WEIR_CONFIG is not valid JSON${place ? ` at ${place}` : ""}. Check its quotes and commas. In .dev.vars, put it all in single quotes.`,
     );

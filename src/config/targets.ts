@@ -1,6 +1,7 @@
-import type { Target, TargetInput } from "../model/api/request.ts";
+import type { TargetInput } from "../model/api/request.ts";
 import { invalid } from "../model/errors.ts";
 import { own } from "../model/json.ts";
+import type { Target } from "../model/prompt.ts";
 import { nearest, quote } from "../model/text.ts";
 import type { Provider } from "./built-in.ts";
 

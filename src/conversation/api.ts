@@ -1,7 +1,7 @@
 import { placementOf } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { Conversation, ConversationListing } from "../model/api/conversation.ts";
-import type { Message, ToolCall } from "../model/api/message.ts";
+import type { FlatMessage, ToolCall } from "../model/api/message.ts";
 import type { Run } from "../model/api/run.ts";
 import type { InputBias } from "../model/usage.ts";
 import type { Packed } from "../platform/json-bytes.ts";
@@ -16,7 +16,7 @@ export interface RunRef {
 
 /** A message with the estimate of its tokens, so that a window can be chosen without counting again. */
 export interface CountedMessage {
-  message: Message;
+  message: FlatMessage;
   tokens: number;
 }
 
@@ -61,7 +61,7 @@ export interface TurnStart {
 
 /** What a run sends before its own messages. */
 export interface LoadedHistory {
-  history: Message[];
+  history: FlatMessage[];
   /** The limits of a request, rather than the caller's bounds, left turns out. */
   overLimit: boolean;
   /** Something was left out because a provider refused it, or found the history too long. */
@@ -73,7 +73,7 @@ export interface LoadedHistory {
   inputBias?: InputBias;
   decided?: DecidedCall[];
   /** What has left the window and is not in the summary yet; `all` is false if more is waiting. */
-  unsummarized?: { messages: Message[]; through: number; all: boolean };
+  unsummarized?: { messages: FlatMessage[]; through: number; all: boolean };
 }
 
 /** The history, as `recall`; or another run is before this one; or it has `only` too few messages; or another refusal. */

@@ -32,7 +32,7 @@ export class ConversationObject extends DurableObject<WeirEnv> implements Conver
   readonly #changes = new Changes();
 
   /** For the subclass that streams it. */
-  protected static partsOf(object: ConversationObject): { conversation: StoredConversation; changes: Changes } {
+  protected static flatParts(object: ConversationObject): { conversation: StoredConversation; changes: Changes } {
     return { conversation: object.#conversation, changes: object.#changes };
   }
 

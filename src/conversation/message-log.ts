@@ -1,4 +1,5 @@
-import type { Message } from "../model/api/message.ts";
+import type { FlatMessage } from "../model/api/message.ts";
+import type { StoredMessage } from "../model/flat-message.ts";
 import { parseExactly } from "../model/json.ts";
 import { utf8Length } from "../model/text.ts";
 import type { Tables } from "../platform/sql.ts";
@@ -20,7 +21,7 @@ const ENTRY = "place, role, iif(refused, 0, tokens) AS tokens, iif(refused, 0, b
 const TABLES = ["messages", "overflow"];
 
 /** A stored message's place, from 1, and its size. */
-export type Entry = { place: number; role: Message["role"]; tokens: number; bytes: number; refused: number };
+export type Entry = { place: number; role: FlatMessage["role"]; tokens: number; bytes: number; refused: number };
 
 /** A conversation's messages, in order. Nothing here reads more of them than it is asked for. */
 export class MessageLog {
@@ -110,33 +111,29 @@ export class MessageLog {
   }
 
   /** The messages as a model gets them: without those that were refused, though a call keeps some result. */
-  readToSend(start: number, end: number): Message[] {
-    const messages: Message[] = [];
+  readToSend(start: number, end: number): StoredMessage[] {
+    const messages: StoredMessage[] = [];
     let from = start;
     for (const { place, role } of [...this.entriesBetween(start, end)].filter((entry) => entry.refused)) {
-      for (const message of this.read(from, place)) messages.push(message);
+      for (const message of this.#readStored(from, place)) messages.push(message);
       const [result] = role === "tool" ? this.read(place, place + 1) : [];
       if (result?.role === "tool") messages.push({ ...result, content: REFUSED_RESULT });
       from = place + 1;
     }
-    return [...messages, ...this.read(from, end)];
+    return [...messages, ...this.#readStored(from, end)];
   }
 
-  read(start: number, end: number): Message[] {
+  /** The messages as a caller sees them. */
+  read(start: number, end: number): FlatMessage[] {
+    return this.#readStored(start, end).map(({ original: _, ...message }) => message);
+  }
+
+  #readStored(start: number, end: number): StoredMessage[] {
     const sql = "SELECT place, parts, json FROM messages WHERE place >= ? AND place < ? ORDER BY place";
-    return [...this.#tables.query<{ place: number; parts: number; json: string }>(sql, start, end)].map(
-      ({ place, parts, json }) => {
-        const rest =
-          parts === 0
-            ? []
-            : [
-                ...this.#tables.query<{ json: string }>(
-                  "SELECT json FROM overflow WHERE place = ? ORDER BY part",
-                  place,
-                ),
-              ];
-        return parseExactly(json + rest.map((row) => row.json).join("")) as Message;
-      },
-    );
+    const more = "SELECT json FROM overflow WHERE place = ? ORDER BY part";
+    return [...this.#tables.query<{ place: number; parts: number; json: string }>(sql, start, end)].map((row) => {
+      const rest = row.parts === 0 ? [] : [...this.#tables.query<{ json: string }>(more, row.place)];
+      return parseExactly([row, ...rest].map(({ json }) => json).join("")) as StoredMessage;
+    });
   }
 }

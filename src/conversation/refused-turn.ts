@@ -1,4 +1,4 @@
-import { textOf } from "../model/parts/content.ts";
+import { flatText } from "../model/flat-message.ts";
 import type { MessageLog } from "./message-log.ts";
 
 /** Current models have room for `over` tokens, so a history within that is seldom what was too long. */
@@ -15,7 +15,7 @@ export function refusedFrom(log: MessageLog, answerAt: number): number {
   for (const { place, role, refused } of [...take(log.entriesBefore(answerAt), 1000)]) {
     if (refused || role === "system") break;
     const [message] = role === "assistant" ? log.read(place, place + 1) : [];
-    if (message?.role === "assistant" && (textOf(message.content) || message.tool_calls?.length)) break;
+    if (message?.role === "assistant" && (flatText(message.content) || message.tool_calls?.length)) break;
     from = place;
   }
   return from;

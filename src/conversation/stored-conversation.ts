@@ -1,7 +1,7 @@
 import type { ConversationListing } from "../model/api/conversation.ts";
+import { flatParts, flatText } from "../model/flat-message.ts";
 import { own } from "../model/json.ts";
 import { MIB } from "../model/limits.ts";
-import { partsOf, textOf } from "../model/parts/content.ts";
 import type { Tables } from "../platform/sql.ts";
 import type { ConversationPage, LoadedHistory, RunRef, TurnEnd, TurnInfo, TurnStart, TurnStarted } from "./api.ts";
 import { approvalOf, approvalRefusal, declinedResult } from "./approvals.ts";
@@ -227,9 +227,9 @@ export class StoredConversation {
   #firstWords(): string {
     const [first] = [...this.log.entriesBetween(1, 20)].filter((entry) => entry.role === "user");
     const [message] = first ? this.log.read(first.place, first.place + 1) : [];
-    const parts = partsOf(message?.content);
+    const parts = flatParts(message?.content);
     const words =
-      textOf(parts).slice(0, 4 * TITLE_LENGTH) ||
+      flatText(parts).slice(0, 4 * TITLE_LENGTH) ||
       parts.map((part) => (part.type === "text" ? "" : (part.name ?? part.type))).join(" ");
     return words
       .replace(/\s+/g, " ")

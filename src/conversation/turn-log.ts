@@ -1,4 +1,4 @@
-import type { AssistantMessage, Message } from "../model/api/message.ts";
+import type { AssistantMessage, FlatMessage } from "../model/api/message.ts";
 import { wholeMessage } from "../model/transcript.ts";
 import type { Tables } from "../platform/sql.ts";
 import type { RunRef, TurnInfo } from "./api.ts";
@@ -69,7 +69,7 @@ export class TurnLog {
   }
 
   /** Stored messages from a place on, each run's last with its figures. */
-  withInfo(messages: Message[], start: number): Message[] {
+  withInfo(messages: FlatMessage[], start: number): FlatMessage[] {
     const sql = "SELECT id, answer, info FROM turns WHERE answer >= ? AND answer < ?";
     const rows = new Map(
       [...this.#tables.query<{ id: string; answer: number; info: string }>(sql, start, start + messages.length)].map(

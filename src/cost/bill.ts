@@ -4,7 +4,7 @@ import type { CostInfo, Usage } from "../model/api/run.ts";
 import { type JsonObject, own } from "../model/json.ts";
 import { sumAmounts } from "../model/money.ts";
 import { sumUsage, toUsage, type UsageReport } from "../model/usage.ts";
-import { costOf, hourWriteRate, ratesAt } from "./token-cost.ts";
+import { hourWriteRate, priceTokens, ratesAt } from "./token-cost.ts";
 
 /** One provider call, as far as money goes. */
 export interface Billable extends ModelRef {
@@ -27,7 +27,7 @@ export interface Bill extends Line {
 type PriceLookup = Pick<Catalog, "priceOf" | "isUnreachable" | "isLocal">;
 
 /** Prices a run's calls with the tables at hand. `target` names the run if none of them was billed. */
-export function billOf(calls: readonly Billable[], target: ModelRef, catalog: PriceLookup): Bill {
+export function priceCalls(calls: readonly Billable[], target: ModelRef, catalog: PriceLookup): Bill {
   const warnings: string[] = [];
   const lines = calls.map((call) => lineOf(call, catalog, warnings));
   const billed = lines.filter((_, index) => calls[index]?.report);
@@ -79,7 +79,7 @@ function lineOf(call: Billable, catalog: PriceLookup, warnings: string[]): Line 
   const usage = toUsage(report ?? {}, call.estimated);
   const quote = catalog.priceOf(call);
   const charge = quote?.source === "explicit" ? undefined : report?.charge;
-  const cost = report && quote && costOf(quote.price, report);
+  const cost = report && quote && priceTokens(quote.price, report);
   const otherwise = report ? null : "0";
   if (report && charge === undefined) warnings.push(...gaps(call, quote, catalog));
   const cost_info: CostInfo = {
@@ -147,8 +147,8 @@ export function cacheSavings(calls: readonly Billable[], catalog: PriceLookup): 
     if (!report?.cached && !report?.cacheWrite) return "0";
     const price = catalog.priceOf(call)?.price;
     if (!price) return null;
-    const uncached = costOf(price, { ...report, cached: 0, cacheWrite: 0 });
-    return uncached.input.minus(costOf(price, report).input).toFixed();
+    const uncached = priceTokens(price, { ...report, cached: 0, cacheWrite: 0 });
+    return uncached.input.minus(priceTokens(price, report).input).toFixed();
   });
   return sumAmounts(savings) ?? undefined;
 }

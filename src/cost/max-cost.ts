@@ -1,11 +1,11 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import type { ModelPrice } from "../catalog/table.ts";
 import type { ChunkBody } from "../model/api/chunk.ts";
-import type { Prompt, Target } from "../model/api/request.ts";
 import { invalid } from "../model/errors.ts";
 import { Money } from "../model/money.ts";
-import { type Billable, billOf } from "./bill.ts";
-import { promptTokens } from "./estimate.ts";
+import type { Prompt, Target } from "../model/prompt.ts";
+import { type Billable, priceCalls } from "./bill.ts";
+import { promptTokens } from "./estimate/input.ts";
 import { affordableTokens, worstCost } from "./token-cost.ts";
 
 /** No model writes more in one answer, so a higher cap would only draw a 400. */
@@ -73,7 +73,7 @@ export class CallBudget {
     if (record.upstream !== this.#upstream) void this.#catalog.prepare(record);
     this.#upstream = record.upstream;
     const price = this.#catalog.priceOf(record)?.price;
-    const { usage, cost_info } = billOf([record], record, this.#catalog);
+    const { usage, cost_info } = priceCalls([record], record, this.#catalog);
     const left = price ? affordableTokens(price, usage.input_tokens, this.#money) - usage.output_tokens : 0;
     this.#nextCheckAt = call.outputLength + Math.min(left / MAX_TOKENS_PER_CHARACTER, MAX_UNCHECKED_CHARACTERS);
     return this.#money.lessThan(cost_info.total_cost ?? 0);

@@ -17,7 +17,7 @@ export function hourWriteRate(rates: Rates): string {
 }
 
 /** What one call's tokens cost, exactly. */
-export function costOf(price: ModelPrice, report: UsageReport): { input: Money; output: Money } {
+export function priceTokens(price: ModelPrice, report: UsageReport): { input: Money; output: Money } {
   const { input = 0, output = 0 } = report;
   const rates = ratesAt(price, input, report.serviceTier);
   // Providers have reported parts that are larger than their whole.
@@ -65,7 +65,7 @@ export function worstCost(
     { cacheWrite: input, cacheWriteHour: hourCache ? input : 0, reasoning: output },
     ...(audio ? [{ audioInput: input }] : []),
   ];
-  const costs = kinds.map((kind) => costOf(price, { input, output, searches, ...kind }));
+  const costs = kinds.map((kind) => priceTokens(price, { input, output, searches, ...kind }));
   return Money.max(...costs.map((cost) => cost.input)).plus(Money.max(...costs.map((cost) => cost.output)));
 }
 

@@ -1,10 +1,10 @@
 import type { Catalog } from "../catalog/catalog.ts";
+import type { Provider } from "../config/built-in.ts";
 import type { Config } from "../config/config.ts";
 import { findProvider } from "../config/targets.ts";
 import type { RunError } from "../model/api/run.ts";
 import { Money } from "../model/money.ts";
-import { type Billable, billOf } from "./bill.ts";
-import { billsAfterCancel } from "./bills-after-cancel.ts";
+import { type Billable, priceCalls } from "./bill.ts";
 import type { CallBound } from "./call-bound.ts";
 import { worstCost } from "./token-cost.ts";
 
@@ -44,7 +44,7 @@ export function mostCost(
 ): Money {
   const amounts = calls.map((call) => {
     const { bound, report, error } = call;
-    const billed = billOf([call], call, catalog).cost_info.total_cost;
+    const billed = priceCalls([call], call, catalog).cost_info.total_cost;
     const price = catalog.priceOf(call)?.price;
     if (!bound || !report || (!call.estimated && billed !== null)) return billed ?? 0;
     // The price that the call started with is gone, and an unknown cost is not a free one.
@@ -62,4 +62,17 @@ export function mostCost(
     return Money.max(worstCost(price, input, goesOn ? bound.output : Math.min(seen, bound.output), bound), billed ?? 0);
   });
   return Money.sum(0, ...amounts);
+}
+
+/** Who goes on generating and billing when the connection closes, by OpenRouter's streaming guide. */
+const BILLS_ON =
+  /^(?:(?:amazon)?bedrock|google(?:aistudio|vertex)?|ai21|aionlabs|alibaba|featherless|groq|huggingface|inferencenet|inflection|kluster|lambda|lynn|minimax|mistral|modal|nebius|perplexity|reflection|replicate|sambanova|targon|zerooneai|01ai)/;
+
+/** Whether the bill runs on after a cancel. Undefined for a router that has not yet said who serves the call. */
+export function billsAfterCancel(provider: Provider, upstream: string | undefined): boolean | undefined {
+  if (provider.bills_after_cancel !== undefined) return provider.bills_after_cancel;
+  const routed = provider.format === "openrouter";
+  if (routed && !upstream) return undefined;
+  const names = routed ? [upstream] : [provider.format, provider.catalog, provider.name];
+  return names.some((name) => BILLS_ON.test(name?.toLowerCase().replace(/[^a-z0-9]/g, "") ?? ""));
 }

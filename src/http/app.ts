@@ -12,7 +12,7 @@ import { discardBody, giveRoomOf } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
 import { accountRoutes } from "./routes/account.ts";
 import { conversationRoutes } from "./routes/conversations.ts";
-import { countTokens } from "./routes/count-tokens.ts";
+import { count } from "./routes/count-tokens.ts";
 import { createRoutes } from "./routes/create-run.ts";
 import { embed } from "./routes/embeddings.ts";
 import { modelRoutes } from "./routes/models.ts";
@@ -79,7 +79,7 @@ export function createApp(tools: ServerTools, config: WeirConfig | undefined): H
   });
   app.route("/v1", accountRoutes);
   app.route("/v1", createRoutes);
-  app.post("/v1/messages/count_tokens", countTokens);
+  app.post("/v1/messages/count_tokens", count);
   app.post("/v1/embeddings", embed);
   app.get("/v1/status", showStatus);
   app.route("/v1/responses", responseRoutes);

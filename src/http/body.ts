@@ -1,9 +1,9 @@
-import { ApiError, invalid, messageOf } from "../model/errors.ts";
+import { ApiError, errorMessage, invalid } from "../model/errors.ts";
 import { isObject, type JsonObject } from "../model/json.ts";
 import { KIB, MAX_BODY_BYTES, MAX_JSON_DEPTH, MIB } from "../model/limits.ts";
 import { excerpt } from "../model/text.ts";
 import { decodeJson, type JsonShape, joinBytes, shapeOf } from "../platform/json-bytes.ts";
-import { bodyRoom, workRoom, workSize } from "../platform/memory.ts";
+import { bodyMemory, workMemory, workSize } from "../platform/memory.ts";
 import { within } from "../platform/time.ts";
 
 const MAX_DISCARD_BYTES = 4 * MAX_BODY_BYTES;
@@ -20,11 +20,11 @@ const FREE_BYTES = 64 * KIB;
 /** Reads a JSON object, whatever the content type says, in the encodings that editors and shells save. */
 export async function readJson(request: Request): Promise<JsonObject> {
   const given = await readBytes(request);
-  await workRoom.take(request, workSize(given.length));
+  await workMemory.take(request, workSize(given.length));
   const bytes = asUtf8(given, request.headers);
   const shape = shapeOf(bytes);
   checkShape(shape, bytes.length);
-  if (shape.containers > 2000) await workRoom.take(request, workSize(bytes.length, shape.containers));
+  if (shape.containers > 2000) await workMemory.take(request, workSize(bytes.length, shape.containers));
 
   let value: unknown;
   try {
@@ -33,7 +33,7 @@ export async function readJson(request: Request): Promise<JsonObject> {
     throw invalid(
       bytes.every((byte) => byte <= 0x20)
         ? "The body is empty. Send a JSON object."
-        : `The body is not valid JSON: ${excerpt(messageOf(error), 200)}.`,
+        : `The body is not valid JSON: ${excerpt(errorMessage(error), 200)}.`,
     );
   }
   if (!isObject(value)) throw invalid("The body must be a JSON object.");
@@ -42,8 +42,8 @@ export async function readJson(request: Request): Promise<JsonObject> {
 }
 
 export function giveRoomOf(request: Request): void {
-  workRoom.give(request);
-  bodyRoom.give(request);
+  workMemory.give(request);
+  bodyMemory.give(request);
 }
 
 function checkShape({ containers, values, depth, longestList, isClosed }: JsonShape, bytes: number): void {
@@ -79,14 +79,14 @@ async function readBytes(request: Request): Promise<Uint8Array> {
   const tooLarge = (): ApiError => new ApiError("too_large", "The body is over the limit of 16 MiB.");
   const declared = request.headers.get("content-length");
   if (Number(declared) > MAX_BODY_BYTES) throw tooLarge();
-  await bodyRoom.take(request, Number(declared));
+  await bodyMemory.take(request, Number(declared));
   if (declared !== null || !request.body) return new Uint8Array(await request.arrayBuffer());
   const pieces: Uint8Array[] = [];
   let size = 0;
   for await (const piece of request.body.values({ preventCancel: true })) {
     size += piece.length;
     if (size > MAX_BODY_BYTES) throw tooLarge();
-    if (size > FREE_BYTES && size - piece.length <= FREE_BYTES) await bodyRoom.take(request, MAX_BODY_BYTES / 2);
+    if (size > FREE_BYTES && size - piece.length <= FREE_BYTES) await bodyMemory.take(request, MAX_BODY_BYTES / 2);
     pieces.push(piece);
   }
   return joinBytes(pieces);

@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import type { Pass } from "../account/api.ts";
+import type { Credential } from "../account/api.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { Grant } from "../model/api/account.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
@@ -11,7 +11,7 @@ export interface Caller {
   serverKey?: string;
   grant?: Grant;
   /** Set with `grant`. */
-  pass?: Pass;
+  pass?: Credential;
 }
 
 export interface AppEnv {

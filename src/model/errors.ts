@@ -65,7 +65,7 @@ const CAUSES: [string, RegExp][] = [
   ["database", /D1_|SQLITE_/],
 ];
 
-export function messageOf(error: unknown): string {
+export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
@@ -75,7 +75,8 @@ export function logFault(during: string, error: unknown): void {
   const frames = stack.split("\n").filter((line) => /^\s+at /.test(line));
   const name = error instanceof Error ? error.name : typeof error;
   const { overloaded, retryable, remote } = (error ?? {}) as Record<string, unknown>;
-  const cause = error instanceof ApiError ? error.code : CAUSES.find(([, words]) => words.test(messageOf(error)))?.[0];
+  const cause =
+    error instanceof ApiError ? error.code : CAUSES.find(([, words]) => words.test(errorMessage(error)))?.[0];
   const flags = Object.fromEntries(
     Object.entries({ overloaded, retryable, remote }).filter(([, value]) => value === true),
   );

@@ -100,3 +100,11 @@ export function withSortedKeys(value: unknown): unknown {
 export function saysSomething(value: unknown): boolean {
   return typeof value === "object" && value !== null ? Object.values(value).some(Boolean) : Boolean(value);
 }
+
+/** A deep copy in which `change` has had each value, the outer before the inner. */
+export function mapJson<Value>(given: Value, change: (value: unknown) => unknown): Value {
+  const value = change(given);
+  if (Array.isArray(value)) return value.map((each) => mapJson(each, change)) as Value;
+  if (!isObject(value)) return value as Value;
+  return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, mapJson(each, change)])) as Value;
+}

@@ -1,4 +1,4 @@
-import type { MediaPart } from "./api/message.ts";
+import type { FlatFilePart } from "./api/message.ts";
 import { own } from "./json.ts";
 
 export type MediaKind = "image" | "pdf" | "text" | "audio" | "video" | "other";
@@ -57,7 +57,7 @@ const USUAL_SPELLING: Record<string, string> = {
 const TEXT_TYPE = /^text\/|[/+](?:x-)?(?:json|ndjson|xml|yaml|toml|javascript|typescript|sql|sh|csv)$/;
 
 /** Reads a part's type: from its first bytes, else from what it says, else from its name. */
-export function mediaOf(part: MediaPart): Media {
+export function readMedia(part: FlatFilePart): Media {
   const { url, name } = part;
   const isData = url.startsWith("data:");
   const head = isData ? url.slice(0, url.indexOf(",")) : "";
@@ -131,7 +131,7 @@ function typeByName(name: string | undefined): string | undefined {
 }
 
 /** `start` is the first bytes, if the file is at hand. */
-function guessedType(part: MediaPart, start: string | undefined): string {
+function guessedType(part: FlatFilePart, start: string | undefined): string {
   if (part.type === "image" || part.media_type?.startsWith("image")) return "image/jpeg";
   // A link with no extension, such as arxiv.org/pdf/1706.03762, is most often a PDF.
   if (start === undefined) return /^https:\/\/(?:www\.)?youtu\.?be\b/.test(part.url) ? "video/mp4" : "application/pdf";

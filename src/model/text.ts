@@ -81,3 +81,8 @@ export function withoutThought(text: string): string {
 export function mayBeThinking(start: string): boolean {
   return OPENINGS.some((opening) => opening.startsWith(start.slice(0, opening.length)));
 }
+
+/** What sets two texts apart by a blank line, unless one is there already. */
+export function gapBetween(before: string, after: string): string {
+  return before === "" || (before.slice(-2) + after.slice(0, 2)).includes("\n\n") ? "" : "\n\n";
+}

@@ -12,8 +12,8 @@ const MAX_WAITING = 64;
 /** A request that the runtime has cut off gives nothing back, so its room lapses. */
 const LAPSE_MS = 60_000;
 
-/** Room for large things that are in flight. All of an isolate's requests and objects share its 128 MB. */
-export class Room {
+/** MemoryBudget for large things that are in flight. All of an isolate's requests and objects share its 128 MB. */
+export class MemoryBudget {
   readonly #capacity: number;
   readonly #taken = new Map<object, { size: number; until: number }>();
   /** Those who wait, in order, each with when it gives up. */
@@ -58,10 +58,10 @@ export class Room {
 }
 
 /** Bodies as bytes, from their first byte until the run's object has them. */
-export const bodyRoom: Room = new Room(32 * MIB);
+export const bodyMemory: MemoryBudget = new MemoryBudget(32 * MIB);
 
 /** Bodies and histories as values, while they are checked and made into a provider's request. */
-export const workRoom: Room = new Room(48 * MIB);
+export const workMemory: MemoryBudget = new MemoryBudget(48 * MIB);
 
 /** What working on some JSON takes: its text in two bytes a character, twice over, and copies of its structure. */
 export function workSize(bytes: number, nodes: number = 0): number {

@@ -1,4 +1,4 @@
-import { logFault, messageOf, missingBinding, overloadedError } from "../model/errors.ts";
+import { errorMessage, logFault, missingBinding, overloadedError } from "../model/errors.ts";
 import { asObject } from "../model/json.ts";
 import { pause } from "./time.ts";
 
@@ -65,7 +65,7 @@ export function isObjectId(env: object, binding: string, address: Address): bool
 
 /** During a deploy an object can still run the release before, which lacks the newer methods. */
 export function unlessOlder(error: unknown): undefined {
-  if (/^The RPC receiver does not implement the method "/.test(messageOf(error))) return undefined;
+  if (/^The RPC receiver does not implement the method "/.test(errorMessage(error))) return undefined;
   throw error;
 }
 

@@ -1,10 +1,10 @@
 import type { Config } from "../config/config.ts";
-import type { ChunkPage } from "../model/api/chunk.ts";
-import type { Prompt, RunRequest } from "../model/api/request.ts";
+import type { RunRequest } from "../model/api/request.ts";
 import type { Run } from "../model/api/run.ts";
 import type { ApiError } from "../model/errors.ts";
-import type { Forward } from "../model/forward.ts";
+import type { ChunkPage } from "../model/journal-line.ts";
 import type { JsonObject } from "../model/json.ts";
+import type { Forward, Prompt } from "../model/prompt.ts";
 
 /** An API that Weir serves: pure functions and data. `Reply` is how one request wants its answer, as JSON. */
 export interface Protocol<Reply = unknown> {
@@ -62,7 +62,7 @@ export interface ReadRequest<Reply> {
   /** The request as it is to go to a provider of this protocol. */
   forward?: Pick<Forward, "api" | "body" | "headers">;
   /** What to store with the run, and the chain that it belongs to. */
-  served?: { data: unknown; bulk?: unknown };
+  protocolData?: ProtocolData;
   thread?: string;
   /** See `RunSettings`. */
   appendOnly?: boolean;
@@ -73,12 +73,18 @@ export interface ReadRequest<Reply> {
   reply(request: RunRequest): Reply;
 }
 
+/** What a protocol stores with a run. `large` is seldom read, and so kept apart. */
+export interface ProtocolData {
+  data: unknown;
+  large?: unknown;
+}
+
 /** What a protocol may need to know about a run beyond its chunks. */
 export interface RunFacts {
   id: string;
   /** What the protocol has stored with the run. */
   data?: unknown;
-  bulk(): Promise<unknown>;
+  readLarge?(): Promise<unknown>;
   createdAt: number;
   serverTools: boolean;
 }

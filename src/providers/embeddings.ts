@@ -5,9 +5,9 @@ import { base64Of } from "../model/media.ts";
 import type { UsageReport } from "../model/usage.ts";
 import { whole } from "../model/validate.ts";
 import { encodeJson } from "../platform/json-bytes.ts";
-import { openaiUsage } from "./openai-chat/usage.ts";
-import type { ProviderRequest } from "./request/build.ts";
-import { providerUrl } from "./request/finish-body.ts";
+import { providerUrl } from "./request/body.ts";
+import type { ProviderRequest } from "./request/credentials.ts";
+import { openaiUsage } from "./response/usage.ts";
 
 export const embeddingRequest = z.looseObject({
   model: z.string(),

@@ -1,16 +1,16 @@
 import type { Provider } from "../config/built-in.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { Prompt } from "../model/api/request.ts";
 import type { JsonObject } from "../model/json.ts";
-import type { Forwarding } from "./forwarding.ts";
+import type { MediaKind } from "../model/media.ts";
+import type { TextPart } from "../model/message.ts";
+import type { Api, Prompt } from "../model/prompt.ts";
 import type { Traits } from "./models/traits.ts";
-import type { HistoryRules } from "./request/history/history-rules.ts";
-import type { History } from "./request/history/turns.ts";
 import type { Answer } from "./response/answer.ts";
-import type { Framing } from "./response/framing/framing.ts";
 
 /** What a format builds its request body from. The history already obeys the format's rules. */
-export interface BodyInput extends Omit<Prompt, "messages" | "system">, History {
+export interface BodyInput extends Prompt {
+  /** The system prompt again, in one part up to each cache mark. */
+  systemParts: TextPart[];
   /** The name that says what the model is. The one that it is called by is put in afterwards. */
   model: string;
   traits: Traits;
@@ -53,7 +53,7 @@ export interface WireFormat {
   count?: { path(model: string): string; body(built: JsonObject, model: string): JsonObject; field: string };
   history: HistoryRules;
   /** Where one format serves many vendors' models: the rules that this model adds. */
-  historyOf?(model: string): Partial<HistoryRules> | undefined;
+  modelHistory?(model: string): Partial<HistoryRules> | undefined;
   body(input: BodyInput): JsonObject;
   /** The fields of `Prompt.extras` that it takes as they are. */
   extras?: readonly string[];
@@ -70,3 +70,77 @@ export interface WireFormat {
   /** Answers in place of the network, if it can. */
   respond?(body: Uint8Array, signal: AbortSignal, env: WeirEnv): Response | Promise<Response> | undefined;
 }
+
+export interface FrameSink {
+  /** One event's JSON. */
+  event(value: unknown, name?: string): void;
+  /** An event that is not JSON, or text outside any event. */
+  malformed(text: string): void;
+  /** The framing is lost, so nothing after this point can be read. */
+  broken(reason: string): void;
+  /** An event is over the size limit. `start` is how the text began, if it was not an event at all. */
+  oversized(start?: string): void;
+}
+
+/** Cuts a response body into events, wherever the network split it. */
+export interface Framer {
+  feed(bytes: Uint8Array): void;
+  /** The body is over: reads what is left, if it is whole. */
+  end(): void;
+}
+
+export type Framing = (sink: FrameSink) => Framer;
+
+/** How a request in a format's own protocol goes through, and its events come back. */
+export interface Forwarding {
+  api: Api;
+  /** Where the body holds the history, and the system prompt if that is not a message of the history. */
+  history: string;
+  system?: string;
+  /** Where it holds each of a prompt's fields that has another name there. */
+  keys: Record<string, readonly string[]>;
+  /** The spellings of the token limit. */
+  limits: readonly string[];
+  /** Where the effort is. */
+  effort: readonly [string, string?];
+  withSystem(body: JsonObject, text: string): JsonObject;
+  /** The last changes, once the token limit is set. */
+  finish(body: JsonObject, input: Pick<BodyInput, "provider" | "traits" | "tokenCap" | "warn">): JsonObject;
+  /** Whether an event only opens a stream, so that another call may still take this one's place unseen. */
+  isOpening(event: JsonObject): boolean;
+  /** Its clients tell events apart by a `type`, which some servers give only in the framing. */
+  typedEvents?: boolean;
+  /** The id by which a later request can refer to what this event has finished. */
+  itemId?(event: JsonObject): string | undefined;
+}
+
+/** What a format demands of a history, beyond what all of them do. */
+export interface HistoryRules {
+  /** The tool call ids that it takes. */
+  callId: RegExp;
+  media: MediaRules;
+  /** The kinds that may stand inside a tool's result. Others follow it in a user turn. */
+  resultMedia?: readonly MediaKind[];
+  /** Only as data, not by a link. */
+  inlineResults?: boolean;
+  /** The model's own images go back in its turn. Otherwise they follow it in a user turn. */
+  assistantMedia?: boolean;
+  /** System messages may stand anywhere; otherwise they join the system prompt. */
+  systemAnywhere?: boolean;
+  startsWithUser?: boolean;
+  /** A last assistant turn is refused as prefill. */
+  endsWithUser?: boolean;
+  /** The model takes the caller's own last assistant message as the start of its answer, after all. */
+  prefill?: boolean;
+  /** Neighbours of one role are made one message, since a server's template may refuse them. */
+  joinsNeighbours?: boolean;
+  /** The system prompt opens the first user message. */
+  systemAsUser?: boolean;
+  /** A user message may not follow a tool result directly. */
+  assistantAfterResults?: boolean;
+  /** Signed thinking is only valid after the very prefix that it was written after. */
+  bindsThinking?: boolean;
+}
+
+/** For each kind that a format takes, the test of a URL: of its scheme, or of a data URL's type. */
+export type MediaRules = Partial<Record<MediaKind, RegExp>>;

@@ -29,6 +29,6 @@ const FORMATS: Record<Provider["format"], WireFormat> = {
   demo,
 };
 
-export function formatOf(provider: Pick<Provider, "format">): WireFormat {
+export function getFormat(provider: Pick<Provider, "format">): WireFormat {
   return FORMATS[provider.format];
 }

@@ -1,13 +1,13 @@
+import { placementOf } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { Message } from "../model/api/message.ts";
+import type { FlatMessage } from "../model/api/message.ts";
 import type { CancelReason, Run } from "../model/api/run.ts";
 import { overloadedError } from "../model/errors.ts";
 import { KIB } from "../model/limits.ts";
+import { shortHash } from "../model/text.ts";
 import { type Packed, unpack } from "../platform/json-bytes.ts";
-import { callObject, unlessOlder } from "../platform/objects.ts";
+import { type Address, callObject, newObjectId, unlessOlder } from "../platform/objects.ts";
 import type { ProtocolName } from "../protocols/protocols.ts";
-import type { RunPlan } from "./plan.ts";
-import { addressOf } from "./run-ids.ts";
 
 /** How a request to a run's object wants to be answered. */
 export interface Reply {
@@ -24,7 +24,7 @@ export interface Reply {
 
 /** What stopping a run would leave. */
 export interface StopPreview {
-  messages: Message[];
+  messages: FlatMessage[];
   /** The most that it would have cost. */
   cost: string;
 }
@@ -60,7 +60,7 @@ export class RunHandle {
   }
 
   /** `signal` tells the run of a caller who leaves while waiting for it. `onSent` is called once a large plan is let go. */
-  create(plan: Packed<RunPlan>, reply: Reply, signal: AbortSignal | undefined, onSent: () => void): Promise<Response> {
+  create(plan: Uint8Array, reply: Reply, signal: AbortSignal | undefined, onSent: () => void): Promise<Response> {
     if (plan.length <= MAX_KEPT_BYTES) return this.#fetch(reply, { method: "POST", body: plan, signal });
     const { readable, writable } = new FixedLengthStream(plan.length);
     const writer = writable.getWriter();
@@ -126,4 +126,26 @@ export class RunHandle {
       return run.fetch("https://run/", { ...init, headers });
     });
   }
+}
+
+const MADE = /^run_([\da-f]{64})_([\da-z]+)$/;
+
+/** An unused id for a user, whose object starts without Cloudflare's worldwide check of a name. */
+export function newRunId(env: WeirEnv, user: string): string {
+  const uniqueId = newObjectId(env, "WEIR_RUNS", placementOf(env));
+  return `run_${uniqueId}_${tagOf(user, uniqueId)}`;
+}
+
+/** To any other user such an id is a name like any other, as two users' ids never meet. The object checks its owner too. */
+export function addressOf(env: WeirEnv, user: string, id: string): Address {
+  const [, uniqueId = "", tag] = MADE.exec(id) ?? [];
+  return { name: [user, id], uniqueId: tag === tagOf(user, uniqueId) ? uniqueId : undefined, ...placementOf(env) };
+}
+
+export function embeddingIdOf(key: string): string {
+  return `emb_${key.replaceAll("-", "")}`;
+}
+
+function tagOf(user: string, uniqueId: string): string {
+  return shortHash(`${uniqueId} ${user}`);
 }

@@ -6,9 +6,8 @@ import { admit } from "./admit/admit.ts";
 import type { StopPreview } from "./api.ts";
 import { isUrgent, leavesWeir, type OutboxMessage, sendMessage, undoMessages } from "./outbox/messages.ts";
 import { OUTBOX_KEY, Outbox } from "./outbox/outbox.ts";
-import type { RunPlan } from "./plan.ts";
-import { Records, type RunMeta } from "./records.ts";
-import type { Services } from "./services.ts";
+import type { RunMeta, RunPlan, Services } from "./plan.ts";
+import { type PendingCancel, Records } from "./records.ts";
 import { StoredRun, type StoredRunDependencies } from "./stored-run.ts";
 
 /** How soon a run whose object has died is found, with nobody asking for it. */
@@ -26,9 +25,8 @@ export class RunHost {
   readonly #outbox: Outbox;
   readonly #deps: StoredRunDependencies;
   #run: StoredRun | undefined;
-  #cancelUntil = 0;
-  /** Whose cancel that is. An object with a unique id has no user in its name, so every call is checked. */
-  #cancelledBy: string | undefined;
+  /** A cancel that waits for its run. An object with a unique id has no user in its name, so every call is checked. */
+  #pending: PendingCancel | undefined;
   /** A cancel that is waiting its turn. A run that starts or restarts before it calls no provider. */
   #cancelling: { reason: CancelReason; key?: string; user?: string } | undefined;
   /** The key of the run that is being admitted. */
@@ -45,12 +43,12 @@ export class RunHost {
       services,
       records: this.#records,
       outbox: this.#outbox,
-      settle: () => services.background(this.#settle()),
+      settle: () => services.background(this.settle()),
     };
   }
 
-  /** The owner of the room that this object takes for a large request. */
-  get roomOwner(): object {
+  /** Who holds the memory that this object takes for a large request. */
+  get memoryOwner(): object {
     return this.#records.store;
   }
 
@@ -72,7 +70,8 @@ export class RunHost {
   create(plan: RunPlan, bytes: number): Promise<StoredRun> {
     return this.#exclusive(async () => {
       if (!this.#run) return this.#start(plan, bytes);
-      if (this.#runOf(plan.user)?.meta.fingerprint === plan.fingerprint) return this.#run;
+      const stored = this.#runOf(plan.user)?.meta.fingerprint;
+      if (stored && (stored === plan.fingerprint || stored === plan.olderFingerprint)) return this.#run;
       throw new ApiError("conflict", `The id "${plan.id}" belongs to a run with another request. Use a new id.`);
     });
   }
@@ -80,10 +79,9 @@ export class RunHost {
   /** Cancels the run, or the one that is created under this id in the next minute. */
   cancel(reason: CancelReason, user?: string): Promise<StoredRun | undefined> {
     return this.#stopping({ reason, user }, async (run) => {
-      if (this.#run || (Date.now() < this.#cancelUntil && this.#cancelledBy !== user)) return run;
-      this.#cancelledBy = user;
-      this.#cancelUntil = Date.now() + PENDING_CANCEL_MS;
-      this.#records.saveCancel({ until: this.#cancelUntil, user });
+      if (this.#run || (this.#liveCancel && this.#liveCancel.user !== user)) return run;
+      this.#pending = { until: Date.now() + PENDING_CANCEL_MS, user };
+      this.#records.saveCancel(this.#pending);
       this.#setAlarm();
       return undefined;
     });
@@ -125,14 +123,9 @@ export class RunHost {
   async forget(key: string): Promise<void> {
     await this.erase(key);
     this.#outbox.tryOnceMore((message) => message.key === key && leavesWeir(message));
-    const settling = this.#outbox.deliver((message) => message.key === key).then(() => this.#settle());
+    const settling = this.#outbox.deliver((message) => message.key === key).then(() => this.settle());
     this.#deps.services.background(settling);
     await within(FORGET_WAIT_MS, settling);
-  }
-
-  /** Loading is what finds an interrupted or expired run; what is left is to deliver, and to come back in time. */
-  async alarm(): Promise<void> {
-    await this.#settle();
   }
 
   /** Requests interleave at every `await`, so whatever decides what this id holds takes its turn. */
@@ -160,6 +153,10 @@ export class RunHost {
     });
   }
 
+  get #liveCancel(): PendingCancel | undefined {
+    return Date.now() < (this.#pending?.until ?? 0) ? this.#pending : undefined;
+  }
+
   #runOf(user: string | undefined): StoredRun | undefined {
     return user === undefined || user === this.#run?.meta.user ? this.#run : undefined;
   }
@@ -176,12 +173,15 @@ export class RunHost {
     // A crash may have come between the run's end and these.
     if (!this.#outbox.isEmpty) await this.#outbox.deliver(isUrgent);
     if (meta && state) this.#run = await StoredRun.open(this.#deps, meta, state, this.#waitingCancel(meta));
-    else ({ until: this.#cancelUntil, user: this.#cancelledBy } = await this.#records.cancel());
+    else this.#pending = await this.#records.cancel();
     this.#loaded = true;
     if (!this.#outbox.isEmpty) this.#deps.settle();
   }
 
-  async #start({ prompt, served, request, ...plan }: RunPlan, bytes: number): Promise<StoredRun> {
+  async #start(
+    { prompt, protocolData, request, olderFingerprint: _, ...plan }: RunPlan,
+    bytes: number,
+  ): Promise<StoredRun> {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
     const releaseHeld = this.#outbox.hold(undoMessages(draft));
     const hasAlarm = this.#outbox.isHolding;
@@ -200,14 +200,11 @@ export class RunHost {
 
     // From here to the end is one transaction.
     releaseHeld(false);
-    const cancelled =
-      Date.now() < this.#cancelUntil && (this.#cancelledBy ?? plan.user) === plan.user
-        ? "requested"
-        : this.#waitingCancel(draft);
-    if (this.#cancelUntil > 0) this.#records.dropCancel();
-    this.#cancelUntil = 0;
-    if (served !== undefined) this.#records.saveServed(served);
-    if (request !== undefined) this.#records.saveRequest(request);
+    const wasCancelled = this.#liveCancel && (this.#liveCancel.user ?? plan.user) === plan.user;
+    const cancelled = wasCancelled ? "requested" : this.#waitingCancel(draft);
+    if (this.#pending) this.#records.saveCancel(undefined);
+    this.#pending = undefined;
+    this.#records.saveKept({ protocolData, request });
     this.#run = StoredRun.start(this.#deps, admitted, cancelled);
     // A commit waits for a first or earlier alarm in it, and the provider's call waits for this commit.
     if (!hasAlarm)
@@ -219,12 +216,12 @@ export class RunHost {
     return this.#run;
   }
 
-  /** Delivers what is due, then sets the alarm for whatever comes next, or leaves nothing behind. */
-  async #settle(): Promise<void> {
+  /** Finds an interrupted or expired run, delivers what is due, and then sets the alarm or leaves nothing behind. */
+  async settle(): Promise<void> {
     await this.find();
     await this.#outbox.deliver();
     await this.#exclusive(async () => {
-      if (this.#run || Date.now() < this.#cancelUntil || !this.#outbox.isEmpty) this.#setAlarm();
+      if (this.#run || this.#liveCancel || !this.#outbox.isEmpty) this.#setAlarm();
       else if (!this.#records.store.isClear) await this.#clear();
     });
   }
@@ -232,7 +229,7 @@ export class RunHost {
   async #clear(): Promise<void> {
     await this.#run?.prepareToErase();
     this.#run = undefined;
-    this.#cancelUntil = 0;
+    this.#pending = undefined;
     if (this.#outbox.isEmpty) return this.#records.store.clear();
     this.#records.store.removeWhere((key) => key !== OUTBOX_KEY);
     this.#setAlarm();
@@ -245,7 +242,7 @@ export class RunHost {
       atWork ? now + WATCHDOG_MS : undefined,
       this.#run?.expiresAt,
       this.#outbox.dueAt,
-      this.#cancelUntil > now ? this.#cancelUntil : undefined,
+      this.#liveCancel?.until,
     ];
     const soonest = Math.min(...times.filter((time) => time !== undefined));
     if (Number.isFinite(soonest)) this.#records.store.setAlarm(Math.max(soonest, now + 1));

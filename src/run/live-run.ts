@@ -1,124 +1,205 @@
-import type { ModelRef } from "../catalog/catalog.ts";
-import { billsAfterCancel } from "../cost/bills-after-cancel.ts";
-import { LOST_TOKENS } from "../cost/unconfirmed-cost.ts";
-import type { ChunkBody } from "../model/api/chunk.ts";
-import type { Target } from "../model/api/request.ts";
-import type { CancelReason, FinishReason, RunError } from "../model/api/run.ts";
-import { HEARTBEAT } from "../model/forward.ts";
+import type { Summary } from "../conversation/api.ts";
+import { billsAfterCancel, LOST_TOKENS } from "../cost/unconfirmed-cost.ts";
+import type { AssistantMessage, ToolCall, ToolMessage } from "../model/api/message.ts";
+import type { RunError } from "../model/api/run.ts";
+import { HEARTBEAT, type ProviderRefusal, type RelayedChunk } from "../model/journal-line.ts";
 import { hasLongInteger, roundIntegers } from "../model/json.ts";
-import { MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_OUTPUT_BYTES, MIB } from "../model/limits.ts";
-import { clipToBytes } from "../model/text.ts";
+import { MAX_JSON_DEPTH } from "../model/limits.ts";
+import type { Target } from "../model/prompt.ts";
 import type { Transcript } from "../model/transcript.ts";
 import { isTooDeep } from "../model/validate.ts";
-import { Timer } from "../platform/time.ts";
-import { ParkedPrompt } from "./generate/parked-prompt.ts";
-import type { ProviderCall } from "./generate/provider-call.ts";
-import type { CallRecord, Progress, Records, RunMeta } from "./records.ts";
-import type { Services } from "./services.ts";
-import type { Journal } from "./stream/chunk-journal.ts";
-import { fileSize, outputSize } from "./stream/output-size.ts";
+import { pause, Timer } from "../platform/time.ts";
+import type { Outcome } from "../providers/response/reader.ts";
+import type { Admitted } from "./admit/admit.ts";
+import type { CallRecord, ProviderCall } from "./generate/provider-call.ts";
+import type { Retry } from "./generate/retry.ts";
+import { SpilledPrompt } from "./generate/spilled-prompt.ts";
+import type { RunMeta, Services } from "./plan.ts";
+import type { Records } from "./records.ts";
+import {
+  type Checkpoint,
+  fromCheckpoint,
+  NEXT_PHASES,
+  type Phase,
+  type Progress,
+  type RunOutcome,
+  toCheckpoint,
+} from "./state.ts";
+import type { Journal } from "./stream/journal.ts";
+import { countOutput } from "./stream/output-size.ts";
 
 /** What a crash can lose. Each checkpoint is a billed row. */
 const CHECKPOINT_MS = 1000;
-
-/** Bounds what is not output, such as raw events. No chunk is under 40 bytes, so it also keeps a run below `SEQ_JUMP` chunks. */
-const MAX_JOURNAL_BYTES = 320 * MIB;
-
-/** After a restart, `seq` goes on from a multiple of this: above whatever was sent and lost. */
-export const SEQ_JUMP = 10_000_000;
-
 const MAX_WARNINGS = 50;
-
-/** A Run that holds JSON of any depth could be stored, yet never be sent between objects. */
-const OUTPUT_TOO_DEEP: RunError = {
-  code: "invalid_output",
-  message: `The answer's JSON nesting is over the limit of ${MAX_JSON_DEPTH} levels.`,
-  retryable: false,
-};
-
-export type RunOutcome =
-  | { status: "completed"; finishReason: FinishReason; output?: unknown; refused?: boolean }
-  | { status: "cancelled"; reason: CancelReason }
-  | { status: "failed"; error: RunError };
 
 export interface LiveParts {
   services: Services;
   records: Records;
   meta: RunMeta;
-  progress: Progress;
   journal: Journal;
   transcript: Transcript;
 }
 
-/** A run while it runs: takes its chunks, checkpoints them, and lets the first outcome stand. */
+/** A run while it runs. It takes the chunks, checkpoints them, and is the one place that changes the run's state. */
 export class LiveRun {
   readonly services: Services;
   readonly meta: RunMeta;
-  readonly progress: Progress;
   readonly transcript: Transcript;
-  /** The call that was still in flight at the outcome and is being read on, with its place in `progress.calls`. */
+  readonly spilled: SpilledPrompt;
+  /** The call that was in flight at the end and is being read on for its usage, with its index in `progress.calls`. */
   draining: { call: ProviderCall; index: number } | undefined;
-
-  readonly parked: ParkedPrompt;
-  /** A queued run's try for its turn. Its end waits for that, so that what the try has taken is given back. */
-  admission: Promise<unknown> | undefined;
 
   readonly #records: Records;
   readonly #journal: Journal;
+  readonly #progress: Progress;
   readonly #abort = new AbortController();
   readonly #outcome = Promise.withResolvers<RunOutcome>();
   readonly #checkpoint = new Timer();
   readonly #deadline = new Timer();
   readonly #heartbeat = new Timer();
-  readonly #priceLookups: Promise<void>[] = [];
-  #call: ProviderCall | undefined;
-  #decided = false;
-  #stored = false;
-  #checkpointed = false;
+  #phase: Phase;
+  #isStored = false;
   #savedBytes = 0;
+  /** The first checkpoint comes early by chance, or runs that start together would write together ever after. */
+  #checkpointMs = CHECKPOINT_MS * (0.2 + 0.8 * Math.random());
 
-  constructor({ services, records, meta, progress, journal, transcript }: LiveParts) {
+  constructor({ services, records, meta, journal, transcript }: LiveParts, checkpoint: Checkpoint) {
     this.services = services;
     this.meta = meta;
-    this.progress = progress;
     this.transcript = transcript;
+    this.spilled = new SpilledPrompt(records.store);
     this.#records = records;
     this.#journal = journal;
-    this.parked = new ParkedPrompt(records.store);
-    if (!progress.isQueued) this.startClock();
+    const { phase, progress } = fromCheckpoint(checkpoint);
+    this.#phase = phase;
+    this.#progress = progress;
+    if (phase.name !== "queued") this.#startClock();
     this.#beat(journal.lastSeq + 1);
   }
 
-  /** A run's time does not count while it is queued. */
-  startClock(): void {
-    const limit = this.meta.settings.timeouts.total_ms;
-    this.#deadline.start((this.progress.admittedAt ?? this.meta.createdAt) + limit - Date.now(), () =>
-      this.fail({ code: "timeout", message: `The run took longer than ${limit} ms (total_ms).`, retryable: true }),
-    );
+  get phase(): Phase {
+    return this.#phase;
+  }
+
+  get progress(): Readonly<Progress> {
+    return this.#progress;
+  }
+
+  /** The run is waiting for its conversation, or has ended while it was. */
+  get isQueued(): boolean {
+    return (this.#phase.name === "ended" ? this.#phase.from : this.#phase).name === "queued";
   }
 
   get outcome(): Promise<RunOutcome> {
     return this.#outcome.promise;
   }
 
-  /** Aborts at the outcome. */
+  /** Aborts at the run's end. */
   get signal(): AbortSignal {
     return this.#abort.signal;
   }
 
-  /** The Target in use. */
+  /** The target in use. */
   get target(): Target {
-    return this.meta.targets[this.progress.queue[0] ?? 0] ?? this.meta.targets[0];
+    return this.meta.targets[this.#progress.retry.queue[0] ?? 0] ?? this.meta.targets[0];
   }
 
   /** Every call so far, the one in flight last. */
   calls(): CallRecord[] {
-    return this.#call ? [...this.progress.calls, this.#call.record()] : this.progress.calls;
+    return this.#call ? [...this.#progress.calls, this.#call.record()] : this.#progress.calls;
   }
 
-  /** Adds a chunk; viewers get it at the next `flush`. After the outcome, nothing is added. */
-  emit(chunk: ChunkBody): void {
-    if (this.#decided) return;
+  /** A queued run's turn has come. */
+  leaveQueue({ meta, checkpoint: { queue, warnings, inputBias } }: Admitted): void {
+    Object.assign(this.meta, meta);
+    Object.assign(this.#progress, { retry: { queue, tries: 0 }, warnings, inputBias, admittedAt: Date.now() });
+    this.#enter({ name: "calling" });
+    this.#startClock();
+    this.save(true);
+  }
+
+  /** Waits for a call to a provider, and keeps its record. Undefined if the run was ended meanwhile. */
+  async track(call: ProviderCall): Promise<Outcome | undefined> {
+    const { catalog, background } = this.services;
+    this.#enter({ name: "calling", call });
+    // Under a budget, no call leaves that a crash could forget.
+    this.save(this.meta.limits?.budget !== undefined);
+    const needsPrice = this.meta.settings.track_costs && !call.target.prices;
+    background(needsPrice ? catalog.prepare(call.target) : catalog.prepareFacts(call.target));
+    const outcome = await call.outcome;
+    if (!this.#enter({ name: "calling" })) return undefined;
+    this.#progress.calls.push(call.record());
+    this.#progress.inputBias = call.inputBias() ?? this.#progress.inputBias;
+    return outcome;
+  }
+
+  /** Counts a finished step, or a pause of the provider's turn. Returns whether another may follow. */
+  countStep(): boolean {
+    this.#progress.retry.tries = 0;
+    return ++this.#progress.steps < this.meta.settings.max_steps;
+  }
+
+  /** Remembers what the run is to fail with: the first target's failure, unless this one ends the run at once. */
+  noteFailure(error: RunError, refusal: ProviderRefusal | undefined, isFinal: boolean): void {
+    const { retry } = this.#progress;
+    if (retry.queue[0] === 0) retry.firstError = error;
+    if (retry.queue[0] === 0 || isFinal) retry.refusal = refusal;
+  }
+
+  /** Announces the next try, which starts from `message`, and waits until it is due. */
+  async retry({ to, delayMs }: Retry, error: RunError, message: AssistantMessage): Promise<void> {
+    const { retry } = this.#progress;
+    if (!this.#enter({ name: "waiting to retry" })) return;
+    if (to === "next") retry.queue.shift();
+    retry.tries = to === "next" ? 0 : retry.tries + Number(to === "same");
+    this.emit({ type: "retry", error, model: this.target.model, delay_ms: delayMs, message });
+    // A crash loop must use up its tries.
+    this.save(error.code === "interrupted");
+    this.flush();
+    await pause(delayMs, this.signal);
+    this.#enter({ name: "calling" });
+  }
+
+  /** Has each call answered, and adds its result. The calls are safely stored first, so that a restart runs none twice. */
+  async runTools<Call extends ToolCall>(calls: Call[], answer: (call: Call) => Promise<ToolMessage>): Promise<void> {
+    let waiting = calls;
+    const commit = (): void => {
+      this.#enter(waiting.length > 0 ? { name: "running tools", calls: waiting } : { name: "calling" });
+      this.save(true);
+      this.flush();
+    };
+    commit();
+    const runOne = async (call: Call): Promise<void> => {
+      const message = await answer(call);
+      if (this.signal.aborted) return;
+      waiting = waiting.filter((other) => other !== call);
+      this.emit({ type: "tool_result", message });
+      commit();
+    };
+    await Promise.all(calls.map(runOne));
+  }
+
+  fail(error: RunError): void {
+    this.end({ status: "failed", error });
+  }
+
+  /** Ends the run, unless it has ended. The provider's connection closes before this returns. */
+  end(outcome: RunOutcome): void {
+    const call = this.#call;
+    // A call that closes announces what it has held back, which belongs to the message unless that is over its limit.
+    if (outcome.status !== "failed" || outcome.error.code !== "output_limit") call?.abandon();
+    if (!this.#enter({ name: "ended", outcome, from: this.#phase })) return;
+    if (call) this.#release(call, outcome);
+    this.#deadline.stop();
+    this.#heartbeat.stop();
+    this.#journal.publish();
+    this.#abort.abort();
+    this.#outcome.resolve(outcome);
+  }
+
+  /** Adds a chunk; viewers get it at the next `flush`. After the run's end, nothing is added. */
+  emit(chunk: RelayedChunk): void {
+    if (this.#phase.name === "ended") return;
     const nested =
       chunk.type === "provider_tool"
         ? chunk.provider_tool
@@ -128,49 +209,52 @@ export class LiveRun {
       this.warn(`The provider sent ${what} nested over ${MAX_JSON_DEPTH} levels deep; they were skipped.`);
       return;
     }
-    const { progress } = this;
-    const files = fileSize(chunk);
-    if (files > 0) progress.fileBytes = (progress.fileBytes ?? 0) + files;
-    if (files > 0 && (progress.fileBytes ?? 0) > MAX_FILE_BYTES) {
-      this.#decided = true;
-      const message = "The run's images and files passed the limit of 8 MiB.";
-      this.#conclude({ status: "failed", error: { code: "output_limit", message, retryable: false } });
-      return;
+    const { sizes } = this.#progress;
+    const over = countOutput(sizes, chunk);
+    const kept: RelayedChunk | undefined = over
+      ? over.text
+        ? { type: "text_delta", text: over.text }
+        : undefined
+      : chunk;
+    if (kept) {
+      if (this.#journal.isFull) this.save(false);
+      sizes.journalBytes += this.#journal.append(this.target.provider, kept);
+      this.transcript.add(nested && hasLongInteger(nested) ? roundIntegers(kept) : kept);
+      if (kept.events?.length) this.#progress.relayed ??= { itemIds: this.#call?.relay?.itemIds ?? [] };
+      if (!this.#checkpoint.running) this.#checkpoint.start(this.#checkpointMs, () => this.#saveOnTime());
     }
-    const room = MAX_OUTPUT_BYTES - progress.outputBytes;
-    const size = outputSize(chunk) - files;
-    if (size > room || progress.journalBytes > MAX_JOURNAL_BYTES) {
-      const text = chunk.type === "text_delta" && size > room ? clipToBytes(chunk.text, room) : "";
-      if (text) this.#append({ type: "text_delta", text });
-      // Nothing that the call announces as it closes may follow the chunk that was dropped.
-      this.#decided = true;
-      const message = size > room ? "The output passed the limit of 4 MiB." : "The chunks passed the limit of 320 MiB.";
-      this.#conclude({ status: "failed", error: { code: "output_limit", message, retryable: false } });
-      return;
-    }
-    progress.outputBytes += size;
-    this.#append(chunk);
+    if (over) this.fail({ code: "output_limit", message: over.message, retryable: false });
     // A budget allows for so much to be lost in a crash, however fast the model writes.
-    if (this.meta.limits?.budget && progress.outputBytes - this.#savedBytes > LOST_TOKENS) this.save(false);
+    else if (this.meta.limits?.budget && sizes.outputBytes - this.#savedBytes > LOST_TOKENS) this.save(false);
   }
 
   flush(): void {
-    if (!this.#decided) this.#journal.publish();
+    if (this.#phase.name !== "ended") this.#journal.publish();
   }
 
   warn(warning: string): void {
-    const { warnings } = this.progress;
+    const { warnings } = this.#progress;
     if (warnings.length < MAX_WARNINGS && !warnings.includes(warning)) warnings.push(warning);
+  }
+
+  keepSummary(summary: Summary): void {
+    this.#progress.summary = summary;
+  }
+
+  /** A silent run makes no checkpoint, and one that goes on after a restart must know that it had a viewer to lose. */
+  markWatched(): void {
+    if (this.#progress.watched) return;
+    this.#progress.watched = true;
+    if (this.meta.settings.recovery !== "fail") this.save(false);
   }
 
   /** Saves the run as it stands. Only a `durable` save holds back what is being sent. */
   save(durable: boolean): void {
-    if (this.#stored) return;
+    if (this.#isStored) return;
     this.#checkpoint.stop();
-    this.#savedBytes = this.progress.outputBytes;
+    this.#savedBytes = this.#progress.sizes.outputBytes;
     this.#journal.turnPage();
-    const progress = { ...this.progress, open: this.#call?.record() };
-    this.#records.saveState({ progress, tail: this.#journal.tail }, durable);
+    this.#records.saveState({ progress: toCheckpoint(this.#phase, this.#progress), tail: this.#journal.tail }, durable);
   }
 
   saveIfChanged(): void {
@@ -179,100 +263,61 @@ export class LiveRun {
 
   /** The ending is about to be stored, and no checkpoint may overwrite it. */
   stopCheckpoints(): void {
-    this.#stored = true;
+    this.#isStored = true;
     this.#checkpoint.stop();
   }
 
-  /** Waits for a call, and keeps its record. Undefined if the run was ended meanwhile. */
-  async track(call: ProviderCall): Promise<Awaited<ProviderCall["outcome"]> | undefined> {
-    this.#call = call;
-    // Under a budget, no call leaves that a crash could forget.
-    this.save(this.meta.limits?.budget !== undefined);
-    this.lookUpPrice(call.target);
-    if (!this.meta.settings.track_costs || call.target.prices)
-      this.services.background(this.services.catalog.prepareFacts(call.target));
-    const result = await call.outcome;
-    if (this.#decided) return undefined;
-    this.progress.calls.push(call.record());
-    this.#call = undefined;
-    return result;
+  get #call(): ProviderCall | undefined {
+    return this.#phase.name === "calling" ? this.#phase.call : undefined;
   }
 
-  /** Starts loading a call's price, without waiting for it. */
-  lookUpPrice(call: ModelRef): void {
-    if (!this.meta.settings.track_costs) return;
-    const lookup = this.services.catalog.prepare(call);
-    this.#priceLookups.push(lookup);
-    this.services.background(lookup);
+  /** The one move between phases. False if the run has ended, which a cancel can do at any moment. */
+  #enter(next: Phase): boolean {
+    const { name } = this.#phase;
+    if (name === "ended") return false;
+    if (!NEXT_PHASES[name].includes(next.name)) throw new Error(`A run cannot go from ${name} to ${next.name}.`);
+    this.#phase = next;
+    return true;
   }
 
-  async pricesLoaded(): Promise<void> {
-    await Promise.all(this.#priceLookups);
+  /** A run's time does not count while it is queued. */
+  #startClock(): void {
+    const limit = this.meta.settings.timeouts.total_ms;
+    this.#deadline.start((this.#progress.admittedAt ?? this.meta.createdAt) + limit - Date.now(), () =>
+      this.fail({ code: "timeout", message: `The run took longer than ${limit} ms (total_ms).`, retryable: true }),
+    );
   }
 
-  fail(error: RunError): void {
-    this.end({ status: "failed", error });
+  #saveOnTime(): void {
+    this.#checkpointMs = CHECKPOINT_MS;
+    this.save(false);
   }
 
-  /** Ends the run, unless it has ended. The provider's connection closes before this returns. */
-  end(outcome: RunOutcome): void {
-    if (this.#decided) return;
-    const tooDeep = outcome.status === "completed" && isTooDeep(outcome.output);
-    this.#conclude(tooDeep ? { status: "failed", error: OUTPUT_TOO_DEEP } : outcome);
-  }
-
-  #conclude(outcome: RunOutcome): void {
-    const call = this.#call;
-    if (call) {
-      this.#call = undefined;
-      this.#release(call, outcome);
-    }
-    this.#decided = true;
-    this.#deadline.stop();
-    this.#heartbeat.stop();
-    this.#journal.publish();
-    this.#abort.abort();
-    this.#outcome.resolve(outcome);
-  }
-
+  /** Closes the call that was in flight at the run's end, or has it read on for its true usage. */
   #release(call: ProviderCall, outcome: RunOutcome): void {
     const { provider } = call;
     const record = { ...call.record(), error: outcome.status === "failed" ? outcome.error : null };
-    const billsOn = !call.finished && billsAfterCancel(provider, record.upstream);
     // Under a budget, stopping must not be a way to have tokens that nobody counts.
     const wanted = (upstream: string | undefined): boolean =>
       provider.on_cancel === "drain" ||
       (this.meta.limits?.budget !== undefined && billsAfterCancel(provider, upstream) !== false);
     const stopped = outcome.status === "cancelled" || record.error?.code === "timeout";
     const drain = record.estimated && stopped && wanted(record.upstream);
-    if (billsOn)
+    if (!call.finished && billsAfterCancel(provider, record.upstream))
       this.warn(`${record.upstream ?? provider.name} may go on generating and billing after the run is stopped.`);
-    if (drain) this.draining = { call, index: this.progress.calls.length };
-    this.progress.calls.push(record);
+    if (drain) this.draining = { call, index: this.#progress.calls.length };
+    this.#progress.calls.push(record);
     call.detach(drain ? wanted : undefined);
   }
 
-  /** A heartbeat that is a chunk has the same place in every replay. */
+  /** A heartbeat that is a chunk has the same `seq` in every replay. */
   #beat(lastSeq: number): void {
     const { heartbeat_ms } = this.meta.settings;
     if (heartbeat_ms === undefined) return;
     this.#heartbeat.start(heartbeat_ms, () => {
       if (this.#journal.lastSeq <= lastSeq) this.emit({ type: "unknown", metadata: { kind: HEARTBEAT } });
       this.flush();
-      if (!this.#decided) this.#beat(this.#journal.lastSeq);
-    });
-  }
-
-  #append(chunk: ChunkBody): void {
-    if (this.#journal.isFull) this.save(false);
-    this.progress.journalBytes += this.#journal.append(this.target.provider, chunk);
-    this.transcript.add(chunk.type === "text_delta" || !hasLongInteger(chunk) ? chunk : roundIntegers(chunk));
-    if (this.#checkpoint.running) return;
-    // The first comes early by chance, so that runs which start together do not all write at the same moment ever after.
-    const share = this.#checkpointed ? 1 : 0.2 + 0.8 * Math.random();
-    this.#checkpoint.start(CHECKPOINT_MS * share, () => {
-      this.#checkpointed = true;
-      this.save(false);
+      if (!this.signal.aborted) this.#beat(this.#journal.lastSeq);
     });
   }
 }

@@ -1,7 +1,14 @@
-import type { Limits, Pass } from "../account/api.ts";
-import type { Bounds } from "../conversation/api.ts";
-import type { Prompt, RunRequest, Target } from "../model/api/request.ts";
+import type { Credential, Limits } from "../account/api.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import type { Config } from "../config/config.ts";
+import type { WeirEnv } from "../config/env.ts";
+import type { Bounds, DecidedCall } from "../conversation/api.ts";
+import type { RunRequest } from "../model/api/request.ts";
+import type { Run } from "../model/api/run.ts";
 import type { JsonObject } from "../model/json.ts";
+import type { FlatPrompt, Target } from "../model/prompt.ts";
+import type { ProtocolData } from "../protocols/protocol.ts";
+import type { ServerTools } from "../tools/toolbox.ts";
 
 export interface Timeouts {
   first_chunk_ms: number;
@@ -29,7 +36,7 @@ export interface ConversationPlan {
   approvals?: Record<string, boolean>;
   reasons?: Record<string, string>;
   allowedTools?: string[];
-  /** See `TurnStart.keep`. */
+  /** How many of the stored messages stay, from the first; all if absent. */
   keep?: number;
   bounds: Bounds;
   summarizer?: Target;
@@ -41,28 +48,65 @@ export interface RunPlan {
   id: string;
   /** Tells a repeated create from another request under the same id. */
   fingerprint: string;
+  /** What earlier releases made of the same request, to find a run that one of them has stored. */
+  olderFingerprint?: string;
   /** The model, then its fallbacks. */
   targets: [Target, ...Target[]];
   settings: RunSettings;
   conversation?: ConversationPlan;
   limits?: Limits;
   metadata: JsonObject;
-  prompt: Prompt;
+  prompt: FlatPrompt;
   /** What reading the request has changed. */
   warnings?: string[];
   /** The protocol that the run was made on, if that keeps something with it. */
   protocol?: string;
-  served?: { data: unknown; bulk?: unknown };
+  protocolData?: ProtocolData;
   /** The chain of responses that keeps a copy of this one once another follows it. */
   thread?: string;
   /** The key or token that it was started with. */
-  pass?: Pass;
+  credential?: Credential;
   /** The caller's trace, as its header has it. */
   traceparent?: string;
   /** The body as it came, if that is to be kept. */
   request?: JsonObject;
 }
 
+/** What never changes about a run. */
+export interface RunMeta extends Omit<RunPlan, "prompt" | "protocolData" | "request" | "olderFingerprint"> {
+  /** Unlike the id, never used again. */
+  key: string;
+  createdAt: number;
+}
+
+/** What a run has to do, with its conversation's history filled in. */
+export interface RunInput {
+  prompt: FlatPrompt;
+  /** The conversation's summary as it stood. */
+  summary?: string;
+  /** A summary that is to be brought up to date before the answer. */
+  summaryRequest?: { target: Target; prompt: FlatPrompt; through: number };
+  /** About how large the request and its history are. */
+  bytes?: number;
+  /** The calls that were waiting for a person, each with the answer. */
+  decided?: DecidedCall[];
+}
+
 export function askedModel({ targets: [{ provider, model }] }: Pick<RunPlan, "targets">): string {
   return `${provider}/${model}`;
+}
+
+/** The operator's own code. */
+export interface Extensions {
+  tools: ServerTools;
+  onRunEnd?(run: Run, context: { user: string; env: WeirEnv }): unknown;
+}
+
+/** What the parts of a run use of the world around them. */
+export interface Services extends Extensions {
+  env: WeirEnv;
+  config: Config;
+  catalog: Catalog;
+  /** Keeps the object alive for work that no request is waiting on. */
+  background(work: Promise<unknown>): void;
 }

@@ -1,14 +1,12 @@
-import type { ChunkPage } from "../model/api/chunk.ts";
 import { ApiError, redacted, withoutAuthWording } from "../model/errors.ts";
-import { splitLine } from "../model/forward.ts";
-import { decodeJson } from "../platform/json-bytes.ts";
-import { workRoom, workSize } from "../platform/memory.ts";
+import { type ChunkPage, splitLine } from "../model/journal-line.ts";
+import { workMemory, workSize } from "../platform/memory.ts";
 import { pause, within } from "../platform/time.ts";
 import type { Renderer } from "../protocols/protocol.ts";
 import { protocolForReply } from "../protocols/protocols.ts";
 import { REPLY_HEADER, type Reply } from "./api.ts";
 import type { RunHost } from "./host.ts";
-import type { RunPlan } from "./plan.ts";
+import { unpackPlan } from "./records.ts";
 import type { StoredRun } from "./stored-run.ts";
 
 /** Proxies do not wait long for headers. */
@@ -37,14 +35,7 @@ export async function reply(host: RunHost, request: Request): Promise<Response> 
     // A run can only be read back in a protocol that keeps something with it if it was made there.
     if (!run || (protocol.keepsData && run.meta.protocol !== name) || (watching && watching !== run.meta.key))
       return new Response(null, { status: 404 });
-    const { id, createdAt, settings } = run.meta;
-    const facts = {
-      id,
-      createdAt,
-      serverTools: settings.server_tools.length > 0,
-      data: protocol.keepsData ? await run.served() : undefined,
-      bulk: (): Promise<unknown> => run.servedBulk(),
-    };
+    const facts = await run.facts();
     const mode = protocol.mode(as);
     if (mode === "stream") {
       const renderer = protocol.events(as, facts);
@@ -67,14 +58,14 @@ export async function reply(host: RunHost, request: Request): Promise<Response> 
 /** Apart, so that nothing holds the plan while the run is waited for. */
 async function create(host: RunHost, request: Request): Promise<StoredRun> {
   const bytes = Number(request.headers.get("content-length"));
-  await workRoom.take(host.roomOwner, workSize(bytes));
+  await workMemory.take(host.memoryOwner, workSize(bytes));
   try {
-    const run = await host.create(decodeJson(await request.bytes()) as RunPlan, bytes);
+    const run = await host.create(unpackPlan(await request.bytes()), bytes);
     // The provider's request leaves first, and the answer to the client is made while that is under way.
     await pause(0);
     return run;
   } finally {
-    workRoom.give(host.roomOwner);
+    workMemory.give(host.memoryOwner);
   }
 }
 

@@ -1,10 +1,14 @@
 import type { Catalog } from "../catalog/catalog.ts";
+import { findProvider } from "../config/targets.ts";
 import { approvalOf } from "../conversation/approvals.ts";
-import { billOf } from "../cost/bill.ts";
+import { priceCalls } from "../cost/bill.ts";
 import type { ChunkBody } from "../model/api/chunk.ts";
 import type { Run } from "../model/api/run.ts";
-import type { LiveRun, RunOutcome } from "./live-run.ts";
-import type { CallRecord, RunMeta } from "./records.ts";
+import { fetchGenerationUsage } from "../providers/openrouter/generation-usage.ts";
+import type { CallRecord } from "./generate/provider-call.ts";
+import type { LiveRun } from "./live-run.ts";
+import type { RunMeta } from "./plan.ts";
+import type { RunOutcome } from "./state.ts";
 
 type UsageAndCost = Pick<Run, "usage" | "cost_info" | "attempts" | "warnings">;
 
@@ -27,7 +31,7 @@ export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome
     },
     messages: [...transcript.earlier],
     output: outcome?.status === "completed" ? (outcome.output ?? null) : null,
-    approvals: outcome?.status === "completed" ? (live.progress.approvals ?? []).map(approvalOf) : [],
+    approvals: outcome?.status === "completed" ? (outcome.approvals ?? []).map(approvalOf) : [],
     finish_reason: outcome?.status === "completed" ? outcome.finishReason : null,
     cancel_reason: outcome?.status === "cancelled" ? outcome.reason : null,
     error: outcome?.status === "failed" ? outcome.error : null,
@@ -43,7 +47,7 @@ export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome
 
 export function usageAndCostOf(meta: RunMeta, calls: readonly CallRecord[], catalog: Catalog): UsageAndCost {
   const tracked = meta.settings.track_costs;
-  const bill = billOf(calls, calls.at(-1) ?? meta.targets[0], catalog);
+  const bill = priceCalls(calls, calls.at(-1) ?? meta.targets[0], catalog);
   return {
     usage: bill.usage,
     cost_info: tracked ? bill.cost_info : null,
@@ -67,4 +71,47 @@ export function lastChunkOf(run: Run, outcome: RunOutcome): ChunkBody {
     return { type: "done", ...common, output: outcome.output, approvals: run.approvals };
   if (outcome.status === "cancelled") return { type: "cancelled", ...common, cancel_reason: outcome.reason };
   return { type: "error", ...common, error: outcome.error };
+}
+
+/** One line for a run. It has no prompt, answer, metadata or error message, since any of them may hold a user's text. */
+export function logRun(event: "run_ended" | "run_cost_corrected", user: string, run: Run): void {
+  const { usage, cost_info } = run;
+  const line = {
+    event,
+    run_id: run.id,
+    user,
+    conversation: run.conversation,
+    provider: run.provider,
+    model: run.model,
+    status: run.status,
+    finish_reason: run.finish_reason,
+    cancel_reason: run.cancel_reason,
+    error_code: run.error?.code ?? null,
+    attempts: run.attempts.length,
+    first_chunk_ms: run.attempts.at(-1)?.first_chunk_ms ?? null,
+    duration_ms: Date.parse(run.ended_at ?? run.created_at) - Date.parse(run.created_at),
+    input_tokens: usage.input_tokens,
+    output_tokens: usage.output_tokens,
+    estimated: usage.estimated,
+    total_cost: cost_info?.total_cost ?? null,
+    price_source: cost_info?.price_source ?? null,
+  };
+  console.log(JSON.stringify(line));
+}
+
+/** The run's calls with true figures in place of estimates, from a drain or a later lookup. Undefined if none was learned. */
+export async function fetchFinalUsage({ progress, draining, services }: LiveRun): Promise<CallRecord[] | undefined> {
+  const lookups = progress.calls.map(async (call, index) => {
+    const drained = index === draining?.index ? await draining.call.outcome.then(() => draining.call.record()) : call;
+    const { report, responseModel, upstream, estimated, generationId } = drained;
+    if (!estimated) return call.estimated ? { ...call, report, responseModel, upstream, estimated } : call;
+    const provider = findProvider(services.config, call.provider);
+    const found =
+      generationId &&
+      provider?.format === "openrouter" &&
+      (await fetchGenerationUsage(provider, services.env, generationId));
+    return found ? { ...call, report: found, estimated: false } : call;
+  });
+  const calls = await Promise.all(lookups);
+  return calls.some((call, index) => call !== progress.calls[index]) ? calls : undefined;
 }

@@ -9,8 +9,8 @@ import { keepTrying } from "../platform/objects.ts";
 import { Store } from "../platform/store.ts";
 import type { RunApi, StopPreview } from "./api.ts";
 import { RunHost } from "./host.ts";
+import type { Extensions } from "./plan.ts";
 import { reply } from "./reply.ts";
-import type { Extensions } from "./services.ts";
 
 /** One object for each run. It owns the provider's connection, which is why a cancel from anywhere reaches it. */
 export class RunObject extends DurableObject<WeirEnv> implements RunApi {
@@ -29,7 +29,7 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
   }
 
   override alarm(): Promise<void> {
-    return keepTrying(this.ctx.storage, () => this.#host.alarm());
+    return keepTrying(this.ctx.storage, () => this.#host.settle());
   }
 
   async get(user?: string): Promise<Run | undefined> {

@@ -1,26 +1,24 @@
 import { isConfigured } from "../config/config.ts";
 import { mostCost } from "../cost/unconfirmed-cost.ts";
-import type { ChunkPage } from "../model/api/chunk.ts";
 import type { CancelReason, Run } from "../model/api/run.ts";
+import type { ChunkPage } from "../model/journal-line.ts";
 import { Transcript } from "../model/transcript.ts";
 import { pause, Timer, within } from "../platform/time.ts";
-import type { Renderer } from "../protocols/protocol.ts";
+import type { Renderer, RunFacts } from "../protocols/protocol.ts";
 import { type Failure, failure } from "../providers/response/failure.ts";
-import type { Admitted } from "./admit/admit.ts";
-import { admitQueued } from "./admit/queued-run.ts";
+import { type Admitted, admit, admitQueued } from "./admit/admit.ts";
 import type { StopPreview } from "./api.ts";
-import { fetchFinalUsage } from "./generate/final-usage.ts";
-import { generate } from "./generate/generate.ts";
-import { answerDeclined } from "./generate/tools/tool-loop.ts";
-import { LiveRun, type RunOutcome, SEQ_JUMP } from "./live-run.ts";
-import { logRun } from "./log.ts";
+import { answerDeclined, runLoop } from "./generate/loop.ts";
+import type { CallRecord } from "./generate/provider-call.ts";
+import { LiveRun } from "./live-run.ts";
 import { ANNOUNCE_MS, firstChunkMs, startOf } from "./outbox/account-report.ts";
 import { correctionMessages, endMessages, isUrgent, type OutboxMessage, startMessages } from "./outbox/messages.ts";
 import type { Outbox } from "./outbox/outbox.ts";
-import type { CallRecord, EndedRun, Progress, Records, RunInput, RunMeta, State } from "./records.ts";
-import { describeRun, lastChunkOf, usageAndCostOf } from "./result.ts";
-import type { Services } from "./services.ts";
-import { Journal } from "./stream/chunk-journal.ts";
+import type { RunInput, RunMeta, Services } from "./plan.ts";
+import type { EndedRun, Records, State } from "./records.ts";
+import { describeRun, fetchFinalUsage, lastChunkOf, logRun, usageAndCostOf } from "./result.ts";
+import { type Checkpoint, type RunOutcome, SEQ_JUMP } from "./state.ts";
+import { Journal } from "./stream/journal.ts";
 import { HEARTBEAT_MS, Viewers } from "./stream/viewers.ts";
 
 /** With time left for the write that follows, a price holds the last chunk for under two seconds. */
@@ -62,6 +60,8 @@ export class StoredRun {
   #ending: EndedRun | undefined;
   #erased = false;
   #waiting = 0;
+  /** A queued run's try for its turn. Its end waits for that, so that what the try has taken is given back. */
+  #admission: Promise<Admitted> | undefined;
 
   private constructor(deps: StoredRunDependencies, meta: RunMeta, tail?: ChunkPage) {
     this.#deps = deps;
@@ -73,23 +73,10 @@ export class StoredRun {
   }
 
   /** Stores a new run and starts it. With `cancelled`, it ends without calling a provider. */
-  static start(
-    deps: StoredRunDependencies,
-    { meta, input, progress: begun }: Admitted,
-    cancelled: CancelReason | undefined,
-  ): StoredRun {
+  static start(deps: StoredRunDependencies, admitted: Admitted, cancelled: CancelReason | undefined): StoredRun {
+    const { meta, input, checkpoint: begun } = admitted;
     const run = new StoredRun(deps, meta);
-    const progress = {
-      restarts: 0,
-      tries: 0,
-      steps: 0,
-      calls: [],
-      outputBytes: 0,
-      journalBytes: 0,
-      watched: false,
-      ...begun,
-    };
-    const live = run.#startLive(progress, new Transcript());
+    const live = run.#startLive(begun, new Transcript());
     // A durable write: the provider is not called until a repeated create is sure to find this run.
     deps.records.saveMeta(meta);
     if (meta.settings.recovery !== "fail" || begun.isQueued) deps.records.saveInput(input);
@@ -97,10 +84,9 @@ export class StoredRun {
     if (begun.queue[0] !== 0)
       live.warn(`${first.provider}/${first.model} keeps failing, so its fallbacks were tried first.`);
     live.emit({ type: "start", run_id: meta.id, model: live.target.model });
-    answerDeclined(live, input.decided ?? []);
-    live.flush();
+    answerDeclined(live, input);
     if (cancelled) live.end({ status: "cancelled", reason: cancelled });
-    else deps.services.background(run.#run(live, input));
+    else deps.services.background(run.#run(live, admitted));
     // Unless the first call has done it already.
     live.saveIfChanged();
     return run;
@@ -150,13 +136,11 @@ export class StoredRun {
     return this.#journal.pages();
   }
 
-  /** What the run's protocol has asked to keep. */
-  served(): Promise<unknown> {
-    return this.meta.protocol ? this.#deps.records.served() : Promise.resolve(undefined);
-  }
-
-  servedBulk(): Promise<unknown> {
-    return this.#deps.records.servedBulk();
+  /** What the run's protocol needs to know beside its chunks. */
+  async facts(): Promise<RunFacts> {
+    const { id, createdAt, settings, protocol } = this.meta;
+    const kept = protocol ? await this.#deps.records.protocolData() : {};
+    return { id, createdAt, serverTools: settings.server_tools.length > 0, ...kept };
   }
 
   preview(): StopPreview | undefined {
@@ -164,7 +148,7 @@ export class StoredRun {
     if (!live) return undefined;
     const { earlier } = live.transcript;
     return {
-      messages: live.progress.isQueued ? [] : [...earlier, live.transcript.message("cancelled")],
+      messages: live.isQueued ? [] : [...earlier, live.transcript.message("cancelled")],
       cost: mostCost(live.calls(), live.services).toFixed(),
     };
   }
@@ -190,57 +174,54 @@ export class StoredRun {
     this.#journal.markErased();
   }
 
-  async #resumeAfterRestart({ open, ...progress }: Progress, cancelled: CancelReason | undefined): Promise<void> {
+  async #resumeAfterRestart({ open, ...progress }: Checkpoint, cancelled: CancelReason | undefined): Promise<void> {
     const transcript = new Transcript();
     for await (const chunk of this.#journal.chunks()) transcript.add(chunk);
     const input = await this.#deps.records.input();
 
     progress.restarts++;
     progress.journalBytes = 0;
-    if (open)
-      progress.calls.push({
-        ...open,
-        error: INTERRUPTED,
-        durationMs: open.startedAt ? Date.now() - open.startedAt : open.durationMs,
-      });
-    progress.first = undefined;
+    const durationMs = open?.startedAt ? Date.now() - open.startedAt : (open?.durationMs ?? null);
+    if (open) progress.calls.push({ ...open, error: INTERRUPTED, durationMs });
     this.#journal.skipTo(progress.restarts * SEQ_JUMP + 1);
     const live = this.#startLive(progress, transcript);
     live.save(true);
     if (!input) return live.fail(INTERRUPTED);
     if (cancelled) return live.end({ status: "cancelled", reason: cancelled });
-    // The stand-in settings would send the prompt and the key to a provider's usual address, not the operator's.
+    // The default settings would send the prompt and the key to a provider's usual address, not the operator's.
     if (!isConfigured(this.#deps.services.env)) return live.fail(INTERRUPTED);
     if (progress.watched) this.#watch();
-    this.#deps.services.background(this.#run(live, input, progress.isQueued ? undefined : INTERRUPTED));
+    this.#deps.services.background(this.#run(live, { input }, progress.isQueued ? undefined : INTERRUPTED));
   }
 
-  async #run(live: LiveRun, given: RunInput, interruption?: Failure): Promise<void> {
-    const { records, outbox } = this.#deps;
-    let input = given;
-    this.#deps.services.background(this.#announce(live));
-    if (live.progress.isQueued) {
-      const admitted = await admitQueued(live, given, records.store);
-      if (!admitted) return;
-      input = admitted.input;
-      Object.assign(this.meta, admitted.meta);
-      Object.assign(live.progress, admitted.progress, { admittedAt: Date.now() });
-      live.startClock();
-      records.saveMeta(this.meta);
-      if (this.meta.settings.recovery === "fail") records.dropInput();
-      else records.saveInput(input);
-      live.save(true);
-    }
-    live.parked.watch(input.prompt, input.bytes ?? 0);
-    const generating = generate(live, input, interruption);
+  async #run(live: LiveRun, given: Pick<Admitted, "input" | "first">, interruption?: Failure): Promise<void> {
+    const { outbox, services } = this.#deps;
+    services.background(this.#announce(live));
+    const admitted = live.isQueued ? await this.#waitForTurn(live, given.input) : given;
+    if (!admitted) return;
+    live.spilled.watch(admitted.input.prompt, admitted.input.bytes ?? 0);
+    const generating = runLoop(live, admitted.input, admitted.first, interruption);
     outbox.post(startMessages(this.meta), false);
     if (!outbox.isEmpty) this.#deps.settle();
     await generating;
   }
 
+  async #waitForTurn(live: LiveRun, input: RunInput): Promise<Admitted | undefined> {
+    const { records, services } = this.#deps;
+    const admitted = await admitQueued(live, () => {
+      this.#admission = admit(this.meta, input, services, records.store);
+      return this.#admission;
+    });
+    if (!admitted || live.signal.aborted) return undefined;
+    live.leaveQueue(admitted);
+    records.saveMeta(this.meta);
+    records.saveInput(this.meta.settings.recovery === "fail" ? undefined : admitted.input);
+    return admitted;
+  }
+
   /** Lists the run as running. That waits a moment for the first token, so as to be out of its way and to tell its time. */
   async #announce(live: LiveRun): Promise<void> {
-    for (let waits = 0; waits < ANNOUNCE_WAITS && !live.progress.isQueued; waits++) {
+    for (let waits = 0; waits < ANNOUNCE_WAITS && !live.isQueued; waits++) {
       await pause(ANNOUNCE_MS, live.signal);
       if (firstChunkMs(live.calls()) !== null) break;
     }
@@ -253,9 +234,9 @@ export class StoredRun {
     if (this.#deps.outbox.has(isStart)) this.#deps.settle();
   }
 
-  #startLive(progress: Progress, transcript: Transcript): LiveRun {
+  #startLive(checkpoint: Checkpoint, transcript: Transcript): LiveRun {
     const { services, records } = this.#deps;
-    const live = new LiveRun({ services, records, meta: this.meta, progress, journal: this.#journal, transcript });
+    const live = new LiveRun({ services, records, meta: this.meta, journal: this.#journal, transcript }, checkpoint);
     this.#live = live;
     services.background(live.outcome.then((outcome) => this.#finish(live, outcome)));
     return live;
@@ -265,11 +246,7 @@ export class StoredRun {
     const live = this.#live;
     const graceMs = this.meta.settings.cancel_after_disconnect_ms;
     if (!live || graceMs === undefined) return;
-    if (!live.progress.watched) {
-      live.progress.watched = true;
-      // A silent run makes no checkpoint, and one that goes on after a restart must know that it had a viewer to lose.
-      if (this.meta.settings.recovery !== "fail") live.save(false);
-    }
+    live.markWatched();
     if (this.#viewers.count + this.#waiting > 0) this.#unwatched.stop();
     else this.#unwatched.start(graceMs, () => live.end({ status: "cancelled", reason: "disconnected" }));
   }
@@ -278,22 +255,23 @@ export class StoredRun {
     const { services, records, outbox } = this.#deps;
     // The durable write below holds back all that has not left yet, so the last deltas get a moment to.
     await pause(1);
-    await live.admission?.catch(() => undefined);
-    const billed = live.calls().filter((call) => call.report);
-    for (const call of billed) live.lookUpPrice(call);
-    if (billed.length > 0) await within(PRICE_WAIT_MS, live.pricesLoaded());
+    await this.#admission?.catch(() => undefined);
+    const billed = live.calls().filter((call) => call.report && this.meta.settings.track_costs);
+    const pricing = Promise.all(billed.map((call) => services.catalog.prepare(call)));
+    services.background(pricing);
+    if (billed.length > 0) await within(PRICE_WAIT_MS, pricing);
 
     live.stopCheckpoints();
     const run = describeRun(live, this.#journal.lastSeq + 1, outcome);
     const ending = { run, expiresAt: Date.now() + services.config.retention.run_seconds * 1000 };
-    const { refusal } = live.progress;
+    const { refusal } = live.progress.retry;
     const events = refusal && run.error?.provider_status !== undefined ? [refusal] : undefined;
     this.#journal.append(run.provider, { ...lastChunkOf(run, outcome), events });
     // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
     records.saveState({ ...ending, tail: this.#journal.tail }, true);
-    if (this.meta.settings.recovery !== "fail" || live.progress.isQueued) records.dropInput();
-    live.parked.drop(live.progress.restarts > 0);
-    outbox.post(endMessages(this.meta, ending, live.progress, services));
+    if (this.meta.settings.recovery !== "fail" || live.isQueued) records.saveInput(undefined);
+    live.spilled.drop(live.progress.restarts > 0);
+    outbox.post(endMessages(live, outcome, ending));
     logRun("run_ended", this.meta.user, run);
     // If they cannot be delivered in time, the last chunk goes out all the same, and the alarm goes on trying.
     if (outbox.has(isUrgent)) await within(URGENT_WAIT_MS, outbox.deliver(isUrgent));
@@ -305,8 +283,8 @@ export class StoredRun {
     this.#close(ending);
     this.#deps.settle();
 
-    const truth = fetchFinalUsage(live);
-    if (truth) services.background(truth.then((calls) => calls && this.#correct(run, calls)));
+    const calls = await fetchFinalUsage(live);
+    if (calls) await this.#correct(run, calls);
   }
 
   #close(ending: EndedRun): void {

@@ -1,10 +1,10 @@
 import type { McpServer } from "../config/config.ts";
 import { apiKeyOf, type WeirEnv } from "../config/env.ts";
-import type { Part } from "../model/api/message.ts";
-import { messageOf } from "../model/errors.ts";
+import type { FlatPart } from "../model/api/message.ts";
+import { errorMessage } from "../model/errors.ts";
+import { flatText } from "../model/flat-message.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../model/json.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
-import { textOf } from "../model/parts/content.ts";
 import { quote } from "../model/text.ts";
 import { loadMcpClient } from "../on-demand.ts";
 import { within } from "../platform/time.ts";
@@ -24,7 +24,7 @@ export async function connect(server: McpServer, env: WeirEnv, signal: AbortSign
     return await open(server, env, signal, "legacy");
   } catch (error) {
     // Most servers take the older handshake, and some fail on the probe for the newer, so that comes second.
-    if (signal.aborted || !/version|initialize|-32\d{3}|\b40[05]\b/i.test(messageOf(error))) throw error;
+    if (signal.aborted || !/version|initialize|-32\d{3}|\b40[05]\b/i.test(errorMessage(error))) throw error;
     return open(server, env, signal, "auto").catch(() => Promise.reject(error));
   }
 }
@@ -93,13 +93,13 @@ async function open(
 function resultOf({ content, structuredContent, isError }: JsonObject): ToolResult {
   const parts = asObjects(content).map(partOf);
   return {
-    text: parts.length > 0 ? textOf(parts) : JSON.stringify(structuredContent ?? null),
+    text: parts.length > 0 ? flatText(parts) : JSON.stringify(structuredContent ?? null),
     media: parts.filter((part) => part.type !== "text"),
     isError: isError === true,
   };
 }
 
-function partOf(given: JsonObject): Part {
+function partOf(given: JsonObject): FlatPart {
   const { text, data, blob, mimeType, uri } = asObject(given.resource ?? given);
   const bytes = asString(data ?? blob);
   if (!bytes)

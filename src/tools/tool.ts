@@ -1,9 +1,9 @@
 import * as z from "zod/mini";
 import type { WeirEnv } from "../config/env.ts";
-import { type MediaPart, part } from "../model/api/message.ts";
+import { type FlatFilePart, part } from "../model/api/message.ts";
 import type { Tool } from "../model/api/request.ts";
+import { flatText } from "../model/flat-message.ts";
 import type { JsonObject } from "../model/json.ts";
-import { textOf } from "../model/parts/content.ts";
 
 export interface ToolContext<Env = WeirEnv> {
   /** Aborts when the run is cancelled or the tool's time is up. */
@@ -46,7 +46,7 @@ export function tool<Schema extends z.core.$ZodType, Env = WeirEnv>(
 export interface ToolResult {
   text: string;
   /** Images and files. */
-  media?: MediaPart[];
+  media?: FlatFilePart[];
   isError: boolean;
 }
 
@@ -89,5 +89,5 @@ function contentOf(result: unknown): Omit<ToolResult, "isError"> {
   if (typeof result === "string") return { text: result };
   const parts = z.array(part).safeParse([result].flat()).data ?? [];
   const media = parts.filter((each) => each.type !== "text");
-  return media.length > 0 ? { text: textOf(parts), media } : { text: JSON.stringify(result ?? null) };
+  return media.length > 0 ? { text: flatText(parts), media } : { text: JSON.stringify(result ?? null) };
 }

@@ -3,10 +3,10 @@ import type { WeirEnv } from "../config/env.ts";
 import { type Mask, secretMask } from "../config/secrets.ts";
 import type { ToolCall, ToolMessage } from "../model/api/message.ts";
 import type { Tool } from "../model/api/request.ts";
-import { messageOf } from "../model/errors.ts";
+import { errorMessage } from "../model/errors.ts";
+import { flatParts } from "../model/flat-message.ts";
 import { hasLongInteger, own, parseExactly, parseJson } from "../model/json.ts";
 import { KIB } from "../model/limits.ts";
-import { partsOf } from "../model/parts/content.ts";
 import { clipToBytes, excerpt, quote } from "../model/text.ts";
 import { Timer } from "../platform/time.ts";
 import { connect, type McpConnection } from "./mcp.ts";
@@ -22,8 +22,8 @@ export type ServerTools = Record<string, ServerTool>;
 /** With an `origin`, the call is for that tool, whatever name it has in this run. */
 type Call = ToolCall & { origin?: string };
 
-export function toolMessage(call: ToolCall, { text, media = [], isError }: ToolResult): ToolMessage {
-  const content = media.length === 0 ? text : [...(text ? partsOf(text) : []), ...media];
+export function resultMessage(call: ToolCall, { text, media = [], isError }: ToolResult): ToolMessage {
+  const content = media.length === 0 ? text : [...(text ? flatParts(text) : []), ...media];
   return { role: "tool", tool_call_id: call.id, content, is_error: isError };
 }
 
@@ -88,7 +88,7 @@ export class Toolbox {
       const server = servers[index] ?? "";
       if (result.status === "fulfilled") for (const each of result.value) this.#addFrom(server, each, taken);
       else
-        return `The MCP server ${quote(server)} could not be used: ${excerpt(this.#mask(messageOf(result.reason)), 300)}`;
+        return `The MCP server ${quote(server)} could not be used: ${excerpt(this.#mask(errorMessage(result.reason)), 300)}`;
     }
     return undefined;
   }
@@ -96,13 +96,13 @@ export class Toolbox {
   /** Runs one call. Whatever goes wrong becomes an error result for the model; this never rejects. */
   async run(call: Call, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolMessage> {
     const result = await this.#attempt(call, context).catch((error) => ({
-      text: messageOf(error) || "The tool failed.",
+      text: errorMessage(error) || "The tool failed.",
       isError: true,
     }));
     const text = this.#mask(result.text);
     const note = "\n[The result was cut at 64 KiB.]";
     const fits = clipToBytes(text, MAX_RESULT_BYTES).length === text.length;
-    return toolMessage(call, {
+    return resultMessage(call, {
       ...result,
       text: fits ? text : clipToBytes(text, MAX_RESULT_BYTES - note.length) + note,
     });

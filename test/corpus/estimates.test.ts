@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { promptTokens } from "../../src/cost/estimate.ts";
+import { promptTokens } from "../../src/cost/estimate/input.ts";
+import { readPrompt } from "../../src/model/prompt.ts";
 import { estimateCases, MIN_COUNT, quantile } from "./estimate-cases.ts";
 
 const GEMINI = "Gemini's hidden reasoning";
@@ -25,7 +26,7 @@ function countsOf({ kind, signed, fitted, usage, prompt, model, format, estimate
     counts.push([row, output, usage.output_tokens]);
     if (kind === GEMINI && signed) counts.push([`${row}, reasoning alone`, reasoning, usage.reasoning_tokens]);
   }
-  if (prompt) counts.push(["input", promptTokens(prompt, model, format), usage.input_tokens]);
+  if (prompt) counts.push(["input", promptTokens(readPrompt(prompt), model, format), usage.input_tokens]);
   return counts
     .filter(([, , actual]) => actual >= MIN_COUNT)
     .map(([row, guess, actual]) => ({ row, fitted, error: Math.abs(guess / actual - 1) * 100 }));

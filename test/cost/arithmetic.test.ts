@@ -2,14 +2,14 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { listedName } from "../../src/catalog/model-names.ts";
 import { slimTables } from "../../src/catalog/parse-download.ts";
-import { affordableTokens, costOf, worstCost } from "../../src/cost/token-cost.ts";
+import { affordableTokens, priceTokens, worstCost } from "../../src/cost/token-cost.ts";
 import { Money } from "../../src/model/money.ts";
 import { modelsDev } from "../support/catalog.ts";
 
 const SEEDED = { seed: 4, numRuns: 2000 };
 
 function amounts(price, report) {
-  const { input, output } = costOf(price, report);
+  const { input, output } = priceTokens(price, report);
   return [input.toFixed(), output.toFixed()];
 }
 

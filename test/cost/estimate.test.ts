@@ -1,7 +1,10 @@
 import { describe, expect, test } from "vitest";
 import { familyNameOf } from "../../src/cost/estimate/family.ts";
-import { imageTokens, promptTokens, textTokens, UsageMeter } from "../../src/cost/estimate.ts";
-import { mediaOf } from "../../src/model/media.ts";
+import { promptTokens, textTokens } from "../../src/cost/estimate/input.ts";
+import { imageTokens } from "../../src/cost/estimate/media.ts";
+import { UsageMeter } from "../../src/cost/estimate/meter.ts";
+import { readMedia } from "../../src/model/media.ts";
+import { readPrompt } from "../../src/model/prompt.ts";
 import { hasShared, recordings } from "../support/shared.ts";
 import { recordedPrompt } from "./recorded-prompt.ts";
 import { groupOf, replay } from "./replay.ts";
@@ -13,7 +16,7 @@ function png(width, height) {
   const bytes = Buffer.from("89504e470d0a1a0a0000000d4948445200000000000000000806000000", "hex");
   bytes.writeUInt32BE(width, 16);
   bytes.writeUInt32BE(height, 20);
-  return mediaOf({ type: "image", url: `data:image/png;base64,${bytes.toString("base64")}` });
+  return readMedia({ type: "image", url: `data:image/png;base64,${bytes.toString("base64")}` });
 }
 
 test.for([
@@ -32,7 +35,7 @@ test.for([
 });
 
 test("an image of unknown size is taken for a usual one, however many bytes it has", () => {
-  const withImage = (url) => promptTokens(asking([{ type: "image", url }]));
+  const withImage = (url) => promptTokens(readPrompt(asking([{ type: "image", url }])));
   expect(withImage(`data:image/png;base64,${"A".repeat(4_000_000)}`)).toBe(1007);
   expect(withImage("https://example.com/a.png")).toBe(1007);
 });
@@ -40,7 +43,9 @@ test("an image of unknown size is taken for a usual one, however many bytes it h
 test("a PDF counts by its pages", () => {
   const url = `data:application/pdf;base64,${btoa(`%PDF-1.4 ${"/Type /Page ".repeat(3)}`)}`;
   const hi = { type: "text", text: "Hi" };
-  const added = (model) => promptTokens(asking([hi, { type: "file", url }]), model) - promptTokens(asking([hi]), model);
+  const added = (model) =>
+    promptTokens(readPrompt(asking([hi, { type: "file", url }])), model) -
+    promptTokens(readPrompt(asking([hi])), model);
   expect(["gemini-2.5-pro", "gemini-3-pro"].map(added)).toEqual([3 * 258, 3 * 560]);
 });
 
@@ -118,9 +123,9 @@ describe("hidden reasoning", () => {
 
 test("tool definitions count, and for Claude the instructions that come with them", () => {
   const prompt = asking("Hi", [{ name: "find", description: "word ".repeat(100), parameters: {} }]);
-  expect(promptTokens(prompt)).toBeGreaterThan(118);
-  expect(promptTokens(prompt)).toBeLessThan(140);
-  expect(promptTokens(prompt, "claude-x") - promptTokens(prompt)).toBeGreaterThan(400);
+  expect(promptTokens(readPrompt(prompt))).toBeGreaterThan(118);
+  expect(promptTokens(readPrompt(prompt))).toBeLessThan(140);
+  expect(promptTokens(readPrompt(prompt), "claude-x") - promptTokens(readPrompt(prompt))).toBeGreaterThan(400);
 });
 
 test("a long text is sampled to within 2%", () => {
@@ -167,7 +172,7 @@ function errors() {
     const group = `input: ${prompt.tools.length > 0 ? "with" : "without"} tools`;
     return [
       ...found,
-      { group, estimate: promptTokens(prompt, meter.model, recording.format), actual: usage.input_tokens },
+      { group, estimate: promptTokens(readPrompt(prompt), meter.model, recording.format), actual: usage.input_tokens },
     ];
   });
 }

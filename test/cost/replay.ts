@@ -1,12 +1,12 @@
-import { UsageMeter } from "../../src/cost/estimate.ts";
-import { formatOf } from "../../src/providers/formats.ts";
+import { UsageMeter } from "../../src/cost/estimate/meter.ts";
+import { getFormat } from "../../src/providers/formats.ts";
 import { ResponseReader } from "../../src/providers/response/reader.ts";
 
 /** Reads a recording as a run does. The meter is shown none of its usage. */
 export function replay({ format, body, model }) {
   const meter = new UsageMeter(model ?? "", { format, reportedModel: () => reader.answer.model });
   const chunks = [];
-  const reader = new ResponseReader(formatOf({ format }), {
+  const reader = new ResponseReader(getFormat({ format }), {
     origin: "recording",
     newCallId: () => "call",
     warn: () => undefined,

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { Transcript } from "../../src/model/transcript.ts";
-import { formatOf } from "../../src/providers/formats.ts";
+import { getFormat } from "../../src/providers/formats.ts";
 import { ResponseReader } from "../../src/providers/response/reader.ts";
 
 /** Fixed, so that a failure can be run again. Set SEED to explore. */
@@ -17,7 +17,7 @@ export function reading(format, { origin = providerFor(format), raw } = {}) {
   const chunks = [];
   const warnings = [];
   let made = 0;
-  const reader = new ResponseReader(formatOf({ format }), {
+  const reader = new ResponseReader(getFormat({ format }), {
     origin,
     raw,
     newCallId: () => `made_${++made}`,

@@ -1,5 +1,9 @@
 import { BUILT_IN_PROVIDERS } from "../../src/config/built-in.ts";
-import { buildRequest, originOf } from "../../src/providers/request/build.ts";
+import { readPrompt } from "../../src/model/prompt.ts";
+import { findTraits } from "../../src/providers/models/traits.ts";
+import { serialized } from "../../src/providers/request/body.ts";
+import { makeRequest } from "../../src/providers/request/outgoing.ts";
+import { providerOrigin } from "../../src/providers/request/translate.ts";
 import { chat, says, WIRES } from "../support/wire.ts";
 import { MODELS } from "./fixtures.ts";
 
@@ -10,14 +14,14 @@ export const VENDOR_KEYS = Object.fromEntries(
 
 const providerNamed = (name) => ({ name, ...BUILT_IN_PROVIDERS[name] });
 
-export const originFor = (name, model = MODELS[name]) => originOf(providerNamed(name), model);
+export const originFor = (name, model = MODELS[name]) => providerOrigin(providerNamed(name), model);
 
 /** The body that a built-in provider would get, without a Worker. */
 export function bodyFor(name, prompt, model = MODELS[name]) {
   const target = { provider: name, model };
-  return JSON.parse(
-    Buffer.from(buildRequest(providerNamed(name), target, { tools: [], ...prompt }, { warn() {} }).body),
-  );
+  const traits = findTraits(providerNamed(name), model, undefined);
+  const { body } = makeRequest(providerNamed(name), target, readPrompt({ tools: [], ...prompt }), { traits });
+  return JSON.parse(Buffer.from(serialized(body)));
 }
 
 /** Makes one run through the HTTP API, and returns it with the call that its provider got. */

@@ -1,5 +1,5 @@
 import type { Tables } from "../../platform/sql.ts";
-import type { KeyStanding, Pass, Standing } from "../api.ts";
+import type { AccessStatus, Credential, KeyStatus } from "../api.ts";
 import { Keys } from "./keys.ts";
 
 export interface AccessState {
@@ -27,7 +27,7 @@ export class Access {
     return this.#tables.value<AccessState>("access") ?? { version: 0, generation: 0 };
   }
 
-  get standing(): Standing {
+  get standing(): AccessStatus {
     const { blockedAt, generation } = this.state;
     return { blocked: blockedAt !== undefined, generation };
   }
@@ -39,24 +39,24 @@ export class Access {
   }
 
   /** The time that comparing hashes takes says nothing about a key. */
-  checkKey(id: string, hash: string): KeyStanding | undefined {
+  checkKey(id: string, hash: string): KeyStatus | undefined {
     const found = this.keys.find(id);
     return found?.hash === hash ? { entry: found.entry, blocked: this.standing.blocked } : undefined;
   }
 
-  admits(pass: Pass): boolean {
+  admits(pass: Credential): boolean {
     const { blocked, generation } = this.standing;
     return !blocked && ("key" in pass ? this.keys.find(pass.key) !== undefined : pass.generation >= generation);
   }
 
   /** Whether a block covers a run. A server key may still start runs for a user who is blocked. */
-  blocks(createdAt: string, pass: Pass | undefined): boolean {
+  blocks(createdAt: string, pass: Credential | undefined): boolean {
     const { blockedAt, lastBlockedAt = blockedAt ?? 0 } = this.state;
     return (blockedAt !== undefined && pass !== undefined) || Date.parse(createdAt) <= lastBlockedAt;
   }
 
   /** The erased life that a run belongs to, if it does. Its token or key may have been remembered past the erasure. */
-  erasedLifeOf(createdAt: string, pass: Pass | undefined): string | undefined {
+  erasedLifeOf(createdAt: string, pass: Credential | undefined): string | undefined {
     const { erased } = this.state;
     if (!erased) return undefined;
     if (!pass) return Date.parse(createdAt) <= erased.at ? erased.life : undefined;

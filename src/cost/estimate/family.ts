@@ -1,4 +1,6 @@
 import type { ReasoningEffort } from "../../model/api/request.ts";
+import { asObject, asString, type JsonObject } from "../../model/json.ts";
+import type { Part } from "../../model/message.ts";
 import type { Family } from "./defaults.ts";
 import { FAMILIES, type FamilyName } from "./fitted.ts";
 
@@ -60,4 +62,35 @@ export function familyOf(model: string, format?: string): Family {
 export function reasonsUnseen(model: string, family: Family, effort: ReasoningEffort | undefined): boolean {
   if (effort === "none" || effort === "minimal") return false;
   return effort ? family.hides : REASONS_UNASKED.test(model.slice(0, 256).toLowerCase());
+}
+
+/** Anything shorter is a placeholder, and says nothing of the reasoning. */
+const MIN_LENGTH = 64;
+
+/** Signed or encrypted reasoning. It holds the whole of the reasoning, so its length tells how much there was. */
+export interface Signatures {
+  count: number;
+  length: number;
+}
+
+export function addSignatures(into: Signatures, parts: readonly Part[]): void {
+  for (const part of parts) {
+    // What ends a provider's tool holds that tool's result, which the model did not write.
+    const length = part.type === "provider_tool" && part.closes ? 0 : signatureIn(part.native?.block ?? {}).length;
+    if (length < MIN_LENGTH) continue;
+    into.count++;
+    into.length += length;
+  }
+}
+
+function signatureIn(data: JsonObject): string {
+  const block = asObject(data.block ?? data.part ?? data.reasoningText ?? asObject(data.extra_content).google ?? data);
+  const { signature, thoughtSignature, thought_signature, encrypted_content, redactedContent } = block;
+  return asString(
+    signature || thoughtSignature || thought_signature || encrypted_content || redactedContent || block.data,
+  );
+}
+
+export function signedTokens({ count, length }: Signatures, family: Family): number {
+  return Math.max(0, length - count * family.envelope) * family.signed;
 }

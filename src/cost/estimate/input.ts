@@ -1,12 +1,10 @@
-import type { Message } from "../../model/api/message.ts";
-import type { Prompt } from "../../model/api/request.ts";
-import { mediaOf, textOfFile } from "../../model/media.ts";
-import { partsOf } from "../../model/parts/content.ts";
+import { textOfFile } from "../../model/media.ts";
+import { allParts, joinReasoning, joinText, type Message, only, textMessage } from "../../model/message.ts";
+import type { Prompt } from "../../model/prompt.ts";
 import type { Family } from "./defaults.ts";
-import { familyOf } from "./family.ts";
+import { addSignatures, familyOf, type Signatures, signedTokens } from "./family.ts";
 import { TOKENIZERS } from "./fitted.ts";
 import { mediaTokens } from "./media.ts";
-import { addSignatures, type Signatures, signedTokens } from "./signature.ts";
 import { type Pieces, piecesOf, weigh } from "./text.ts";
 
 interface MessageCounts {
@@ -32,21 +30,21 @@ function countMessages(messages: readonly Message[], model: string, format: stri
   const counts = { messages: messages.length, calls: 0, mediaTokens: 0, signatures: { count: 0, length: 0 } };
   const texts: string[] = [];
   for (const message of messages) {
-    for (const part of partsOf(message.content)) {
+    if (message.role === "assistant") texts.push(joinText(message));
+    for (const part of message.role === "assistant" ? [] : allParts(message.parts)) {
       if (part.type === "text") texts.push(part.text);
-      else {
-        const media = mediaOf(part);
-        if (media.kind === "text" && media.data !== undefined) texts.push(textOfFile(media.data));
-        else counts.mediaTokens += mediaTokens(media, model, format);
-      }
+      else if (part.type !== "file") continue;
+      else if (part.media.kind === "text" && part.media.data !== undefined) texts.push(textOfFile(part.media.data));
+      else counts.mediaTokens += mediaTokens(part.media, model, format);
     }
-    if (message.role !== "assistant" || !message.tool_calls?.length) continue;
-    counts.calls += message.tool_calls.length;
-    for (const call of message.tool_calls) texts.push(call.name, call.arguments);
+    const calls = only("call", message.parts).filter((call) => !call.cut);
+    if (calls.length === 0) continue;
+    counts.calls += calls.length;
+    for (const call of calls) texts.push(call.name, call.arguments);
     // Reasoning is only read again while its tool calls are being answered.
     const signed = counts.signatures.count;
-    addSignatures(counts.signatures, message.reasoning_details);
-    if (message.reasoning && counts.signatures.count === signed) texts.push(message.reasoning);
+    addSignatures(counts.signatures, message.parts);
+    if (counts.signatures.count === signed && joinReasoning(message)) texts.push(joinReasoning(message));
   }
   return { ...counts, text: piecesOf(texts.join(" ")) };
 }
@@ -70,7 +68,7 @@ export function countPrompt(prompt: Prompt, model: string, format: string | unde
     return undefined;
   });
   return {
-    ...countMessages(system ? [{ role: "system", content: system }, ...messages] : messages, model, format),
+    ...countMessages(system ? [textMessage("system", system), ...messages] : messages, model, format),
     tools: tools.length,
     forced: tool_choice === "required" || typeof tool_choice === "object",
     thinks: reasoning_effort !== undefined && reasoning_effort !== "none",

@@ -1,12 +1,11 @@
 import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { ProviderTool } from "../../model/api/message.ts";
-import type { Prompt } from "../../model/api/request.ts";
+import { fromDetail } from "../../model/flat-message.ts";
+import type { Prompt } from "../../model/prompt.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Family } from "./defaults.ts";
-import { familyOf, knownModel, reasonsUnseen } from "./family.ts";
+import { addSignatures, familyOf, knownModel, reasonsUnseen, type Signatures, signedTokens } from "./family.ts";
 import { TOKENIZERS } from "./fitted.ts";
-import { ParameterCounter } from "./parameters.ts";
-import { addSignatures, type Signatures, signedTokens } from "./signature.ts";
 import { TextCounter } from "./text.ts";
 
 /** The network, the queue and the reading of the prompt, none of which is output. */
@@ -69,7 +68,7 @@ export class UsageMeter {
       this.#answer.add(chunk.text);
     } else if (chunk.type === "reasoning_delta") {
       this.#reasoning.add(chunk.reasoning ?? "");
-      addSignatures(this.#signatures, chunk.reasoning_details);
+      addSignatures(this.#signatures, chunk.reasoning_details?.map(fromDetail) ?? []);
     } else if (chunk.type === "tool_call_delta") {
       this.endWait();
       for (const call of chunk.tool_calls) {
@@ -152,5 +151,24 @@ export class UsageMeter {
     if (silentMs <= 0 || !reasonsUnseen(this.model, family, prompt?.reasoning_effort)) return 0;
     // Where reasoning is shown in full, the text is the better measure.
     return this.#reasoning.length > 0 && family.summary === 0 ? 0 : (silentMs / 1000) * UNSEEN_TOKENS_PER_SECOND;
+  }
+}
+
+/** Counts the outermost keys of calls' arguments as they stream. Some models write markup around each, not JSON. */
+export class ParameterCounter {
+  count = 0;
+  #depth = 0;
+  #inString = false;
+  #escaped = false;
+
+  add(json: string): void {
+    for (const character of json) {
+      if (this.#escaped) this.#escaped = false;
+      else if (character === '"') this.#inString = !this.#inString;
+      else if (this.#inString) this.#escaped = character === "\\";
+      else if (character === "{") this.#depth++;
+      else if (character === "}") this.#depth--;
+      else if (character === ":" && this.#depth === 1) this.count++;
+    }
   }
 }

@@ -1,7 +1,7 @@
 import type { ModelEntry } from "../../model/api/models.ts";
 import type { Status } from "../../model/api/operator.ts";
 import type { Run } from "../../model/api/run.ts";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
 import { Money, sumAmounts } from "../../model/money.ts";
 import { Gateway } from "./gateway.ts";
 import { type Finding, ModelChecks } from "./model-checks.ts";
@@ -57,7 +57,7 @@ export async function examine({ url, key, maxCost, models }: DoctorOptions): Pro
       )}`,
     );
   } catch (error) {
-    note({ passed: false, what: "Weir", detail: messageOf(error) });
+    note({ passed: false, what: "Weir", detail: errorMessage(error) });
   }
   const failed = findings.filter((finding) => !finding.passed).length;
   console.log(failed > 0 ? `${failed} of ${findings.length} checks failed.` : `All ${findings.length} checks passed.`);

@@ -1,5 +1,5 @@
 import type { Chunk } from "../../model/api/chunk.ts";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
 import { asObject, asString, parseJson } from "../../model/json.ts";
 
 const TIMEOUT_MS = 45_000;
@@ -25,7 +25,7 @@ export class Gateway {
       body: body === undefined ? undefined : JSON.stringify(body),
       signal: AbortSignal.timeout(TIMEOUT_MS),
     }).catch((error) =>
-      Promise.reject(new Error(`${this.#url} cannot be reached: ${messageOf(error.cause ?? error)}`)),
+      Promise.reject(new Error(`${this.#url} cannot be reached: ${errorMessage(error.cause ?? error)}`)),
     );
     if (response.ok) return response;
     const words = asString(asObject(asObject(parseJson(await response.text())).error).message);

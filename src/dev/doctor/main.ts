@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
 import { asAmount } from "../../model/money.ts";
 import { savedServerKey } from "../dev-vars.ts";
 import { type DoctorOptions, examine } from "./examine.ts";
@@ -32,7 +32,7 @@ let options: DoctorOptions;
 try {
   options = readOptions();
 } catch (error) {
-  console.error(`${messageOf(error)}\n\n${USAGE}`);
+  console.error(`${errorMessage(error)}\n\n${USAGE}`);
   process.exit(2);
 }
 process.exitCode = (await examine(options)) ? 0 : 1;

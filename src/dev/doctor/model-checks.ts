@@ -1,10 +1,10 @@
 import type { Chunk } from "../../model/api/chunk.ts";
 import type { Run } from "../../model/api/run.ts";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
 import { isContent } from "../../model/transcript.ts";
 import { chunksOf, type Gateway } from "./gateway.ts";
 
-/** Room for a model that has to think first. */
+/** MemoryBudget for a model that has to think first. */
 const MAX_TOKENS = 400;
 
 export interface Finding {
@@ -37,7 +37,7 @@ export class ModelChecks {
   async #check(what: string, action: () => Promise<string>): Promise<boolean> {
     const found = await action().then(
       (detail) => ({ passed: true, detail }),
-      (error) => ({ passed: false, detail: messageOf(error) }),
+      (error) => ({ passed: false, detail: errorMessage(error) }),
     );
     this.findings.push({ ...found, what: `${this.#model} ${what}` });
     return found.passed;

@@ -1,7 +1,7 @@
 import type { Grant } from "../../model/api/account.ts";
 import { invalid } from "../../model/errors.ts";
-import type { Api, Forward } from "../../model/forward.ts";
 import { asArray, asObject, asString, own } from "../../model/json.ts";
+import type { Api, Forward } from "../../model/prompt.ts";
 import { providerToolsIn } from "./forwarded-tools.ts";
 import { forbidden } from "./grants.ts";
 import { plainName } from "./plain-name.ts";

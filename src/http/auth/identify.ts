@@ -1,4 +1,4 @@
-import type { Pass } from "../../account/api.ts";
+import type { Credential } from "../../account/api.ts";
 import { serverKeys } from "../../config/env.ts";
 import type { Grant } from "../../model/api/account.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
@@ -51,7 +51,7 @@ export function requireServerKey(c: AppContext, action: string): string {
 
 interface Holder {
   grant: Grant;
-  pass: Pass;
+  pass: Credential;
   blocked: boolean;
 }
 

@@ -1,6 +1,6 @@
 import QuickLRU from "quick-lru";
 import { idOfKey } from "../../account/access/key-ids.ts";
-import { callAccount, callAccountOfKey, type KeyStanding, type Standing } from "../../account/api.ts";
+import { type AccessStatus, callAccount, callAccountOfKey, type KeyStatus } from "../../account/api.ts";
 import { logFault } from "../../model/errors.ts";
 import { sha256, toHex } from "../../platform/encoding.ts";
 import { unlessOlder } from "../../platform/objects.ts";
@@ -59,10 +59,10 @@ class RecentAnswers<Value> {
 
 type Known<Value> = { value: Value; askedAt: number; isRefreshing?: boolean };
 
-const users = new RecentAnswers<Standing>(5000);
+const users = new RecentAnswers<AccessStatus>(5000);
 
 /** By their hashes. Fewer, since each can hold a system prompt. */
-const keys = new RecentAnswers<KeyStanding>(250);
+const keys = new RecentAnswers<KeyStatus>(250);
 
 let servingSince: number | undefined;
 
@@ -71,7 +71,7 @@ export async function hashOfKey(key: string): Promise<string> {
 }
 
 /** Undefined if there is no such key. */
-export async function standingOfKey(c: AppContext, key: string): Promise<KeyStanding | undefined> {
+export async function standingOfKey(c: AppContext, key: string): Promise<KeyStatus | undefined> {
   const id = idOfKey(key);
   if (!id) return undefined;
   const hash = await hashOfKey(key);
@@ -82,18 +82,18 @@ export async function standingOfKey(c: AppContext, key: string): Promise<KeyStan
  * A new token vouches for itself, so its first requests wait for no object. Not in an isolate that is newer still, which
  * may have taken the place of the one that blocked or revoked it.
  */
-export async function standingOfToken(c: AppContext, { grant, generation, checkedAt }: Token): Promise<Standing> {
+export async function standingOfToken(c: AppContext, { grant, generation, checkedAt }: Token): Promise<AccessStatus> {
   servingSince ??= Date.now();
   const hint = checkedAt >= servingSince ? { value: { blocked: false, generation }, askedAt: checkedAt } : undefined;
-  return (await users.get(c, grant.user, () => askStanding(c, grant.user), hint)) as Standing;
+  return (await users.get(c, grant.user, () => askStanding(c, grant.user), hint)) as AccessStatus;
 }
 
-export function freshStanding(c: AppContext, user: string): Promise<Standing> {
+export function freshStanding(c: AppContext, user: string): Promise<AccessStatus> {
   return users.refresh(user, () => askStanding(c, user));
 }
 
 /** The isolate that makes a change obeys it at once. */
-export function noteStanding(user: string, standing: Standing): void {
+export function noteStanding(user: string, standing: AccessStatus): void {
   keys.forget((_, { entry }) => entry.user === user);
   users.forget((name) => name === user);
   users.set(user, standing, Date.now());
@@ -103,7 +103,7 @@ export function forgetKey(id: string): void {
   keys.forget((_, { entry }) => entry.id === id);
 }
 
-async function askStanding(c: AppContext, user: string): Promise<Standing> {
+async function askStanding(c: AppContext, user: string): Promise<AccessStatus> {
   const standing = await callAccount(c.env, user, (account) => account.standing()).catch(unlessOlder);
   return standing ?? { blocked: false, generation: 0 };
 }

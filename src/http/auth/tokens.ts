@@ -13,7 +13,7 @@ const IV_BYTES = 12;
 
 export interface Token {
   grant: Grant;
-  /** See `Standing`. The first release's tokens have none, and so are of the first. */
+  /** See `AccessStatus`. The first release's tokens have none, and so are of the first. */
   generation: number;
   /** When its user was last known not to be blocked, in milliseconds; 0 if that is not known. */
   checkedAt: number;

@@ -8,9 +8,9 @@ import { hasLongInteger, own, roundIntegers } from "../../model/json.ts";
 import { MAX_METADATA_BYTES } from "../../model/limits.ts";
 import { nearest, quote, utf8Length } from "../../model/text.ts";
 import type { ReadRequest } from "../../protocols/protocol.ts";
-import { speaking } from "../../providers/request/forward.ts";
+import { speaking } from "../../providers/request/outgoing.ts";
+import { newRunId } from "../../run/api.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../../run/plan.ts";
-import { newRunId } from "../../run/run-ids.ts";
 import { checkForwarded } from "../auth/forwarded-fields.ts";
 import { checkGrant, checkModel, defaultsFor, limitsOf } from "../auth/grants.ts";
 import { checkPinned } from "../auth/pinned-system.ts";
@@ -67,7 +67,7 @@ export async function planRun(
   if (prompt.forward) checkForwarded(prompt.forward, grant, settings.max_cost !== undefined);
   const conversation = conversationOf(c, request, asked);
 
-  const fingerprint = await fingerprintOf(read.served ? { ...identity, kept: true } : identity);
+  const fingerprint = await fingerprintOf(read.protocolData ? { ...identity, kept: true } : identity);
   return {
     plan: {
       user,
@@ -80,9 +80,9 @@ export async function planRun(
       metadata: roundIntegers(metadata),
       warnings: hasLongInteger(metadata) ? ["A whole number in metadata was rounded. Send it as a string."] : undefined,
       prompt,
-      served: read.served,
+      protocolData: read.protocolData,
       thread: read.thread,
-      pass,
+      credential: pass,
       traceparent: loadConfig(c.env).otel && c.req.header("traceparent")?.slice(0, 256),
     },
     request,

@@ -1,11 +1,12 @@
-import type { Message } from "../../model/api/message.ts";
-import type { Prompt, RunRequest } from "../../model/api/request.ts";
+import type { FlatMessage } from "../../model/api/message.ts";
+import type { RunRequest } from "../../model/api/request.ts";
 import { invalid } from "../../model/errors.ts";
-import { partsOf } from "../../model/parts/content.ts";
+import { flatParts } from "../../model/flat-message.ts";
+import type { FlatPrompt } from "../../model/prompt.ts";
 import { isBlank, quote } from "../../model/text.ts";
 
 /** What a request asks of the model. `codedTools` are the names of the tools given in code. */
-export function promptOf(request: RunRequest, codedTools: readonly string[]): Prompt {
+export function promptOf(request: RunRequest, codedTools: readonly string[]): FlatPrompt {
   const {
     system,
     max_tokens,
@@ -40,9 +41,9 @@ export function promptOf(request: RunRequest, codedTools: readonly string[]): Pr
   };
 }
 
-function saysSomething(message: Message): boolean {
+function saysSomething(message: FlatMessage): boolean {
   return (
-    message.role === "tool" || partsOf(message.content).some((part) => part.type !== "text" || !isBlank(part.text))
+    message.role === "tool" || flatParts(message.content).some((part) => part.type !== "text" || !isBlank(part.text))
   );
 }
 

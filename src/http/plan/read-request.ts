@@ -1,7 +1,7 @@
 import { type RunRequest, runRequest } from "../../model/api/request.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
-import type { Forward } from "../../model/forward.ts";
 import { asArray, asCount, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import type { Forward } from "../../model/prompt.ts";
 import { validate, withoutNulls } from "../../model/validate.ts";
 import type { ReadRequest, Translation } from "../../protocols/protocol.ts";
 import { promptOf } from "./prompt.ts";
@@ -41,7 +41,7 @@ export function readRequest(read: ReadRequest<unknown>, defaults: RunRequest, ma
     const asked = validate(runRequest, given, invalid);
     // What no translation could be sent for is refused here, where forwarding can still take it.
     if (forwarded && !own.server_tools) promptOf(asked, []);
-    const managed = [...managedFields(own, defaults, translated), ...(hasSealed ? ["history"] : [])];
+    const overrides = [...managedFields(own, defaults, translated), ...(hasSealed ? ["history"] : [])];
     const counts = {
       messages: asked.messages?.length ?? 0,
       tools: asArray(translated.tools).length,
@@ -51,7 +51,7 @@ export function readRequest(read: ReadRequest<unknown>, defaults: RunRequest, ma
       asked,
       identity: { ...more.extras, ...given },
       ...more,
-      forward: forwarded && { ...forwarded, own: counts, managed },
+      forward: forwarded && { ...forwarded, own: counts, overrides },
     };
   } catch (refusal) {
     if (!forwarded || !(refusal instanceof ApiError) || own.conversation || own.server_tools) throw refusal;
@@ -64,10 +64,10 @@ export function readRequest(read: ReadRequest<unknown>, defaults: RunRequest, ma
     );
     // Only what is a field of its own in every protocol can be set without a translation.
     const set = { ...body, max_tokens };
-    const managed = managedFields(own, defaults, set).filter(
+    const overrides = managedFields(own, defaults, set).filter(
       (field) => field in own || !["reasoning_effort", "response_schema", "stop"].includes(field),
     );
-    const forward = { ...forwarded, blocker: refusal.message, own: { messages: 1, tools: 0 }, managed };
+    const forward = { ...forwarded, untranslatable: refusal.message, own: { messages: 1, tools: 0 }, overrides };
     return { asked, identity: { ...body, ...own }, forward, refusal };
   }
 }

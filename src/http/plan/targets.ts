@@ -2,15 +2,13 @@ import { Catalog } from "../../catalog/catalog.ts";
 import type { Provider } from "../../config/built-in.ts";
 import { loadConfig } from "../../config/config.ts";
 import { findProvider, resolveTargets } from "../../config/targets.ts";
-import type { Prompt, RunRequest, Target, TargetInput } from "../../model/api/request.ts";
+import type { RunRequest, TargetInput } from "../../model/api/request.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
 import { MAX_FALLBACKS } from "../../model/limits.ts";
-import { withFormatFor } from "../../providers/models/choose-format.ts";
-import { traitsOf } from "../../providers/models/families.ts";
-import { knownName } from "../../providers/models/traits.ts";
-import { unsupportedReason } from "../../providers/request/build.ts";
+import { type FlatPrompt, newestMessages, readPrompt, type Target } from "../../model/prompt.ts";
+import { findTraits, knownName } from "../../providers/models/traits.ts";
 import { missingCredentials } from "../../providers/request/credentials.ts";
-import { speaking } from "../../providers/request/forward.ts";
+import { chooseFormat, speaking } from "../../providers/request/outgoing.ts";
 import type { RunPlan } from "../../run/plan.ts";
 import type { AppContext } from "../context.ts";
 
@@ -21,7 +19,7 @@ export function targetsOf(
   c: AppContext,
   request: RunRequest,
   own: TargetInput[] | undefined,
-  prompt: Prompt,
+  prompt: FlatPrompt,
   untranslatable?: ApiError,
 ): Targets {
   if (request.model === undefined) throw invalid('model is required, like "openai/gpt-5.4-mini" or "demo/echo".');
@@ -46,14 +44,20 @@ function resolve(c: AppContext, input: TargetInput): Targets {
   return resolveTargets(loadConfig(c.env), input, (provider) => !missingCredentials(provider, c.env)) as Targets;
 }
 
-function check(c: AppContext, target: Target, prompt: Prompt, untranslatable?: ApiError): void {
+function check(c: AppContext, target: Target, prompt: FlatPrompt, untranslatable?: ApiError): void {
   const { provider: name, model } = target;
   const provider = findProvider(loadConfig(c.env), name) as Provider;
   const missing = missingCredentials(provider, c.env);
   if (missing) throw new ApiError("not_configured", `The provider "${name}" has no usable key. ${missing}`);
   if (prompt.forward && speaking(provider, prompt.forward.api)) return;
   if (untranslatable) throw untranslatable;
-  const traits = traitsOf(provider, knownName(provider, target), new Catalog(c.env, loadConfig(c.env)).factsOf(target));
-  const refusal = unsupportedReason(withFormatFor(provider, target, prompt, traits), target, prompt, traits);
+  const traits = findTraits(
+    provider,
+    knownName(provider, target),
+    new Catalog(c.env, loadConfig(c.env)).factsOf(target),
+  );
+  const refusal = chooseFormat(provider, target, readPrompt({ ...prompt, messages: newestMessages(prompt.messages) }), {
+    traits,
+  }).unsupported;
   if (refusal) throw invalid(`${name}/${model} cannot take this request: ${refusal}.`);
 }

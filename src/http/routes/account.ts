@@ -3,7 +3,7 @@ import { callAccount } from "../../account/api.ts";
 import { tokenRequest } from "../../model/api/account.ts";
 import { invalid } from "../../model/errors.ts";
 import { validate, withoutNulls } from "../../model/validate.ts";
-import { newRunId } from "../../run/run-ids.ts";
+import { newRunId } from "../../run/api.ts";
 import { requireServerKey } from "../auth/identify.ts";
 import { freshStanding } from "../auth/standing.ts";
 import { mintToken } from "../auth/tokens.ts";

@@ -2,12 +2,12 @@ import { Hono } from "hono";
 import { ApiError } from "../../model/errors.ts";
 import { asObject, type JsonObject } from "../../model/json.ts";
 import { MIB } from "../../model/limits.ts";
-import { jsonPieces, pack } from "../../platform/json-bytes.ts";
-import { bodyRoom, workRoom } from "../../platform/memory.ts";
+import { jsonPieces } from "../../platform/json-bytes.ts";
+import { bodyMemory, workMemory } from "../../platform/memory.ts";
 import { PROTOCOLS, type ProtocolName } from "../../protocols/protocols.ts";
-import { RunHandle } from "../../run/api.ts";
+import { newRunId, RunHandle } from "../../run/api.ts";
 import type { RunPlan } from "../../run/plan.ts";
-import { newRunId } from "../../run/run-ids.ts";
+import { packPlan } from "../../run/records.ts";
 import { readJson } from "../body.ts";
 import { type AppContext, type AppEnv, isToken } from "../context.ts";
 import { findEarlier } from "../plan/earlier-responses.ts";
@@ -29,7 +29,7 @@ async function createRun(c: AppContext, protocol: ProtocolName, path: string): P
   const arrivedAt = Date.now();
   const { id, starting } = await start(c, protocol, path);
   const plannedAt = Date.now();
-  workRoom.give(c.req.raw);
+  workMemory.give(c.req.raw);
   const response = passThrough(await starting, id);
   response.headers.set("Weir-Next-Run-Id", newRunId(c.env, c.var.caller.user));
   response.headers.set("Server-Timing", `plan;dur=${plannedAt - arrivedAt}, start;dur=${Date.now() - plannedAt}`);
@@ -57,13 +57,13 @@ async function start(
   const run = new RunHandle(c.env, plan.user, plan.id, regionNear(raw));
   return {
     id: plan.id,
-    starting: run.create(pack(plan), reply, waits ? passedOn(raw.signal) : undefined, giving(raw)),
+    starting: run.create(packPlan(plan), reply, waits ? passedOn(raw.signal) : undefined, giving(raw)),
   };
 }
 
-function keptBody(body: JsonObject, { prompt, served }: RunPlan): JsonObject {
+function keptBody(body: JsonObject, { prompt, protocolData }: RunPlan): JsonObject {
   let bytes = 0;
-  if (prompt.forward || served) for (const piece of jsonPieces(body)) bytes += piece.length;
+  if (prompt.forward || protocolData) for (const piece of jsonPieces(body)) bytes += piece.length;
   if (bytes <= MAX_KEPT_BYTES) return body;
   throw new ApiError(
     "too_large",
@@ -73,7 +73,7 @@ function keptBody(body: JsonObject, { prompt, served }: RunPlan): JsonObject {
 
 /** A closure that was made beside the body would hold it. */
 function giving(request: Request): () => void {
-  return () => bodyRoom.give(request);
+  return () => bodyMemory.give(request);
 }
 
 /** The runtime does not hand a request's own signal to a subrequest. */

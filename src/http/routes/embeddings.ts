@@ -4,15 +4,16 @@ import type { Provider } from "../../config/built-in.ts";
 import { loadConfig } from "../../config/config.ts";
 import { secretMask } from "../../config/secrets.ts";
 import { findProvider } from "../../config/targets.ts";
-import { billOf } from "../../cost/bill.ts";
+import { priceCalls } from "../../cost/bill.ts";
 import { textTokens } from "../../cost/estimate/input.ts";
 import { requirePrice } from "../../cost/max-cost.ts";
 import { worstCost } from "../../cost/token-cost.ts";
 import type { RunSummary } from "../../model/api/account.ts";
-import type { RunRequest, Target } from "../../model/api/request.ts";
-import { invalid, messageOf, redacted } from "../../model/errors.ts";
+import type { RunRequest } from "../../model/api/request.ts";
+import { errorMessage, invalid, redacted } from "../../model/errors.ts";
 import { asObject, parseJson } from "../../model/json.ts";
 import { Money } from "../../model/money.ts";
+import type { Target } from "../../model/prompt.ts";
 import { excerpt, quote, utf8Length } from "../../model/text.ts";
 import { validate, withoutNulls } from "../../model/validate.ts";
 import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
@@ -20,14 +21,13 @@ import { within } from "../../platform/time.ts";
 import { failureResponse } from "../../protocols/common/openai-errors.ts";
 import { OPENAI_MODEL, withMaker } from "../../protocols/common/weir-fields.ts";
 import { type EmbeddingRequest, embeddingCall, embeddingRequest, readEmbeddings } from "../../providers/embeddings.ts";
-import type { ProviderRequest } from "../../providers/request/build.ts";
+import type { ProviderRequest } from "../../providers/request/credentials.ts";
 import { readErrorBody, send } from "../../providers/request/send.ts";
-import { type Failure, failure, httpFailure } from "../../providers/response/failure.ts";
+import { type Failure, failure, httpFailure, toRunError } from "../../providers/response/failure.ts";
 import { aiBinding } from "../../providers/workers-ai/format.ts";
-import { holdOrRefuse } from "../../run/admit/reserve-budget.ts";
-import { toRunError } from "../../run/generate/provider-call.ts";
+import { holdOrRefuse } from "../../run/admit/budget.ts";
+import { embeddingIdOf } from "../../run/api.ts";
 import { ANNOUNCE_MS, runningRun } from "../../run/outbox/account-report.ts";
-import { embeddingIdOf } from "../../run/run-ids.ts";
 import { checkModel, forbidden, limitsOf } from "../auth/grants.ts";
 import { readJson } from "../body.ts";
 import type { AppContext } from "../context.ts";
@@ -82,7 +82,7 @@ export async function embed(c: AppContext): Promise<Response> {
       answer || error?.code === "timeout"
         ? { output: 0, ...answer?.report, input: answer?.report.input ?? sizeBy(textTokens) }
         : undefined;
-    const { usage, cost_info, warnings } = billOf(
+    const { usage, cost_info, warnings } = priceCalls(
       [{ ...target, report, estimated: report !== undefined && !counted }],
       target,
       catalog,
@@ -163,7 +163,7 @@ async function ask(
   } catch (error) {
     failed = failure(
       signal.aborted ? "timeout" : "provider_error",
-      `The provider could not be reached: ${messageOf(error)}`,
+      `The provider could not be reached: ${errorMessage(error)}`,
       true,
     );
   }

@@ -4,11 +4,11 @@ import type { Provider } from "../../config/built-in.ts";
 import { loadConfig } from "../../config/config.ts";
 import { listedPrices } from "../../cost/bill.ts";
 import type { ModelEntry } from "../../model/api/models.ts";
-import type { Target } from "../../model/api/request.ts";
 import { ApiError } from "../../model/errors.ts";
 import { own } from "../../model/json.ts";
+import type { Target } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
-import { traitsOf } from "../../providers/models/families.ts";
+import { findTraits } from "../../providers/models/traits.ts";
 import { usableProviders } from "../../providers/request/credentials.ts";
 import { allowsModel } from "../auth/grants.ts";
 import type { AppContext, AppEnv } from "../context.ts";
@@ -52,7 +52,7 @@ function hasRoute(provider: Provider, model: string, catalog: Catalog): boolean 
   if (own(provider.prices, model) ?? own(provider.models, model)) return true;
   if (provider.format === "openai-completions") return provider.catalog !== "openai" || LEGACY.test(model);
   if (EMBEDDING.test(model)) return !["bedrock", "anthropic", "openai-responses"].includes(provider.format);
-  const { output, input, responsesOnly } = traitsOf(
+  const { output, input, responsesOnly } = findTraits(
     provider,
     model,
     catalog.factsOf({ provider: provider.name, model }),

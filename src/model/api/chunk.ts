@@ -65,9 +65,3 @@ type WithoutPlace<Each> = Each extends unknown ? Omit<Each, "seq" | "provider"> 
 
 /** A chunk before the run gives it its place in the stream. */
 export type ChunkBody = WithoutPlace<Chunk>;
-
-/** Chunks as JSON, with consecutive `seq`s from `first`. */
-export interface ChunkPage {
-  first: number;
-  lines: string[];
-}

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { described } from "../validate.ts";
 import type { Chunk } from "./chunk.ts";
-import { approval, type Message, message } from "./message.ts";
+import { approval, type FlatMessage, message } from "./message.ts";
 import { money } from "./run.ts";
 
 export const conversation = z.object({
@@ -13,7 +13,7 @@ export const conversation = z.object({
   summary: z.nullable(z.string()),
   active_run_id: z.nullable(z.string()),
   total_cost: described("Null if the cost of any of its runs is unknown.", z.nullable(money)),
-  next_cursor: described("Pass as ?cursor= for earlier messages.", z.nullable(z.string())),
+  next_cursor: described("Credential as ?cursor= for earlier messages.", z.nullable(z.string())),
 });
 
 export type Conversation = z.output<typeof conversation>;
@@ -42,6 +42,6 @@ export type ConversationListing = Omit<ConversationEntry, "id"> & { version: num
 export type ConversationChunk = Chunk & {
   run_id: string;
   event_id: string;
-  input?: Message[];
+  input?: FlatMessage[];
   messages_before?: number;
 };

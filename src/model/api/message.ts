@@ -102,9 +102,8 @@ export const message = z.discriminatedUnion("role", [
   toolMessage,
 ]);
 
-export type Part = z.output<typeof part>;
-export type TextPart = z.output<typeof textPart>;
-export type MediaPart = Exclude<Part, TextPart>;
+export type FlatPart = z.output<typeof part>;
+export type FlatFilePart = Exclude<FlatPart, { type: "text" }>;
 export type CacheControl = z.output<typeof cacheControl>;
 export type Source = z.output<typeof source>;
 export type ProviderTool = z.output<typeof providerTool>;
@@ -114,4 +113,4 @@ export type Approval = z.output<typeof approval>;
 export type RunStatus = z.output<typeof runStatus>;
 export type AssistantMessage = z.output<typeof assistantMessage>;
 export type ToolMessage = z.output<typeof toolMessage>;
-export type Message = z.output<typeof message>;
+export type FlatMessage = z.output<typeof message>;

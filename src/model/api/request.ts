@@ -1,9 +1,7 @@
 import * as z from "zod/mini";
-import type { Forward } from "../forward.ts";
-import type { JsonObject } from "../json.ts";
 import { MAX_FALLBACKS, MAX_MESSAGES, MAX_RETRIES, MAX_STEPS, MAX_TIMEOUT_MS, MAX_TOOLS } from "../limits.ts";
 import { amount, catalogName, described, id, jsonObject, name, whole } from "../validate.ts";
-import { cacheControl, type Message, message } from "./message.ts";
+import { cacheControl, message } from "./message.ts";
 
 const rates = {
   input_price_per_million: amount,
@@ -119,42 +117,3 @@ export type TargetInput = z.output<typeof target>;
 export type Prices = z.output<typeof prices>;
 export type Tool = z.output<typeof tool>;
 export type ReasoningEffort = NonNullable<RunRequest["reasoning_effort"]>;
-
-/** A model to call, with its alias and its provider's spelling resolved. */
-export interface Target extends Omit<Exclude<TargetInput, string>, "name"> {
-  provider: string;
-  model: string;
-}
-
-/** What a model is asked, in no provider's spelling. */
-export interface Prompt
-  extends Pick<
-    RunRequest,
-    | "system"
-    | "max_tokens"
-    | "temperature"
-    | "top_p"
-    | "reasoning_effort"
-    | "tool_choice"
-    | "response_schema"
-    | "web_search"
-  > {
-  messages: Message[];
-  tools: Tool[];
-  stop?: string[];
-  forward?: Forward;
-  /** The client offers search unasked, so a model without one answers without. */
-  optionalSearch?: boolean;
-  /** The names among `tools` that Weir runs. */
-  serverTools?: string[];
-  /** The caller does not want the provider to hold the answer to the schema. */
-  looseSchema?: boolean;
-  /** Set if Weir is to have the prompt cached. The calls that share a prefix have the same key. */
-  cacheKey?: string;
-  /** How many of the first messages were written under another prefix, before a memory window moved. */
-  beforeMove?: number;
-  /** The last message is a turn that its provider paused, and goes on from. */
-  paused?: boolean;
-  /** Fields of an OpenAI request that Weir has no twin for. A format sends those that it has. */
-  extras?: JsonObject;
-}

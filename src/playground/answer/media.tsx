@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Message } from "../../client/index.ts";
+import { flatParts } from "../../model/flat-message.ts";
 import { extensionOf } from "../../model/media.ts";
-import { partsOf } from "../../model/parts/content.ts";
 import { Icon } from "../ui/icon.tsx";
 import { webAddress } from "./sources.tsx";
 
@@ -40,7 +40,7 @@ export function Media({ url, type, name, isGenerated }: Props): VNode {
 
 /** The parts of a message that are not text. */
 export function Attachments({ content }: { content: Message["content"] }): VNode | null {
-  const parts = partsOf(content).filter((part) => part.type !== "text");
+  const parts = flatParts(content).filter((part) => part.type !== "text");
   if (parts.length === 0) return null;
   return (
     <div class="attachments">

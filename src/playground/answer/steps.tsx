@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Message, ToolCall, ToolMessage } from "../../client/index.ts";
 import type { GeneratedFile, ProviderTool } from "../../model/api/message.ts";
-import { textOf } from "../../model/parts/content.ts";
+import { flatText } from "../../model/flat-message.ts";
 import { indented } from "../format.ts";
 import { Markdown } from "../text/markdown.tsx";
 import { Pre } from "../ui/pre.tsx";
@@ -36,7 +36,7 @@ export function Steps({ messages, isRunning, waiting = [] }: Props): VNode {
 }
 
 export function answerText(messages: Message[]): string {
-  const texts = stepsOf(messages).map(({ message }) => textOf(message.content));
+  const texts = stepsOf(messages).map(({ message }) => flatText(message.content));
   return texts.filter(Boolean).join("\n\n");
 }
 
@@ -56,7 +56,7 @@ function stepsOf(messages: Message[]): Step[] {
 }
 
 function StepView({ message, results, isRunning, waiting }: Step & { isRunning: boolean; waiting: string[] }): VNode {
-  const text = textOf(message.content);
+  const text = flatText(message.content);
   const calls = [...(message.tool_calls ?? []), ...(message.incomplete_tool_calls ?? [])];
   const stateOf = (call: ToolCall): string =>
     waiting.includes(call.id) ? "waiting" : isRunning ? "running" : "no result";
@@ -88,7 +88,7 @@ function StepView({ message, results, isRunning, waiting }: Step & { isRunning: 
 
 /** The text, cut where the provider ran a tool or the model made a file. */
 function piecesOf({ content, provider_tools = [], files = [] }: Said): (string | ProviderTool | GeneratedFile)[] {
-  const text = textOf(content);
+  const text = flatText(content);
   const items = [...provider_tools, ...files].sort((a, b) => a.at - b.at);
   const pieces = items.flatMap((item, n) => [text.slice(items[n - 1]?.at ?? 0, item.at), item]);
   return [...pieces, text.slice(items.at(-1)?.at ?? 0)].filter((piece) => piece !== "");
@@ -103,7 +103,7 @@ function Call({ call, result, pending }: { call: ToolCall; result?: ToolMessage;
       </summary>
       <div>
         <Data title="Arguments" text={call.arguments} />
-        {result && <Data title="Result" text={textOf(result.content)} />}
+        {result && <Data title="Result" text={flatText(result.content)} />}
         {result && <Attachments content={result.content} />}
       </div>
     </details>

@@ -3,9 +3,9 @@ import { useLayoutEffect, useState } from "preact/hooks";
 import type { WeirClient } from "../../client/index.ts";
 import { unlessMissing } from "../../client/stored.ts";
 import type { ConversationEntry } from "../../model/api/conversation.ts";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
+import { flatText } from "../../model/flat-message.ts";
 import { sumAmounts } from "../../model/money.ts";
-import { textOf } from "../../model/parts/content.ts";
 import { dollars, moment } from "../format.ts";
 import { chatLink, SECOND_SIDE } from "../route.ts";
 import { hear, tell } from "../tabs.ts";
@@ -112,7 +112,7 @@ export function ChatList({ client, open }: { client: WeirClient; open: OpenChat 
         </ul>
         {list.error !== undefined ? (
           <div class="empty">
-            <p title={messageOf(list.error)}>The chats could not be listed.</p>
+            <p title={errorMessage(list.error)}>The chats could not be listed.</p>
             <Button onClick={list.reload}>Try again</Button>
           </div>
         ) : (
@@ -178,7 +178,7 @@ function entriesOf(listed: ConversationEntry[], { first, totalCost }: OpenChat):
   const known = byId.get(first.id);
   const live: ConversationEntry = {
     id: first.id,
-    title: first.title ?? textOf(first.turns[0]?.prompt?.content).slice(0, 80),
+    title: first.title ?? flatText(first.turns[0]?.prompt?.content).slice(0, 80),
     updated_at: known?.updated_at ?? first.turns.at(-1)?.run?.created_at ?? new Date().toISOString(),
     total_cost: totalCost,
     active_run_id: first.running?.id ?? null,

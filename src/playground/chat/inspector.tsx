@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import type { Chunk, WeirClient } from "../../client/index.ts";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
 import type { Turn } from "../answer/turn.ts";
 import { count } from "../format.ts";
 import { CopyButton } from "../ui/buttons.tsx";
@@ -43,7 +43,7 @@ export function Inspector({ client, conversation, turn }: Props): VNode {
         <CopyButton label="Copy chunks" text={() => lines} />
       </header>
       <Pre class="chunks" label="Raw chunks" text={lines} />
-      {replay.error !== undefined && <p class="muted">{messageOf(replay.error)}</p>}
+      {replay.error !== undefined && <p class="muted">{errorMessage(replay.error)}</p>}
     </div>
   );
 }

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { WeirClient } from "../../client/index.ts";
-import { textOf } from "../../model/parts/content.ts";
+import { flatText } from "../../model/flat-message.ts";
 import { Attachments } from "../answer/media.tsx";
 import type { Prompt, Settings, Turn } from "../answer/turn.ts";
 import type { Choices } from "../composer/choices.ts";
@@ -65,7 +65,7 @@ export function RowView({ client, open, choices, row: { first, second }, isLast 
 }
 
 export function PromptView({ prompt: { content } }: { prompt: Prompt }): VNode {
-  const text = textOf(content);
+  const text = flatText(content);
   return (
     <div class="asked">
       <Attachments content={content} />

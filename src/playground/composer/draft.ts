@@ -1,4 +1,4 @@
-import type { MediaPart } from "../../model/api/message.ts";
+import type { FlatFilePart as MediaPart } from "../../model/api/message.ts";
 import { MAX_BODY_BYTES, MIB } from "../../model/limits.ts";
 import { base64Of } from "../../model/media.ts";
 import type { Prompt } from "../answer/turn.ts";

@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { type RunError, WeirError, type WeirErrorCode } from "../../client/index.ts";
 import { BUILT_IN_PROVIDERS } from "../../config/built-in.ts";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
 import { Button } from "./buttons.tsx";
 
 /** A heading, and what to do where the message may not say so. */
@@ -58,7 +58,7 @@ export function Problem({ children, ...props }: Props): VNode {
 
 export function Refusal({ error, isBrief, children }: Props): VNode {
   const [title, remedy] = error instanceof WeirError ? adviceOnRefusal(error) : UNEXPECTED;
-  return view(title, messageOf(error), isBrief ? undefined : remedy, children);
+  return view(title, errorMessage(error), isBrief ? undefined : remedy, children);
 }
 
 interface FailureProps {

@@ -1,6 +1,6 @@
 import type { Chunk } from "../../model/api/chunk.ts";
 import type { RunError } from "../../model/api/run.ts";
-import { type ProviderRefusal, readLine } from "../../model/forward.ts";
+import { type ProviderRefusal, readLine } from "../../model/journal-line.ts";
 import { asString, type JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import { type Renderer, SSE } from "../protocol.ts";

@@ -1,10 +1,10 @@
-import { originOfApi } from "../../model/forward.ts";
 import { asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
+import { protocolOrigin } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import { isSealed, unseal } from "../common/sealed.ts";
 import { objectsAt, untranslatable } from "../common/weir-fields.ts";
 
-const ORIGIN = originOfApi("messages");
+const ORIGIN = protocolOrigin("messages");
 
 /** One of Anthropic's messages as Weir's: its tool results first, each a message of its own. */
 export function nativeMessages({ role, content }: JsonObject, path: string, dropped: Set<string>): JsonObject[] {

@@ -1,5 +1,5 @@
 import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
-import { HEARTBEAT } from "../../model/forward.ts";
+import { HEARTBEAT } from "../../model/journal-line.ts";
 import { asArray, asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import { Blocks } from "../common/blocks.ts";

@@ -93,7 +93,7 @@ export const responses: Protocol<ResponsesReply> = {
         },
         headers: vendorHeaders(incoming.headers),
       },
-      served: { data, bulk: store === false ? undefined : added },
+      protocolData: { data, large: store === false ? undefined : added },
       thread: data.thread,
       plainStream: !background,
       appendOnly: true,
@@ -115,7 +115,7 @@ export const responses: Protocol<ResponsesReply> = {
     if (run.error && reply.view === "create" && !reply.background) return failedEarly(run.error, last);
     const response = { ...writer.response, weir: weirInfo(run) };
     if (reply.view !== "stored") return Response.json(response);
-    const input = (await facts.bulk()) as JsonObject[] | undefined;
+    const input = (await facts.readLarge?.()) as JsonObject[] | undefined;
     const { thread, root } = facts.data as ResponseData;
     return Response.json({ response, input, thread, root } satisfies StoredResponse);
   },

@@ -1,8 +1,7 @@
 import { type ApiError, invalid } from "../../model/errors.ts";
-import { originOfApi } from "../../model/forward.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
-import { quote } from "../../model/text.ts";
-import { gapBetween } from "../../providers/response/answer.ts";
+import { protocolOrigin } from "../../model/prompt.ts";
+import { gapBetween, quote } from "../../model/text.ts";
 import { filePartOf, mediaPartOf } from "../common/parts.ts";
 import { isSealed, unseal } from "../common/sealed.ts";
 import { objectsAt, untranslatable } from "../common/weir-fields.ts";
@@ -10,7 +9,7 @@ import { flatName } from "./tools.ts";
 
 const ROLES = ["user", "assistant", "system", "developer"];
 
-const ORIGIN = originOfApi("responses");
+const ORIGIN = protocolOrigin("responses");
 
 /** What hosted tools have done. Another provider gets the text that came of it. */
 const HOSTED =

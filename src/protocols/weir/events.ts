@@ -1,5 +1,4 @@
-import type { ChunkPage } from "../../model/api/chunk.ts";
-import { splitLine } from "../../model/forward.ts";
+import { type ChunkPage, splitLine } from "../../model/journal-line.ts";
 import { NDJSON, type Renderer, SSE } from "../protocol.ts";
 
 /** Chunks go out as they were serialized. */

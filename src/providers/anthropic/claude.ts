@@ -1,9 +1,10 @@
 import type { ReasoningEffort } from "../../model/api/request.ts";
 import type { JsonObject } from "../../model/json.ts";
+import { nativeBlocks, only } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import { temperatureUpToOne, warnDropped } from "../request/body-parts.ts";
+import { temperatureUpToOne, warnDropped } from "../request/body-fields.ts";
 
-const MIN_BUDGET = 1024;
+export const MIN_BUDGET = 1024;
 const BUDGETS: Record<Exclude<ReasoningEffort, "none">, number> = {
   minimal: MIN_BUDGET,
   low: 2048,
@@ -39,9 +40,15 @@ export function claudeSettings(input: BodyInput): ClaudeSettings {
       thinking: { type: "adaptive", display: "summarized" },
       effort: effort === "minimal" ? "low" : effort,
     };
-  // A quarter of the limit is kept for the answer.
-  const budget_tokens = Math.min(BUDGETS[effort], Math.max(MIN_BUDGET, Math.floor(maxTokens * 0.75)));
-  return { maxTokens, thinking: { type: "enabled", budget_tokens } };
+  return {
+    maxTokens,
+    thinking: { type: "enabled", budget_tokens: Math.min(BUDGETS[effort], mostThinking(maxTokens)) },
+  };
+}
+
+/** A quarter of the limit is kept for the answer. */
+export function mostThinking(maxTokens: number): number {
+  return Math.max(MIN_BUDGET, Math.floor(maxTokens * 0.75));
 }
 
 /** Up to 4.5, thinking takes a budget. Of the models that list both, 4.6 has every effort, and takes that instead. */
@@ -57,17 +64,16 @@ function defaultMaxTokens({ model, traits, provider }: BodyInput): number {
 }
 
 function thinkingObstacle(input: BodyInput, maxTokens: number): string | undefined {
-  const { tool_choice, turns, traits } = input;
+  const { tool_choice, messages, traits } = input;
   if ((tool_choice === "required" || typeof tool_choice === "object") && !traits.thinksUnasked)
     return "Claude does not think when a tool is forced";
   if (!takesBudget(input)) return undefined;
   if (maxTokens <= MIN_BUDGET) return `thinking needs a token limit above ${MIN_BUDGET}`;
   // A tool loop is one turn to Claude, and must open with thinking if it is to go on with it.
-  const lastWord = turns.findLastIndex((turn, at) => turn.role === "user" && turns[at - 1]?.role !== "tool");
-  const opening = turns.slice(lastWord).find((turn) => turn.role === "assistant");
-  return opening?.calls.length && opening.details.length === 0
-    ? "the tool loop under way began without thinking"
-    : undefined;
+  const lastWord = messages.findLastIndex(({ role }, at) => role === "user" && messages[at - 1]?.role !== "tool");
+  const opening = messages.slice(lastWord).find(({ role }) => role === "assistant");
+  const isUnsigned = opening && only("call", opening.parts).length > 0 && nativeBlocks(opening).length === 0;
+  return isUnsigned ? "the tool loop under way began without thinking" : undefined;
 }
 
 /** From Opus 5.5 and Fable 5.1, signed thinking is refused once anything before it has changed. */

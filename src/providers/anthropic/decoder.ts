@@ -13,10 +13,10 @@ import {
 import { excerpt } from "../../model/text.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
-import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
 import { streamFailure } from "../response/failure.ts";
-import { DONE } from "../response/framing/sse.ts";
+import { DONE } from "../response/text-framing.ts";
+import { serviceTierOf } from "../response/usage.ts";
 
 export const STOP_REASONS: Record<string, FinishReason> = {
   end_turn: "stop",
@@ -156,7 +156,7 @@ export class MessagesDecoder implements Decoder {
     const { type, id, thinking = "", signature, input } = block.whole;
     if (type === "text") this.#cite(block);
     else if (type === "thinking" && signature) answer.reasoning("", { type, thinking, signature });
-    else if (type === "compaction") answer.keep(block.whole, { opens: type, closes: type });
+    else if (type === "compaction") answer.keepToolBlock(block.whole, { opens: type, closes: type });
     else if (type === "tool_use") {
       answer.toolCall({ slot: index, arguments: Object.keys(asObject(input)).length > 0 ? JSON.stringify(input) : "" });
       answer.closeToolCall(index);
@@ -164,7 +164,7 @@ export class MessagesDecoder implements Decoder {
       const whole = { ...block.whole, input: input ?? parseJson(block.json) ?? {} };
       this.#running.push(asString(id));
       answer.providerTool({ id: asString(id), input: whole.input });
-      answer.keep(whole, { opens: asString(id) });
+      answer.keepToolBlock(whole, { opens: asString(id) });
     }
   }
 
@@ -175,7 +175,7 @@ export class MessagesDecoder implements Decoder {
     const readable = ({ encrypted_content: _, ...rest }: JsonObject): JsonObject => rest;
     const output = Array.isArray(block.content) ? asObjects(block.content).map(readable) : block.content;
     this.#answer.providerTool({ id, name: asString(block.type).replace(/_tool_result$/, ""), output });
-    this.#answer.keep(block, { closes: id });
+    this.#answer.keepToolBlock(block, { closes: id });
   }
 
   #cite(block: Block): void {
@@ -186,7 +186,7 @@ export class MessagesDecoder implements Decoder {
     const { start = end } = block;
     for (const { url, source, title, document_title, cited_text } of citations)
       answer.source({ url: url ?? source, title: title ?? document_title, snippet: cited_text }, { start, end });
-    answer.keep({ citations }, { at: start, end });
+    answer.keepCitations(citations, start);
   }
 
   #progress({ stop_reason, stop_details }: JsonObject, usage: unknown): void {

@@ -1,9 +1,40 @@
-import type { WireFormat } from "../format.ts";
-import { sse } from "../response/framing/sse.ts";
-import { bindsThinking } from "./claude.ts";
+import { asArray, asCount, asObject } from "../../model/json.ts";
+import type { Forwarding, WireFormat } from "../format.ts";
+import { asBlocks } from "../request/body-fields.ts";
+import { sse } from "../response/text-framing.ts";
+import { bindsThinking, MIN_BUDGET, mostThinking } from "./claude.ts";
 import { MessagesDecoder } from "./decoder.ts";
-import { messagesForwarding } from "./forwarding.ts";
 import { messagesBody } from "./request.ts";
+
+const messagesForwarding: Forwarding = {
+  api: "messages",
+  history: "messages",
+  system: "system",
+  keys: {
+    stop: ["stop_sequences"],
+    reasoning_effort: ["thinking", "output_config"],
+    response_schema: ["output_config"],
+  },
+  limits: ["max_tokens"],
+  effort: ["output_config", "effort"],
+  // After the caller's own, whose first block Claude Code needs to stay first.
+  withSystem: (body, text) => ({ ...body, system: [...asBlocks(body.system), { type: "text", text }] }),
+  finish(body, { tokenCap, warn }) {
+    const thinking = asObject(body.thinking);
+    if (!tokenCap || body.max_tokens !== tokenCap || (asCount(thinking.budget_tokens) ?? 0) < tokenCap) return body;
+    warn("The thinking budget was lowered with the token limit.");
+    return {
+      ...body,
+      thinking: tokenCap > MIN_BUDGET ? { ...thinking, budget_tokens: mostThinking(tokenCap) } : undefined,
+    };
+  },
+  isOpening({ type, message, content_block }) {
+    const { type: kind, text, thinking } = asObject(content_block);
+    if (type === "content_block_start") return (kind === "text" || kind === "thinking") && !text && !thinking;
+    return type === "ping" || (type === "message_start" && asArray(asObject(message).content).length === 0);
+  },
+  typedEvents: true,
+};
 
 export const anthropic: WireFormat = {
   path: () => "/messages",
@@ -17,7 +48,7 @@ export const anthropic: WireFormat = {
     startsWithUser: true,
     endsWithUser: true,
   },
-  historyOf: (model) => ({ bindsThinking: bindsThinking(model) }),
+  modelHistory: (model) => ({ bindsThinking: bindsThinking(model) }),
   searches: () => true,
   hasThinkingSwitch: () => true,
   cacheMarks: () => "all",

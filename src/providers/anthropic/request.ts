@@ -1,10 +1,10 @@
 import type { Tool } from "../../model/api/request.ts";
 import { type JsonObject, parseExactly } from "../../model/json.ts";
+import { type Message, only, type Part } from "../../model/message.ts";
 import { isBlank } from "../../model/text.ts";
 import type { BodyInput } from "../format.ts";
-import { alternating, unlessEmpty, visibleStops, warnDropped } from "../request/body-parts.ts";
-import { type Block, type Piece, type Turn, withoutLastThoughts } from "../request/history/turns.ts";
-import { parametersOf } from "../request/schemas.ts";
+import { alternating, partsInOrder, unlessEmpty, visibleStops, warnDropped } from "../request/body-fields.ts";
+import { toolParameters } from "../request/schemas.ts";
 import { claudeSettings } from "./claude.ts";
 import { outputSchema } from "./schema.ts";
 
@@ -17,10 +17,8 @@ export function messagesBody(input: BodyInput): JsonObject {
   const { maxTokens, thinking, effort, temperature, topP } = claudeSettings(forVersion(input));
   return {
     model: input.model,
-    system: input.systemParts.some((part) => part.cache) ? input.systemParts.flatMap(blocks) : input.system,
-    messages: alternating(
-      input.turns.map((turn) => ({ role: turn.role === "assistant" ? "assistant" : "user", content: blocks(turn) })),
-    ),
+    system: input.systemParts.some((part) => part.cache) ? input.systemParts.flatMap(toBlock) : input.system,
+    messages: alternating(input.messages.flatMap(toMessage)),
     max_tokens: maxTokens,
     temperature,
     top_p: topP,
@@ -47,53 +45,42 @@ function forVersion(input: BodyInput): BodyInput {
 
 function toolOf(tool: Tool): JsonObject {
   const { name, description, cache_control } = tool;
-  return { name, description, input_schema: parametersOf(tool), cache_control };
+  return { name, description, input_schema: toolParameters(tool), cache_control };
 }
 
-function blocks(turn: Turn): JsonObject[] {
-  switch (turn.role) {
-    case "system":
-      return [pieceBlock(turn)];
-    case "user":
-      return turn.parts.map(pieceBlock);
-    case "assistant": {
-      const isThought = ({ type }: JsonObject): boolean => type === "thinking" || type === "redacted_thinking";
-      const all = withoutLastThoughts(turn.blocks, isThought).map(assistantBlock);
-      return all.map((block, at) =>
-        turn.cache && at === all.length - 1 ? { ...block, cache_control: turn.cache } : block,
-      );
-    }
-    case "tool": {
-      const texts = isBlank(turn.text) ? [] : [{ text: turn.text }];
-      const pieces = [...texts, ...turn.media.map((media) => ({ media }))];
-      const content = turn.media.length > 0 ? pieces.map(pieceBlock) : (texts[0]?.text ?? "(empty)");
+function toMessage(message: Message): JsonObject[] {
+  if (message.original) return message.original.items;
+  const parts = partsInOrder(message, ({ type }) => type === "thinking" || type === "redacted_thinking");
+  return [{ role: message.role === "assistant" ? "assistant" : "user", content: parts.flatMap(toBlock) }];
+}
+
+function toBlock(part: Part): JsonObject[] {
+  const { cache: cache_control, native } = part;
+  switch (part.type) {
+    case "text":
+      return [{ type: "text", text: part.text, citations: native?.block?.citations, cache_control }];
+    case "file": {
+      const { kind, type, data, url, name } = part.media;
+      const source = data === undefined ? { type: "url", url } : { type: "base64", media_type: type, data };
       return [
-        {
-          type: "tool_result",
-          tool_use_id: turn.id,
-          content,
-          is_error: turn.isError || undefined,
-          cache_control: turn.cache,
-        },
+        kind === "image"
+          ? { type: "image", source, cache_control }
+          : { type: "document", source, title: name || undefined, cache_control },
       ];
     }
+    case "call": {
+      const { id, name, arguments: input } = part;
+      return [{ type: "tool_use", id, name, input: parseExactly(input), caller: native?.block?.caller, cache_control }];
+    }
+    case "result": {
+      const said = part.content.filter((each) => each.type !== "text" || !isBlank(each.text));
+      const content =
+        only("file", said).length > 0 ? said.flatMap(toBlock) : (only("text", said)[0]?.text ?? "(empty)");
+      return [
+        { type: "tool_result", tool_use_id: part.id, content, is_error: part.isError || undefined, cache_control },
+      ];
+    }
+    default:
+      return native?.block ? [{ ...native.block, cache_control }] : [];
   }
-}
-
-function assistantBlock(block: Block): JsonObject {
-  if ("own" in block) return block.own;
-  if ("text" in block) return { type: "text", text: block.text, citations: block.about?.citations };
-  if ("media" in block) return pieceBlock(block);
-  const { id, name, arguments: input, details } = block.call;
-  return { type: "tool_use", id, name, input: parseExactly(input), caller: details[0]?.caller };
-}
-
-function pieceBlock(piece: Piece): JsonObject {
-  const { cache: cache_control } = piece;
-  if ("text" in piece) return { type: "text", text: piece.text, cache_control };
-  const { kind, type, data, url, name } = piece.media;
-  const source = data === undefined ? { type: "url", url } : { type: "base64", media_type: type, data };
-  return kind === "image"
-    ? { type: "image", source, cache_control }
-    : { type: "document", source, title: name || undefined, cache_control };
 }

@@ -13,9 +13,8 @@ import {
 import type { UsageReport } from "../../model/usage.ts";
 import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";
-import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
-import { reconciled } from "../response/reconcile-usage.ts";
+import { reconciled, serviceTierOf } from "../response/usage.ts";
 
 const STOP_REASONS: Record<string, FinishReason> = {
   ...CLAUDE_STOP_REASONS,
@@ -105,10 +104,10 @@ export class ConverseDecoder implements Decoder {
     if (use) {
       const input = parseJson(use.input) ?? {};
       answer.providerTool({ id, input });
-      answer.keep({ toolUse: { ...use.start, input } }, { opens: id });
+      answer.keepToolBlock({ toolUse: { ...use.start, input } }, { opens: id });
     } else if (result) {
       answer.providerTool({ id, output: result.content });
-      answer.keep({ toolResult: { ...result.start, content: result.content } }, { closes: id });
+      answer.keepToolBlock({ toolResult: { ...result.start, content: result.content } }, { closes: id });
     }
     this.#uses.delete(index);
     this.#results.delete(index);
@@ -133,7 +132,7 @@ export class ConverseDecoder implements Decoder {
         start < end ? { start, end } : undefined,
       );
     }
-    if (citations.length > 0 && start < end) answer.keep({ citations }, { at: start, end });
+    if (citations.length > 0 && start < end) answer.keepCitations(citations, start);
   }
 
   #finish({ stopReason }: JsonObject): void {

@@ -1,6 +1,6 @@
 import { bindsThinking } from "../anthropic/claude.ts";
 import type { WireFormat } from "../format.ts";
-import { awsEventStream } from "../response/framing/aws-event-stream.ts";
+import { awsEventStream } from "../response/aws-framing.ts";
 import { ConverseDecoder } from "./decoder.ts";
 import { converseBody } from "./request.ts";
 
@@ -19,7 +19,7 @@ export const bedrock: WireFormat = {
     startsWithUser: true,
     endsWithUser: true,
   },
-  historyOf(model) {
+  modelHistory(model) {
     if (/claude|nova/.test(model)) return { resultMedia: ["image", "pdf"], bindsThinking: bindsThinking(model) };
     // These refuse a message that has both tool results and words.
     return /\b(?:meta|mistral)\./.test(model) ? { assistantAfterResults: true } : undefined;

@@ -2,13 +2,13 @@ import type { CacheControl } from "../../model/api/message.ts";
 import type { Tool } from "../../model/api/request.ts";
 import { type JsonObject, parseExactly } from "../../model/json.ts";
 import { extensionOf, type Media } from "../../model/media.ts";
+import { only, type Part, textPart } from "../../model/message.ts";
 import { isBlank } from "../../model/text.ts";
 import { type ClaudeSettings, claudeSettings } from "../anthropic/claude.ts";
 import { outputSchema } from "../anthropic/schema.ts";
 import type { BodyInput } from "../format.ts";
-import { alternating, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body-parts.ts";
-import { type Block, type Piece, type Turn, withoutLastThoughts } from "../request/history/turns.ts";
-import { parametersOf } from "../request/schemas.ts";
+import { alternating, partsInOrder, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body-fields.ts";
+import { toolParameters } from "../request/schemas.ts";
 
 /** Only these models take a `status` on a tool result. */
 const TAKES_STATUS = /claude|nova/;
@@ -26,9 +26,11 @@ export function converseBody(input: BodyInput): JsonObject {
       ? input.systemParts.flatMap((part) => marked([{ text: part.text }], part.cache))
       : input.system && [{ text: input.system }],
     messages: alternating(
-      input.turns.map((turn) => ({
-        role: turn.role === "assistant" ? "assistant" : "user",
-        content: blocks(turn, withStatus, names),
+      input.messages.map((message) => ({
+        role: message.role === "assistant" ? "assistant" : "user",
+        content: withSomeText(partsInOrder(message, () => true)).flatMap((part) =>
+          marked(toBlock(part, withStatus, names), part.cache),
+        ),
       })),
     ),
     inferenceConfig: unlessEmpty({
@@ -50,12 +52,19 @@ function plainSettings(input: BodyInput): Partial<ClaudeSettings> {
 }
 
 /** Bedrock has no choice of "none", and refuses a history with tool calls unless tools are declared. */
-function toolConfig({ model, tools, tool_choice: choice, turns, web_search, warn }: BodyInput): JsonObject | undefined {
+function toolConfig({
+  model,
+  tools,
+  tool_choice: choice,
+  messages,
+  web_search,
+  warn,
+}: BodyInput): JsonObject | undefined {
   const spec = (tool: Tool): JsonObject => ({
     toolSpec: {
       name: tool.name,
       description: tool.description || undefined,
-      inputSchema: { json: parametersOf(tool) },
+      inputSchema: { json: toolParameters(tool) },
     },
   });
   if ((tools.length > 0 || web_search) && choice !== "none") {
@@ -67,7 +76,7 @@ function toolConfig({ model, tools, tool_choice: choice, turns, web_search, warn
     );
     return { tools: [...(web_search ? [{ systemTool: { name: "nova_grounding" } }] : []), ...specs], toolChoice };
   }
-  const used = new Set(turns.flatMap((turn) => (turn.role === "tool" ? turn.name : [])));
+  const used = new Set(messages.flatMap(({ parts }) => only("result", parts).map((result) => result.name)));
   if (used.size === 0) return undefined;
   if (choice === "none")
     warn('Bedrock has no tool_choice "none" once tools have been used; the model was told not to call them.');
@@ -78,48 +87,38 @@ function marked(blocks: unknown[], cache: CacheControl | undefined): unknown[] {
   return cache ? [...blocks, { cachePoint: { type: "default", ttl: cache.ttl === "1h" ? "1h" : undefined } }] : blocks;
 }
 
+/** A document is refused unless its message has some text. */
+function withSomeText(parts: Part[]): Part[] {
+  const files = only("file", parts);
+  const needsText = files.length === parts.length && files.some(({ media }) => /pdf|other/.test(media.kind));
+  return needsText ? [textPart("(attached)"), ...parts] : parts;
+}
+
 /** `names` are those that the request's documents have so far. */
-function blocks(turn: Turn, withStatus: boolean, names: Set<string>): unknown[] {
-  switch (turn.role) {
-    case "system":
-      return marked([{ text: turn.text }], turn.cache);
-    case "user": {
-      const { parts } = turn;
-      // A document is refused unless its message has some text.
-      const needsText =
-        parts.every((part) => "media" in part) && parts.some((part) => /pdf|other/.test(part.media.kind));
-      const pieces = needsText ? [{ text: "(attached)" }, ...parts] : parts;
-      return pieces.flatMap((part: Piece) =>
-        marked(["text" in part ? { text: part.text } : mediaBlock(part.media, names)], part.cache),
-      );
-    }
-    case "assistant":
-      return marked(withoutLastThoughts(turn.blocks, isThought).flatMap(assistantBlock), turn.cache);
-    case "tool": {
-      const media = turn.media.map((each) => mediaBlock(each, names));
-      const content = [
-        ...(!isBlank(turn.text) ? [{ text: turn.text }] : media.length > 0 ? [] : [{ text: "(empty)" }]),
-        ...media,
+function toBlock(part: Part, withStatus: boolean, names: Set<string>): unknown[] {
+  const block = part.native?.block;
+  switch (part.type) {
+    case "text":
+      return [
+        block
+          ? { citationsContent: { content: [{ text: part.text }], citations: block.citations } }
+          : { text: part.text },
       ];
-      const status = turn.isError && withStatus ? "error" : undefined;
-      return marked([{ toolResult: { toolUseId: turn.id, content, status } }], turn.cache);
+    case "file":
+      return [mediaBlock(part.media, names)];
+    case "call":
+      return [{ toolUse: { toolUseId: part.id, name: part.name, input: parseExactly(part.arguments) } }];
+    case "result": {
+      const said = part.content.filter((each) => each.type !== "text" || !isBlank(each.text));
+      const content =
+        said.length > 0 ? said.flatMap((each) => toBlock(each, withStatus, names)) : [{ text: "(empty)" }];
+      return [
+        { toolResult: { toolUseId: part.id, content, status: part.isError && withStatus ? "error" : undefined } },
+      ];
     }
+    default:
+      return block ? [part.type === "reasoning" ? { reasoningContent: block } : block] : [];
   }
-}
-
-function isThought(own: JsonObject): boolean {
-  return !own.toolUse && !own.toolResult;
-}
-
-function assistantBlock(block: Block): unknown[] {
-  if ("own" in block) return [isThought(block.own) ? { reasoningContent: block.own } : block.own];
-  if ("media" in block) return [];
-  if ("text" in block) {
-    const { text, about } = block;
-    return [about ? { citationsContent: { content: [{ text }], citations: about.citations } } : { text }];
-  }
-  const { id, name, arguments: input } = block.call;
-  return [{ toolUse: { toolUseId: id, name, input: parseExactly(input) } }];
 }
 
 function mediaBlock({ kind, type, data, url, name }: Media, names: Set<string>): JsonObject {

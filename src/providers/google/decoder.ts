@@ -1,14 +1,13 @@
 import type { FinishReason } from "../../model/api/run.ts";
-import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject } from "../../model/json.ts";
+import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject, own } from "../../model/json.ts";
+import { MAX_JSON_DEPTH } from "../../model/limits.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Decoder } from "../format.ts";
-import { serviceTierOf } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
 import { BROKEN_CALL, malformedCall } from "../response/failure.ts";
-import { DONE } from "../response/framing/sse.ts";
-import { reconciled } from "../response/reconcile-usage.ts";
+import { DONE } from "../response/text-framing.ts";
+import { reconciled, serviceTierOf } from "../response/usage.ts";
 import { Grounding } from "./grounding.ts";
-import { addPartialArg } from "./partial-args.ts";
 
 const FILTERED = /SAFETY|RECITATION|BLOCKLIST|PROHIBITED_CONTENT|SPII|MODEL_ARMOR/;
 
@@ -85,7 +84,7 @@ export class GeminiDecoder implements Decoder {
     this.#running = id;
     this.#grounding.announced(name);
     this.#answer.providerTool({ id, name, input: part.toolCall ? args : code });
-    this.#answer.keep({ part }, { opens: id });
+    this.#answer.keepToolBlock({ part }, { opens: id });
   }
 
   #toolEnds(part: JsonObject): void {
@@ -93,7 +92,7 @@ export class GeminiDecoder implements Decoder {
     const id = asString(stated) || this.#running || `tool_${++this.#tools}`;
     const name = part.toolResponse ? asString(toolType).toLowerCase() : "code_execution";
     this.#answer.providerTool({ id, name, output: part.toolResponse ? (response ?? {}) : result });
-    this.#answer.keep({ part }, { closes: id });
+    this.#answer.keepToolBlock({ part }, { closes: id });
   }
 
   /** A call comes whole, unless Vertex AI was asked to stream its arguments. */
@@ -146,4 +145,29 @@ function finishReasonOf(reason: string): FinishReason | undefined {
   if (reason === "STOP") return "stop";
   if (reason === "MAX_TOKENS" || reason === "CONTINUATION") return "length";
   return FILTERED.test(reason) ? "content_filter" : undefined;
+}
+
+/** One step of a path like `$.stops[0]['first name']`. */
+const STEP = /\.([^.[]+)|\[(\d+)\]|\[['"](.*?)['"]\]/g;
+
+/** Adds one streamed piece to a call's arguments. The pieces of a string share a path. */
+export function addPartialArg(args: JsonObject, piece: JsonObject): void {
+  const steps = [...asString(piece.jsonPath).matchAll(STEP)].slice(0, MAX_JSON_DEPTH);
+  let holder = args;
+  for (const [place, [, field, index, quoted]] of steps.entries()) {
+    const key = field ?? index ?? quoted ?? "";
+    // Lists fill in order, so a gap could only be a way to make a huge one.
+    if (Array.isArray(holder) && !(Number(key) <= holder.length)) return;
+    const old = own(holder, key);
+    const next = steps[place + 1];
+    const nested = typeof old === "object" && old !== null ? old : next?.[2] === undefined ? {} : [];
+    const value = next ? nested : leafOf(piece, old);
+    Object.defineProperty(holder, key, { value, enumerable: true, writable: true, configurable: true });
+    holder = nested as JsonObject;
+  }
+}
+
+function leafOf({ stringValue, numberValue, boolValue }: JsonObject, old: unknown): unknown {
+  if (typeof stringValue === "string") return asString(old) + stringValue;
+  return numberValue ?? boolValue ?? old ?? null;
 }

@@ -1,5 +1,5 @@
 import type { WireFormat } from "../format.ts";
-import { sse } from "../response/framing/sse.ts";
+import { sse } from "../response/text-framing.ts";
 import { GeminiDecoder } from "./decoder.ts";
 import { geminiBody } from "./request.ts";
 
@@ -15,7 +15,7 @@ export const google: WireFormat = {
     startsWithUser: true,
     endsWithUser: true,
   },
-  historyOf: (model) =>
+  modelHistory: (model) =>
     /gemini-[12]|gemma/.test(model) ? undefined : { resultMedia: ["image", "pdf"], inlineResults: true },
   hasThinkingSwitch: (model) => !model.includes("gemma"),
   searches: (model) => !/gemma-[1-3]|gemini-1/.test(model),

@@ -1,10 +1,10 @@
 import type { ReasoningEffort } from "../../model/api/request.ts";
 import { isObject, type JsonObject, parseExactly } from "../../model/json.ts";
 import type { Media } from "../../model/media.ts";
+import { joinText, type Message, only } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import { unlessEmpty } from "../request/body-parts.ts";
-import type { AssistantTurn, Turn } from "../request/history/turns.ts";
-import { parametersOf } from "../request/schemas.ts";
+import { partsInOrder, unlessEmpty } from "../request/body-fields.ts";
+import { toolParameters } from "../request/schemas.ts";
 
 /** What Gemini 3 takes in place of a signature on a call that it did not make. */
 const FOREIGN_SIGNATURE = "skip_thought_signature_validator";
@@ -27,7 +27,7 @@ export function geminiBody(input: BodyInput): JsonObject {
   const declarations = tools.map((tool) => ({
     name: tool.name,
     description: tool.description,
-    parametersJsonSchema: parametersOf(tool),
+    parametersJsonSchema: toolParameters(tool),
   }));
   const calling =
     typeof choice === "object"
@@ -37,7 +37,7 @@ export function geminiBody(input: BodyInput): JsonObject {
   return {
     systemInstruction: input.system && { parts: [{ text: input.system }] },
     // Vertex AI pairs calls and results by their order, and has refused ids.
-    contents: contents(input.turns, !input.provider.base_url.includes("aiplatform")),
+    contents: toContents(input.messages, !input.provider.base_url.includes("aiplatform")),
     ...((tools.length > 0 || search.length > 0) && {
       tools: [...search, ...(tools.length > 0 ? [{ functionDeclarations: declarations }] : [])],
     }),
@@ -74,62 +74,57 @@ function thinkingConfig({ reasoning_effort: effort, traits }: BodyInput): JsonOb
 }
 
 /** Neighbours of one kind share a content, so all results of a turn stand together, and apart from the user's words. */
-function contents(turns: Turn[], withIds: boolean): JsonObject[] {
-  const result: { role: string; parts: unknown[] }[] = [];
-  for (const [index, turn] of turns.entries()) {
-    if (turn.role !== turns[index - 1]?.role)
-      result.push({ role: turn.role === "assistant" ? "model" : "user", parts: [] });
-    for (const part of parts(turn, withIds)) result.at(-1)?.parts.push(part);
+function toContents(messages: Message[], withIds: boolean): JsonObject[] {
+  const contents: { role: string; parts: unknown[] }[] = [];
+  for (const [index, message] of messages.entries()) {
+    const { role } = message;
+    if (role !== messages[index - 1]?.role) contents.push({ role: role === "assistant" ? "model" : "user", parts: [] });
+    for (const part of toParts(message, withIds)) contents.at(-1)?.parts.push(part);
   }
-  return result;
-}
-
-function parts(turn: Turn, withIds: boolean): unknown[] {
-  switch (turn.role) {
-    case "system":
-      return [{ text: turn.text }];
-    case "user":
-      return turn.parts.map((part) => ("text" in part ? { text: part.text } : mediaPart(part.media)));
-    case "assistant":
-      return modelParts(turn, withIds);
-    case "tool": {
-      const response = turn.isError ? { error: turn.text } : { output: turn.text };
-      const parts = turn.media.length > 0 ? turn.media.map(mediaPart) : undefined;
-      return [{ functionResponse: { id: withIds ? turn.id : undefined, name: turn.name, response, parts } }];
-    }
-  }
-}
-
-function mediaPart({ type: mimeType, data, url }: Media): JsonObject {
-  return data === undefined ? { fileData: { mimeType, fileUri: url } } : { inlineData: { mimeType, data } };
+  return contents;
 }
 
 /** A signature arrives apart from its part, before or after it, and goes back on it. */
-function modelParts({ blocks, calls }: AssistantTurn, withIds: boolean): JsonObject[] {
+function toParts(message: Message, withIds: boolean): JsonObject[] {
   const parts: JsonObject[] = [];
   let waiting: unknown;
   const add = (part: JsonObject): void => {
     parts.push({ ...part, thoughtSignature: part.thoughtSignature ?? waiting });
     waiting = undefined;
   };
-  for (const block of blocks) {
+  for (const part of partsInOrder(message)) {
+    const { part: own, thoughtSignature, onFile } = part.native?.block ?? {};
     const last = parts.at(-1);
-    if ("own" in block) {
-      const { part, thoughtSignature, onFile } = block.own;
-      if (isObject(part)) add(part);
-      else if (last?.text && !onFile) last.thoughtSignature = thoughtSignature;
-      else waiting = thoughtSignature;
-    } else if ("media" in block) add(mediaPart(block.media));
-    else if ("call" in block) {
-      const { id, name, arguments: input, details } = block.call;
-      // Of parallel calls, only the first is signed.
-      if (block.call === calls[0]) waiting ??= FOREIGN_SIGNATURE;
+    if (part.type === "file") add(mediaPart(part.media));
+    else if (part.type === "result") {
+      const text = joinText(message);
+      const files = only("file", part.content).map(({ media }) => mediaPart(media));
+      const response = part.isError ? { error: text } : { output: text };
       add({
-        functionCall: { id: withIds ? id : undefined, name, args: parseExactly(input) },
-        thoughtSignature: details[0]?.thoughtSignature,
+        functionResponse: {
+          id: withIds ? part.id : undefined,
+          name: part.name,
+          response,
+          parts: files.length > 0 ? files : undefined,
+        },
       });
-    } else if (last?.text) last.text += block.text;
-    else add({ text: block.text });
+    } else if (part.type === "call") {
+      // Of parallel calls, only the first is signed.
+      if (!parts.some((each) => each.functionCall)) waiting ??= FOREIGN_SIGNATURE;
+      add({
+        functionCall: { id: withIds ? part.id : undefined, name: part.name, args: parseExactly(part.arguments) },
+        thoughtSignature,
+      });
+    } else if (part.type === "text") {
+      if (last?.text && message.role === "assistant") last.text += part.text;
+      else add({ text: part.text });
+    } else if (isObject(own)) add(own);
+    else if (last?.text && !onFile) last.thoughtSignature = thoughtSignature;
+    else waiting = thoughtSignature;
   }
   return parts;
+}
+
+function mediaPart({ type: mimeType, data, url }: Media): JsonObject {
+  return data === undefined ? { fileData: { mimeType, fileUri: url } } : { inlineData: { mimeType, data } };
 }

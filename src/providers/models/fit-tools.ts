@@ -1,9 +1,25 @@
-import type { Message } from "../../model/api/message.ts";
-import type { Prompt, Tool } from "../../model/api/request.ts";
+import type { Tool } from "../../model/api/request.ts";
 import { asArray, asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import type { Message } from "../../model/message.ts";
+import type { Prompt } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import { resolved } from "../request/schemas.ts";
-import type { FitContext, Fitted } from "./fit-context.ts";
+import type { Traits } from "./traits.ts";
+
+export interface FitContext {
+  traits: Traits;
+  /** The Target, for warnings. */
+  name: string;
+  /** The format can turn thinking off, or set it without a level. */
+  hasThinkingSwitch: boolean;
+  warn(warning: string): void;
+}
+
+export interface Fitted {
+  prompt: Prompt;
+  /** The caller's names of the tools that were renamed, by the names that the model sees. */
+  toolNames: Map<string, string>;
+}
 
 /** What every provider takes. */
 const PLAIN_NAME = /^[A-Za-z_][\w-]{0,63}$/;
@@ -36,10 +52,10 @@ export function fitTools(prompt: Prompt, { traits, name: target, warn }: FitCont
     ...named,
     name: sentNames.get(named.name) ?? named.name,
   });
-  const inHistory = (message: Message): Message =>
-    message.role === "assistant" && message.tool_calls
-      ? { ...message, tool_calls: message.tool_calls.map(renamed) }
-      : message;
+  const inHistory = (message: Message): Message => ({
+    ...message,
+    parts: message.parts.map((part) => (part.type === "call" ? renamed(part) : part)),
+  });
   const { tool_choice: choice, messages } = prompt;
   return {
     prompt: {

@@ -1,7 +1,7 @@
-import { EFFORTS, type Prompt, type ReasoningEffort } from "../../model/api/request.ts";
+import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
+import { addToSystem, type Prompt } from "../../model/prompt.ts";
 import { isClosedSchema } from "../request/schemas.ts";
-import type { FitContext, Fitted } from "./fit-context.ts";
-import { fitTools } from "./fit-tools.ts";
+import { type FitContext, type Fitted, fitTools } from "./fit-tools.ts";
 import type { Traits } from "./traits.ts";
 
 /** Makes a prompt one that a model takes, with a warning for each change. Nothing that carries meaning is left out. */
@@ -80,5 +80,5 @@ function fitSchema(prompt: Prompt, { traits, name, warn }: FitContext): Prompt {
   if (!why) return traits.strict === false ? { ...prompt, looseSchema: true } : prompt;
   warn(`response_schema went into the prompt, since ${name} ${why}. The answer is still checked against it.`);
   const instruction = `Your final answer must be JSON that matches this JSON Schema, with nothing around it: ${JSON.stringify(schema)}`;
-  return { ...prompt, response_schema: undefined, system: [prompt.system ?? [], instruction].flat().join("\n\n") };
+  return addToSystem({ ...prompt, response_schema: undefined }, instruction);
 }

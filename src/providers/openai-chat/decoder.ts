@@ -13,11 +13,10 @@ import {
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { BROKEN_CALL, failure, isError, streamFailure } from "../response/failure.ts";
-import { DONE } from "../response/framing/sse.ts";
+import { DONE } from "../response/text-framing.ts";
+import { openaiUsage } from "../response/usage.ts";
 import { Attachments } from "./attachments.ts";
 import { Choices } from "./choices.ts";
-import { ReasoningBlocks, readableIn } from "./reasoning-blocks.ts";
-import { openaiUsage } from "./usage.ts";
 
 const FINISH_REASONS: Record<string, FinishReason> = {
   stop: "stop",
@@ -196,4 +195,44 @@ function finishReasonOf(word: string): FinishReason | undefined {
 /** `reasoning_text` is GitHub Copilot's name for it. */
 function plainReasoning(delta: JsonObject): string {
   return asText(delta.reasoning) || asText(delta.reasoning_text);
+}
+
+const TEXT_FIELDS = ["text", "summary"] as const;
+
+/** Joins the fragments of `reasoning_details` into the whole blocks that go back on the next turn. */
+export class ReasoningBlocks {
+  readonly #answer: Answer;
+  #open: JsonObject | undefined;
+
+  constructor(answer: Answer) {
+    this.#answer = answer;
+  }
+
+  add(fragment: JsonObject): void {
+    const open = this.#open;
+    if (open && open.type === fragment.type && open.index === fragment.index) {
+      for (const [field, value] of Object.entries(fragment)) {
+        if (field === "text" || field === "summary") open[field] = asString(open[field]) + asString(value);
+        else if (value) open[field] = value;
+      }
+    } else {
+      this.close();
+      this.#open = { ...fragment };
+    }
+    if (fragment.signature || fragment.data) this.close();
+  }
+
+  /** The open block has no more fragments. */
+  close(): void {
+    const block = this.#open;
+    if (!block) return;
+    // Claude refuses its own thinking without the signature, which may yet come after the content has begun.
+    if (asString(block.format).startsWith("anthropic") && !block.signature && !block.data) return;
+    this.#open = undefined;
+    this.#answer.reasoning("", { block });
+  }
+}
+
+export function readableIn(fragments: JsonObject[]): string {
+  return fragments.flatMap((fragment) => TEXT_FIELDS.map((field) => asString(fragment[field]))).join("");
 }

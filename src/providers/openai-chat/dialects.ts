@@ -1,5 +1,6 @@
 import { asArray, asObjects, type JsonObject } from "../../model/json.ts";
 import type { Media } from "../../model/media.ts";
+import { addToSystem } from "../../model/prompt.ts";
 import type { WireFormat } from "../format.ts";
 import { openaiChat } from "./format.ts";
 import { chatBody, chatMediaPart } from "./request.ts";
@@ -25,8 +26,9 @@ export const deepseek: WireFormat = {
   body(input) {
     const { response_schema: schema, reasoning_effort: effort } = input;
     // It has a JSON mode but no schemas, so the schema goes in the prompt.
-    const instruction = schema && `Answer with JSON that matches this JSON Schema: ${JSON.stringify(schema)}`;
-    const body = chatBody({ ...input, system: [input.system, instruction].filter(Boolean).join("\n\n") });
+    const body = chatBody(
+      schema ? addToSystem(input, `Answer with JSON that matches this JSON Schema: ${JSON.stringify(schema)}`) : input,
+    );
     // With tools, it refuses an assistant message that lacks this field, whoever wrote the message.
     for (const message of input.tools.length > 0 ? asObjects(body.messages) : []) {
       if (message.role === "assistant") message.reasoning_content ??= "";

@@ -1,23 +1,23 @@
-import type { CacheControl } from "../../model/api/message.ts";
-import { asObject, type JsonObject } from "../../model/json.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { extensionOf, type Media } from "../../model/media.ts";
+import { joinReasoning, joinText, type Message, nativeBlocks, only, type Part, textPart } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
-import type { AssistantTurn, Turn } from "../request/history/turns.ts";
-import { fileNameOf } from "../request/media-parts.ts";
-import { isStrictSchema, parametersOf } from "../request/schemas.ts";
+import { promptCacheKey, warnDropped } from "../request/body-fields.ts";
+import { fileName } from "../request/media.ts";
+import { isStrictSchema, toolParameters } from "../request/schemas.ts";
 
 /** `mediaPart` is for the dialects that spell files in their own way. */
 export function chatBody(input: BodyInput, mediaPart: (media: Media) => JsonObject = chatMediaPart): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema } = input;
-  const system: Turn[] = input.systemParts.some((part) => part.cache)
+  const systemParts = input.systemParts.some((part) => part.cache)
     ? input.systemParts
     : input.system
-      ? [{ role: "system", text: input.system }]
+      ? [textPart(input.system)]
       : [];
+  const messages = [...systemParts.map((part): Message => ({ role: "system", parts: [part] })), ...input.messages];
   return {
     model: input.model,
-    messages: [...system, ...input.turns].map((turn) => chatMessage(turn, input, mediaPart)),
+    messages: messages.flatMap((message) => message.original?.items ?? toMessage(message, input, mediaPart)),
     stream_options: { include_usage: true },
     [input.provider.max_tokens_field ?? "max_completion_tokens"]: input.max_tokens,
     temperature: input.temperature,
@@ -29,7 +29,7 @@ export function chatBody(input: BodyInput, mediaPart: (media: Media) => JsonObje
     ...(tools.length > 0 && {
       tools: tools.map(({ cache_control, ...tool }) => ({
         type: "function",
-        function: { ...tool, parameters: parametersOf(tool) },
+        function: { ...tool, parameters: toolParameters(tool) },
         cache_control,
       })),
       tool_choice: typeof choice === "object" ? { type: "function", function: choice } : choice,
@@ -57,57 +57,44 @@ export function chatMediaPart(media: Media): JsonObject {
   if (kind === "image") return { type: "image_url", image_url: { url } };
   if (kind === "video") return { type: "video_url", video_url: { url } };
   if (kind === "audio") return { type: "input_audio", input_audio: { data, format: extensionOf(type) } };
-  return { type: "file", file: { filename: fileNameOf(media), file_data: url } };
+  return { type: "file", file: { filename: fileName(media), file_data: url } };
 }
 
-function chatMessage(turn: Turn, input: BodyInput, mediaPart: (media: Media) => JsonObject): JsonObject {
-  switch (turn.role) {
-    case "system":
-      return { role: "system", content: markedText(turn.text, turn.cache) };
-    case "user": {
-      const [first, ...others] = turn.parts;
-      if (first && "text" in first && others.length === 0)
-        return { role: "user", content: markedText(first.text, first.cache) };
-      const content = turn.parts.map((part) => ({
-        ...("text" in part ? { type: "text", text: part.text } : mediaPart(part.media)),
-        cache_control: part.cache,
-      }));
-      return { role: "user", content };
-    }
-    case "assistant":
-      return assistantMessage(turn, input);
-    case "tool":
-      return { role: "tool", tool_call_id: turn.id, content: markedText(turn.text, turn.cache) };
-  }
+function toMessage(message: Message, input: BodyInput, mediaPart: (media: Media) => JsonObject): JsonObject {
+  const { role, parts } = message;
+  const text = joinText(message);
+  const cache_control = parts.findLast((part) => part.cache)?.cache;
+  const content = cache_control && text ? [{ type: "text", text, cache_control }] : text;
+  if (role === "assistant") return toAnswer(message, content, input);
+  if (parts.length === 1 && parts[0]?.type !== "file")
+    return { role, tool_call_id: only("result", parts)[0]?.id, content };
+  const toPart = (part: Part): JsonObject =>
+    part.type === "file" ? mediaPart(part.media) : { type: "text", text: joinText({ role, parts: [part] }) };
+  return { role, content: parts.map((part) => ({ ...toPart(part), cache_control: part.cache })) };
 }
 
-function markedText(text: string, cache_control: CacheControl | undefined): unknown {
-  return cache_control && text ? [{ type: "text", text, cache_control }] : text;
-}
-
-function assistantMessage(
-  { text, reasoning, details, calls, cache }: AssistantTurn,
-  { tools, traits }: BodyInput,
-): JsonObject {
-  const blocks = details.filter((detail) => detail.block).map((detail) => detail.block);
+function toAnswer(message: Message, content: unknown, { tools, traits }: BodyInput): JsonObject {
+  const native = nativeBlocks(message);
+  const reasoning = joinReasoning(message);
+  const blocks = native.flatMap(({ block }) => block ?? []);
+  const calls = only("call", message.parts).map(({ id, name, arguments: input, native }) => ({
+    id,
+    type: "function",
+    function: { name, arguments: input },
+    extra_content: native?.block?.extra_content,
+  }));
   // Servers that write `reasoning_content` need it back around tool calls; others refuse the field.
-  const wroteIt = details.some((detail) => detail.field === "reasoning_content");
-  const isCallers = details.length === 0 && reasoning !== "";
+  const wroteIt = native.some(({ field }) => field === "reasoning_content");
+  const isCallers = native.length === 0 && reasoning !== "";
   const echoes =
     calls.length > 0
       ? (traits.reasoningContent ?? (wroteIt || isCallers))
       : tools.length > 0 && wroteIt && traits.reasoningContent !== false;
-  const toolCalls = calls.map(({ id, name, arguments: input, details: attached }) => ({
-    id,
-    type: "function",
-    function: { name, arguments: input },
-    extra_content: asObject(attached[0]).extra_content,
-  }));
   return {
     role: "assistant",
-    content: text ? markedText(text, cache) : echoes ? "" : null,
+    content: content || (echoes ? "" : null),
     reasoning_content: echoes ? reasoning : undefined,
     reasoning_details: blocks.length > 0 ? blocks : undefined,
-    tool_calls: toolCalls.length > 0 ? toolCalls : undefined,
+    tool_calls: calls.length > 0 ? calls : undefined,
   };
 }

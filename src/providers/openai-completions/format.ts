@@ -1,7 +1,7 @@
-import type { WireFormat } from "../format.ts";
+import { joinText, only } from "../../model/message.ts";
+import type { BodyInput, WireFormat } from "../format.ts";
 import { openaiChat } from "../openai-chat/format.ts";
-import { warnDropped } from "../request/body-parts.ts";
-import { type History, type Turn, textOfPieces } from "../request/history/turns.ts";
+import { warnDropped } from "../request/body-fields.ts";
 
 export const openaiCompletions: WireFormat = {
   ...openaiChat,
@@ -13,8 +13,8 @@ export const openaiCompletions: WireFormat = {
   history: { callId: /./, media: {}, systemAnywhere: true },
   body(input) {
     warnDropped(input, ["reasoning_effort"], "legacy completions have no such parameter");
-    const [only, ...others] = input.turns;
-    const bare = only?.role === "user" && others.length === 0 ? textOfPieces(only.parts) : undefined;
+    const [first, ...others] = input.messages;
+    const bare = first?.role === "user" && others.length === 0 ? joinText(first) : undefined;
     return {
       model: input.model,
       prompt: bare === undefined ? transcript(input) : [input.system ?? [], bare].flat().join("\n\n"),
@@ -33,20 +33,16 @@ export const openaiCompletions: WireFormat = {
 };
 
 /** The format has no roles, so a chat is written out, ending where the assistant speaks. */
-function transcript({ system, turns }: History): string {
-  const cue = turns.at(-1)?.role === "assistant" ? [] : "Assistant:";
-  return [system ?? [], turns.map(line), cue].flat().join("\n\n");
-}
-
-function line(turn: Turn): string {
-  switch (turn.role) {
-    case "system":
-      return `System: ${turn.text}`;
-    case "user":
-      return `User: ${textOfPieces(turn.parts)}`;
-    case "assistant":
-      return `Assistant: ${[turn.text || [], turn.calls.map((call) => `[calls ${call.name} with ${call.arguments}]`)].flat().join("\n")}`;
-    case "tool":
-      return `Result of ${turn.name}: ${turn.text}`;
-  }
+function transcript({ system, messages }: BodyInput): string {
+  const lines = messages.map((message) => {
+    const calls = only("call", message.parts).map((call) => `[calls ${call.name} with ${call.arguments}]`);
+    const speakers = {
+      system: "System",
+      user: "User",
+      assistant: "Assistant",
+      tool: `Result of ${only("result", message.parts)[0]?.name}`,
+    };
+    return `${speakers[message.role]}: ${[joinText(message) || [], calls].flat().join("\n")}`;
+  });
+  return [system ?? [], lines, messages.at(-1)?.role === "assistant" ? [] : "Assistant:"].flat().join("\n\n");
 }

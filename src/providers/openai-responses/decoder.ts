@@ -1,11 +1,11 @@
 import type { FinishReason } from "../../model/api/run.ts";
 import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject, own } from "../../model/json.ts";
 import type { Decoder } from "../format.ts";
-import { openaiUsage } from "../openai-chat/usage.ts";
 import type { Answer } from "../response/answer.ts";
 import { failure, isError, streamFailure } from "../response/failure.ts";
-import { DONE } from "../response/framing/sse.ts";
 import { codePointRange } from "../response/offsets.ts";
+import { DONE } from "../response/text-framing.ts";
+import { openaiUsage } from "../response/usage.ts";
 import { HostedTools } from "./hosted-tools.ts";
 
 const INCOMPLETE_REASONS: Record<string, FinishReason> = {
@@ -167,7 +167,7 @@ export class ResponsesDecoder implements Decoder {
         for (const [index, part] of asObjects(summary).entries())
           this.#summary(`${slot} ${index}`, asString(part.text));
       answer.reasoning(unstreamed(textIn(content)), detail);
-    } else if (item.type === "compaction") answer.keep({ item }, { opens: item.type, closes: item.type });
+    } else if (item.type === "compaction") answer.keepToolBlock({ item }, { opens: item.type, closes: item.type });
     else if (!this.#hosted.finish(slot, item)) answer.unknown(asString(item.type));
   }
 

@@ -56,7 +56,7 @@ export class HostedTools {
     const output = item.output ?? item.error ?? logs ?? item.results ?? result ?? item.tools ?? sources ?? { status };
     answer.providerTool({ id, input: input || undefined, output });
     for (const image of images) answer.file(asString(image.url), "image/*");
-    answer.keep({ item: logs ? { ...item, outputs: logs } : item }, { opens: id, closes: id });
+    answer.keepToolBlock({ item: logs ? { ...item, outputs: logs } : item }, { opens: id, closes: id });
     return true;
   }
 

@@ -1,10 +1,10 @@
 import type { Tool } from "../../model/api/request.ts";
 import { isObject, type JsonObject } from "../../model/json.ts";
+import { joinText, type Message, only, type Part } from "../../model/message.ts";
 import type { BodyInput } from "../format.ts";
-import { promptCacheKey, warnDropped } from "../request/body-parts.ts";
-import { type AssistantTurn, type Piece, type Turn, withoutLastThoughts } from "../request/history/turns.ts";
-import { fileNameOf } from "../request/media-parts.ts";
-import { isStrictSchema, parametersOf } from "../request/schemas.ts";
+import { partsInOrder, promptCacheKey, warnDropped } from "../request/body-fields.ts";
+import { fileName } from "../request/media.ts";
+import { isStrictSchema, toolParameters } from "../request/schemas.ts";
 
 /** Other models have refused to be asked for encrypted reasoning. */
 const REASONING_MODEL = /(?:^|[./])(?:o\d|gpt-(?![34o])|grok-(?![23]))/;
@@ -17,7 +17,7 @@ export function responsesBody(input: BodyInput): JsonObject {
   return {
     model: input.model,
     instructions: input.system,
-    input: input.turns.flatMap(items),
+    input: input.messages.flatMap(toItems),
     // Weir sends the whole history each time, so the provider need keep nothing.
     store: false,
     include:
@@ -47,56 +47,45 @@ function tokenLimit({ max_tokens, warn }: BodyInput): number | undefined {
 
 /** Strict is the default here, and would make every optional argument required. */
 function toolOf(tool: Tool): JsonObject {
-  return { type: "function", ...tool, parameters: parametersOf(tool), strict: tool.strict ?? false };
+  return { type: "function", ...tool, parameters: toolParameters(tool), strict: tool.strict ?? false };
 }
 
-function items(turn: Turn): unknown[] {
-  switch (turn.role) {
-    case "system":
-      return [{ role: "system", content: turn.text }];
-    case "user":
-      return [{ role: "user", content: turn.parts.map(inputPart) }];
-    case "assistant":
-      return assistantItems(turn);
-    case "tool": {
-      const pieces = [...(turn.text ? [{ text: turn.text }] : []), ...turn.media.map((media) => ({ media }))];
-      return [
-        {
-          type: "function_call_output",
-          call_id: turn.id,
-          output: turn.media.length > 0 ? pieces.map(inputPart) : turn.text,
-        },
-      ];
-    }
-  }
+function toItems(message: Message): JsonObject[] {
+  const { role, parts, original } = message;
+  if (original) return original.items;
+  if (role === "assistant") return toAnswerItems(message);
+  const [result] = only("result", parts);
+  if (!result) return [{ role, content: role === "system" ? joinText(message) : parts.flatMap(toInputPart) }];
+  const output = only("file", result.content).length > 0 ? result.content.flatMap(toInputPart) : joinText(message);
+  return [{ type: "function_call_output", call_id: result.id, output }];
 }
 
-function inputPart(piece: Piece): JsonObject {
-  if ("text" in piece) return { type: "input_text", text: piece.text };
-  const { kind, url, data } = piece.media;
-  if (kind === "image") return { type: "input_image", image_url: url, detail: "auto" };
-  return data === undefined
-    ? { type: "input_file", file_url: url }
-    : { type: "input_file", filename: fileNameOf(piece.media), file_data: url };
+function toInputPart(part: Part): JsonObject[] {
+  if (part.type !== "file") return part.type === "text" && part.text ? [{ type: "input_text", text: part.text }] : [];
+  const { kind, url, data } = part.media;
+  if (kind === "image") return [{ type: "input_image", image_url: url, detail: "auto" }];
+  return [
+    data === undefined
+      ? { type: "input_file", file_url: url }
+      : { type: "input_file", filename: fileName(part.media), file_data: url },
+  ];
 }
 
 /** Only a hosted tool, which requires it, carries its id: an id ties an item to the one that followed it, which a stopped turn may lack. */
-function assistantItems({ blocks }: AssistantTurn): JsonObject[] {
-  const result: JsonObject[] = [];
+function toAnswerItems(message: Message): JsonObject[] {
+  const items: JsonObject[] = [];
   /** The first release stored a message's phase before its text. */
-  let early: unknown;
-  for (const block of withoutLastThoughts(blocks, (own) => own.type === "reasoning")) {
-    const last = result.at(-1);
-    if ("text" in block) result.push({ role: "assistant", content: block.text, phase: early });
-    else if ("call" in block) {
-      const { id, name, arguments: input } = block.call;
-      result.push({ type: "function_call", call_id: id, name, arguments: input });
-    } else if (!("own" in block)) continue;
-    else if (isObject(block.own.item)) result.push(block.own.item);
-    else if (block.own.type === "reasoning") result.push(block.own);
-    else if (!block.own.phase) continue;
-    else if (last?.role) last.phase = block.own.phase;
-    else early = block.own.phase;
+  let earlyPhase: unknown;
+  for (const part of partsInOrder(message, (block) => block.type === "reasoning")) {
+    const block = part.native?.block ?? {};
+    const last = items.at(-1);
+    if (part.type === "text") items.push({ role: "assistant", content: part.text, phase: earlyPhase });
+    else if (part.type === "call")
+      items.push({ type: "function_call", call_id: part.id, name: part.name, arguments: part.arguments });
+    else if (isObject(block.item)) items.push(block.item);
+    else if (block.type === "reasoning") items.push(block);
+    else if (block.phase && last?.role) last.phase = block.phase;
+    else earlyPhase = block.phase ?? earlyPhase;
   }
-  return result;
+  return items;
 }

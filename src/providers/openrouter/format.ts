@@ -11,7 +11,7 @@ export const openrouter: WireFormat = {
   ...openaiChat,
   // The upstream's rules apply, so these are ones that Claude and Gemini accept too.
   history: { ...openaiChat.history, callId: /^[\w-]{1,40}$/, media: MEDIA, endsWithUser: true },
-  historyOf: (model) =>
+  modelHistory: (model) =>
     model.startsWith("mistralai/") ? { ...mistral.history, media: MEDIA } : { bindsThinking: bindsThinking(model) },
   searches: () => true,
   hasThinkingSwitch: () => true,

@@ -3,18 +3,13 @@ import type { WeirEnv } from "../../config/env.ts";
 import { asCount, asObject, parseJson } from "../../model/json.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import { pause } from "../../platform/time.ts";
-import { openaiUsage } from "../openai-chat/usage.ts";
+import { providerUrl } from "../request/body.ts";
 import { credentials } from "../request/credentials.ts";
-import { providerUrl } from "../request/finish-body.ts";
+import { openaiUsage } from "../response/usage.ts";
 
 /** OpenRouter has no record at first, and takes longer after an interruption. About a minute in all. */
 const LOOKUP_DELAYS_MS = [300, 700, 1500, 3000, 6000, 15_000, 30_000];
 const LOOKUP_TIMEOUT_MS = 10_000;
-
-/** Whether the provider can be asked afterwards what a stopped call cost. */
-export function hasGenerationUsage(provider: Provider): boolean {
-  return provider.format === "openrouter";
-}
 
 /** Asks for a stopped call's true figures, until the provider has them. Undefined if it never does. */
 export async function fetchGenerationUsage(

@@ -1,53 +1,69 @@
 import type { CacheControl } from "../../model/api/message.ts";
 import type { Tool } from "../../model/api/request.ts";
-import type { History, Turn } from "./history/turns.ts";
+import { asObject, asObjects, type JsonObject, mapJson } from "../../model/json.ts";
+import type { Message } from "../../model/message.ts";
+import type { Prompt } from "../../model/prompt.ts";
+import { asBlocks } from "./body-fields.ts";
+import type { History } from "./history.ts";
 
 /** Claude refuses a fifth. */
 const MAX_MARKS = 4;
-
 const MARK: CacheControl = { type: "ephemeral" };
-
-interface Markable {
-  cache?: CacheControl;
-}
-
-export interface MarkOptions {
-  /** Whether the model takes marks at all, and whether Weir sets them where the caller has not. */
-  takesMarks: boolean;
-  auto: boolean;
-  warn(warning: string): void;
-}
+const TOO_MANY = `Some earlier cache_control marks were left out: a provider takes ${MAX_MARKS}, with those for an hour first.`;
 
 /** Leaves in the history, and in the tools that it returns, just the cache marks that are to be sent. */
-export function placeCacheMarks(
-  history: History,
-  given: readonly Tool[],
-  { takesMarks, auto, warn }: MarkOptions,
+export function setCacheMarks(
+  { systemParts, messages }: History,
+  { tools: given, cacheKey }: Prompt,
+  takes: "caller" | "all" | undefined,
+  warn: (warning: string) => void,
 ): Tool[] {
-  const tools = given.map((tool): Markable => ({ cache: tool.cache_control }));
-  const placesIn = (turn: Turn): Markable[] => (turn.role === "user" ? turn.parts : [turn]);
-  // In the order of the prefix that is cached.
-  const opening = [...tools, ...history.systemParts];
-  const marked = [...opening, ...history.turns.flatMap(placesIn)].filter((place) => place.cache);
+  const tools = given.map((tool) => ({ cache: tool.cache_control }));
+  // An answer has one mark, on all of its texts.
+  const holders = messages.map(({ role, parts }) => (role === "assistant" ? [parts] : parts.map((part) => [part])));
+  const opening = [...tools, ...systemParts];
+  const marked = [...opening.map((each) => [each]), ...holders.flat()].filter((holder) =>
+    holder.some((each) => each.cache),
+  );
 
-  if (takesMarks && auto && marked.length === 0) {
-    const { turns } = history;
+  if (takes === "all" && cacheKey !== undefined && marked.length === 0) {
     // A provider only looks some blocks back from a mark, so the end of the last request gets one too.
-    const lastAnswer = turns.findLastIndex((turn) => turn.role === "assistant");
-    const ends = [turns[lastAnswer - 1], turns.at(-1)].map(
-      (turn) => turn && turn.role !== "assistant" && placesIn(turn).at(-1),
-    );
-    for (const place of [opening.at(-1), ...ends]) if (place) place.cache = MARK;
+    const lastAnswer = messages.findLastIndex(({ role }) => role === "assistant");
+    for (const message of [messages[lastAnswer - 1], messages.at(-1)])
+      if (message && message.role !== "assistant") markEnd(message);
+    Object.assign(opening.at(-1) ?? {}, { cache: MARK });
   }
-
-  const lastHour = marked.findLastIndex((place) => place.cache?.ttl === "1h");
-  const ordered = marked.filter((place, index) => index >= lastHour || place.cache?.ttl === "1h");
-  // The first is what other conversations share, and the last ones cover all before them.
-  const kept = new Set(takesMarks ? [...ordered.slice(0, 1), ...ordered.slice(1 - MAX_MARKS)] : []);
-  for (const place of marked) if (!kept.has(place)) place.cache = undefined;
-  if (takesMarks && kept.size < marked.length)
-    warn(
-      `Some earlier cache_control marks were left out: a provider takes ${MAX_MARKS}, with those for an hour first.`,
-    );
+  const dropped = takes ? extraMarks(marked, (holder) => holder.some((each) => each.cache?.ttl === "1h")) : marked;
+  for (const each of dropped.flat()) each.cache = undefined;
+  if (takes && dropped.length > 0) warn(TOO_MANY);
   return given.map((tool, index) => ({ ...tool, cache_control: tools[index]?.cache }));
+}
+
+/** Each turn of a forwarded conversation brings marks of its own, and together they can be too many. */
+export function withoutExtraMarks(body: JsonObject, warn: (warning: string) => void): JsonObject {
+  const find = (list: unknown): JsonObject[] =>
+    asObjects(list).flatMap((each) => [...find(each.content), ...(each.cache_control ? [each] : [])]);
+  const marked = [body.tools, body.system, body.messages, [body]].flatMap(find);
+  const dropped = new Set<unknown>(extraMarks(marked, (each) => asObject(each.cache_control).ttl === "1h"));
+  if (dropped.size === 0) return body;
+  warn(TOO_MANY);
+  return mapJson(body, (value) => (dropped.has(value) ? { ...asObject(value), cache_control: undefined } : value));
+}
+
+function extraMarks<Holder>(marked: Holder[], isForAnHour: (holder: Holder) => boolean): Holder[] {
+  const lastHour = marked.findLastIndex(isForAnHour);
+  const ordered = marked.filter((holder, index) => index >= lastHour || isForAnHour(holder));
+  // The first is what other conversations share, and the last ones cover all before them.
+  const kept = [...ordered.slice(0, 1), ...ordered.slice(1 - MAX_MARKS)];
+  return marked.filter((holder) => !kept.includes(holder));
+}
+
+function markEnd(message: Message): void {
+  Object.assign(message.parts.at(-1) ?? {}, { cache: MARK });
+  const { original } = message;
+  const last = original?.items.at(-1);
+  if (!original || !last) return;
+  const blocks = asBlocks(last.content);
+  const content = blocks.with(-1, { ...asObject(blocks.at(-1)), cache_control: MARK });
+  message.original = { ...original, items: original.items.with(-1, { ...last, content }) };
 }

@@ -1,11 +1,9 @@
 import type { Provider } from "../../config/built-in.ts";
 import { apiKeyOf, secretOf, type WeirEnv } from "../../config/env.ts";
 import type { Names } from "../../config/targets.ts";
-import { awsKeys, signedHeaders } from "../bedrock/sigv4.ts";
-import { formatOf } from "../formats.ts";
+import { getFormat } from "../formats.ts";
 import { accessToken, forgetToken } from "../google/service-account.ts";
 import { aiBinding } from "../workers-ai/format.ts";
-import type { ProviderRequest } from "./build.ts";
 
 /** What the operator has to do before this provider can be called, if anything. */
 export function missingCredentials(provider: Provider, env: WeirEnv): string | undefined {
@@ -44,7 +42,7 @@ export async function credentials(
     return keys ? signedHeaders(keys, provider.region, request) : {};
   }
   if (isServiceAccount(key)) return { authorization: `Bearer ${await accessToken(key, signal)}` };
-  const header = (provider.auth_header ?? formatOf(provider).authHeader).toLowerCase();
+  const header = (provider.auth_header ?? getFormat(provider).authHeader).toLowerCase();
   // A header of the operator's choosing may want the scheme that they wrote.
   const written = provider.auth_header && secretOf(env, provider.api_key_env ?? "");
   return { [header]: header === "authorization" ? `Bearer ${key}` : written || key };
@@ -59,4 +57,36 @@ export function dropCachedCredentials(provider: Provider, env: WeirEnv): void {
 /** The secret is Google's JSON key file rather than a key. */
 function isServiceAccount(secret: string): boolean {
   return secret.startsWith("{");
+}
+
+export interface AwsKeys {
+  accessKeyId: string;
+  secretAccessKey: string;
+  sessionToken?: string;
+}
+
+export function awsKeys(env: WeirEnv): AwsKeys | undefined {
+  const accessKeyId = secretOf(env, "AWS_ACCESS_KEY_ID");
+  const secretAccessKey = secretOf(env, "AWS_SECRET_ACCESS_KEY");
+  if (!accessKeyId || !secretAccessKey) return undefined;
+  return { accessKeyId, secretAccessKey, sessionToken: secretOf(env, "AWS_SESSION_TOKEN") };
+}
+
+/** The headers of a Signature Version 4 for one POST. */
+export async function signedHeaders(
+  keys: AwsKeys,
+  region: string | undefined,
+  request: { url: string; body: Uint8Array },
+): Promise<Record<string, string>> {
+  const { AwsV4Signer } = await import("aws4fetch");
+  const { headers } = await new AwsV4Signer({ ...keys, ...request, method: "POST", service: "bedrock", region }).sign();
+  return Object.fromEntries(headers);
+}
+
+export interface ProviderRequest {
+  url: string;
+  /** JSON, as bytes, which are no weight on the heap while the provider is waited for. */
+  body: Uint8Array;
+  /** The caller's own headers, if any go on. */
+  headers?: Record<string, string>;
 }

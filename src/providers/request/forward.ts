@@ -1,156 +1,126 @@
-import type { Provider } from "../../config/built-in.ts";
-import { EFFORTS, type Prompt, type ReasoningEffort, type Target } from "../../model/api/request.ts";
-import type { Api, Forward } from "../../model/forward.ts";
+import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
 import { asArray, asObject, type JsonObject } from "../../model/json.ts";
-import { decodeJson } from "../../platform/json-bytes.ts";
-import { withBudgetUnder } from "../anthropic/forwarding.ts";
-import { formatOf } from "../formats.ts";
-import type { Forwarding } from "../forwarding.ts";
-import { needsResponses } from "../models/choose-format.ts";
+import { type Message, textMessage } from "../../model/message.ts";
+import { type Forward, type Prompt, protocolOrigin } from "../../model/prompt.ts";
+import type { Forwarding } from "../format.ts";
+import { getFormat } from "../formats.ts";
 import { nearestEffort } from "../models/fit.ts";
-import { refusedFields, withoutFields } from "../models/omit.ts";
 import type { Traits } from "../models/traits.ts";
-import { type BuiltRequest, buildRequest, type RequestOptions } from "./build.ts";
-import { capped, merged, providerUrl, serialized } from "./finish-body.ts";
-
-/** The provider in the format that speaks the caller's protocol, if it has one. */
-export function speaking(provider: Provider, api: Api): Provider | undefined {
-  const format = [provider.format, ...(provider.other_formats ?? [])].find(
-    (each) => formatOf({ format: each }).forwarding?.api === api,
-  );
-  return format && { ...provider, format };
-}
-
-/** The provider to forward a prompt to, if it is to be forwarded. */
-export function forwardedTo(provider: Provider, prompt: Prompt, traits: Traits): Provider | undefined {
-  const { forward } = prompt;
-  const same = forward && speaking(provider, forward.api);
-  if (!same || forward.blocker) return same;
-  return same.format === "openai-chat" && needsResponses(prompt, traits) && speaking(provider, "responses")
-    ? undefined
-    : same;
-}
+import { capped, withoutFields } from "./body.ts";
+import { withoutExtraMarks } from "./cache-marks.ts";
+import { type BodyContext, type Draft, withOptions, withoutRefused, writeBody } from "./translate.ts";
 
 /** The caller's own body, changed only where Weir has to. */
-export function buildForwarded(
-  provider: Provider,
-  target: Target,
-  prompt: Prompt,
-  options: RequestOptions & { traits: Traits },
-): BuiltRequest {
-  const format = formatOf(provider);
+export function forwardBody(prompt: Prompt, forward: Forward, given: BodyContext): Draft {
+  const { provider, target, tokenCap } = given;
+  const format = getFormat(provider);
   const forwarding = format.forwarding as Forwarding;
-  const forward = prompt.forward as Forward;
-  const { traits, tokenCap, warn } = options;
-  const name = `${provider.name}/${target.model}`;
-
-  const additions = withAdditions(
-    forward,
-    prompt,
-    forwarding,
-    (tell) => {
-      // What translation would drop is still in the forwarded body.
-      const tools = prompt.tools.map((tool, at) => (at < forward.own.tools ? { ...tool, strict: undefined } : tool));
-      const built = buildRequest(
-        { ...provider, options: undefined },
-        { ...target, options: undefined },
-        { ...prompt, tools, extras: undefined },
-        { ...options, warn: tell },
-      );
-      return { body: asObject(decodeJson(built.body)), toolNames: built.toolNames };
-    },
-    warn,
-  );
-  let body = [provider.options, target.options].reduce<JsonObject>(
-    (base, more) => merged(base, more ?? {}),
-    additions.body,
-  );
+  const additions = withAdditions(prompt, forward, forwarding, given);
   // A router maps what its upstream lacks by itself.
-  const known = provider.format === "openrouter" ? { omit: traits.omit } : traits;
-  body = withNearestEffort(body, forwarding, known, (asked, sent) =>
-    warn(`The effort "${asked}" became "${sent}", the nearest that ${name} has.`),
-  );
-  const refused = [...refusedFields(known, body), ...refusedSampling(body, forwarding, known)];
-  body = withoutFields(body, refused, (field) =>
-    warn(`${field} was dropped for ${name}: this model does not take it.`),
-  );
-  if (tokenCap !== undefined)
-    body = withLimit(body, forwarding.limits, format.tokenLimitPath(provider), tokenCap, warn);
-  body = withoutFields(forwarding.finish(body, { provider, traits, warn }), traits.omit ?? [], () => undefined);
-  return {
-    url: providerUrl(provider, format.path(target.model)),
-    body: serialized({ ...body, model: target.model, ...format.pinned }),
-    headers: forward.headers,
-    toolNames: additions.toolNames,
-    effort: effortIn(body, forwarding),
-    isForwarded: true,
-  };
+  const context = provider.format === "openrouter" ? { ...given, traits: { omit: given.traits.omit } } : given;
+
+  let body = withNearestEffort(withOptions(additions.body, context), forwarding, context);
+  body = withoutRefused(body, refusedSampling(body, forwarding, context.traits), context);
+  if (tokenCap !== undefined) {
+    const used = forwarding.limits.filter((key) => (body[key] ?? undefined) !== undefined).map((key) => [key]);
+    for (const path of used.length > 0 ? used : [format.tokenLimitPath(provider)]) body = capped(body, path, tokenCap);
+  }
+  body = withoutFields(forwarding.finish(body, given), given.traits.omit ?? [], () => undefined);
+  return { body: { ...body, model: target.model }, toolNames: additions.toolNames, effort: effortIn(body, forwarding) };
 }
 
-type Translation = { body: JsonObject; toolNames: Map<string, string> };
-
-/** Takes from the translation what Weir has added to the request: history, tools, and what its own fields ask for. */
+/** Puts into the body what Weir has added to the request: history, tools, a system prompt, and what its own fields set. */
 function withAdditions(
-  { body: given, own, managed, blocker }: Forward,
   prompt: Prompt,
-  { keys, limits, withSystem }: Forwarding,
-  translate: (warn: (warning: string) => void) => Translation,
-  warn: (warning: string) => void,
-): Translation {
-  const hasHistory = !blocker && (prompt.messages.length !== own.messages || managed.includes("history"));
-  const fields = [
-    ...(hasHistory ? ["history"] : []),
-    ...managed.filter((field) => !["history", "cache", "tools", "web_search"].includes(field)),
+  forward: Forward,
+  forwarding: Forwarding,
+  context: BodyContext,
+): Omit<Draft, "effort"> {
+  const { own, overrides, untranslatable } = forward;
+  const { keys, history } = forwarding;
+  const system = (prompt.system ?? "").replace(own.system ?? "", "").trim() || undefined;
+  const hasHistory = !untranslatable && (prompt.messages.length !== own.messages || overrides.includes("history"));
+  // Some formats put a schema into the history.
+  const takesHistory = hasHistory || (!untranslatable && overrides.includes("response_schema"));
+  const addsSearch = overrides.includes("web_search");
+  const addsTools = prompt.tools.length > own.tools || addsSearch;
+  const fields = overrides.filter((field) => field !== "history" && field !== "web_search");
+  const replaced = [
+    ...(takesHistory ? [history] : []),
+    ...fields.flatMap((field) => (field === "max_tokens" ? forwarding.limits : (keys[field] ?? field))),
   ];
-  const taken = fields
-    .flatMap((field) => (field === "max_tokens" ? limits : (keys[field] ?? field)))
-    .filter((key) => !blocker || !keys.history.includes(key));
-  const addsTools = prompt.tools.length > own.tools || managed.includes("web_search");
-  const addsKey = hasHistory && prompt.cacheKey !== undefined && keys.cache !== undefined;
-  const translation =
-    taken.length > 0 || addsTools || addsKey ? translate(taken.length > 0 ? warn : () => undefined) : undefined;
-  const translated = translation?.body ?? {};
+  const filled = [...((hasHistory && keys.cache) || []), ...((addsSearch && keys.web_search) || [])];
 
-  let body = { ...given, ...Object.fromEntries(taken.map((key) => [key, translated[key]])) };
-  for (const key of [
-    ...(addsKey ? (keys.cache ?? []) : []),
-    ...(managed.includes("web_search") ? (keys.web_search ?? []) : []),
-  ])
-    body[key] ??= translated[key];
+  const body = { ...forward.body };
+  const written =
+    replaced.length > 0 || addsTools
+      ? writeAdditions({ ...prompt, system }, forward, context, replaced.length > 0)
+      : undefined;
+  for (const key of replaced) body[key] = written?.body[key];
+  for (const key of filled) body[key] ??= written?.body[key];
   if (addsTools) {
-    const all = asArray(translated.tools);
-    const search = all.slice(0, managed.includes("web_search") ? all.length - prompt.tools.length : 0);
-    const tools = [...asArray(given.tools), ...search, ...all.slice(all.length - prompt.tools.length + own.tools)];
+    const all = asArray(written?.body.tools);
+    const first = all.length - prompt.tools.length;
+    const tools = [...asArray(body.tools), ...all.slice(0, addsSearch ? first : 0), ...all.slice(first + own.tools)];
     body.tools = tools.length > 0 ? tools : undefined;
     // A forced choice holds for a loop's first step only.
     if (prompt.serverTools && !prompt.tool_choice) body.tool_choice = undefined;
   }
-  const added = (prompt.system ?? "").replace(own.system ?? "", "").trim();
-  if (added && !taken.includes(keys.history.at(-1) ?? "")) body = withSystem(body, added);
+  const added = takesHistory
+    ? forwarding.system && written?.system
+    : untranslatable
+      ? (written?.system ?? system)
+      : system;
+  const whole = added ? forwarding.withSystem(body, added) : body;
   return {
-    body,
-    toolNames: new Map([...(translation?.toolNames ?? [])].filter(([, name]) => prompt.serverTools?.includes(name))),
+    body: hasHistory ? withoutExtraMarks(whole, context.warn) : whole,
+    toolNames: new Map([...(written?.toolNames ?? [])].filter(([, name]) => prompt.serverTools?.includes(name))),
   };
 }
 
-function effortIn(body: JsonObject, { effort: [key, inner] }: Forwarding): ReasoningEffort | undefined {
-  const value = inner ? asObject(body[key])[inner] : body[key];
-  return EFFORTS.find((effort) => effort === value);
+/** Writes the prompt with each message that came in this protocol as it came. What a translation would drop is still in the body. */
+function writeAdditions(
+  prompt: Prompt,
+  { api, own }: Forward,
+  context: BodyContext,
+  warns: boolean,
+): ReturnType<typeof writeBody> {
+  const origin = protocolOrigin(api);
+  const opening: Message = {
+    ...textMessage("system", own.system ?? ""),
+    original: { origin, items: own.opening ?? [] },
+  };
+  const messages = [opening, ...prompt.messages].map((each) =>
+    each.original?.origin === origin ? each : { ...each, original: undefined },
+  );
+  const tools = prompt.tools.map((tool, at) => (at < own.tools ? { ...tool, strict: undefined } : tool));
+  const additions = {
+    ...prompt,
+    messages,
+    tools,
+    beforeMove: prompt.beforeMove && prompt.beforeMove + 1,
+    extras: undefined,
+  };
+  return writeBody(additions, warns ? context : { ...context, warn: () => undefined });
 }
 
 function withNearestEffort(
   body: JsonObject,
   forwarding: Forwarding,
-  traits: Traits,
-  tell: (asked: string, sent: string) => void,
+  { provider, target, traits, warn }: BodyContext,
 ): JsonObject {
   const asked = effortIn(body, forwarding);
   const sent =
     asked && traits.efforts?.length && !traits.canStopThinking ? nearestEffort(asked, traits, false) : undefined;
-  if (!asked || !sent || sent === asked) return body;
-  tell(asked, sent);
+  if (!sent || sent === asked) return body;
+  warn(`The effort "${asked}" became "${sent}", the nearest that ${provider.name}/${target.model} has.`);
   const [key, inner] = forwarding.effort;
   return { ...body, [key]: inner ? { ...asObject(body[key]), [inner]: sent } : sent };
+}
+
+function effortIn(body: JsonObject, { effort: [key, inner] }: Forwarding): ReasoningEffort | undefined {
+  const value = inner ? asObject(body[key])[inner] : body[key];
+  return EFFORTS.find((effort) => effort === value);
 }
 
 /** Only what is sure to be refused: a default value is taken, and so is sampling on a model that is not thinking. */
@@ -160,17 +130,4 @@ function refusedSampling(body: JsonObject, forwarding: Forwarding, traits: Trait
   const isSet = (field: string): boolean => typeof body[field] === "number" && body[field] !== 1;
   const both = traits.oneSampler && typeof body.temperature === "number" && typeof body.top_p === "number";
   return [...(samples ? [] : ["temperature", "top_p"].filter(isSet)), ...(both ? ["top_p"] : [])];
-}
-
-function withLimit(
-  body: JsonObject,
-  spellings: readonly string[],
-  usual: string[],
-  cap: number,
-  warn: (warning: string) => void,
-): JsonObject {
-  const used = spellings.filter((key) => body[key] !== undefined && body[key] !== null);
-  const limited =
-    used.length > 0 ? used.reduce((each, key) => capped(each, [key], cap), body) : capped(body, usual, cap);
-  return limited.max_tokens === body.max_tokens ? limited : withBudgetUnder(limited, cap, warn);
 }

@@ -21,7 +21,7 @@ const NOT_STRICT = [
 const STRICT_FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"];
 
 /** Every provider wants an object schema, even for a tool that takes nothing. */
-export function parametersOf({ parameters }: Tool): JsonObject {
+export function toolParameters({ parameters }: Tool): JsonObject {
   return parameters?.type && parameters.properties ? parameters : { type: "object", properties: {}, ...parameters };
 }
 

@@ -2,10 +2,9 @@ import type { Provider } from "../../config/built-in.ts";
 import { secretOf, type WeirEnv } from "../../config/env.ts";
 import { KIB } from "../../model/limits.ts";
 import { Timer } from "../../platform/time.ts";
-import { formatOf } from "../formats.ts";
+import { getFormat } from "../formats.ts";
 import type { Failure } from "../response/failure.ts";
-import type { ProviderRequest } from "./build.ts";
-import { credentials, dropCachedCredentials } from "./credentials.ts";
+import { credentials, dropCachedCredentials, type ProviderRequest } from "./credentials.ts";
 
 const MAX_REDIRECTS = 3;
 
@@ -52,7 +51,7 @@ export function addressAdvice({ name, base_url }: Provider, failed: Failure): st
 async function post(provider: Provider, request: ProviderRequest, options: SendOptions): Promise<Response> {
   const { env, signal } = options;
   const { body } = request;
-  const format = formatOf(provider);
+  const format = getFormat(provider);
   const direct = format.respond?.(body, signal, env);
   if (direct) return direct;
 

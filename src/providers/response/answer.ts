@@ -1,9 +1,11 @@
 import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { ProviderTool } from "../../model/api/message.ts";
 import type { FinishReason } from "../../model/api/run.ts";
+import { toDetail } from "../../model/flat-message.ts";
 import { asString, type JsonObject } from "../../model/json.ts";
-import { mediaOf } from "../../model/media.ts";
-import type { Detail } from "../../model/parts/detail.ts";
+import { readMedia } from "../../model/media.ts";
+import { type Part, type ProviderToolPart, textPart } from "../../model/message.ts";
+import { gapBetween } from "../../model/text.ts";
 import { toUsage, type UsageReport } from "../../model/usage.ts";
 import type { Failure } from "./failure.ts";
 import type { Relay } from "./relay.ts";
@@ -22,8 +24,6 @@ export interface AnswerOptions {
   /** The caller's name for a tool that the model knows by another. */
   toolName?(sent: string): string | undefined;
 }
-
-const BLANK_LINE = "\n\n";
 
 /** One response in Weir's terms. Decoders say what they read; this turns it into chunks and remembers the rest. */
 export class Answer {
@@ -84,7 +84,7 @@ export class Answer {
     if (!text) return this.content.length;
     const gap = this.#breakText ? gapBetween(this.#lastText, text) : "";
     const calls = this.#calls.count;
-    if (this.#keepsOrder && (gap || calls > this.#callsBeforeText)) this.#detail({ skip: gap.length || undefined });
+    if (this.#keepsOrder && (gap || calls > this.#callsBeforeText)) this.#keep({ type: "text", text, gap });
     this.#callsBeforeText = calls;
     this.#breakText = false;
     this.#lastText = text.length > 1 ? text : this.#lastText.slice(-1) + text;
@@ -98,7 +98,10 @@ export class Answer {
 
   /** Readable reasoning, and/or something whole that the provider needs back, perhaps on one tool call. */
   reasoning(text: string, data?: JsonObject, toolCallId?: string): void {
-    const details = data && [this.#envelope({ data, tool_call_id: toolCallId })];
+    const part: Part = toolCallId
+      ? { type: "call", id: toolCallId, name: "", arguments: "" }
+      : { type: "reasoning", text };
+    const details = data && [this.#detail(part, data)];
     if (!text) {
       if (details) this.#options.emit({ type: "reasoning_delta", reasoning_details: details });
       return;
@@ -114,10 +117,14 @@ export class Answer {
     this.#breakReasoning = true;
   }
 
-  /** A block that goes back to the provider in its place. */
-  keep(data: JsonObject, place: Pick<Detail, "opens" | "closes" | "at" | "end">): void {
-    this.#keepsOrder = true;
-    this.#detail({ ...place, data });
+  /** A block of one of the provider's own tools, which goes back where it stood. */
+  keepToolBlock(block: JsonObject, ids: Pick<ProviderToolPart, "opens" | "closes">): void {
+    this.#keep({ type: "provider_tool", ...ids }, block);
+  }
+
+  /** What the provider has attached to the text from `start` on, and needs back on it. */
+  keepCitations(citations: JsonObject[], start: number): void {
+    this.#keep(textPart(this.content.slice(start)), { citations }, start);
   }
 
   /** For formats in which text can follow a call, and must go back so. */
@@ -154,7 +161,7 @@ export class Answer {
 
   /** `url` is a link or a data URL. */
   file(url: string, statedType?: string): void {
-    const media = mediaOf({ type: "file", url, media_type: statedType });
+    const media = readMedia({ type: "file", url, media_type: statedType });
     this.#options.emit({ type: "file", file: { media_type: media.type, url: media.url, at: this.content.length } });
   }
 
@@ -218,14 +225,13 @@ export class Answer {
     this.#options.warn(warning);
   }
 
-  #detail(fields: Omit<Detail, "origin">): void {
-    this.#options.emit({ type: "reasoning_delta", reasoning_details: [this.#envelope(fields)] });
+  #keep(part: Part, block?: JsonObject, at?: number): void {
+    this.#keepsOrder = true;
+    this.#options.emit({ type: "reasoning_delta", reasoning_details: [this.#detail(part, block, at)] });
   }
 
-  #envelope(fields: Omit<Detail, "origin">): JsonObject {
-    const place = fields.tool_call_id ? {} : { at: this.content.length, calls: this.#calls.count };
-    const { at, calls, ...rest } = { ...place, ...fields };
-    return { origin: this.#options.origin, ...(at ? { at } : {}), ...(calls ? { calls } : {}), ...rest };
+  #detail(part: Part, block: JsonObject | undefined, at: number = this.content.length): JsonObject {
+    return toDetail({ ...part, native: { origin: this.#options.origin, block } }, { at, calls: this.#calls.count });
   }
 
   #content(chunk: ChunkBody): void {
@@ -233,9 +239,4 @@ export class Answer {
     this.#calls.answerGoesOn();
     this.#options.emit(chunk);
   }
-}
-
-/** What sets two texts apart by a blank line, unless one is there already. */
-export function gapBetween(before: string, after: string): string {
-  return before === "" || (before.slice(-2) + after.slice(0, 2)).includes(BLANK_LINE) ? "" : BLANK_LINE;
 }

@@ -237,3 +237,7 @@ export function malformedCall(reason: string, words: string = ""): Failure {
     true,
   );
 }
+
+export function toRunError({ code, message, retryable, provider_status }: Failure): RunError {
+  return { code, message, retryable, ...(provider_status !== undefined && { provider_status }) };
+}

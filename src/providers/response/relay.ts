@@ -1,9 +1,9 @@
 import type { ChunkBody } from "../../model/api/chunk.ts";
-import type { RelayedChunk } from "../../model/forward.ts";
+import type { RelayedChunk } from "../../model/journal-line.ts";
 import { asString, type JsonObject } from "../../model/json.ts";
-import type { Forwarding } from "../forwarding.ts";
+import type { Forwarding } from "../format.ts";
 import { isError } from "./failure.ts";
-import { DONE } from "./framing/sse.ts";
+import { DONE } from "./text-framing.ts";
 
 /** Gathers a forwarded call's events, so that each chunk can carry those that have come since the one before. */
 export class Relay {
@@ -32,7 +32,7 @@ export class Relay {
     if (name === DONE || fails) return;
     this.#isWholeBody ||= name === "body" && !this.begun;
     if (this.#isWholeBody) return;
-    const typed = name && !event.type && this.#forwarding.api !== "chat" ? { type: name, ...event } : event;
+    const typed = name && !event.type && this.#forwarding.typedEvents ? { type: name, ...event } : event;
     this.begun ||= !this.#forwarding.isOpening(typed);
     const id = this.#forwarding.itemId?.(typed);
     if (id) this.itemIds.push(id);

@@ -1,5 +1,5 @@
 import type { WeirEnv } from "../../config/env.ts";
-import { messageOf } from "../../model/errors.ts";
+import { errorMessage } from "../../model/errors.ts";
 import { asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { decodeJson } from "../../platform/json-bytes.ts";
 import type { WireFormat } from "../format.ts";
@@ -61,7 +61,7 @@ export const workersAi: WireFormat = {
 
 /** The binding can throw what the endpoint would answer, as "3040: Capacity temporarily exceeded". */
 function refusalOf(error: unknown): Response {
-  const message = messageOf(error);
+  const message = errorMessage(error);
   const code = /\b([35]\d{3}):/.exec(message)?.[1];
   if (!code) throw error;
   const status = code === "3036" || code === "3040" ? 429 : code.startsWith("5") ? 400 : 500;

@@ -1,31 +1,44 @@
 import QuickLRU from "quick-lru";
 import { callAccount, type Reservation } from "../../account/api.ts";
+import { findProvider } from "../../config/targets.ts";
 import type { DecidedCall, LoadedHistory } from "../../conversation/api.ts";
-import type { Allowance } from "../../cost/call-bound.ts";
 import { checkMaxCost, requirePrice } from "../../cost/max-cost.ts";
-import { ApiError } from "../../model/errors.ts";
+import { runError } from "../../model/api/run.ts";
+import { ApiError, errorMessage, invalid } from "../../model/errors.ts";
+import { isWeirsSchema, type Prompt, readPrompt } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
-import { workRoom, workSize } from "../../platform/memory.ts";
+import { workMemory, workSize } from "../../platform/memory.ts";
 import type { Store } from "../../platform/store.ts";
-import { checkSchema } from "../generate/schema/validate-output.ts";
+import { pause } from "../../platform/time.ts";
+import type { Outgoing } from "../../providers/request/outgoing.ts";
+import { Adapter } from "../generate/adapter.ts";
+import { checkSchema } from "../generate/output.ts";
+import { health } from "../generate/retry.ts";
 import { planSummary, withSummary } from "../generate/summary.ts";
-import { health } from "../generate/target-health.ts";
-import type { Progress, RunInput, RunMeta } from "../records.ts";
-import type { Services } from "../services.ts";
-import { type TurnHooks, takeTurn } from "./conversation-turn.ts";
-import { reserveCall, withStartCounted } from "./reserve-budget.ts";
+import type { LiveRun } from "../live-run.ts";
+import type { RunInput, RunMeta, Services } from "../plan.ts";
+import { type Checkpoint, firstCheckpoint } from "../state.ts";
+import { type Allowance, reserveCall, withStartCounted } from "./budget.ts";
+import { type TurnHooks, takeTurn, waitInQueue } from "./conversation-turn.ts";
+
+const QUEUE_RETRY_MS = 1000;
+/** The run before a queued one may be about to give back its reservation, so the first tries come soon. */
+const FIRST_LIMIT_WAIT_MS = 100;
+const MAX_LIMIT_WAIT_MS = 5000;
 
 export interface Admitted {
   meta: RunMeta;
   input: RunInput;
   /** Where the run begins. */
-  progress: Pick<Progress, "queue" | "warnings" | "first" | "inputBias" | "isQueued">;
+  checkpoint: Checkpoint;
+  /** What is reserved for its first call, if that is known. */
+  first?: Allowance;
 }
 
 /** The last checks before a run calls a provider. Throws an ApiError, after which `undoMessages` takes back what was done. */
 export async function admit(meta: RunMeta, given: RunInput, services: Services, store: Store): Promise<Admitted> {
-  const { catalog } = services;
-  const { limits, conversation } = meta;
+  const { catalog, config } = services;
+  const { limits, conversation, warnings = [] } = meta;
   const { max_cost } = meta.settings;
   const { prompt } = given;
   const queue = health.order(meta.targets, meta, Date.now());
@@ -34,57 +47,84 @@ export async function admit(meta: RunMeta, given: RunInput, services: Services, 
   const undoIsSafe = limits && store.sync();
   if (limits && conversation) wakeAccount(meta.user, services);
 
-  if (prompt.response_schema && (!prompt.forward || prompt.forward.managed.includes("response_schema")))
-    await checkSchema(prompt.response_schema);
+  if (prompt.response_schema && isWeirsSchema(prompt)) await checkSchema(prompt.response_schema);
   if (max_cost !== undefined || limits?.budget) {
     const targets = [...meta.targets, conversation?.summarizer ?? []].flat();
     await catalog.require(targets);
     for (const each of targets) requirePrice(catalog, each, limits?.budget ? "A budget" : "max_cost");
   }
   const reserve = async (input: RunInput, ifStopped?: Reservation["ifStopped"]): Promise<Allowance | undefined> => {
-    const whole = withSummary(input.prompt, input.summary);
-    if (max_cost !== undefined) checkMaxCost(catalog, meta.targets, whole, max_cost);
+    const whole = (): Prompt => readPrompt(withSummary(input.prompt, input.summary));
+    if (max_cost !== undefined) checkMaxCost(catalog, meta.targets, whole(), max_cost);
     await undoIsSafe;
-    return limits && reserveCall(meta, { target, prompt: whole, earlier: [], ifStopped }, services);
+    const request = (): Outgoing => {
+      const provider = findProvider(config, target.provider);
+      if (!provider) throw invalid(`${target.provider} is no longer configured.`);
+      return new Adapter(catalog, meta.user, provider, target).prepare(whole());
+    };
+    return limits && reserveCall(meta, { target, request, earlier: [], ifStopped }, services);
   };
 
   let bytes = given.bytes ?? 0;
   const hooks: TurnHooks = {
     check:
       limits || max_cost !== undefined
-        ? async (loaded, stopped) => void (await reserve(withHistory(meta, given, loaded), stopped))
+        ? (loaded, stopped) => reserve(withHistory(meta, given, loaded), stopped)
         : undefined,
-    makeRoom(history) {
+    takeMemory(history) {
       bytes = (given.bytes ?? 0) + history;
-      return workRoom.take(store, workSize(bytes));
+      return workMemory.take(store, workSize(bytes));
     },
   };
-  if (max_cost !== undefined && conversation) checkMaxCost(catalog, meta.targets, prompt, max_cost);
+  if (max_cost !== undefined && conversation) checkMaxCost(catalog, meta.targets, readPrompt(prompt), max_cost);
   const loaded = conversation && (await takeTurn(meta, conversation, prompt.messages, services, hooks));
+  const begin = { queue, warnings: [...warnings, ...(loaded ? warningsOf(loaded) : [])], inputBias: loaded?.inputBias };
   if (conversation && !loaded)
     return {
       meta: await withStartCounted(meta, services),
       input: given,
-      progress: { queue, warnings: [...(meta.warnings ?? [])], isQueued: true },
+      checkpoint: firstCheckpoint({ ...begin, isQueued: true }),
     };
 
   const input = { ...(loaded ? withHistory(meta, given, loaded) : given), bytes };
-  const admitted = withToolsOf(meta, loaded?.decided ?? []);
+  const admitted = withEarlierTools(meta, loaded?.decided ?? []);
   const allowance = await reserve(input);
   // A summary comes first, and a tool loop's prompt is not known yet, so those reserve again.
-  const isFirstCall = allowance && !input.summaryRequest && admitted.settings.server_tools.length === 0;
-  const first = isFirstCall ? { target: queue[0] ?? 0, allowance } : undefined;
-  return {
-    meta: admitted,
-    input,
-    progress: {
-      queue,
-      warnings: [...(meta.warnings ?? []), ...(loaded ? warningsOf(loaded) : [])],
-      first,
-      inputBias: loaded?.inputBias,
-      isQueued: false,
-    },
-  };
+  const isFirstCall = !input.summaryRequest && admitted.settings.server_tools.length === 0;
+  return { meta: admitted, input, checkpoint: firstCheckpoint(begin), first: isFirstCall ? allowance : undefined };
+}
+
+/** Waits for a queued run's turn, and has `tryTurn` admit it then. Undefined if it has ended instead. */
+export async function admitQueued(live: LiveRun, tryTurn: () => Promise<Admitted>): Promise<Admitted | undefined> {
+  const { meta, services, signal } = live;
+  let waitedMs = 0;
+  while (!signal.aborted) {
+    try {
+      await waitInQueue(meta, services);
+      const admitted = signal.aborted ? undefined : await tryTurn();
+      if (!signal.aborted && !admitted?.checkpoint.isQueued) return admitted;
+    } catch (error) {
+      const code = error instanceof ApiError ? runError.shape.code.safeParse(error.code).data : undefined;
+      // A caller that is refused for now is told to try again. A queued run has no caller to do that.
+      if (code && "retry-after" in (error as ApiError).headers && waitedMs < meta.settings.timeouts.total_ms) {
+        const ms = Math.min(FIRST_LIMIT_WAIT_MS + waitedMs / 2, MAX_LIMIT_WAIT_MS);
+        waitedMs += ms;
+        await pause(ms, signal);
+      } else if (code) live.fail({ code, message: errorMessage(error), retryable: code === "rate_limited" });
+      // The conversation's object may be restarting, and the queue is still there when it is back.
+      else await pause(QUEUE_RETRY_MS, signal);
+    }
+  }
+  return undefined;
+}
+
+/** A run that answers calls goes on with the tools of the run that made them, as far as its caller may use those. */
+function withEarlierTools(meta: RunMeta, decided: readonly DecidedCall[]): RunMeta {
+  const needed = decided.flatMap((call) => call.serverTools);
+  const closed = needed.find((name) => meta.conversation?.allowedTools?.includes(name) === false);
+  if (closed) throw new ApiError("forbidden", `This token does not allow the server tool ${quote(closed)}.`);
+  const server_tools = [...new Set([...meta.settings.server_tools, ...needed])];
+  return { ...meta, settings: { ...meta.settings, server_tools } };
 }
 
 function withHistory({ conversation }: RunMeta, { prompt }: RunInput, loaded: LoadedHistory): RunInput {
@@ -95,17 +135,6 @@ function withHistory({ conversation }: RunMeta, { prompt }: RunInput, loaded: Lo
     summary,
     summaryRequest,
     decided,
-  };
-}
-
-/** A run that answers calls goes on with the tools of the run that made them, as far as its caller may use those. */
-function withToolsOf(meta: RunMeta, decided: readonly DecidedCall[]): RunMeta {
-  const needed = decided.flatMap((call) => call.serverTools);
-  const closed = needed.find((name) => meta.conversation?.allowedTools?.includes(name) === false);
-  if (closed) throw new ApiError("forbidden", `This token does not allow the server tool ${quote(closed)}.`);
-  return {
-    ...meta,
-    settings: { ...meta.settings, server_tools: [...new Set([...meta.settings.server_tools, ...needed])] },
   };
 }
 

@@ -7,33 +7,32 @@ import {
   type TurnStart,
 } from "../../conversation/api.ts";
 import { messagesTokens } from "../../cost/estimate/input.ts";
-import type { Message } from "../../model/api/message.ts";
+import type { FlatMessage } from "../../model/api/message.ts";
 import { ApiError } from "../../model/errors.ts";
+import { fromFlat } from "../../model/flat-message.ts";
 import { pack, unpack } from "../../platform/json-bytes.ts";
 import { RunHandle } from "../api.ts";
-import { askedModel, type ConversationPlan } from "../plan.ts";
-import type { RunMeta } from "../records.ts";
-import type { Services } from "../services.ts";
+import { askedModel, type ConversationPlan, type RunMeta, type Services } from "../plan.ts";
 
 /** Each round lets one of the runs that race for a conversation through. */
 const MAX_ROUNDS = 100;
 
-export function counted(messages: readonly Message[]): CountedMessage[] {
-  return messages.map((message) => ({ message, tokens: messagesTokens([message]) }));
+export function counted(messages: readonly FlatMessage[]): CountedMessage[] {
+  return messages.map((message) => ({ message, tokens: messagesTokens([fromFlat(message)]) }));
 }
 
 export interface TurnHooks {
   /** Throws what the run would be refused with once it had stopped the holder, which it therefore does not stop. */
-  check?(history: LoadedHistory, stopped: { key: string; cost: string }): Promise<void>;
+  check?(history: LoadedHistory, stopped: { key: string; cost: string }): Promise<unknown>;
   /** Called before a history of this size is unpacked. */
-  makeRoom(bytes: number): Promise<void>;
+  takeMemory(bytes: number): Promise<void>;
 }
 
 /** Takes the conversation's turn for a run, storing its messages, and returns what goes before them. Undefined if it is queued. */
 export async function takeTurn(
   meta: RunMeta,
   plan: ConversationPlan,
-  messages: Message[],
+  messages: FlatMessage[],
   services: Services,
   hooks: TurnHooks,
 ): Promise<LoadedHistory | undefined> {
@@ -59,21 +58,16 @@ export async function takeTurn(
 
   let mayInterrupt = !plan.interrupt || (!hooks.check && keep === undefined);
   for (let round = 1; ; round++) {
-    const ifBusy = plan.queue
-      ? "queue"
-      : !plan.interrupt
-        ? undefined
-        : mayInterrupt
-          ? "jump"
-          : hooks.check
-            ? "preview"
-            : undefined;
-    const packed = pack<TurnStart>({ ...turn, ifBusy });
+    const ifInterrupting = mayInterrupt ? "jump" : hooks.check && "preview";
+    const packed = pack<TurnStart>({
+      ...turn,
+      ifBusy: plan.queue ? "queue" : plan.interrupt ? ifInterrupting : undefined,
+    });
     const result = await callConversation(env, user, plan.id, (conversation) => conversation.open(packed));
     if ("only" in result) throw tooFew(result.only);
     if ("refused" in result) throw new ApiError("conflict", result.refused);
     const history = "recall" in result ? result.recall : result.preview;
-    if (history) await hooks.makeRoom(history.length);
+    if (history) await hooks.takeMemory(history.length);
     if ("recall" in result) return unpack(result.recall);
     if (plan.queue) return undefined;
 
@@ -97,7 +91,8 @@ export async function takeTurn(
 }
 
 /** Waits until a queued run may be next. Asking after the run before it is what finds that one dead. */
-export async function waitInQueue({ user, key }: RunMeta, id: string, { env }: Services): Promise<void> {
+export async function waitInQueue({ user, key, conversation }: RunMeta, { env }: Services): Promise<void> {
+  const id = conversation?.id ?? "";
   const before = await callConversation(env, user, id, (conversation) => conversation.changed(key));
   if (before) await freeConversation(env, user, id, before, false);
 }

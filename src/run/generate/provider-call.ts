@@ -1,28 +1,29 @@
 import type { Provider } from "../../config/built-in.ts";
 import { type Mask, secretMask, secretsInHeaders, withoutQuotesOf } from "../../config/secrets.ts";
 import type { CallBound } from "../../cost/call-bound.ts";
-import { promptTokens, UsageMeter } from "../../cost/estimate.ts";
+import { promptTokens } from "../../cost/estimate/input.ts";
+import { UsageMeter } from "../../cost/estimate/meter.ts";
+import type { EndedCall } from "../../cost/unconfirmed-cost.ts";
 import type { ChunkBody } from "../../model/api/chunk.ts";
-import type { Prompt, Target } from "../../model/api/request.ts";
-import type { RunError } from "../../model/api/run.ts";
-import { messageOf } from "../../model/errors.ts";
-import type { RelayedChunk } from "../../model/forward.ts";
+import { errorMessage } from "../../model/errors.ts";
+import type { RelayedChunk } from "../../model/journal-line.ts";
 import { parseJson } from "../../model/json.ts";
 import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
+import type { Prompt, Target } from "../../model/prompt.ts";
 import { excerpt } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
 import type { InputBias, UsageReport } from "../../model/usage.ts";
 import { Timer } from "../../platform/time.ts";
-import { formatOf } from "../../providers/formats.ts";
+import { getFormat } from "../../providers/formats.ts";
 import { knownName } from "../../providers/models/traits.ts";
-import { originOf, type Prepared, type ProviderRequest } from "../../providers/request/build.ts";
+import { serialized } from "../../providers/request/body.ts";
+import type { Outgoing } from "../../providers/request/outgoing.ts";
 import { addressAdvice, readErrorBody, send } from "../../providers/request/send.ts";
-import { CallNotSent, type Failure, failure, httpFailure } from "../../providers/response/failure.ts";
+import { providerOrigin } from "../../providers/request/translate.ts";
+import { CallNotSent, type Failure, failure, httpFailure, toRunError } from "../../providers/response/failure.ts";
 import { type Outcome, ResponseReader } from "../../providers/response/reader.ts";
 import { Relay } from "../../providers/response/relay.ts";
-import type { RunSettings } from "../plan.ts";
-import type { CallRecord } from "../records.ts";
-import type { Services } from "../services.ts";
+import type { RunSettings, Services } from "../plan.ts";
 import { writtenBytes } from "../stream/output-size.ts";
 import { Pacer } from "../stream/pacer.ts";
 
@@ -43,13 +44,12 @@ const MAX_PAGE_EXCERPT_LENGTH = 350;
 
 export interface CallOptions {
   target: Target;
-  prompt: Prompt;
   purpose?: CallRecord["purpose"];
   settings: Pick<RunSettings, "timeouts" | "include_raw" | "hides_system">;
   /** Under a budget, the most that the call can use. */
   bound?: CallBound;
   inputBias?: InputBias;
-  /** Chunks are to carry the provider's events, if the request is forwarded. */
+  /** Chunks are to carry the provider's own events, if the caller can read those. */
   relays?: boolean;
   emit(chunk: RelayedChunk): void;
   warn(warning: string): void;
@@ -76,7 +76,9 @@ export class ProviderCall {
   readonly #drain = new Timer();
   readonly #startedAt = Date.now();
   #mask: Mask;
-  #inputTokens: number | undefined;
+  readonly #inputTokens: number;
+  /** The operator's system prompt, which no error may quote. */
+  readonly #hidden: string;
   #firstChunkMs: number | null = null;
   #lastByteAt = 0;
   #lastContentAt = Date.now();
@@ -89,25 +91,27 @@ export class ProviderCall {
   #detached = false;
   #keepDraining: ((upstream: string | undefined) => boolean) | undefined;
 
-  constructor(services: Services, { provider, request }: Prepared, options: CallOptions) {
+  /** Keeps nothing of the prompt or the request, which can be large. */
+  constructor(services: Services, prompt: Prompt, request: Outgoing, options: CallOptions) {
     const { target, settings } = options;
-    const { toolNames } = request;
+    const { provider, toolNames, relay } = request;
+    this.#inputTokens = promptTokens(prompt, target.model, provider.format);
+    this.#hidden = (settings.hides_system && prompt.system) || "";
     this.provider = provider;
     this.target = target;
     this.#options = options;
     this.#meter = new UsageMeter(target.model, {
       format: provider.format,
-      prompt: options.prompt,
+      prompt: { reasoning_effort: prompt.reasoning_effort, max_tokens: prompt.max_tokens },
       reportedModel: () => this.#reader.answer.model,
       elapsedMs: () => Date.now() - this.#startedAt,
     });
     this.#pacer = new Pacer(options.flush);
     this.#mask = secretMask(services.env, services.config);
-    const { forwarding } = formatOf(provider);
-    this.relay = options.relays && request.isForwarded && forwarding ? new Relay(forwarding) : undefined;
-    this.#reader = new ResponseReader(formatOf(provider), {
+    this.relay = options.relays && relay ? new Relay(relay) : undefined;
+    this.#reader = new ResponseReader(getFormat(provider), {
       relay: this.relay,
-      origin: originOf(provider, knownName(provider, target)),
+      origin: providerOrigin(provider, knownName(provider, target)),
       toolName: (sent) => toolNames.get(sent),
       newCallId: () => `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`,
       emit: (chunk) => this.#emit(chunk),
@@ -138,7 +142,7 @@ export class ProviderCall {
     if (answer.reportIsFinal && answer.report) return answer.report;
     const { inputBias: bias } = this.#options;
     const inputTokens = (): number =>
-      Math.max(1, this.#estimatedInput() + (bias?.model === this.target.model ? bias.tokens : 0));
+      Math.max(1, this.#inputTokens + (bias?.model === this.target.model ? bias.tokens : 0));
     const ended = answer.finishReason === "stop" || answer.finishReason === "tool_calls";
     return this.#meter.estimate(answer.report, inputTokens, ended);
   }
@@ -146,13 +150,8 @@ export class ProviderCall {
   /** How far the estimate of this call's input was off, which it will be again for a prompt that only adds to it. */
   inputBias(): InputBias | undefined {
     const { report, reportIsFinal } = this.#reader.answer;
-    if (!reportIsFinal || !report?.input || report.searches) return undefined;
-    return { model: this.target.model, tokens: report.input - this.#estimatedInput() };
-  }
-
-  #estimatedInput(): number {
-    this.#inputTokens ??= promptTokens(this.#options.prompt, this.#meter.model, this.provider.format);
-    return this.#inputTokens;
+    if (!reportIsFinal || !report?.input || report.searches || this.#options.purpose) return undefined;
+    return { model: this.target.model, tokens: report.input - this.#inputTokens };
   }
 
   /** The call as it stands. */
@@ -187,10 +186,14 @@ export class ProviderCall {
     };
   }
 
+  /** Emits the calls that are already whole, and what was held back, since the rest will not be shown. */
+  abandon(): void {
+    this.#reader.abandon();
+  }
+
   /** The run is over. Closes the connection, or reads on unseen to learn the usage for as long as `drain` says so. */
   detach(drain?: (upstream: string | undefined) => boolean): void {
     this.#keepDraining = drain;
-    this.#reader.abandon();
     this.#detached = true;
     if (drain) this.#drain.start(DRAIN_MS, () => this.#abort.abort());
     else this.#abort.abort();
@@ -206,7 +209,7 @@ export class ProviderCall {
       else outcome = { failure: httpFailure(response.status, response.headers, await readErrorBody(response)) };
       if (!response.ok && "failure" in outcome) advice = addressAdvice(this.provider, outcome.failure);
     } catch (error) {
-      const unreachable = failure("provider_error", `The provider could not be reached: ${messageOf(error)}`, true);
+      const unreachable = failure("provider_error", `The provider could not be reached: ${errorMessage(error)}`, true);
       outcome = { failure: this.#cut ?? (error instanceof CallNotSent ? error.failure : unreachable) };
       if (outcome.failure === unreachable) advice = addressAdvice(this.provider, unreachable);
     }
@@ -231,8 +234,7 @@ export class ProviderCall {
 
   /** A provider that refuses a request may quote it. */
   #maskFailure(text: string): string {
-    const { settings, prompt } = this.#options;
-    return this.#mask(settings.hides_system ? withoutQuotesOf(prompt.system ?? "", text) : text);
+    return this.#mask(withoutQuotesOf(this.#hidden, text));
   }
 
   /** Whether the connection was lost after a long wait, rather than refused. */
@@ -243,15 +245,15 @@ export class ProviderCall {
   }
 
   /** Apart from `#run`, so that the request's body can be freed while the answer streams. */
-  #send({ env, config }: Services, request: ProviderRequest): Promise<Response> {
+  #send({ env, config }: Services, { url, body, headers }: Outgoing): Promise<Response> {
     const onHeaders = (headers: Record<string, string>): void => {
       this.#mask = secretMask(env, config, secretsInHeaders(headers));
     };
-    return send(this.provider, request, {
-      env,
-      signal: this.#abort.signal,
-      onHeaders,
-    });
+    return send(
+      this.provider,
+      { url, body: serialized(body), headers },
+      { env, signal: this.#abort.signal, onHeaders },
+    );
   }
 
   async #read(body: ReadableStream<Uint8Array> | null): Promise<Outcome> {
@@ -266,7 +268,7 @@ export class ProviderCall {
         this.#afterRead();
       }
     } catch (error) {
-      this.#cut ??= failure("truncated", `The provider's connection broke in the answer: ${messageOf(error)}`, true);
+      this.#cut ??= failure("truncated", `The provider's connection broke in the answer: ${errorMessage(error)}`, true);
     }
     source?.cancel().catch(() => undefined);
     return this.#reader.conclude(this.#cut);
@@ -317,12 +319,9 @@ export class ProviderCall {
   }
 }
 
-export function toRunError({
-  retryAfterMs: _wait,
-  quotesPage: _page,
-  body: _body,
-  wasSilent: _silent,
-  ...error
-}: Failure): RunError {
-  return error;
+/** One provider call. */
+export interface CallRecord extends EndedCall {
+  generationId?: string;
+  firstChunkMs: number | null;
+  startedAt?: number;
 }

@@ -1,13 +1,13 @@
-import type { Pass, Report, Start } from "../../account/api.ts";
+import type { Credential, Report, Start } from "../../account/api.ts";
 import { cacheSavings } from "../../cost/bill.ts";
 import { mostCost } from "../../cost/unconfirmed-cost.ts";
 import type { ListedRun } from "../../model/api/account.ts";
-import type { Target } from "../../model/api/request.ts";
 import type { Run } from "../../model/api/run.ts";
 import { Money } from "../../model/money.ts";
-import { LAPSE_MS } from "../admit/reserve-budget.ts";
-import type { CallRecord, RunMeta } from "../records.ts";
-import type { Services } from "../services.ts";
+import type { Target } from "../../model/prompt.ts";
+import { LAPSE_MS } from "../admit/budget.ts";
+import type { CallRecord } from "../generate/provider-call.ts";
+import type { RunMeta, Services } from "../plan.ts";
 
 /** A run that is over sooner is only told of once, at its end. */
 export const ANNOUNCE_MS = 250;
@@ -26,7 +26,7 @@ export function reportOf(
     retryable: run.error.retryable,
     provider_status: run.error.provider_status,
   };
-  const { key, user, pass, thread } = meta;
+  const { key, user, credential: pass, thread } = meta;
   const ended_at = run.ended_at ?? run.created_at;
   return {
     key,
@@ -43,7 +43,7 @@ export function reportOf(
 
 /** What the user's account is told about a run that is under way. */
 export function startOf(meta: RunMeta, { provider, model }: Target, calls: readonly CallRecord[]): Start {
-  const { key, user, pass, thread, id, createdAt } = meta;
+  const { key, user, credential: pass, thread, id, createdAt } = meta;
   const run = {
     ...runningRun(id, provider, model, createdAt, pass),
     conversation: meta.conversation?.id ?? null,
@@ -52,7 +52,13 @@ export function startOf(meta: RunMeta, { provider, model }: Target, calls: reado
   return { key, user, pass, thread, run, lapsesAt: Date.now() + meta.settings.timeouts.total_ms + LAPSE_MS };
 }
 
-export function runningRun(id: string, provider: string, model: string, createdAt: number, pass?: Pass): ListedRun {
+export function runningRun(
+  id: string,
+  provider: string,
+  model: string,
+  createdAt: number,
+  pass?: Credential,
+): ListedRun {
   return {
     id,
     status: "running",
@@ -76,7 +82,7 @@ export function firstChunkMs(calls: readonly CallRecord[]): number | null {
   return calls.find((call) => !call.purpose && call.firstChunkMs !== null)?.firstChunkMs ?? null;
 }
 
-function keyIdOf(pass: Pass | undefined): string | null {
+function keyIdOf(pass: Credential | undefined): string | null {
   return pass && "key" in pass ? pass.key : null;
 }
 

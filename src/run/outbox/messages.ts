@@ -6,13 +6,14 @@ import type { Run } from "../../model/api/run.ts";
 import { pack } from "../../platform/json-bytes.ts";
 import { unlessOlder } from "../../platform/objects.ts";
 import { counted } from "../admit/conversation-turn.ts";
-import { askedModel } from "../plan.ts";
-import type { CallRecord, EndedRun, Progress, RunMeta } from "../records.ts";
-import type { Services } from "../services.ts";
+import type { CallRecord } from "../generate/provider-call.ts";
+import type { LiveRun } from "../live-run.ts";
+import { askedModel, type RunMeta, type Services } from "../plan.ts";
+import type { EndedRun } from "../records.ts";
+import type { RunOutcome } from "../state.ts";
 import { reportOf } from "./account-report.ts";
-import { sendSpans } from "./collector.ts";
+import { sendSpans, sendWebhook, type WebhookMessage, webhookMessages } from "./receivers.ts";
 import { type Span, spansOf } from "./spans.ts";
-import { sendWebhook, type WebhookMessage, webhookMessages } from "./webhooks.ts";
 
 /** Something that a run has to tell another object. A message is complete in itself, so that it outlives a run that is deleted. */
 export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
@@ -59,12 +60,9 @@ export function startMessages({ user, key, conversation }: RunMeta): OutboxMessa
   return conversation ? [{ to: "list", user, key, id: conversation.id }] : [];
 }
 
-export function endMessages(
-  meta: RunMeta,
-  { run, expiresAt }: EndedRun,
-  { calls, summary, relayed, isQueued, inputBias, approvals }: Progress,
-  services: Services,
-): OutboxMessage[] {
+export function endMessages(live: LiveRun, outcome: RunOutcome, { run, expiresAt }: EndedRun): OutboxMessage[] {
+  const { meta, services, isQueued } = live;
+  const { calls, summary, relayed, inputBias } = live.progress;
   const { user, key, conversation } = meta;
   const items = relayed?.itemIds.length ? { ids: relayed.itemIds.slice(0, MAX_ITEMS), expiresAt } : undefined;
   const messages = figures(meta, run, { ...reportOf(meta, run, calls, 0, services), items }, services);
@@ -83,7 +81,7 @@ export function endMessages(
       summary,
       refused: refusalOf(run),
       model: askedModel(meta),
-      approvals: run.approvals.length > 0 ? approvals : undefined,
+      approvals: outcome.status === "completed" && run.approvals.length > 0 ? outcome.approvals : undefined,
       inputBias,
       info: { cost_info, usage, error, warnings, approvals: run.approvals.length > 0 ? run.approvals : undefined },
       runExpiresAt: expiresAt,
@@ -168,21 +166,15 @@ function refusalOf({ error, finish_reason, message }: Run): TurnEnd["refused"] {
   return [400, 415, 422].includes(error?.provider_status ?? 0) && ABOUT_CONTENT.test(words) ? "content" : undefined;
 }
 
-function figures(
-  { user, key, limits }: RunMeta,
-  run: Run,
-  report: Report,
-  { onRunEnd, config }: Services,
-): OutboxMessage[] {
-  const toAccount: OutboxMessage = {
-    to: "account",
-    user,
-    key,
-    urgent: limits !== undefined || report.items !== undefined,
-    kind: "report",
-    report,
-  };
+/** Tells the account, the hook and the webhooks of a run's figures. */
+function figures({ user, key, limits }: RunMeta, run: Run, report: Report, services: Services): OutboxMessage[] {
+  const { onRunEnd, config } = services;
+  const urgent = limits !== undefined || report.items !== undefined;
   const toHook: OutboxMessage[] = onRunEnd ? [{ to: "hook", user, key, run }] : [];
   const type = report.revision === 0 ? "run.ended" : "run.cost_corrected";
-  return [toAccount, ...toHook, ...webhookMessages(config, type, run).map((message) => ({ ...message, user, key }))];
+  return [
+    { to: "account", user, key, urgent, kind: "report", report },
+    ...toHook,
+    ...webhookMessages(config, type, run).map((message) => ({ ...message, user, key })),
+  ];
 }

@@ -2,7 +2,7 @@ import { logFault } from "../../model/errors.ts";
 import type { Store } from "../../platform/store.ts";
 import { within } from "../../platform/time.ts";
 import type { OutboxMessage } from "./messages.ts";
-import { DeliveryError } from "./post.ts";
+import { DeliveryError } from "./receivers.ts";
 
 export const OUTBOX_KEY = "outbox";
 

@@ -3,7 +3,8 @@ import { findProvider } from "../../config/targets.ts";
 import type { Run } from "../../model/api/run.ts";
 import { own } from "../../model/json.ts";
 import { randomHex } from "../../platform/encoding.ts";
-import type { CallRecord, RunMeta } from "../records.ts";
+import type { CallRecord } from "../generate/provider-call.ts";
+import type { RunMeta } from "../plan.ts";
 import { firstChunkMs } from "./account-report.ts";
 
 /** OTLP's JSON has enums as numbers. */

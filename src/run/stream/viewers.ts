@@ -1,7 +1,7 @@
-import type { ChunkPage } from "../../model/api/chunk.ts";
+import type { ChunkPage } from "../../model/journal-line.ts";
 import { Timer } from "../../platform/time.ts";
 import type { Renderer } from "../../protocols/protocol.ts";
-import type { Journal } from "./chunk-journal.ts";
+import type { Journal } from "./journal.ts";
 
 /** Proxies drop connections that are silent for 30 to 60 seconds. */
 export const HEARTBEAT_MS = 15_000;

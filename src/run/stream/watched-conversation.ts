@@ -22,7 +22,7 @@ const FRAMES = { sse: SSE, ndjson: NDJSON };
 export class WatchedConversation extends ConversationObject {
   override fetch(request: Request): Response {
     const watch: Watch = JSON.parse(decodeURIComponent(request.headers.get(WATCH_HEADER) ?? ""));
-    const { conversation, changes } = ConversationObject.partsOf(this);
+    const { conversation, changes } = ConversationObject.flatParts(this);
     const active = conversation.state?.active?.turn;
     const [turn, seq] = watch.after ?? (active ? [active, 0] : [conversation.turns.last, END]);
     const { readable, writable } = new IdentityTransformStream();

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { RepeatTrimmer } from "../../../src/run/generate/repeat-trimmer.ts";
+import { RepeatTrimmer } from "../../../src/run/generate/continuation.ts";
 import { textOf } from "../../support/stream.ts";
 import { useWeir } from "../../support/weir.ts";
 import { anthropic, chat, cutsAfter, refuses, says, stallsAfter } from "../../support/wire.ts";

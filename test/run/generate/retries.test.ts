@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Health } from "../../../src/run/generate/target-health.ts";
+import { Health } from "../../../src/run/generate/retry.ts";
 import { typesOf } from "../../support/stream.ts";
 import { useWeir } from "../../support/weir.ts";
 import { anthropic, chat, cutsAfter, neverAnswers, refuses, says, stallsAfter } from "../../support/wire.ts";

@@ -1,0 +1,49 @@
+import { extensionOf, type Media, type MediaKind, textOfFile } from "../../model/media.ts";
+import { type ContentPart, only, type Part, textPart } from "../../model/message.ts";
+import { isBlank, quote } from "../../model/text.ts";
+import type { MediaRules } from "../format.ts";
+
+const WORDS: Record<MediaKind, string> = {
+  image: "image",
+  pdf: "PDF",
+  text: "text file",
+  audio: "audio file",
+  video: "video",
+  other: "file",
+};
+
+/** Why a model cannot take an image or a file, if it cannot. */
+export function mediaRefusal({ kind, type, url, data }: Media, rules: MediaRules): string | undefined {
+  const rule = rules[kind];
+  if ((kind === "text" && data !== undefined) || rule?.test(url)) return undefined;
+  if (kind === "text") return "it cannot fetch a text file; send the file as a data URL";
+  if (!rule) return kind === "other" ? `it takes no files of the type ${quote(type)}` : `it takes no ${WORDS[kind]}s`;
+  if (kind === "image") return "it cannot take this image URL; send the image as a PNG or JPEG data URL";
+  return data === undefined
+    ? `it cannot fetch a ${WORDS[kind]} from this URL; send it as a data URL`
+    : `it takes no files of the type ${quote(type)}`;
+}
+
+export function takesFiles(parts: readonly Part[], rules: MediaRules): boolean {
+  return only("file", parts).every(({ media }) => !mediaRefusal(media, rules));
+}
+
+/** Content as a model can take it: a text file as text, and what it cannot take as a placeholder. */
+export function fitContent(parts: readonly Part[], rules: MediaRules, warn: (warning: string) => void): ContentPart[] {
+  return parts.flatMap((part): ContentPart[] => {
+    if (part.type !== "file") return part.type === "text" && !isBlank(part.text) ? [{ ...part }] : [];
+    const { kind, data, name } = part.media;
+    if (kind === "text" && data !== undefined)
+      return [
+        textPart(`<file${name ? ` name=${JSON.stringify(name)}` : ""}>\n${textOfFile(data)}\n</file>`, part.cache),
+      ];
+    if (!mediaRefusal(part.media, rules)) return [{ ...part }];
+    warn(`An earlier ${WORDS[kind]} was left out, because this provider cannot take it.`);
+    return [textPart(`[${WORDS[kind]}${name ? ` ${JSON.stringify(name)}` : ""} left out]`, part.cache)];
+  });
+}
+
+/** For formats that require a file's name, and read its type from that. */
+export function fileName({ name, type }: Media): string {
+  return name && /\.\w{2,5}$/.test(name) ? name : `${name || "file"}.${extensionOf(type)}`;
+}

@@ -1,0 +1,111 @@
+import type { Provider } from "../../config/built-in.ts";
+import { measureBody, measurePrompt, type RequestSize } from "../../cost/request-size.ts";
+import { allParts, only } from "../../model/message.ts";
+import { type Api, type Forward, newestMessages, type Prompt, type Target } from "../../model/prompt.ts";
+import type { Forwarding } from "../format.ts";
+import { getFormat } from "../formats.ts";
+import { knownName, type Traits } from "../models/traits.ts";
+import { providerUrl } from "./body.ts";
+import { forwardBody } from "./forward.ts";
+import { mediaRefusal } from "./media.ts";
+import { type Draft, historyRules, translateBody } from "./translate.ts";
+
+export interface RequestOptions {
+  traits: Traits;
+  /** See `BodyInput.tokenCap`. */
+  tokenCap?: number;
+  /** Leaves out the provider's own earlier blocks, which it has refused. */
+  withoutNative?: boolean;
+  /** Translates even a request that could go as it came, since the provider has refused that. */
+  mustTranslate?: boolean;
+}
+
+/** A request that is ready to leave. Whoever bounds, sends or mends it need not know how it was made. */
+export interface Outgoing extends Draft {
+  /** In the format that the body has. */
+  provider: Provider;
+  url: string;
+  headers?: Record<string, string>;
+  warnings: string[];
+  /** Why the provider cannot honour the prompt, if it cannot. */
+  unsupported?: string;
+  /** Set if the caller can read the provider's own events and errors. */
+  relay?: Forwarding;
+  measure(): RequestSize;
+}
+
+/** The one way from a prompt to a request: the caller's own body if the provider speaks its protocol, else a translation. */
+export function makeRequest(given: Provider, target: Target, prompt: Prompt, options: RequestOptions): Outgoing {
+  const { provider, forward, unsupported } = chooseFormat(given, target, prompt, options);
+  const format = getFormat(provider);
+  const warnings: string[] = [];
+  const context = { ...options, provider, target, warn: (warning: string): void => void warnings.push(warning) };
+  const draft = forward ? forwardBody(prompt, forward, context) : translateBody(prompt, context);
+  const body = { ...draft.body, ...format.pinned };
+  return {
+    ...draft,
+    provider,
+    url: providerUrl(provider, format.path(target.model)),
+    body,
+    headers: forward?.headers,
+    warnings,
+    unsupported,
+    relay: forward && format.forwarding,
+    measure: () => (forward ? measureBody(body, forward.headers, prompt) : measurePrompt(prompt)),
+  };
+}
+
+/** The format that is to serve a prompt: the caller's own, else the provider's first that can. */
+export function chooseFormat(
+  given: Provider,
+  target: Target,
+  prompt: Prompt,
+  { traits, mustTranslate }: RequestOptions,
+): { provider: Provider; forward?: Forward; unsupported?: string } {
+  const { forward } = prompt;
+  const isWrongApi = ({ format }: Provider): boolean => format === "openai-chat" && needsResponses(prompt, traits);
+  const same = forward && speaking(given, forward.api);
+  const prefersTranslation = mustTranslate || (same && isWrongApi(same) && speaking(given, "responses"));
+  if (same && (forward.untranslatable || !prefersTranslation)) return { provider: same, forward };
+
+  const choices = inEachFormat(given).map((provider) => ({
+    provider,
+    unsupported: whyUnsupported(provider, target, prompt, traits),
+  }));
+  return (
+    choices.find(({ provider, unsupported }) => !unsupported && !isWrongApi(provider)) ?? {
+      ...choices[0],
+      provider: given,
+    }
+  );
+}
+
+/** The provider in the format that speaks a protocol, if it has one. */
+export function speaking(provider: Provider, api: Api): Provider | undefined {
+  return inEachFormat(provider).find((each) => getFormat(each).forwarding?.api === api);
+}
+
+function inEachFormat(provider: Provider): Provider[] {
+  return [provider, ...(provider.other_formats ?? []).map((format) => ({ ...provider, format }))];
+}
+
+function needsResponses({ tools, reasoning_effort: effort }: Prompt, traits: Traits): boolean {
+  const { responsesOnly, toolsNeedResponses: rule } = traits;
+  if (responsesOnly || !rule || tools.length === 0) return responsesOnly === true;
+  return rule === "always" || (effort === undefined ? rule === "unless none" : effort !== "none");
+}
+
+function whyUnsupported(provider: Provider, target: Target, prompt: Prompt, traits: Traits): string | undefined {
+  const model = knownName(provider, target);
+  const format = getFormat(provider);
+  const refusal = format.refuse?.(prompt, model);
+  if (refusal) return refusal;
+  if (prompt.web_search && !prompt.optionalSearch && !format.searches?.(model, provider))
+    return "it has no web_search of its own";
+  // Only the newest messages count: an earlier image must not block a chat that has moved to another provider.
+  const files = only(
+    "file",
+    newestMessages(prompt.messages).flatMap(({ parts }) => allParts(parts)),
+  );
+  return files.map(({ media }) => mediaRefusal(media, historyRules(format, model, traits).media)).find(Boolean);
+}

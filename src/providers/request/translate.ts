@@ -1,0 +1,132 @@
+import type { Provider } from "../../config/built-in.ts";
+import type { ReasoningEffort } from "../../model/api/request.ts";
+import type { JsonObject } from "../../model/json.ts";
+import { addToSystem, type Prompt, protocolOrigin, type Target } from "../../model/prompt.ts";
+import { quote } from "../../model/text.ts";
+import type { HistoryRules, WireFormat } from "../format.ts";
+import { getFormat } from "../formats.ts";
+import { fitPrompt } from "../models/fit.ts";
+import { knownName, type Traits } from "../models/traits.ts";
+import { capped, merged, withoutFields } from "./body.ts";
+import { setCacheMarks } from "./cache-marks.ts";
+import { repairHistory } from "./history.ts";
+
+const JSON_MODE = "Answer with one JSON object and nothing else: no code fence, and no words around it.";
+
+export interface BodyContext {
+  provider: Provider;
+  target: Target;
+  traits: Traits;
+  tokenCap?: number;
+  withoutNative?: boolean;
+  warn(warning: string): void;
+}
+
+export interface Draft {
+  body: JsonObject;
+  /** See `Fitted.toolNames`. */
+  toolNames: Map<string, string>;
+  /** The effort that the body asks for. */
+  effort: ReasoningEffort | undefined;
+}
+
+/** The prompt in the provider's format, with the operator's options and within the token cap. */
+export function translateBody(prompt: Prompt, context: BodyContext): Draft {
+  const { provider, tokenCap, traits, warn } = context;
+  const format = getFormat(provider);
+  const messages = prompt.messages.map((message) => ({ ...message, original: undefined }));
+  const draft = writeBody({ ...prompt, messages }, context);
+  let body = withoutRefused(withOptions(draft.body, context), [], context);
+  const spelling = { ...provider, max_tokens_field: traits.tokenField ?? provider.max_tokens_field };
+  if (tokenCap !== undefined) body = capped(body, format.tokenLimitPath(spelling), tokenCap);
+  const caution = format.caution?.(body, provider);
+  if (caution) warn(caution);
+  return { ...draft, body };
+}
+
+/** Fits a prompt to the model, repairs its history, and has the format write it. */
+export function writeBody(asked: Prompt, context: BodyContext): Draft & { system?: string } {
+  const { target, traits, tokenCap, warn } = context;
+  const provider = { ...context.provider, max_tokens_field: traits.tokenField ?? context.provider.max_tokens_field };
+  const format = getFormat(provider);
+  const model = knownName(provider, target);
+  const name = `${provider.name}/${target.model}`;
+
+  // Gemini 2.5 takes no search beside functions.
+  const clashes = provider.format === "google" && traits.schemaWithTools === false && asked.tools.length > 0;
+  const dropsSearch = asked.web_search && asked.optionalSearch && (clashes || !format.searches?.(model, provider));
+  if (dropsSearch) warn(`The web search tool was dropped for ${name}: it has none that it can use here.`);
+  let { prompt, toolNames } = fitPrompt(dropsSearch ? { ...asked, web_search: undefined } : asked, {
+    traits: format.strictTools ? traits : { ...traits, strict: false },
+    name,
+    hasThinkingSwitch: format.hasThinkingSwitch?.(model) === true,
+    warn,
+  });
+
+  const extras: JsonObject = {};
+  for (const [field, value] of Object.entries(prompt.extras ?? {})) {
+    // OpenAI refuses this one where there are no tools.
+    if (field === "parallel_tool_calls" && prompt.tools.length === 0) continue;
+    if (format.extras?.includes(field)) extras[field] = value;
+    else if (field === "response_format") prompt = addToSystem(prompt, JSON_MODE);
+    else warn(`${quote(field)} was dropped for ${name}: Weir does not send it there.`);
+  }
+
+  const origins = [
+    providerOrigin(provider, model),
+    ...(format.forwarding ? [protocolOrigin(format.forwarding.api)] : []),
+  ];
+  const history = repairHistory(prompt, {
+    rules: historyRules(format, model, traits),
+    origins: context.withoutNative ? [] : origins,
+    warn,
+  });
+  const marks = traits.omit?.includes("cache_control") ? undefined : format.cacheMarks?.(model);
+  const tools = setCacheMarks(history, prompt, marks, warn);
+  const body = format.body({ ...prompt, ...history, tools, model, traits, provider, tokenCap, warn });
+  if (body.model) body.model = target.model;
+  return { body: merged(body, extras), toolNames, effort: prompt.reasoning_effort, system: history.system };
+}
+
+/** The origin of the native blocks that this model writes, and can read. */
+export function providerOrigin(provider: Provider, model: string): string {
+  const family = getFormat(provider).family?.(model);
+  return family ? `${provider.name}/${family}` : provider.name;
+}
+
+export function historyRules(format: WireFormat, model: string, traits: Traits): HistoryRules {
+  const { input, strictRoles, systemRole, prefill } = traits;
+  const rules = { ...format.history, ...format.modelHistory?.(model) };
+  const takes = ([kind]: [string, unknown]): boolean =>
+    !input || kind === "text" || input.includes(kind === "other" ? "pdf" : kind);
+  return {
+    ...rules,
+    media: Object.fromEntries(Object.entries(rules.media).filter(takes)),
+    ...(strictRoles && {
+      systemAnywhere: false,
+      startsWithUser: true,
+      assistantAfterResults: true,
+      joinsNeighbours: true,
+    }),
+    ...(prefill === false && { endsWithUser: true }),
+    ...(systemRole === false && { systemAnywhere: false, systemAsUser: true }),
+    prefill,
+  };
+}
+
+export function withOptions(body: JsonObject, { provider, target }: BodyContext): JsonObject {
+  return merged(merged(body, provider.options ?? {}), target.options ?? {});
+}
+
+/** The body without these fields, and without those that the model's traits rule out, whoever put them there. */
+export function withoutRefused(
+  body: JsonObject,
+  fields: string[],
+  { provider, target, traits, warn }: BodyContext,
+): JsonObject {
+  const penalties =
+    traits.penalties === false ? ["frequency_penalty", "presence_penalty"].filter((field) => body[field]) : [];
+  return withoutFields(body, [...(traits.omit ?? []), ...penalties, ...fields], (field) =>
+    warn(`${field} was dropped for ${provider.name}/${target.model}: this model does not take it.`),
+  );
+}

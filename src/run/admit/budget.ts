@@ -1,0 +1,122 @@
+import { callAccount, type Reservation } from "../../account/api.ts";
+import type { WeirEnv } from "../../config/env.ts";
+import { boundCall, type CallBound } from "../../cost/call-bound.ts";
+import { requirePrice } from "../../cost/max-cost.ts";
+import { affordableTokens, worstCost } from "../../cost/token-cost.ts";
+import { billsAfterCancel, mostCost } from "../../cost/unconfirmed-cost.ts";
+import { ApiError } from "../../model/errors.ts";
+import { Money } from "../../model/money.ts";
+import type { Target } from "../../model/prompt.ts";
+import { unlessOlder } from "../../platform/objects.ts";
+import { knownName } from "../../providers/models/traits.ts";
+import type { Outgoing } from "../../providers/request/outgoing.ts";
+import type { CallRecord } from "../generate/provider-call.ts";
+import type { RunMeta, Services } from "../plan.ts";
+
+/** A reservation whose report has not come this long after the run's deadline no longer counts. */
+export const LAPSE_MS = 86_400_000;
+
+/** Nobody knows when a run will end, and asking again is cheap. */
+const RETRY_AFTER = { "retry-after": "2" };
+
+/** The money that one call has been given, and the most that it can use of it. */
+export interface Allowance {
+  money: string;
+  bound: CallBound;
+}
+
+export interface CallToReserve extends Pick<Reservation, "call" | "ifStopped"> {
+  target: Target;
+  /** Only made under a budget. */
+  request(): Outgoing;
+  earlier: readonly CallRecord[];
+}
+
+/** Reserves one call of a run that has limits. Undefined if it has no budget. Throws the refusal. */
+export async function reserveCall(
+  meta: RunMeta,
+  { target, request, earlier, ...when }: CallToReserve,
+  services: Services,
+): Promise<Allowance | undefined> {
+  const { catalog, env } = services;
+  const base = { ...reserveSpent(meta, earlier, services), ...when };
+  if (!meta.limits?.budget) return void (await holdOrRefuse(env, meta.user, base));
+
+  const price = requirePrice(catalog, target, "A budget");
+  const { provider, measure } = request();
+  const size = measure();
+  const most = boundCall(size, {
+    name: knownName(provider, target),
+    format: provider.format,
+    facts: catalog.factsOf(target),
+    price,
+  });
+  const costAt = (output: number): Money => worstCost(price, most.input, output, most);
+  // A lower max_cost leaves the rest of the budget to other runs.
+  const { max_cost } = meta.settings;
+  const output =
+    max_cost === undefined
+      ? most.output
+      : Math.max(1, Math.min(most.output, affordableTokens(price, 0, new Money(max_cost))));
+  const money = await holdOrRefuse(env, meta.user, {
+    ...base,
+    wanted: costAt(output).toFixed(),
+    needed: costAt(1).toFixed(),
+    perToken: costAt(1).minus(costAt(0)).toFixed(),
+    hasLimit: size.maxTokens !== undefined,
+    billsOn: billsAfterCancel(provider, undefined),
+  });
+  const affordable = affordableTokens(price, most.input, new Money(money), most);
+  return { money, bound: { ...most, output: Math.min(output, affordable), cost: money } };
+}
+
+/** A reservation of nothing more than what the run's calls so far have cost. */
+export function reserveSpent(
+  { key, limits, settings }: RunMeta,
+  earlier: readonly CallRecord[],
+  services: Services,
+): Reservation {
+  const spent = limits?.budget ? mostCost(earlier, services).toFixed() : "0";
+  return {
+    ...limits,
+    key,
+    spent,
+    wanted: "0",
+    needed: "0",
+    lapsesAt: Date.now() + settings.timeouts.total_ms + LAPSE_MS,
+  };
+}
+
+/** A queued run counts against its rate as it joins the queue, and not again at its turn. Throws the refusal. */
+export async function withStartCounted(meta: RunMeta, { env }: Services): Promise<RunMeta> {
+  const { requests_per_minute: perMinute, ...limits } = meta.limits ?? {};
+  if (!perMinute) return meta;
+  const waitMs = await callAccount(env, meta.user, (account) => account.countStart(meta.key, perMinute)).catch(
+    unlessOlder,
+  );
+  if (waitMs) throw overRate(perMinute, waitMs);
+  return { ...meta, limits };
+}
+
+function overRate(perMinute: number | undefined, waitMs: number): ApiError {
+  const seconds = Math.ceil(waitMs / 1000);
+  const message = `This user is at the limit of ${perMinute} runs a minute (requests_per_minute). Try again in ${seconds} s.`;
+  return new ApiError("rate_limited", message, { "retry-after": String(seconds) });
+}
+
+export async function holdOrRefuse(env: WeirEnv, user: string, reservation: Reservation): Promise<string> {
+  const { budget, needed, max_concurrent_runs } = reservation;
+  const decision = await callAccount(env, user, (account) => account.reserve(reservation));
+  if ("granted" in decision) return decision.granted;
+  if (decision.refused === "rate") throw overRate(reservation.requests_per_minute, decision.waitMs);
+  if (decision.refused === "concurrency") {
+    const message = `This user is at the limit of ${max_concurrent_runs} runs at once (max_concurrent_runs). Wait for one, or cancel it.`;
+    throw new ApiError("rate_limited", message, RETRY_AFTER);
+  }
+  const period = budget?.period === "total" ? "in all" : `a ${budget?.period}`;
+  throw new ApiError(
+    "budget_exceeded",
+    `The budget of $${budget?.limit} ${period} has $${decision.left} left, counting what running and stopped runs hold, and this run needs $${needed} to start.`,
+    decision.passes ? RETRY_AFTER : {},
+  );
+}
