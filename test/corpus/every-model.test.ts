@@ -3,6 +3,7 @@ import * as z from "zod";
 import { TOOLS } from "../providers/fixtures.ts";
 import { VENDOR_KEYS } from "../providers/sent.ts";
 import { serves } from "../support/catalog.ts";
+import { snapshotFacts } from "../support/refusals/snapshots.ts";
 import { catalog, hasShared } from "../support/shared.ts";
 import { useWeir } from "../support/weir.ts";
 import { chat, says, WIRES } from "../support/wire.ts";
@@ -77,6 +78,7 @@ describe.skipIf(!hasShared)("every current model of the catalogue", () => {
             call.url.endsWith("/responses") ? WIRES["openai-responses"] : (WIRES[provider] ?? chat),
           )(call);
         const model = weir.provider.on(name, answer);
+        model.factsOf = snapshotFacts;
         const requests = REQUESTS.filter((request) => facts.tool_call || !request.tools);
         const runs = await Promise.all(
           requests.map((request) => weir.run({ model: `${provider}/${name}`, retries: 0, ...request })),

@@ -1,10 +1,13 @@
 import { readFileSync } from "node:fs";
-import { resolve } from "node:path";
+import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { beforeAll, describe, expect, test } from "vitest";
+import { startProvider } from "../support/provider.ts";
 import { EXAMPLES } from "../support/refusals/examples.ts";
+import { familyFacts } from "../support/refusals/families.ts";
 import { refusalOf } from "../support/refusals/index.ts";
-import { hasShared } from "../support/shared.ts";
+import { disagreement, snapshotFacts, snapshotModels } from "../support/refusals/snapshots.ts";
+import { hasShared, SHARED } from "../support/shared.ts";
 
 const pathOf = (api, model) =>
   ({
@@ -45,24 +48,26 @@ describe.skipIf(!hasShared)("the rules, against recorded requests", () => {
   let recorded = [];
 
   beforeAll(() => {
-    const file = resolve(import.meta.dirname, "../../../shared/corpus/requests.jsonl.gz");
+    const file = join(SHARED, "corpus/requests.jsonl.gz");
     recorded = gunzipSync(readFileSync(file))
       .toString()
       .trim()
       .split("\n")
       // One recorder replaced call ids. They get the nine characters that Mistral gives, so that other rules are reached.
       .map((line) => JSON.parse(line.replace(/"call_REDACTED_(\d)"/g, '"redacted$1"')))
-      .map((each) => ({
-        ...each,
-        judged: refusalOf({ url: pathOf(each.api, each.model), body: each.body, provider: each.vendor }),
-      }));
+      .map((each) => {
+        const request = { url: pathOf(each.api, each.model), body: each.body, provider: each.vendor };
+        return { ...each, judged: refusalOf(request, snapshotFacts), byFamily: refusalOf(request) };
+      });
   });
 
   test("accept what the providers accepted", () => {
     const accepted = recorded.filter(({ status }) => status === 200);
     expect(accepted.length).toBeGreaterThan(5000);
-    const refused = accepted.filter(({ judged }) => judged).map(({ id }) => id);
-    expect(refused.sort()).toEqual(Object.keys(EXCEPTIONS).sort());
+    for (const verdict of ["judged", "byFamily"]) {
+      const refused = accepted.filter((each) => each[verdict]).map(({ id }) => id);
+      expect(refused.sort(), verdict).toEqual(Object.keys(EXCEPTIONS).sort());
+    }
   });
 
   test("refuse what the providers refused for its shape, in the same words", () => {
@@ -76,15 +81,55 @@ describe.skipIf(!hasShared)("the rules, against recorded requests", () => {
   });
 });
 
-describe.skipIf(!hasShared).each(EXAMPLES)("$vendor on $api", ({ api, vendor, base, cases }) => {
-  const judge = (model, more = {}) =>
-    refusalOf({
-      url: pathOf(api, model),
-      headers: { authorization: `Bearer ${vendor}-secret` },
-      body: { model, ...base, ...more },
-    });
+describe.each(EXAMPLES)("$vendor on $api", ({ api, vendor, base, cases }) => {
+  const judge = (model, more = {}, factsOf = familyFacts) =>
+    refusalOf(
+      {
+        url: pathOf(api, model),
+        headers: { authorization: `Bearer ${vendor}-secret` },
+        body: { model, ...base, ...more },
+      },
+      factsOf,
+    );
 
   test("accepts a plain request", () => expect(judge("m1")).toBeUndefined());
 
   test.each(cases)("refuses %s on %s", (rule, model, more) => expect(judge(model, more)?.rule).toBe(rule));
+
+  test.skipIf(!hasShared)("refuses in the same words by the catalogues' facts", () => {
+    for (const [rule, model, more] of cases) {
+      expect.soft(judge(model, more, snapshotFacts), `${rule} on ${model}`).toEqual(judge(model, more));
+    }
+  });
+});
+
+describe.skipIf(!hasShared)("the table of families", () => {
+  const isWritten = ([vendor, model]) => Object.keys(familyFacts(vendor, model)).length > 0;
+
+  test("agrees with the catalogues on every model that it knows", () => {
+    const known = snapshotModels().filter(isWritten);
+    expect(known.length).toBeGreaterThan(100);
+    expect(known.flatMap(([vendor, model]) => disagreement(vendor, model) ?? [])).toEqual([]);
+  });
+
+  test.each([{ output: undefined }, { output: 20_000 }, { efforts: ["low"] }])("is found out in %j", (change) => {
+    expect(disagreement("openai", "gpt-4o", { ...familyFacts("openai", "gpt-4o"), ...change })).toContain("gpt-4o");
+  });
+
+  test("fails a test that calls a real model which it lacks, and the verdict stays its own", async () => {
+    const [, model] = snapshotModels().find(
+      ([vendor, name]) => vendor === "groq" && snapshotFacts(vendor, name).output && !isWritten([vendor, name]),
+    );
+    const statusOf = async (provider) => {
+      const body = JSON.stringify({ model, messages: [{ role: "user", content: "Hi" }], max_tokens: 1e9 });
+      const headers = { authorization: "Bearer groq-secret" };
+      return (await fetch(provider.url + pathOf("chat", model), { method: "POST", headers, body })).status;
+    };
+    const [usual, asked] = [await startProvider(), await startProvider()];
+    usual.on(model, (call) => call.reply(200, {}));
+    asked.on(model, (call) => call.reply(200, {})).factsOf = snapshotFacts;
+    expect.soft([await statusOf(usual), await statusOf(asked)]).toEqual([200, 400]);
+    await asked.close();
+    await expect(usual.close()).rejects.toThrow(`groq/${model} is {} in refusals/families.ts`);
+  });
 });

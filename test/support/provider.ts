@@ -1,5 +1,8 @@
 import { createServer } from "node:http";
+import { familyFacts } from "./refusals/families.ts";
 import { refusalOf } from "./refusals/index.ts";
+import { disagreement } from "./refusals/snapshots.ts";
+import { hasShared } from "./shared.ts";
 
 /** One request that the provider got, and the means to answer it. */
 class Call {
@@ -57,6 +60,8 @@ class Endpoint {
   refused = [];
   /** For a replay, where the recording says what the provider did. */
   acceptsAnything = false;
+  /** A source of the model's facts in place of the table of families. */
+  factsOf = undefined;
   #arrivals = [];
 
   constructor(name, scripts) {
@@ -82,6 +87,13 @@ class Endpoint {
 export async function startProvider() {
   const endpoints = new Map();
   const all = [];
+  const disagreements = new Set();
+  // The catalogues never change a verdict, so a checkout without them is as strict. They only check the table.
+  const checkedFacts = (vendor, model) => {
+    const found = hasShared && disagreement(vendor, model);
+    if (found) disagreements.add(found);
+    return familyFacts(vendor, model);
+  };
   const server = createServer(async (request, response) => {
     const pieces = await request.toArray().catch(() => undefined);
     if (!pieces) return;
@@ -90,7 +102,7 @@ export async function startProvider() {
     const path = decodeURIComponent(request.url.split("?")[0]);
     const inPath = /\/models?\/(.+)(?::streamGenerateContent|\/converse-stream)$/.exec(path)?.[1];
     const endpoint = endpoints.get(path) ?? endpoints.get(inPath ?? call.body?.model);
-    const refusal = endpoint && !endpoint.acceptsAnything && refusalOf(call);
+    const refusal = endpoint && !endpoint.acceptsAnything && refusalOf(call, endpoint.factsOf ?? checkedFacts);
     if (refusal) {
       endpoint.refused.push(Object.assign(call, { rule: refusal.rule }));
       call.reply(refusal.status, refusal.body);
@@ -109,9 +121,11 @@ export async function startProvider() {
     on,
     /** Scripts a model of a new name. */
     model: (...scripts) => on(`m${++made}`, ...scripts),
-    close() {
+    /** Fails if a model was judged by facts that are not the catalogues'. */
+    async close() {
       server.closeAllConnections();
-      return new Promise((resolve) => server.close(resolve));
+      await new Promise((resolve) => server.close(resolve));
+      if (disagreements.size > 0) throw new Error([...disagreements].join("\n"));
     },
   };
 }

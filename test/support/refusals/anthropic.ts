@@ -1,7 +1,7 @@
 import { claudeModelFaults, claudeToolFaults } from "./claude.ts";
 import { cacheFaults, claudeHistoryFaults } from "./claude-history.ts";
 import { fault } from "./errors.ts";
-import { claudeVersion, factsOf } from "./facts.ts";
+import { claudeVersion } from "./facts.ts";
 import { blank, given, illFormed, list, unknownKey, words } from "./values.ts";
 
 const SAMPLING = ["temperature", "top_p", "top_k"];
@@ -9,7 +9,7 @@ const FIELDS = words(`billing_policy cache_control compaction container context_
   fallback_credit_token fallbacks inference_geo max_tokens mcp_servers messages metadata model output_config
   output_format service_tier speed stop_sequences stream system thinking thread tool_choice tools`);
 
-export function* anthropicFaults({ vendor, model, body, headers }) {
+export function* anthropicFaults({ vendor, model, body, headers, factsOf }) {
   if (vendor !== "anthropic") return;
   if (illFormed(body)) yield fault("surrogate", "The request body is not valid JSON: no low surrogate in string");
   const key = unknownKey(body, headers["anthropic-version"] >= "2026-10-21" ? FIELDS : [...FIELDS, ...SAMPLING]);
@@ -48,7 +48,7 @@ export function* anthropicFaults({ vendor, model, body, headers }) {
     prefill: last?.role === "assistant" && !paused,
     interleaved: headers["anthropic-beta"]?.includes("interleaved-thinking"),
   });
-  // The snapshot has Sonnet 4.6 at 64,000, and lacks the later models.
+  // By version, so that it holds for models of which no facts are known.
   const most = claudeVersion(model) >= 406 ? 128_000 : facts.output;
   if (body.max_tokens > most) {
     yield fault(

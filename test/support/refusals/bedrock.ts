@@ -1,7 +1,7 @@
 import { claudeModelFaults, claudeToolFaults } from "./claude.ts";
 import { cacheFaults, claudeHistoryFaults } from "./claude-history.ts";
 import { fault } from "./errors.ts";
-import { claudeVersion, factsOf, lacksInput } from "./facts.ts";
+import { claudeVersion, lacksInput } from "./facts.ts";
 import { blank, given, isMap, list, parsed, repeated, sniffed, words } from "./values.ts";
 
 const FORMATS = {
@@ -29,7 +29,7 @@ const blocksOf = (body) =>
 
 const specsOf = (body) => list(body.toolConfig?.tools).flatMap((tool) => tool.toolSpec ?? []);
 
-export function* bedrockFaults({ model, body }) {
+export function* bedrockFaults({ model, body, factsOf }) {
   const facts = factsOf("bedrock", model);
   yield* toolFaults(body);
   yield* blockFaults(body);

@@ -1,6 +1,6 @@
 import { forcesTool, pairingFaults, partsOf } from "./chat-history.ts";
 import { fault } from "./errors.ts";
-import { factsOf, lacksInput } from "./facts.ts";
+import { lacksInput } from "./facts.ts";
 import { nameFaults } from "./openai.ts";
 import { given, list } from "./values.ts";
 
@@ -15,7 +15,7 @@ export function* deepSeekItemFaults(items) {
   }
 }
 
-export function* deepSeekFaults({ model, body }) {
+export function* deepSeekFaults({ model, body, factsOf }) {
   const facts = factsOf("deepseek", model);
   const messages = list(body.messages);
   for (const { type, n } of lacksInput(facts, "image") ? partsOf(body) : []) {

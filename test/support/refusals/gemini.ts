@@ -1,5 +1,5 @@
 import { fault } from "./errors.ts";
-import { factsOf, geminiVersion, lacksInput } from "./facts.ts";
+import { geminiVersion, lacksInput } from "./facts.ts";
 import { subschemas } from "./schemas.ts";
 import { given, isMap, list, words } from "./values.ts";
 
@@ -23,7 +23,7 @@ const unknown = (rule, name, at) =>
   fault(rule, `Invalid JSON payload received. Unknown name "${name}"${at ? ` at '${at}'` : ""}: Cannot find field.`);
 const invalid = (rule, at, why) => fault(rule, `* GenerateContentRequest.${at}: ${why}\n`);
 
-export function* geminiFaults({ model, body: raw }) {
+export function* geminiFaults({ model, body: raw, factsOf }) {
   const body = read(raw);
   const config = read(body.generationConfig);
   for (const key of Object.keys(raw)) if (!FIELDS.includes(camel(key))) yield unknown("unknown-field", key);
@@ -51,8 +51,9 @@ export function* geminiFaults({ model, body: raw }) {
   yield* openApiFaults(config.responseSchema, "generation_config.response_schema");
   const contents = turnsOf(list(body.contents));
   yield* contentFaults(contents);
-  yield* modelFaults(model, contents, config, functions.length > 0);
-  yield* thinkingFaults(model, read(config.thinkingConfig));
+  const facts = factsOf("google", model);
+  yield* modelFaults(model, facts, contents, config, functions.length > 0);
+  yield* thinkingFaults(model, facts, read(config.thinkingConfig));
 }
 
 /** Contents of one role in a row are one turn. An empty one is kept apart, to be refused. */
@@ -124,9 +125,8 @@ function* contentFaults(contents) {
   }
 }
 
-function* modelFaults(model, contents, config, hasFunctions) {
+function* modelFaults(model, facts, contents, config, hasFunctions) {
   const version = geminiVersion(model);
-  const facts = factsOf("google", model);
   if (hasFunctions && facts.tools === false)
     yield fault("no-tools", `Function calling is not enabled for models/${model}`);
   if (hasFunctions && version < 300 && config.responseMimeType === "application/json") {
@@ -155,9 +155,8 @@ function* modelFaults(model, contents, config, hasFunctions) {
   }
 }
 
-function* thinkingFaults(model, { thinkingLevel, thinkingBudget: budget }) {
+function* thinkingFaults(model, facts, { thinkingLevel, thinkingBudget: budget }) {
   const version = geminiVersion(model);
-  const facts = factsOf("google", model);
   const level = thinkingLevel?.toLowerCase();
   if (level && given(budget)) {
     yield fault("level-with-budget", "You can only set only one of thinking budget and thinking level.");
@@ -180,7 +179,7 @@ function* thinkingFaults(model, { thinkingLevel, thinkingBudget: budget }) {
   if (budget === 0 && version >= 205 && /-pro\b/.test(model)) {
     yield fault("thinking-mandatory", "Budget 0 is invalid. This model only works in thinking mode.");
   }
-  // An alias such as gemini-flash-latest has moved on since the snapshot.
+  // An alias such as gemini-flash-latest may have moved on to a model with another range.
   const { min, max } = (version && facts.budget) || {};
   if (budget > 0 && (budget < min || budget > max)) {
     yield fault(

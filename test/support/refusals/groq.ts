@@ -1,10 +1,10 @@
 import { partsOf } from "./chat-history.ts";
 import { fault } from "./errors.ts";
-import { factsOf, lacksInput } from "./facts.ts";
+import { lacksInput } from "./facts.ts";
 import { formatFaults } from "./openai.ts";
 import { given, list, spoken } from "./values.ts";
 
-export function* groqFaults({ model, body }) {
+export function* groqFaults({ model, body, factsOf }) {
   const facts = factsOf("groq", model);
   for (const [n, message] of list(body.messages).entries()) {
     const key = ["reasoning_content", "reasoning_details", "cache_control"].find((each) => each in message);

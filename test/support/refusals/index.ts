@@ -6,6 +6,7 @@ import { bedrockFaults } from "./bedrock.ts";
 import { chatFaults } from "./chat.ts";
 import { completionsFaults } from "./completions.ts";
 import { errorBody } from "./errors.ts";
+import { familyFacts } from "./families.ts";
 import { geminiFaults } from "./gemini.ts";
 import { ollamaFaults } from "./ollama.ts";
 import { responsesFaults } from "./responses.ts";
@@ -26,7 +27,7 @@ const FORMATS = [
 ];
 
 /** What the real provider would answer in place of a stream, as `{ status, body, rule }`, or nothing if it accepts. */
-export function refusalOf({ url, headers = {}, body, provider = undefined }) {
+export function refusalOf({ url, headers = {}, body, provider = undefined }, factsOf = familyFacts) {
   const [path] = url.split("?");
   const format = FORMATS.find((each) => each.path.test(path));
   if (!format || !isMap(body)) return undefined;
@@ -34,7 +35,7 @@ export function refusalOf({ url, headers = {}, body, provider = undefined }) {
   const vendor = provider ?? VENDORS.find((name) => credential.includes(name)) ?? format.speaks;
   const inPath = format.path.exec(path)[1];
   const model = inPath ? decodeURIComponent(inPath) : String(body.model ?? "");
-  const [fault] = format.faults({ vendor, model, body, headers, credential });
+  const [fault] = format.faults({ vendor, model, body, headers, credential, factsOf });
   if (!fault) return undefined;
   const status = fault.status ?? 400;
   const shape = format.speaks ?? (["groq", "deepseek", "mistral", "xai", "openrouter"].includes(vendor) && vendor);

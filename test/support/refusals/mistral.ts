@@ -1,6 +1,6 @@
 import { pairingFaults, partsOf } from "./chat-history.ts";
 import { fault } from "./errors.ts";
-import { factsOf, lacksInput } from "./facts.ts";
+import { lacksInput } from "./facts.ts";
 import { given, list, unknownKey, words } from "./values.ts";
 
 const FIELDS = words(`model messages temperature top_p max_tokens stream stream_options stop random_seed metadata
@@ -14,7 +14,7 @@ const invalid = (rule, detail) => fault(rule, { detail: [detail] }, { status: 42
 const extra = (rule, loc, input) =>
   invalid(rule, { type: "extra_forbidden", loc: ["body", ...loc], msg: "Extra inputs are not permitted", input });
 
-export function* mistralFaults({ model, body }) {
+export function* mistralFaults({ model, body, factsOf }) {
   const key = unknownKey(body, FIELDS);
   if (key) yield extra("unknown-field", [key], body[key]);
   if (body.temperature > 1.5) {

@@ -24,7 +24,7 @@ const FIELDS = words(`messages model audio frequency_penalty function_call funct
   web_search_options`);
 const PARTS = words("text image_url input_audio refusal audio file");
 
-export function* openAiChatFaults({ model, body }) {
+export function* openAiChatFaults({ model, body, factsOf }) {
   if (/^(gpt-\d|o\d).*-(pro|codex|deep-research)\b/.test(model)) {
     yield fault("responses-only", "This model is only supported in v1/responses and not in v1/chat/completions.", {
       status: 404,
@@ -44,8 +44,9 @@ export function* openAiChatFaults({ model, body }) {
       { param: "messages" },
     );
   }
-  yield* tuningFaults(model, body);
-  yield* abilityFaults(model, body);
+  const facts = openAiModel(model, factsOf);
+  yield* tuningFaults(model, facts, body);
+  yield* abilityFaults(model, facts, body);
 }
 
 function* toolFaults(body) {
@@ -102,8 +103,7 @@ const unsupportedValue = (rule, param, value, advice = "") =>
     code: "unsupported_value",
   });
 
-function* tuningFaults(model, body) {
-  const facts = openAiModel(model);
+function* tuningFaults(model, facts, body) {
   const effort = body.reasoning_effort;
   if (given(effort) && facts.reasons === false) {
     yield fault("no-reasoning", "Unrecognized request argument supplied: reasoning_effort");
@@ -137,8 +137,7 @@ function* tuningFaults(model, body) {
   }
 }
 
-function* abilityFaults(model, body) {
-  const facts = openAiModel(model);
+function* abilityFaults(model, facts, body) {
   // From GPT-5.6, no effort means the default one, which is refused as well.
   const reasoning = given(body.reasoning_effort) ? body.reasoning_effort !== "none" : facts.version >= 506;
   if (body.tools && facts.version >= 504 && reasoning) {

@@ -1,7 +1,7 @@
 // What OpenAI's formats have in common.
 
 import { fault } from "./errors.ts";
-import { factsOf, gptVersion } from "./facts.ts";
+import { gptVersion } from "./facts.ts";
 import { openAiStrictSchema, openAiToolSchema } from "./schemas.ts";
 import { dataUrlType, given, IMAGE_TYPES, illFormed, spoken, unknownKey, words } from "./values.ts";
 
@@ -9,7 +9,7 @@ const EFFORTS = words("none minimal low medium high xhigh max");
 const GPT_6_WITH_NONE = /^gpt-(6-sol|6-luna|6\.1-terra)/;
 
 /** `reasons` is undefined for a name that tells nothing, such as an invented one. */
-export function openAiModel(model) {
+export function openAiModel(model, factsOf) {
   const version = gptVersion(model);
   const facts = factsOf("openai", model);
   const plain = version < 500 || /^gpt-4o|^gpt-5-chat/.test(model);

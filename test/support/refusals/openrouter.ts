@@ -3,13 +3,13 @@
 import { forcesTool, pairingFaults, partsOf, templateFaults } from "./chat-history.ts";
 import { claudeModelFaults, claudeToolFaults } from "./claude.ts";
 import { fault } from "./errors.ts";
-import { factsOf, lacksInput } from "./facts.ts";
+import { lacksInput } from "./facts.ts";
 import { formatFaults, functionFaults } from "./openai.ts";
 import { list } from "./values.ts";
 
 const KINDS = { image_url: "image", input_audio: "audio", video_url: "video" };
 
-export function* openRouterFaults({ model, body }) {
+export function* openRouterFaults({ model, body, factsOf }) {
   const facts = factsOf("openrouter", model);
   const off = body.reasoning?.enabled === false || (body.reasoning?.effort ?? body.reasoning_effort) === "none";
   if (off && facts.mustReason) {

@@ -29,7 +29,7 @@ const partsOf = (body) =>
     ),
   );
 
-export function* responsesFaults({ vendor, model, body, credential }) {
+export function* responsesFaults({ vendor, model, body, credential, factsOf }) {
   if (vendor === "deepseek") yield* deepSeekItemFaults(list(body.input));
   if (vendor !== "openai") return;
   yield* bodyFaults(body, FIELDS);
@@ -40,7 +40,7 @@ export function* responsesFaults({ vendor, model, body, credential }) {
   yield* formatFaults("text.format.schema", body.text?.format ?? {}, "invalid_json_schema");
   yield* itemFaults(body);
   yield* partFaults(body);
-  yield* modelFaults(model, body);
+  yield* modelFaults(model, openAiModel(model, factsOf), body);
   // A test stands for such an organisation with a key that says so.
   if (body.reasoning?.summary && credential.includes("unverified")) {
     yield fault(
@@ -112,8 +112,7 @@ function* partFaults(body) {
   }
 }
 
-function* modelFaults(model, body) {
-  const facts = openAiModel(model);
+function* modelFaults(model, facts, body) {
   const effort = body.reasoning?.effort;
   if (given(effort) && facts.reasons === false) yield unsupportedParameter("no-reasoning", "reasoning.effort");
   if (given(effort) && facts.efforts?.includes(effort) === false) {

@@ -1,9 +1,9 @@
 import { partsOf } from "./chat-history.ts";
 import { fault } from "./errors.ts";
-import { factsOf, lacksInput } from "./facts.ts";
+import { lacksInput } from "./facts.ts";
 import { given, list } from "./values.ts";
 
-export function* xaiFaults({ model, body }) {
+export function* xaiFaults({ model, body, factsOf }) {
   const facts = factsOf("xai", model);
   const lacks = (rule, name) => fault(rule, `Model ${model} does not support parameter ${name}.`);
   const effort = body.reasoning_effort;
