@@ -4,7 +4,6 @@
 import { writeFileSync } from "node:fs";
 import { type Family, type TokenizerName, USUAL, USUAL_TOKENIZER } from "../src/cost/estimate/defaults.ts";
 import { familyNameOf } from "../src/cost/estimate/family.ts";
-import { FAMILIES, type FamilyName, TOKENIZERS } from "../src/cost/estimate/fitted.ts";
 import { countPrompt, weighPrompt } from "../src/cost/estimate/input.ts";
 import type { Pieces } from "../src/cost/estimate/text.ts";
 import { readPrompt } from "../src/model/prompt.ts";
@@ -216,8 +215,6 @@ writeFileSync(
   new URL("../src/cost/estimate/fitted.ts", import.meta.url),
   `// Written by bench/fit-estimates.ts. To change a constant, change its prior there.
 
-import { type Family, type TokenizerName, USUAL, USUAL_TOKENIZER } from "./defaults.ts";
-import type { Pieces } from "./text.ts";
 
 export type FamilyName = ${Object.keys(FAMILIES)
     .map((name) => `"${name}"`)

@@ -10,14 +10,15 @@ import type { WeirConfig } from "./config/schema.ts";
 import { createApp } from "./http/app.ts";
 import type { AppEnv } from "./http/context.ts";
 import type { Run } from "./model/api/run.ts";
+import { findWriter, PROTOCOLS } from "./protocols/protocols.ts";
+import { adviseOnRoute } from "./protocols/unserved.ts";
+import { WatchedConversation } from "./protocols/weir/watched-conversation.ts";
 import { usableProviders } from "./providers/request/credentials.ts";
 import { pruneRuns } from "./reports/write.ts";
 import { doChore } from "./run/erase.ts";
 import type { Extensions } from "./run/plan.ts";
 import { RunObject } from "./run/run-object.ts";
-import { WatchedConversation } from "./run/stream/watched-conversation.ts";
 import type { ServerTool } from "./tools/tool.ts";
-import type { ServerTools } from "./tools/toolbox.ts";
 
 export type { WeirEnv } from "./config/env.ts";
 export type { WeirConfig } from "./config/schema.ts";
@@ -63,11 +64,8 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({
   }
   // The objects get the Worker's own env, which is an Env.
   const extensions = { tools, onRunEnd } as Extensions;
-  const app = createApp(tools as ServerTools, config);
-  const configured = (env: WeirEnv): WeirEnv => {
-    addConfig(env, config);
-    return env;
-  };
+  const app = createApp({ protocols: PROTOCOLS, advise: adviseOnRoute, tools: extensions.tools, config });
+  const configured = (env: WeirEnv): WeirEnv => addConfig(env, config);
   const withConfig = (Base: ObjectClass): ObjectClass =>
     class extends Base {
       constructor(ctx: DurableObjectState, env: WeirEnv) {
@@ -79,7 +77,7 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({
     handler: { fetch: app.fetch, scheduled: (_, env) => onSchedule(configured(env)) },
     RunObject: class extends RunObject {
       constructor(ctx: DurableObjectState, env: WeirEnv) {
-        super(ctx, configured(env), extensions);
+        super(ctx, configured(env), extensions, findWriter);
       }
     },
     ConversationObject: withConfig(WatchedConversation),

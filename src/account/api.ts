@@ -1,4 +1,4 @@
-import { placementOf } from "../config/config.ts";
+import { getPlacement } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { Budget, ListedRun, ListedRuns, RunSummary, Spending, UserChange } from "../model/api/account.ts";
 import type { ConversationList, ConversationListing } from "../model/api/conversation.ts";
@@ -122,11 +122,11 @@ export function callAccount<Result>(
   user: string,
   call: (account: AccountApi) => Promise<Result>,
 ): Promise<Result> {
-  return callObject(env, "WEIR_ACCOUNTS", { name: [user], ...placementOf(env) }, call);
+  return callObject(env, "WEIR_ACCOUNTS", { name: [user], ...getPlacement(env) }, call);
 }
 
-export function accountIdOf(env: WeirEnv, user: string): string {
-  return objectIdOf(env, "WEIR_ACCOUNTS", { name: [user], ...placementOf(env) });
+export function getAccountId(env: WeirEnv, user: string): string {
+  return objectIdOf(env, "WEIR_ACCOUNTS", { name: [user], ...getPlacement(env) });
 }
 
 /** Calls the object of a key's user. Undefined, with no call, if the id is made up. */
@@ -135,6 +135,6 @@ export async function callAccountOfKey<Result>(
   keyId: string,
   call: (account: AccountApi) => Promise<Result>,
 ): Promise<Result | undefined> {
-  const address = { name: [], uniqueId: partsOfKeyId(keyId).accountId, ...placementOf(env) };
+  const address = { name: [], uniqueId: partsOfKeyId(keyId).accountId, ...getPlacement(env) };
   return isObjectId(env, "WEIR_ACCOUNTS", address) ? callObject(env, "WEIR_ACCOUNTS", address, call) : undefined;
 }

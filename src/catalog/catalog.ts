@@ -26,7 +26,7 @@ export interface ModelRef extends Pick<Target, "provider" | "model" | "prices" |
   upstream?: string;
 }
 
-/** Finds prices. `prepare` does all the waiting, so that `priceOf` can answer at any moment with what there is. */
+/** Finds prices. `prepare` does all the waiting, so that `findPrice` can answer at any moment with what there is. */
 export class Catalog {
   readonly #env: WeirEnv;
   readonly #config: Config;
@@ -36,7 +36,7 @@ export class Catalog {
     this.#config = config;
   }
 
-  /** Loads the tables that `priceOf` would read, stopping at the first that has the model. Never rejects. */
+  /** Loads the tables that `findPrice` would read, stopping at the first that has the model. Never rejects. */
   async prepare(model: ModelRef): Promise<void> {
     if (explicitPrice(findProvider(this.#config, model.provider), model)) return;
     const { sources, priced } = this.#listing(model);
@@ -56,7 +56,7 @@ export class Catalog {
   }
 
   /** What the tables at hand say of a model. */
-  factsOf(model: ModelRef): ModelFacts | undefined {
+  findFacts(model: ModelRef): ModelFacts | undefined {
     const { sources, priced } = this.#listing(model);
     for (const source of sources) {
       const { facts = {} } = heldTable(source) ?? {};
@@ -70,7 +70,7 @@ export class Catalog {
   async waitFor(models: readonly ModelRef[], loading: Promise<unknown>, limitMs: number): Promise<void> {
     const loaded = loading.then(() => true);
     for (let waited = 0; waited < limitMs; waited += RENEWAL_WAIT_MS) {
-      if ((await within(RENEWAL_WAIT_MS, loaded)) || models.every((priced) => this.priceOf(priced))) return;
+      if ((await within(RENEWAL_WAIT_MS, loaded)) || models.every((priced) => this.findPrice(priced))) return;
     }
   }
 
@@ -79,7 +79,7 @@ export class Catalog {
     await this.waitFor(models, Promise.all(models.map((model) => this.prepare(model))), REQUIRED_WAIT_MS);
   }
 
-  priceOf(priced: ModelRef): PriceMatch | undefined {
+  findPrice(priced: ModelRef): PriceMatch | undefined {
     const provider = findProvider(this.#config, priced.provider);
     const explicit = explicitPrice(provider, priced);
     const found = explicit ?? this.#catalogued(priced);
@@ -99,7 +99,7 @@ export class Catalog {
     return provider?.format === "ollama" && !provider.catalog && !provider.api_key_env;
   }
 
-  /** Loads what `modelsOf` reads. Never rejects. */
+  /** Loads what `listModels` reads. Never rejects. */
   async prepareList(provider: Provider): Promise<void> {
     const [source] = this.#sources(provider);
     const deployments = Object.keys(provider.models ?? {}).map((model) =>
@@ -109,10 +109,10 @@ export class Catalog {
   }
 
   /** The names of a provider's models, in its settings and in the table at hand. */
-  modelsOf(provider: Provider): string[] {
+  listModels(provider: Provider): string[] {
     const [source] = this.#sources(provider);
     const table = source && heldTable(source);
-    return Object.keys({ ...provider.prices, ...provider.models, ...table?.prices, ...table?.facts });
+    return Object.keys({ ...provider.prices, ...provider.models, ...table?.prices, ...table?.facts }).sort();
   }
 
   /** Downloads each of the providers' catalogues once, so that runs do not find their tables expired. */

@@ -6,9 +6,9 @@ import type { Target } from "../model/prompt.ts";
 import { validate, withoutNulls } from "../model/validate.ts";
 import type { Placement } from "../platform/objects.ts";
 import { BUILT_IN_PROVIDERS, type Provider, plainBaseUrl } from "./built-in.ts";
-import { secretOf, type WeirEnv } from "./env.ts";
+import { readSecret, type WeirEnv } from "./env.ts";
 import { type ConfigInput, configSchema, type WeirConfig } from "./schema.ts";
-import { type Names, resolveTargets } from "./targets.ts";
+import { listTargets, type Names, resolveTargets } from "./targets.ts";
 
 const DAY_SECONDS = 86_400;
 
@@ -31,12 +31,13 @@ const loaded = new WeakMap<WeirEnv, Config>();
 const inCode = new WeakMap<WeirEnv, WeirConfig>();
 
 /** Puts settings from code under those of this env's `WEIR_CONFIG`. */
-export function addConfig(env: WeirEnv, config: WeirConfig | undefined): void {
+export function addConfig(env: WeirEnv, config: WeirConfig | undefined): WeirEnv {
   if (config) inCode.set(env, config);
+  return env;
 }
 
 /** Where objects are. A jurisdiction changes every id, so broken settings must not be taken to have none. */
-export function placementOf(env: WeirEnv): Placement {
+export function getPlacement(env: WeirEnv): Placement {
   const known = loaded.get(env);
   if (known) return known.placement;
   const mayHaveOne = JSON.stringify([env.WEIR_CONFIG, inCode.get(env)?.placement]).includes("jurisdiction");
@@ -97,7 +98,7 @@ function over(base: unknown, given: unknown): unknown {
 }
 
 function awsRegion(env: WeirEnv): string {
-  return secretOf(env, "AWS_REGION") ?? secretOf(env, "AWS_DEFAULT_REGION") ?? "us-east-1";
+  return readSecret(env, "AWS_REGION") ?? readSecret(env, "AWS_DEFAULT_REGION") ?? "us-east-1";
 }
 
 function parse(text: string): unknown {
@@ -121,9 +122,7 @@ function buildConfig(input: ConfigInput, region: string): Config {
   const providers = buildProviders(input.providers ?? {}, region);
   const names = { providers, aliases: buildAliases(input.aliases ?? {}, providers) };
   const defaults = input.defaults ?? {};
-  for (const target of [defaults.model ?? [], defaults.fallbacks ?? [], defaults.memory?.summarize_with ?? []].flat()) {
-    at("defaults", () => resolveTargets(names, target));
-  }
+  for (const target of listTargets(defaults)) at("defaults", () => resolveTargets(names, target));
   return {
     ...names,
     defaults,

@@ -16,7 +16,7 @@ export interface WeirEnv {
 }
 
 /** A secret, without the white space or byte-order mark that pasting and piping leave on it. */
-export function secretOf(env: WeirEnv, name: string): string | undefined {
+export function readSecret(env: WeirEnv, name: string): string | undefined {
   const value: unknown = Reflect.get(env, name);
   return (typeof value === "string" && value.trim()) || undefined;
 }
@@ -27,14 +27,14 @@ const OTHER_NAMES: Record<string, string[]> = {
 };
 
 /** A service's key, without the quotes or the `Bearer` that were copied with it. */
-export function apiKeyOf(env: WeirEnv, name: string | undefined): string | undefined {
+export function readApiKey(env: WeirEnv, name: string | undefined): string | undefined {
   const names = name === undefined ? [] : [name, ...(own(OTHER_NAMES, name) ?? [])];
-  const key = names.map((each) => secretOf(env, each)).find(Boolean);
+  const key = names.map((each) => readSecret(env, each)).find(Boolean);
   return key?.replace(/^(["'])(.*)\1$/s, "$2").replace(/^Bearer\s+/i, "") || undefined;
 }
 
 export function serverKeys(env: WeirEnv): string[] {
-  return (secretOf(env, "WEIR_API_KEYS") ?? "")
+  return (readSecret(env, "WEIR_API_KEYS") ?? "")
     .split(/[,\n]/)
     .map((key) => key.trim())
     .filter(Boolean);

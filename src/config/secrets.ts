@@ -1,5 +1,5 @@
 import type { Config } from "./config.ts";
-import { apiKeyOf, secretOf, serverKeys, type WeirEnv } from "./env.ts";
+import { readApiKey, readSecret, serverKeys, type WeirEnv } from "./env.ts";
 
 export type Mask = (text: string) => string;
 
@@ -36,13 +36,13 @@ export function secretsInHeaders(headers: Record<string, string> = {}): string[]
 function configuredSecrets(env: WeirEnv, config: Config): string[] {
   const services = [...config.providers.values(), ...Object.values(config.mcp_servers)];
   const names = [...AWS_SECRETS, ...services.flatMap((service) => service.api_key_env ?? [])];
-  const collectors = config.otel?.headers_env && secretOf(env, config.otel.headers_env);
+  const collectors = config.otel?.headers_env && readSecret(env, config.otel.headers_env);
   return [
     ...serverKeys(env),
-    ...names.flatMap((name) => apiKeyOf(env, name) ?? []),
+    ...names.flatMap((name) => readApiKey(env, name) ?? []),
     ...services.flatMap((service) => secretsInHeaders(service.headers)),
     ...Object.values(config.mcp_servers).flatMap(({ url }) => secretsInUrl(url)),
-    ...config.webhooks.flatMap((hook) => secretOf(env, hook.secret_env)?.replace(/^whsec_/, "") ?? []),
+    ...config.webhooks.flatMap((hook) => readSecret(env, hook.secret_env)?.replace(/^whsec_/, "") ?? []),
     ...(collectors ? [collectors, ...secretsInHeaders(headersIn(collectors))] : []),
   ];
 }

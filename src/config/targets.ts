@@ -1,4 +1,4 @@
-import type { TargetInput } from "../model/api/request.ts";
+import type { RunRequest, TargetInput } from "../model/api/request.ts";
 import { invalid } from "../model/errors.ts";
 import { own } from "../model/json.ts";
 import type { Target } from "../model/prompt.ts";
@@ -77,4 +77,16 @@ export function resolveTargets(
 function checkedModel(model: string): string {
   if (model.isWellFormed() && !/\p{Cc}|(?:^|\/)\.+(?:\/|$)/u.test(model)) return model;
   throw invalid(`The model ${quote(model)} has a control character or a path segment of dots.`);
+}
+
+/** Every model that a request, or the defaults, name. */
+export function listTargets({ model, fallbacks, memory }: RunRequest): TargetInput[] {
+  return [model ?? [], fallbacks ?? [], memory?.summarize_with ?? []].flat();
+}
+
+/** A run can outlast a deploy that removes its provider. */
+export function getProvider(names: Names, { provider }: Pick<Target, "provider">): Provider {
+  const found = findProvider(names, provider);
+  if (!found) throw invalid(`${provider} is no longer configured.`);
+  return found;
 }

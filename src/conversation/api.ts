@@ -1,4 +1,4 @@
-import { placementOf } from "../config/config.ts";
+import { getPlacement } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { Conversation, ConversationListing } from "../model/api/conversation.ts";
 import type { FlatMessage, ToolCall } from "../model/api/message.ts";
@@ -133,7 +133,7 @@ export function callConversation<Result>(
   id: string,
   call: (conversation: ConversationApi) => Promise<Result>,
 ): Promise<Result> {
-  return callObject(env, "WEIR_CONVERSATIONS", { name: [user, id], ...placementOf(env) }, call);
+  return callObject(env, "WEIR_CONVERSATIONS", { name: [user, id], ...getPlacement(env) }, call);
 }
 
 /** What the object of a chain of responses offers. Every call is safe to repeat. */
@@ -149,5 +149,5 @@ export function callThread<Result>(
   id: string,
   call: (thread: ThreadApi) => Promise<Result>,
 ): Promise<Result> {
-  return callObject(env, "WEIR_CONVERSATIONS", { name: [user, "thread", id], ...placementOf(env) }, call);
+  return callObject(env, "WEIR_CONVERSATIONS", { name: [user, "thread", id], ...getPlacement(env) }, call);
 }

@@ -27,40 +27,35 @@ const QUEUE_LOOK_MS = 5000;
 /** One object for each conversation of each user, and for each chain of responses. */
 export class ConversationObject extends DurableObject<WeirEnv> implements ConversationApi, ThreadApi {
   readonly #tables = new Tables(this.ctx.storage, CONVERSATION_SCHEMA);
-  readonly #conversation = new StoredConversation(this.ctx.storage, this.#tables);
+  protected readonly conversation = new StoredConversation(this.ctx.storage, this.#tables);
   readonly #thread = new Thread(this.ctx.storage, this.#tables);
-  readonly #changes = new Changes();
-
-  /** For the subclass that streams it. */
-  protected static flatParts(object: ConversationObject): { conversation: StoredConversation; changes: Changes } {
-    return { conversation: object.#conversation, changes: object.#changes };
-  }
+  protected readonly changes = new Changes();
 
   async open(turn: Packed<TurnStart>): Promise<TurnStarted<Packed<LoadedHistory>>> {
-    const result = this.#conversation.open(unpack(turn));
+    const result = this.conversation.open(unpack(turn));
     if ("busy" in result) return { ...result, preview: result.preview && pack(result.preview) };
     if (!("recall" in result)) return result;
-    this.#changes.announce();
+    this.changes.announce();
     return { recall: pack(result.recall) };
   }
 
   async close(turn: Packed<TurnEnd>): Promise<void> {
-    this.#conversation.close(unpack(turn));
-    this.#changes.announce();
+    this.conversation.close(unpack(turn));
+    this.changes.announce();
   }
 
   async withdraw(key: string): Promise<void> {
-    await this.#conversation.withdraw(key);
-    this.#changes.announce();
+    await this.conversation.withdraw(key);
+    this.changes.announce();
   }
 
   async correctCost(key: string, cost: string | null, info?: Partial<TurnInfo>): Promise<void> {
-    this.#conversation.correctCost(key, cost, info);
+    this.conversation.correctCost(key, cost, info);
   }
 
   async changed(key: string): Promise<RunRef | undefined> {
-    for (let changed = true; ; changed = await this.#changes.next(QUEUE_LOOK_MS)) {
-      const { active, queue } = this.#conversation.state ?? {};
+    for (let changed = true; ; changed = await this.changes.next(QUEUE_LOOK_MS)) {
+      const { active, queue } = this.conversation.state ?? {};
       const first = active ?? queue?.[0];
       if (!first || first.key === key) return undefined;
       if (!changed) return { key: first.key, id: first.id };
@@ -68,16 +63,16 @@ export class ConversationObject extends DurableObject<WeirEnv> implements Conver
   }
 
   async listing(title?: string): Promise<ConversationListing | undefined> {
-    return this.#conversation.listing(title, loadConfigOrDefaults(this.env).retention.conversation_seconds);
+    return this.conversation.listing(title, loadConfigOrDefaults(this.env).retention.conversation_seconds);
   }
 
   async page(before: number | undefined, limit: number): Promise<Packed<ConversationPage> | undefined> {
-    const page = this.#conversation.page(before, limit);
+    const page = this.conversation.page(before, limit);
     return page && pack(page);
   }
 
   erase(gone: string[]): Promise<RunRef[] | undefined> {
-    return this.#conversation.erase(gone);
+    return this.conversation.erase(gone);
   }
 
   async followResponse(entry: Packed<ThreadEntry>, keepSeconds: number): Promise<Packed<ThreadHistory>> {
@@ -94,7 +89,7 @@ export class ConversationObject extends DurableObject<WeirEnv> implements Conver
 
   override alarm(): Promise<void> {
     return keepTrying(this.ctx.storage, () =>
-      this.#thread.exists ? this.#thread.expire() : this.#conversation.expire(),
+      this.#thread.exists ? this.#thread.expire() : this.conversation.expire(),
     );
   }
 }

@@ -1,4 +1,4 @@
-import type { ConversationListing } from "../model/api/conversation.ts";
+import type { ConversationChunk, ConversationListing } from "../model/api/conversation.ts";
 import { flatParts, flatText } from "../model/flat-message.ts";
 import { own } from "../model/json.ts";
 import { MIB } from "../model/limits.ts";
@@ -9,6 +9,7 @@ import { loadHistory } from "./history.ts";
 import { MessageLog } from "./message-log.ts";
 import { refusedFrom, shorterHistory } from "./refused-turn.ts";
 import { type ConversationState, summaryOf, totalCostOf, withCost, withoutWaiter } from "./state.ts";
+import type { TurnRow } from "./turn-log.ts";
 import { TurnLog } from "./turn-log.ts";
 
 const MAX_PAGE_BYTES = 8 * MIB;
@@ -145,6 +146,14 @@ export class StoredConversation {
       total_cost: totalCostOf(state),
       next_cursor: start > 1 ? String(start) : null,
     };
+  }
+
+  /** The messages that a turn began with, for its watchers. */
+  readInput({ number, start, count }: TurnRow): Pick<ConversationChunk, "input" | "messages_before"> {
+    const active = this.state?.active;
+    // An edit that is under way has put its own messages where those that it cut were.
+    const cut = active && active.turn !== number ? active.start : Number.POSITIVE_INFINITY;
+    return { input: this.log.read(start, Math.max(start, Math.min(start + count, cut))), messages_before: start - 1 };
   }
 
   /** `keepSeconds` dates a conversation that the first release stored, which knows only when it expires. */

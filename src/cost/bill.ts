@@ -24,7 +24,7 @@ export interface Bill extends Line {
   warnings: string[];
 }
 
-type PriceLookup = Pick<Catalog, "priceOf" | "isUnreachable" | "isLocal">;
+type PriceLookup = Pick<Catalog, "findPrice" | "isUnreachable" | "isLocal">;
 
 /** Prices a run's calls with the tables at hand. `target` names the run if none of them was billed. */
 export function priceCalls(calls: readonly Billable[], target: ModelRef, catalog: PriceLookup): Bill {
@@ -77,7 +77,7 @@ export function provenance(quote: PriceMatch | undefined): JsonObject {
 function lineOf(call: Billable, catalog: PriceLookup, warnings: string[]): Line {
   const { report } = call;
   const usage = toUsage(report ?? {}, call.estimated);
-  const quote = catalog.priceOf(call);
+  const quote = catalog.findPrice(call);
   const charge = quote?.source === "explicit" ? undefined : report?.charge;
   const cost = report && quote && priceTokens(quote.price, report);
   const otherwise = report ? null : "0";
@@ -145,7 +145,7 @@ function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLooku
 export function cacheSavings(calls: readonly Billable[], catalog: PriceLookup): string | undefined {
   const savings = calls.map(({ report, ...call }) => {
     if (!report?.cached && !report?.cacheWrite) return "0";
-    const price = catalog.priceOf(call)?.price;
+    const price = catalog.findPrice(call)?.price;
     if (!price) return null;
     const uncached = priceTokens(price, { ...report, cached: 0, cacheWrite: 0 });
     return uncached.input.minus(priceTokens(price, report).input).toFixed();

@@ -19,7 +19,7 @@ const MAX_UNCHECKED_CHARACTERS = 256;
 
 /** A Target's price, or the refusal of a run that needs it. */
 export function requirePrice(catalog: Catalog, target: Target, neededFor: string): ModelPrice {
-  const price = catalog.priceOf(target)?.price;
+  const price = catalog.findPrice(target)?.price;
   if (price) return price;
   const why = catalog.isUnreachable(target.provider) ? "the price catalogue could not be loaded" : "none is known";
   throw invalid(
@@ -72,7 +72,7 @@ export class CallBudget {
     const record = call.record();
     if (record.upstream !== this.#upstream) void this.#catalog.prepare(record);
     this.#upstream = record.upstream;
-    const price = this.#catalog.priceOf(record)?.price;
+    const price = this.#catalog.findPrice(record)?.price;
     const { usage, cost_info } = priceCalls([record], record, this.#catalog);
     const left = price ? affordableTokens(price, usage.input_tokens, this.#money) - usage.output_tokens : 0;
     this.#nextCheckAt = call.outputLength + Math.min(left / MAX_TOKENS_PER_CHARACTER, MAX_UNCHECKED_CHARACTERS);

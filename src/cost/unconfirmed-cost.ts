@@ -45,7 +45,7 @@ export function mostCost(
   const amounts = calls.map((call) => {
     const { bound, report, error } = call;
     const billed = priceCalls([call], call, catalog).cost_info.total_cost;
-    const price = catalog.priceOf(call)?.price;
+    const price = catalog.findPrice(call)?.price;
     if (!bound || !report || (!call.estimated && billed !== null)) return billed ?? 0;
     // The price that the call started with is gone, and an unknown cost is not a free one.
     if (!price) return bound.cost;

@@ -41,11 +41,6 @@ export async function readJson(request: Request): Promise<JsonObject> {
   return value;
 }
 
-export function giveRoomOf(request: Request): void {
-  workMemory.give(request);
-  bodyMemory.give(request);
-}
-
 function checkShape({ containers, values, depth, longestList, isClosed }: JsonShape, bytes: number): void {
   if (!isClosed && depth > MAX_JSON_DEPTH) throw invalid("The body is not valid JSON: its brackets are not closed.");
   if (depth > MAX_JSON_DEPTH) throw invalid(`The body's JSON nesting is over the limit of ${MAX_JSON_DEPTH} levels.`);

@@ -39,6 +39,15 @@ export function invalid(message: string): ApiError {
   return new ApiError("invalid_request", message);
 }
 
+export function forbidden(message: string): ApiError {
+  return new ApiError("forbidden", message);
+}
+
+export function noSuch(kind: string, id: string, headers?: Record<string, string>): ApiError {
+  const message = `There is no ${kind} "${id}" for this user. It may have expired or been deleted.`;
+  return new ApiError("not_found", message, headers);
+}
+
 export function overloadedError(cause: string): ApiError {
   return new ApiError("overloaded", `${cause} Try again in a moment.`, { "retry-after": "1" });
 }

@@ -162,7 +162,8 @@ export function moveChunk(chunk: ChunkBody, shift: number, maxCalls: number = Nu
 /** A string that is shorter than this is not worth storing only once. */
 const MIN_SHARED_LENGTH = 64;
 
-export function withOriginal(flat: FlatMessage, origin: string, items: JsonObject[]): StoredMessage {
+export function withOriginal(flat: FlatMessage, origin: string, items: JsonObject[] | undefined): StoredMessage {
+  if (!items) return flat;
   const payloads = listPayloads(flat);
   const shared: PackedOriginal["shared"] = {};
   let count = 0;

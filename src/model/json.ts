@@ -108,3 +108,11 @@ export function mapJson<Value>(given: Value, change: (value: unknown) => unknown
   if (!isObject(value)) return value as Value;
   return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, mapJson(each, change)])) as Value;
 }
+
+export function withoutUndefined<Value extends object>(fields: Value): Value {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Value;
+}
+
+export function mapValues<From, To>(table: Record<string, From>, change: (value: From) => To): Record<string, To> {
+  return Object.fromEntries(Object.entries(table).map(([key, value]) => [key, change(value)]));
+}

@@ -45,25 +45,25 @@ export interface Prompt extends Pick<RunRequest, "system" | (typeof PROMPT_SETTI
 /** A prompt as it is stored, and sent between objects. */
 export type FlatPrompt = Omit<Prompt, "messages"> & { messages: StoredMessage[] };
 
-/** The vendors' protocols that Weir both serves and calls. */
-export type Api = "chat" | "responses" | "messages";
-
 /** A request as it came, for a provider that speaks its protocol. */
 export interface Forward {
-  api: Api;
+  /** The protocol, by the name that the formats which speak it have in their `forwarding`. */
+  api: string;
   /** Without Weir's own fields. */
   body: JsonObject;
   headers: Record<string, string>;
   /** Why it cannot be translated, if it cannot. The prompt's messages then only serve for estimates. */
   untranslatable?: string;
   /** How much of the prompt came from the body. Whatever there is beyond that, Weir has added. */
-  own: { messages: number; tools: number; system?: string; opening?: JsonObject[] };
+  own: { messages: number; tools: number; system?: string };
+  /** The items that `own.system` was read from. Only set if the prompt's messages have their originals too. */
+  opening?: JsonObject[];
   /** The prompt's fields that Weir's own fields or the operator's defaults have set. */
   overrides: string[];
 }
 
 /** The origin of the blocks that a client has sent in a protocol's own form. */
-export function protocolOrigin(api: Api): string {
+export function protocolOrigin(api: string): string {
   return `api:${api}`;
 }
 

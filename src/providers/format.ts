@@ -3,9 +3,11 @@ import type { WeirEnv } from "../config/env.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { MediaKind } from "../model/media.ts";
 import type { TextPart } from "../model/message.ts";
-import type { Api, Prompt } from "../model/prompt.ts";
+import type { Prompt } from "../model/prompt.ts";
 import type { Traits } from "./models/traits.ts";
 import type { Answer } from "./response/answer.ts";
+import type { RelayRules } from "./response/relay.ts";
+import type { Framing } from "./response/text-framing.ts";
 
 /** What a format builds its request body from. The history already obeys the format's rules. */
 export interface BodyInput extends Prompt {
@@ -71,29 +73,9 @@ export interface WireFormat {
   respond?(body: Uint8Array, signal: AbortSignal, env: WeirEnv): Response | Promise<Response> | undefined;
 }
 
-export interface FrameSink {
-  /** One event's JSON. */
-  event(value: unknown, name?: string): void;
-  /** An event that is not JSON, or text outside any event. */
-  malformed(text: string): void;
-  /** The framing is lost, so nothing after this point can be read. */
-  broken(reason: string): void;
-  /** An event is over the size limit. `start` is how the text began, if it was not an event at all. */
-  oversized(start?: string): void;
-}
-
-/** Cuts a response body into events, wherever the network split it. */
-export interface Framer {
-  feed(bytes: Uint8Array): void;
-  /** The body is over: reads what is left, if it is whole. */
-  end(): void;
-}
-
-export type Framing = (sink: FrameSink) => Framer;
-
 /** How a request in a format's own protocol goes through, and its events come back. */
-export interface Forwarding {
-  api: Api;
+export interface Forwarding extends RelayRules {
+  api: string;
   /** Where the body holds the history, and the system prompt if that is not a message of the history. */
   history: string;
   system?: string;
@@ -106,12 +88,6 @@ export interface Forwarding {
   withSystem(body: JsonObject, text: string): JsonObject;
   /** The last changes, once the token limit is set. */
   finish(body: JsonObject, input: Pick<BodyInput, "provider" | "traits" | "tokenCap" | "warn">): JsonObject;
-  /** Whether an event only opens a stream, so that another call may still take this one's place unseen. */
-  isOpening(event: JsonObject): boolean;
-  /** Its clients tell events apart by a `type`, which some servers give only in the framing. */
-  typedEvents?: boolean;
-  /** The id by which a later request can refer to what this event has finished. */
-  itemId?(event: JsonObject): string | undefined;
 }
 
 /** What a format demands of a history, beyond what all of them do. */

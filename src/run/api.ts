@@ -1,4 +1,4 @@
-import { placementOf } from "../config/config.ts";
+import { getPlacement } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { FlatMessage } from "../model/api/message.ts";
 import type { CancelReason, Run } from "../model/api/run.ts";
@@ -7,12 +7,11 @@ import { KIB } from "../model/limits.ts";
 import { shortHash } from "../model/text.ts";
 import { type Packed, unpack } from "../platform/json-bytes.ts";
 import { type Address, callObject, newObjectId, unlessOlder } from "../platform/objects.ts";
-import type { ProtocolName } from "../protocols/protocols.ts";
 
 /** How a request to a run's object wants to be answered. */
 export interface Reply {
-  protocol?: ProtocolName;
-  /** The protocol's own `Reply`. */
+  protocol?: string;
+  /** The options of that protocol's `RunWriter`. */
   as: unknown;
   forToken: boolean;
   /** The `seq` that a stream follows. */
@@ -132,14 +131,14 @@ const MADE = /^run_([\da-f]{64})_([\da-z]+)$/;
 
 /** An unused id for a user, whose object starts without Cloudflare's worldwide check of a name. */
 export function newRunId(env: WeirEnv, user: string): string {
-  const uniqueId = newObjectId(env, "WEIR_RUNS", placementOf(env));
+  const uniqueId = newObjectId(env, "WEIR_RUNS", getPlacement(env));
   return `run_${uniqueId}_${tagOf(user, uniqueId)}`;
 }
 
 /** To any other user such an id is a name like any other, as two users' ids never meet. The object checks its owner too. */
 export function addressOf(env: WeirEnv, user: string, id: string): Address {
   const [, uniqueId = "", tag] = MADE.exec(id) ?? [];
-  return { name: [user, id], uniqueId: tag === tagOf(user, uniqueId) ? uniqueId : undefined, ...placementOf(env) };
+  return { name: [user, id], uniqueId: tag === tagOf(user, uniqueId) ? uniqueId : undefined, ...getPlacement(env) };
 }
 
 export function embeddingIdOf(key: string): string {

@@ -70,8 +70,8 @@ export class RunHost {
   create(plan: RunPlan, bytes: number): Promise<StoredRun> {
     return this.#exclusive(async () => {
       if (!this.#run) return this.#start(plan, bytes);
-      const stored = this.#runOf(plan.user)?.meta.fingerprint;
-      if (stored && (stored === plan.fingerprint || stored === plan.olderFingerprint)) return this.#run;
+      const { fingerprint, bodyFingerprint: body } = this.#runOf(plan.user)?.meta ?? {};
+      if (fingerprint === plan.fingerprint && (!body || body === (plan.bodyFingerprint ?? body))) return this.#run;
       throw new ApiError("conflict", `The id "${plan.id}" belongs to a run with another request. Use a new id.`);
     });
   }
@@ -178,10 +178,7 @@ export class RunHost {
     if (!this.#outbox.isEmpty) this.#deps.settle();
   }
 
-  async #start(
-    { prompt, protocolData, request, olderFingerprint: _, ...plan }: RunPlan,
-    bytes: number,
-  ): Promise<StoredRun> {
+  async #start({ prompt, protocolData, request, ...plan }: RunPlan, bytes: number): Promise<StoredRun> {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
     const releaseHeld = this.#outbox.hold(undoMessages(draft));
     const hasAlarm = this.#outbox.isHolding;

@@ -10,7 +10,6 @@ import type { Transcript } from "../model/transcript.ts";
 import { isTooDeep } from "../model/validate.ts";
 import { pause, Timer } from "../platform/time.ts";
 import type { Outcome } from "../providers/response/reader.ts";
-import type { Admitted } from "./admit/admit.ts";
 import type { CallRecord, ProviderCall } from "./generate/provider-call.ts";
 import type { Retry } from "./generate/retry.ts";
 import { SpilledPrompt } from "./generate/spilled-prompt.ts";
@@ -110,7 +109,7 @@ export class LiveRun {
   }
 
   /** A queued run's turn has come. */
-  leaveQueue({ meta, checkpoint: { queue, warnings, inputBias } }: Admitted): void {
+  leaveQueue(meta: RunMeta, { queue, warnings, inputBias }: Checkpoint): void {
     Object.assign(this.meta, meta);
     Object.assign(this.#progress, { retry: { queue, tries: 0 }, warnings, inputBias, admittedAt: Date.now() });
     this.#enter({ name: "calling" });

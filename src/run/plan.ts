@@ -7,7 +7,6 @@ import type { RunRequest } from "../model/api/request.ts";
 import type { Run } from "../model/api/run.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { FlatPrompt, Target } from "../model/prompt.ts";
-import type { ProtocolData } from "../protocols/protocol.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
 
 export interface Timeouts {
@@ -48,8 +47,8 @@ export interface RunPlan {
   id: string;
   /** Tells a repeated create from another request under the same id. */
   fingerprint: string;
-  /** What earlier releases made of the same request, to find a run that one of them has stored. */
-  olderFingerprint?: string;
+  /** The same of a vendor's body, with the fields that Weir does not read. Only set if the caller chose the id. */
+  bodyFingerprint?: string;
   /** The model, then its fallbacks. */
   targets: [Target, ...Target[]];
   settings: RunSettings;
@@ -72,8 +71,24 @@ export interface RunPlan {
   request?: JsonObject;
 }
 
+/** What a protocol stores with a run. `large` is seldom read, and so kept apart. */
+export interface ProtocolData {
+  data: unknown;
+  large?: unknown;
+}
+
+/** What a protocol may need to know about a run beyond its chunks. */
+export interface RunFacts {
+  id: string;
+  createdAt: number;
+  serverTools: boolean;
+  /** What this protocol has stored with the run, if it made the run. */
+  data?: unknown;
+  readLarge?(): Promise<unknown>;
+}
+
 /** What never changes about a run. */
-export interface RunMeta extends Omit<RunPlan, "prompt" | "protocolData" | "request" | "olderFingerprint"> {
+export interface RunMeta extends Omit<RunPlan, "prompt" | "protocolData" | "request"> {
   /** Unlike the id, never used again. */
   key: string;
   createdAt: number;

@@ -4,8 +4,7 @@ import { asObject, asString, isObject, own, parseExactly, parseJson, reviveLongI
 import { wholeMessage } from "../model/transcript.ts";
 import { decodeJson, encodeJson } from "../platform/json-bytes.ts";
 import type { Store } from "../platform/store.ts";
-import type { RunFacts } from "../protocols/protocol.ts";
-import type { RunInput, RunMeta, RunPlan } from "./plan.ts";
+import type { RunFacts, RunInput, RunMeta, RunPlan } from "./plan.ts";
 import type { Checkpoint } from "./state.ts";
 
 export interface EndedRun {

@@ -10,14 +10,17 @@ import { Store } from "../platform/store.ts";
 import type { RunApi, StopPreview } from "./api.ts";
 import { RunHost } from "./host.ts";
 import type { Extensions } from "./plan.ts";
+import type { FindWriter } from "./reply.ts";
 import { reply } from "./reply.ts";
 
 /** One object for each run. It owns the provider's connection, which is why a cancel from anywhere reaches it. */
 export class RunObject extends DurableObject<WeirEnv> implements RunApi {
   readonly #host: RunHost;
+  readonly #findWriter: FindWriter;
 
-  constructor(ctx: DurableObjectState, env: WeirEnv, extensions: Extensions) {
+  constructor(ctx: DurableObjectState, env: WeirEnv, extensions: Extensions, findWriter: FindWriter) {
     super(ctx, env);
+    this.#findWriter = findWriter;
     const config = loadConfigOrDefaults(env);
     const background = (work: Promise<unknown>): void => ctx.waitUntil(work.catch((error) => logFault("run", error)));
     const services = { ...extensions, env, config, catalog: new Catalog(env, config), background };
@@ -25,7 +28,7 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
   }
 
   override fetch(request: Request): Promise<Response> {
-    return reply(this.#host, request);
+    return reply(this.#host, request, this.#findWriter);
   }
 
   override alarm(): Promise<void> {

@@ -4,7 +4,6 @@ import type { CancelReason, Run } from "../model/api/run.ts";
 import type { ChunkPage } from "../model/journal-line.ts";
 import { Transcript } from "../model/transcript.ts";
 import { pause, Timer, within } from "../platform/time.ts";
-import type { Renderer, RunFacts } from "../protocols/protocol.ts";
 import { type Failure, failure } from "../providers/response/failure.ts";
 import { type Admitted, admit, admitQueued } from "./admit/admit.ts";
 import type { StopPreview } from "./api.ts";
@@ -14,11 +13,12 @@ import { LiveRun } from "./live-run.ts";
 import { ANNOUNCE_MS, firstChunkMs, startOf } from "./outbox/account-report.ts";
 import { correctionMessages, endMessages, isUrgent, type OutboxMessage, startMessages } from "./outbox/messages.ts";
 import type { Outbox } from "./outbox/outbox.ts";
-import type { RunInput, RunMeta, Services } from "./plan.ts";
+import type { RunFacts, RunInput, RunMeta, Services } from "./plan.ts";
 import type { EndedRun, Records, State } from "./records.ts";
 import { describeRun, fetchFinalUsage, lastChunkOf, logRun, usageAndCostOf } from "./result.ts";
 import { type Checkpoint, type RunOutcome, SEQ_JUMP } from "./state.ts";
 import { Journal } from "./stream/journal.ts";
+import type { Renderer } from "./stream/viewers.ts";
 import { HEARTBEAT_MS, Viewers } from "./stream/viewers.ts";
 
 /** With time left for the write that follows, a price holds the last chunk for under two seconds. */
@@ -137,9 +137,9 @@ export class StoredRun {
   }
 
   /** What the run's protocol needs to know beside its chunks. */
-  async facts(): Promise<RunFacts> {
+  async facts(reader: string): Promise<RunFacts> {
     const { id, createdAt, settings, protocol } = this.meta;
-    const kept = protocol ? await this.#deps.records.protocolData() : {};
+    const kept = protocol === reader ? await this.#deps.records.protocolData() : {};
     return { id, createdAt, serverTools: settings.server_tools.length > 0, ...kept };
   }
 
@@ -213,7 +213,7 @@ export class StoredRun {
       return this.#admission;
     });
     if (!admitted || live.signal.aborted) return undefined;
-    live.leaveQueue(admitted);
+    live.leaveQueue(admitted.meta, admitted.checkpoint);
     records.saveMeta(this.meta);
     records.saveInput(this.meta.settings.recovery === "fail" ? undefined : admitted.input);
     return admitted;

@@ -1,5 +1,5 @@
 import type { McpServer } from "../config/config.ts";
-import { apiKeyOf, type WeirEnv } from "../config/env.ts";
+import { readApiKey, type WeirEnv } from "../config/env.ts";
 import type { FlatPart } from "../model/api/message.ts";
 import { errorMessage } from "../model/errors.ts";
 import { flatText } from "../model/flat-message.ts";
@@ -36,7 +36,7 @@ async function open(
   mode: "legacy" | "auto",
 ): Promise<McpConnection> {
   const { Client, StreamableHTTPClientTransport } = await loadMcpClient();
-  const key = apiKeyOf(env, server.api_key_env);
+  const key = readApiKey(env, server.api_key_env);
   const headers = { ...server.headers, ...(key && { authorization: `Bearer ${key}` }) };
   const transport = new StreamableHTTPClientTransport(new URL(server.url), {
     requestInit: { headers },

@@ -78,7 +78,7 @@ describe.skipIf(!hasShared)("every current model of the catalogue", () => {
             call.url.endsWith("/responses") ? WIRES["openai-responses"] : (WIRES[provider] ?? chat),
           )(call);
         const model = weir.provider.on(name, answer);
-        model.factsOf = snapshotFacts;
+        model.findFacts = snapshotFacts;
         const requests = REQUESTS.filter((request) => facts.tool_call || !request.tools);
         const runs = await Promise.all(
           requests.map((request) => weir.run({ model: `${provider}/${name}`, retries: 0, ...request })),

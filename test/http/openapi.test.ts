@@ -1,6 +1,7 @@
 import { Validator } from "@cfworker/json-schema";
 import { expect, test } from "vitest";
 import { createApp } from "../../src/http/app.ts";
+import { PROTOCOLS } from "../../src/protocols/protocols.ts";
 import { useWeir } from "../support/weir.ts";
 import { callsTools, chat, cutsAfter, data, refuses, says, stallsAfter } from "../support/wire.ts";
 
@@ -14,7 +15,9 @@ test("the document has every route, and no other", async () => {
   const documented = Object.entries(paths).flatMap(([path, methods]) =>
     Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
   );
-  const served = createApp([]).routes.filter(({ method, path }) => method !== "ALL" && /^\/(?:v1|health)/.test(path));
+  const served = createApp({ protocols: PROTOCOLS }).routes.filter(
+    ({ method, path }) => method !== "ALL" && /^\/(?:v1|health)/.test(path),
+  );
   expect(documented.sort()).toEqual(
     served.map(({ method, path }) => `${method} ${path.replace(/:(\w+)(?:\{.*\})?/g, "{$1}")}`).sort(),
   );

@@ -82,14 +82,14 @@ describe.skipIf(!hasShared)("the rules, against recorded requests", () => {
 });
 
 describe.each(EXAMPLES)("$vendor on $api", ({ api, vendor, base, cases }) => {
-  const judge = (model, more = {}, factsOf = familyFacts) =>
+  const judge = (model, more = {}, findFacts = familyFacts) =>
     refusalOf(
       {
         url: pathOf(api, model),
         headers: { authorization: `Bearer ${vendor}-secret` },
         body: { model, ...base, ...more },
       },
-      factsOf,
+      findFacts,
     );
 
   test("accepts a plain request", () => expect(judge("m1")).toBeUndefined());
@@ -127,7 +127,7 @@ describe.skipIf(!hasShared)("the table of families", () => {
     };
     const [usual, asked] = [await startProvider(), await startProvider()];
     usual.on(model, (call) => call.reply(200, {}));
-    asked.on(model, (call) => call.reply(200, {})).factsOf = snapshotFacts;
+    asked.on(model, (call) => call.reply(200, {})).findFacts = snapshotFacts;
     expect.soft([await statusOf(usual), await statusOf(asked)]).toEqual([200, 400]);
     await asked.close();
     await expect(usual.close()).rejects.toThrow(`groq/${model} is {} in refusals/families.ts`);

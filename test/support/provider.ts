@@ -61,7 +61,7 @@ class Endpoint {
   /** For a replay, where the recording says what the provider did. */
   acceptsAnything = false;
   /** A source of the model's facts in place of the table of families. */
-  factsOf = undefined;
+  findFacts = undefined;
   #arrivals = [];
 
   constructor(name, scripts) {
@@ -102,7 +102,7 @@ export async function startProvider() {
     const path = decodeURIComponent(request.url.split("?")[0]);
     const inPath = /\/models?\/(.+)(?::streamGenerateContent|\/converse-stream)$/.exec(path)?.[1];
     const endpoint = endpoints.get(path) ?? endpoints.get(inPath ?? call.body?.model);
-    const refusal = endpoint && !endpoint.acceptsAnything && refusalOf(call, endpoint.factsOf ?? checkedFacts);
+    const refusal = endpoint && !endpoint.acceptsAnything && refusalOf(call, endpoint.findFacts ?? checkedFacts);
     if (refusal) {
       endpoint.refused.push(Object.assign(call, { rule: refusal.rule }));
       call.reply(refusal.status, refusal.body);

@@ -80,12 +80,13 @@ async function cheapestModels(
   const ready = providers.filter(({ state, name }) => state === "ready" && name !== "openai-completions");
   if (ready.length === 0) return [];
   const { data } = await gateway.json<{ data: ModelEntry[] }>("GET", "/v1/models");
-  const priceOf = ({ prices }: ModelEntry): Money => new Money(prices?.output_price_per_million ?? 0);
+  const findPrice = ({ prices }: ModelEntry): Money => new Money(prices?.output_price_per_million ?? 0);
   // A free model is often rationed.
-  const rank = (model: ModelEntry): number => 4 * Number(SPECIAL.test(model.id)) + 2 * Number(priceOf(model).isZero());
+  const rank = (model: ModelEntry): number =>
+    4 * Number(SPECIAL.test(model.id)) + 2 * Number(findPrice(model).isZero());
   const usable = data
     .filter(({ kind, deprecated, prices }) => kind === "chat" && !deprecated && prices)
-    .sort((a, b) => rank(a) - rank(b) || priceOf(a).comparedTo(priceOf(b)));
+    .sort((a, b) => rank(a) - rank(b) || findPrice(a).comparedTo(findPrice(b)));
   return ready.flatMap(({ name }) => {
     const model = usable.find(({ owned_by }) => owned_by === name);
     const detail = `no model of it has a known price, so its cost cannot be capped. Give one in providers.${name}.prices.`;

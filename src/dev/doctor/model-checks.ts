@@ -4,7 +4,7 @@ import { errorMessage } from "../../model/errors.ts";
 import { isContent } from "../../model/transcript.ts";
 import { chunksOf, type Gateway } from "./gateway.ts";
 
-/** MemoryBudget for a model that has to think first. */
+/** Room for a model that has to think first. */
 const MAX_TOKENS = 400;
 
 export interface Finding {

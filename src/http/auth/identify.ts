@@ -1,80 +1,70 @@
+import type { Context as HonoContext } from "hono";
 import type { Credential } from "../../account/api.ts";
 import { serverKeys } from "../../config/env.ts";
 import type { Grant } from "../../model/api/account.ts";
-import { ApiError, invalid } from "../../model/errors.ts";
+import { ApiError, forbidden, invalid } from "../../model/errors.ts";
 import { MAX_USER_LENGTH } from "../../model/limits.ts";
-import type { AppContext, Caller } from "../context.ts";
-import { forbidden } from "./grants.ts";
-import { standingOfKey, standingOfToken } from "./standing.ts";
+import type { Caller } from "../../plan/context.ts";
+import type { AppEnv } from "../context.ts";
+import type { Route } from "../route.ts";
+import { TOKEN } from "../route.ts";
+import type { AccessSource } from "./access-cache.ts";
+import { lookUpKey, lookUpToken } from "./access-cache.ts";
 import { readToken } from "./tokens.ts";
 
 const encoder = new TextEncoder();
 
-export async function identify(c: AppContext): Promise<Caller> {
-  const keys = serverKeys(c.env);
-  if (keys.length === 0) {
-    throw new ApiError(
-      "not_configured",
-      'Weir has no server key. Set one with "npx wrangler secret put WEIR_API_KEYS".',
-    );
+/** Finds out who is calling, and refuses a caller who may not use the route. */
+export async function identify(c: HonoContext<AppEnv>, keyHeaders: string[], route?: Route): Promise<Caller> {
+  const { req, env } = c;
+  const keys = serverKeys(env);
+  const advice = 'Set one with "npx wrangler secret put WEIR_API_KEYS".';
+  if (keys.length === 0) throw new ApiError("not_configured", `Weir has no server key. ${advice}`);
+  const bearer = /^Bearer\s+(.+)$/i.exec(req.header("authorization") ?? "")?.[1];
+  // Claude Code can send two, and only one of them be Weir's.
+  const given = [bearer, ...keyHeaders.map((name) => req.header(name))].flatMap((each) => each?.trim() || []);
+  const serverKey = given.find((each) => isOneOf(each, keys));
+  if (serverKey) {
+    const namedUser = readNamedUser(c, route?.isForAllUsers);
+    return { user: namedUser ?? "default", namedUser, serverKey };
   }
-  const bearer = /^Bearer\s+(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1]?.trim();
-  // Claude Code can send both, and only one of them be Weir's.
-  const given = [bearer, c.req.header("x-api-key")?.trim()].filter((each) => each !== undefined && each !== "");
-  const serverKey = given.find((each) => isOneOf(each as string, keys));
-  if (serverKey) return { user: namedUser(c) ?? "default", serverKey };
-  const credential = given.find((each) => /^(?:eyJ|wk_)/.test(each as string)) ?? given[0];
 
-  // EventSource cannot set a header. URLs end up in logs, so a server key is never taken from one.
-  const token =
-    credential ??
-    (c.req.method === "GET" && /\/v1\/(?:runs|conversations)\/[^/]+\/stream$/.test(c.req.path)
-      ? c.req.query("token")
-      : undefined);
-  if (!token) throw unauthorized('Send a server key, a key or a user token in the header "Authorization: Bearer …".');
-  const { grant, pass, blocked } = credential?.startsWith("wk_")
-    ? await holderOfKey(c, credential)
-    : await holderOfToken(c, token, keys, credential === undefined);
+  const inHeader = given.find((each) => /^(?:eyJ|wk_)/.test(each)) ?? given[0];
+  // EventSource cannot set a header. URLs end up in logs, so only a token is taken from one.
+  const text = inHeader ?? (route?.docs.parameters?.includes(TOKEN) ? req.query("token") : undefined);
+  if (!text) throw unauthorized('Send a server key, a key or a user token in the header "Authorization: Bearer …".');
+  const source = { env, background: (work: Promise<unknown>): void => c.executionCtx.waitUntil(work) };
+  const { grant, credential, blocked } = await (inHeader?.startsWith("wk_")
+    ? checkKey(source, text)
+    : checkToken(source, text, inHeader === undefined));
   if (blocked) throw forbidden("This user is blocked.");
-  if (grant.read_only && !["GET", "HEAD"].includes(c.req.method))
-    throw forbidden(`This ${"key" in pass ? "key" : "token"} is read-only.`);
-  if (c.req.queries("user")?.some((user) => user !== "" && user !== grant.user))
+  if (grant.read_only && !["GET", "HEAD"].includes(req.method))
+    throw forbidden(`This ${"key" in credential ? "key" : "token"} is read-only.`);
+  if (req.queries("user")?.some((user) => user !== "" && user !== grant.user))
     throw forbidden("Only a server key can name another user with ?user=.");
-  return { user: grant.user, grant, pass };
+  if (route?.serverKeyTo) throw forbidden(`Only a server key can ${route.serverKeyTo}.`);
+  return { user: grant.user, grant, credential };
 }
 
-export function requireServerKey(c: AppContext, action: string): string {
-  const { serverKey } = c.var.caller;
-  if (!serverKey) throw forbidden(`Only a server key can ${action}.`);
-  return serverKey;
-}
+type Checked = { grant: Grant; credential: Credential; blocked: boolean };
 
-interface Holder {
-  grant: Grant;
-  pass: Credential;
-  blocked: boolean;
-}
-
-async function holderOfKey(c: AppContext, key: string): Promise<Holder> {
-  const standing = await standingOfKey(c, key);
-  if (!standing) throw unauthorized("This key is unknown, or has been revoked.");
-  const { id, name: _name, has_system: _hasSystem, created_at: _createdAt, expires_at, ...grant } = standing.entry;
+async function checkKey(source: AccessSource, key: string): Promise<Checked> {
+  const status = await lookUpKey(source, key);
+  if (!status) throw unauthorized("This key is unknown, or has been revoked.");
+  const { id, name: _name, has_system: _hasSystem, created_at: _createdAt, expires_at, ...grant } = status.entry;
   if (expires_at !== null && Date.now() >= Date.parse(expires_at)) throw unauthorized("The key has expired.");
-  return { grant, pass: { key: id }, blocked: standing.blocked };
+  return { grant, credential: { key: id }, blocked: status.blocked };
 }
 
-async function holderOfToken(c: AppContext, text: string, keys: string[], isInUrl: boolean): Promise<Holder> {
-  const token = await readToken(text, keys);
+async function checkToken(source: AccessSource, text: string, isInUrl: boolean): Promise<Checked> {
+  const token = await readToken(text, serverKeys(source.env));
   if (token === "expired") throw unauthorized("The token has expired. Get a new one.");
-  if (!token)
-    throw unauthorized(
-      isInUrl
-        ? "?token= takes a valid user token, and never a server key or a lasting key."
-        : "This is neither one of WEIR_API_KEYS nor a token that one of them minted.",
-    );
-  const { blocked, generation } = await standingOfToken(c, token);
+  if (!token && isInUrl)
+    throw unauthorized("?token= takes a valid user token, and never a server key or a lasting key.");
+  if (!token) throw unauthorized("This is neither one of WEIR_API_KEYS nor a token that one of them minted.");
+  const { blocked, generation } = await lookUpToken(source, token);
   if (token.generation < generation && !blocked) throw unauthorized("The token has been revoked. Get a new one.");
-  return { grant: token.grant, pass: { generation: token.generation }, blocked };
+  return { grant: token.grant, credential: { generation: token.generation }, blocked };
 }
 
 function unauthorized(message: string): ApiError {
@@ -82,8 +72,8 @@ function unauthorized(message: string): ApiError {
 }
 
 /** Takes a time that depends on the length of what was sent, and on nothing about the keys. */
-function isOneOf(credential: string, keys: string[]): boolean {
-  const sent = encoder.encode(credential);
+function isOneOf(text: string, keys: string[]): boolean {
+  const sent = encoder.encode(text);
   const matches = keys.map((key) => {
     const bytes = encoder.encode(key);
     const sameLength = bytes.length === sent.length;
@@ -92,18 +82,17 @@ function isOneOf(credential: string, keys: string[]): boolean {
   return matches.includes(true);
 }
 
-/** The user that a server key names. A browser cannot put every name in a header, so the query is as good. */
-export function namedUser(c: AppContext): string | undefined {
-  const header = c.req.header("weir-user");
-  // On the routes over all users, an empty filter is none.
-  const query = c.req.query("user") || (/\/v1\/(?:admin\/|keys\b)/.test(c.req.path) ? undefined : c.req.query("user"));
+/** A browser cannot put every name in a header, so the query is as good. As a filter, an empty one is none. */
+function readNamedUser({ req }: HonoContext, isFilter: boolean = false): string | undefined {
+  const header = req.header("weir-user");
+  const query = isFilter ? req.query("user") || undefined : req.query("user");
   if (header !== undefined && query !== undefined && header !== query)
     throw invalid("The header Weir-User and ?user= name different users. Send one of them.");
-  if (query !== undefined) return checkedUser(query, "?user=");
-  return header === undefined ? undefined : checkedUser(header, "The header Weir-User");
+  if (query !== undefined) return checkUser(query, "?user=");
+  return header === undefined ? undefined : checkUser(header, "The header Weir-User");
 }
 
-export function checkedUser(user: string, source: string): string {
+export function checkUser(user: string, source: string): string {
   // An empty name is usually a variable that was not set, and must not land among the default user's runs.
   if (user === "" || user.length > MAX_USER_LENGTH)
     throw invalid(`${source} must be 1 to ${MAX_USER_LENGTH} characters long.`);

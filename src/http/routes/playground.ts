@@ -1,4 +1,4 @@
-import type { Next } from "hono";
+import type { Context as HonoContext, Next } from "hono";
 import { basePath } from "hono/route";
 import { isConfigured, loadConfig } from "../../config/config.ts";
 import type { WeirEnv } from "../../config/env.ts";
@@ -6,10 +6,10 @@ import { ApiError } from "../../model/errors.ts";
 import { own } from "../../model/json.ts";
 import { bytesOf } from "../../model/media.ts";
 import { loadPlayground, loadPlaygroundParts } from "../../on-demand.ts";
-import type { AppContext } from "../context.ts";
+import type { AppEnv } from "../context.ts";
 
 /** Serves the page at the app's root, wherever that is mounted. What it loads later is at `?part=`, so it takes no other path. */
-export async function playground(c: AppContext, next: Next): Promise<Response | undefined> {
+export async function playground(c: HonoContext<AppEnv>, next: Next): Promise<Response | undefined> {
   const isRoot = c.req.path.replace(/\/$/, "") === basePath(c).replace(/\/$/, "");
   if (!isRoot || !isOn(c.env)) {
     await next();

@@ -1,15 +1,13 @@
 import { callAccount } from "../../account/api.ts";
 import type { Provider } from "../../config/built-in.ts";
-import { loadConfig } from "../../config/config.ts";
-import { apiKeyOf, type WeirEnv } from "../../config/env.ts";
+import { readApiKey, type WeirEnv } from "../../config/env.ts";
 import { callConversation } from "../../conversation/api.ts";
 import type { Status } from "../../model/api/operator.ts";
 import { logFault } from "../../model/errors.ts";
 import { within } from "../../platform/time.ts";
 import { missingCredentials } from "../../providers/request/credentials.ts";
 import { RunHandle } from "../../run/api.ts";
-import { forbidden } from "../auth/grants.ts";
-import type { AppContext } from "../context.ts";
+import type { Context } from "../context.ts";
 
 const PROBE_MS = 5000;
 
@@ -28,11 +26,10 @@ const PROBES: Record<string, (env: WeirEnv) => Promise<unknown>> = {
 };
 
 /** Whether the bindings work, and which providers have a key. A broken configuration is a 503, as on every route. */
-export async function showStatus(c: AppContext): Promise<Response> {
-  if (!c.var.caller.serverKey) throw forbidden("Only a server key can read the status.");
-  const bindings = await Promise.all(Object.keys(PROBES).map(async (name) => [name, await probe(c.env, name)]));
-  const providers = [...loadConfig(c.env).providers.values()].map((provider) => describe(provider, c.env));
-  return c.json({ bindings: Object.fromEntries(bindings), providers } satisfies Status);
+export async function showStatus({ env, config }: Context): Promise<Status> {
+  const bindings = await Promise.all(Object.keys(PROBES).map(async (name) => [name, await probe(env, name)]));
+  const providers = [...config.providers.values()].map((provider) => describe(provider, env));
+  return { bindings: Object.fromEntries(bindings), providers };
 }
 
 async function probe(env: WeirEnv, name: string): Promise<Status["bindings"][string]> {
@@ -49,5 +46,5 @@ function describe(provider: Provider, env: WeirEnv): Status["providers"][number]
   const { name, format, api_key_env } = provider;
   const advice = missingCredentials(provider, env);
   if (!advice) return { name, format, state: api_key_env ? "ready" : "keyless" };
-  return { name, format, state: apiKeyOf(env, api_key_env) ? "bad_key" : "no_key", advice };
+  return { name, format, state: readApiKey(env, api_key_env) ? "bad_key" : "no_key", advice };
 }

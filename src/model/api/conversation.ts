@@ -13,7 +13,7 @@ export const conversation = z.object({
   summary: z.nullable(z.string()),
   active_run_id: z.nullable(z.string()),
   total_cost: described("Null if the cost of any of its runs is unknown.", z.nullable(money)),
-  next_cursor: described("Credential as ?cursor= for earlier messages.", z.nullable(z.string())),
+  next_cursor: described("=Pass as ?cursor== for earlier messages.", z.nullable(z.string())),
 });
 
 export type Conversation = z.output<typeof conversation>;

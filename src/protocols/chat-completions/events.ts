@@ -2,18 +2,18 @@ import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
 import type { RunError } from "../../model/api/run.ts";
 import { asArray, asObject, asObjects, isObject, type JsonObject } from "../../model/json.ts";
 import { isContent, isLastChunk } from "../../model/transcript.ts";
-import { errorBody, statusOf } from "../common/openai-errors.ts";
+import { errorBody, failureStatus } from "../common/openai-errors.ts";
 import { Unfencer, unfenced } from "../common/unfence.ts";
 import {
-  annotationsOf,
   type CompletionOptions,
   callersCalls,
-  callOf,
-  detailsOf,
-  finishReasonOf,
-  imageOf,
-  usageOf,
-  weirOf,
+  listDetails,
+  toAnnotations,
+  toCall,
+  toChatUsage,
+  toFinishReason,
+  toImage,
+  toWeirField,
   withCost,
 } from "./response.ts";
 
@@ -74,7 +74,7 @@ export class CompletionEvents {
         if (chunk.refused && this.#options.kind === "chat") return this.#delta({ refusal: chunk.text });
         return this.#text(this.#unfencer?.push(chunk.text) ?? chunk.text);
       case "file":
-        return this.#delta({ images: [imageOf(chunk.file)] });
+        return this.#delta({ images: [toImage(chunk.file)] });
       case "reasoning_delta":
         this.#shown.reasoning += chunk.reasoning?.length ?? 0;
         // Clients know one name or the other.
@@ -138,7 +138,7 @@ export class CompletionEvents {
       held.push(event);
       if (ends && held.length <= MAX_HELD) continue;
       text += this.#wanted(held.splice(0, ends ? 1 : held.length))
-        .map(dataOf)
+        .map(toData)
         .join("");
     }
     return text;
@@ -155,14 +155,14 @@ export class CompletionEvents {
     const own = { ...this.#head, id: this.#id };
     const events = this.#wanted(held);
     if (!finished)
-      events.unshift({ ...own, choices: [{ index: 0, delta: {}, finish_reason: finishReasonOf(last.finish_reason) }] });
+      events.unshift({ ...own, choices: [{ index: 0, delta: {}, finish_reason: toFinishReason(last.finish_reason) }] });
     if (events.length === 0 || (includeUsage && !events.some((event) => event.usage)))
-      events.push({ ...own, choices: [], usage: includeUsage ? usageOf(last) : undefined });
+      events.push({ ...own, choices: [], usage: includeUsage ? toChatUsage(last) : undefined });
     const ended = events.map((event) => {
-      const usage = isObject(event.usage) ? { usage: withCost(event.usage, usageOf(last)) } : {};
-      return { ...event, ...usage, weir: weirOf(last) };
+      const usage = isObject(event.usage) ? { usage: withCost(event.usage, toChatUsage(last)) } : {};
+      return { ...event, ...usage, weir: toWeirField(last) };
     });
-    return `${ended.map(dataOf).join("")}data: [DONE]\n\n`;
+    return `${ended.map(toData).join("")}data: [DONE]\n\n`;
   }
 
   #answeredBy(model: string): string {
@@ -194,24 +194,24 @@ export class CompletionEvents {
     const held = (this.#relayed?.held ?? []).filter((event) => asArray(event.choices).length > 0);
     if (last.type === "error") return errorEvent(last.error);
     const { kind, serverTools, includeUsage } = this.#options;
-    const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...callOf(call) })) : [];
+    const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...toCall(call) })) : [];
     // All in one delta, since OpenAI's own client keeps only the last value of a field that it does not know.
-    const reasoning_details = this.#relayed ? undefined : detailsOf(last.message);
-    const annotations = this.#relayed ? undefined : annotationsOf(last.message);
+    const reasoning_details = this.#relayed ? undefined : listDetails(last.message);
+    const annotations = this.#relayed ? undefined : toAnnotations(last.message);
     const choice = {
       index: 0,
       ...(kind === "chat" ? { delta: {} } : { text: "", logprobs: null }),
-      finish_reason: finishReasonOf(last.finish_reason, this.#options.functions),
+      finish_reason: toFinishReason(last.finish_reason, this.#options.functions),
     };
     return [
-      ...held.map(dataOf),
+      ...held.map(toData),
       this.#text(this.#holdsText ? unfenced(last.message.content) : (this.#unfencer?.finish() ?? "")),
       this.#roleSent ? "" : this.#delta({ content: "" }),
       calls.length > 0 ? this.#delta({ tool_calls: calls }) : "",
       reasoning_details ? this.#delta({ reasoning_details }) : "",
       annotations ? this.#delta({ annotations }) : "",
-      this.#event({ choices: [choice], weir: weirOf(last) }),
-      includeUsage ? this.#event({ choices: [], usage: usageOf(last), weir: weirOf(last) }) : "",
+      this.#event({ choices: [choice], weir: toWeirField(last) }),
+      includeUsage ? this.#event({ choices: [], usage: toChatUsage(last), weir: toWeirField(last) }) : "",
       "data: [DONE]\n\n",
     ].join("");
   }
@@ -229,10 +229,10 @@ function saysMore({ delta }: JsonObject): boolean {
   return Object.entries(asObject(delta)).some(([field, value]) => field !== "role" && [value].flat().some(Boolean));
 }
 
-function dataOf(event: JsonObject): string {
+function toData(event: JsonObject): string {
   return `data: ${JSON.stringify(event)}\n\n`;
 }
 
 function errorEvent(error: RunError): string {
-  return `data: ${JSON.stringify(errorBody(error.code, error.message, statusOf(error)))}\n\n`;
+  return `data: ${JSON.stringify(errorBody(error.code, error.message, failureStatus(error)))}\n\n`;
 }

@@ -1,14 +1,12 @@
 import { runRequest } from "../../model/api/request.ts";
 import { invalid } from "../../model/errors.ts";
-import { asArray, asObject, asObjects, type JsonObject } from "../../model/json.ts";
+import { asArray, asObject, asObjects, isObject, type JsonObject, withoutUndefined } from "../../model/json.ts";
 import { validate, withoutNulls } from "../../model/validate.ts";
-import { describedSchema } from "../common/parts.ts";
-import { refuseRestart } from "../common/weir-fields.ts";
-import type { Translation } from "../protocol.ts";
-import { nativeMessage } from "./read-messages.ts";
+import type { Translation } from "../../plan/context.ts";
+import { describedSchema, refuseRestart } from "../common/read.ts";
+import { readMessage } from "./read-messages.ts";
 import { type ChatMessage, chatRequest, hasMessages, streamFields, textRequest } from "./request-schema.ts";
 import type { CompletionKind, CompletionReply } from "./response.ts";
-import { usualShape } from "./usual-shape.ts";
 
 /** Fields that would change the shape of the answer, each with the test of a value that does not. */
 const SHAPE_FIELDS: Record<string, [harmless: (value: unknown) => boolean, advice: string]> = {
@@ -24,12 +22,9 @@ const SHAPE_FIELDS: Record<string, [harmless: (value: unknown) => boolean, advic
 };
 
 /** How the request wants its answer. This much is checked even of a request that is forwarded. */
-export function replyFor(kind: CompletionKind, body: JsonObject): CompletionReply {
-  const { stream = false, stream_options } = validate(
-    streamFields,
-    withoutNulls({ stream: body.stream, stream_options: body.stream_options }),
-    invalid,
-  );
+export function readReply(kind: CompletionKind, body: JsonObject): CompletionReply {
+  const wanted = withoutNulls({ stream: body.stream, stream_options: body.stream_options });
+  const { stream = false, stream_options } = validate(streamFields, wanted, invalid);
   if (stream) refuseRestart(body);
   if (body.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
   const onlyApproves = body.approvals && asArray(body.messages).length === 0;
@@ -55,13 +50,15 @@ export function translate(kind: CompletionKind, { model: _model, ...body }: Json
   const isNative = ([field]: [string, unknown]): boolean => Object.hasOwn(runRequest.shape, field);
   // Many clients send a penalty of 0 unasked, and some models refuse even that.
   const extras = entries.filter((entry) => !isNative(entry) && !(entry[0].endsWith("_penalty") && entry[1] === 0));
+  const originals = asObjects(body.messages).map((message) =>
+    asObjects(message.reasoning_details).some((detail) => detail.origin) ? undefined : [message],
+  );
   return {
     fields: Object.fromEntries(entries.filter(isNative)),
     extras: Object.fromEntries(extras),
     looseSchema: asObject(asObject(body.response_format).json_schema).strict === false || undefined,
-    hasSealed: asObjects(body.messages).some((message) =>
-      asObjects(message.reasoning_details).some((detail) => detail.origin),
-    ),
+    originals,
+    hasSealed: originals.includes(undefined),
   };
 }
 
@@ -74,23 +71,15 @@ function fromText(given: JsonObject): JsonObject {
 }
 
 function fromChat(given: JsonObject): JsonObject {
-  const {
-    messages,
-    max_completion_tokens,
-    reasoning,
-    tools,
-    tool_choice,
-    response_format: format,
-    web_search_options,
-    ...rest
-  } = validate(chatRequest, given, invalid);
+  const { messages, max_completion_tokens, reasoning, ...others } = validate(chatRequest, given, invalid);
+  const { tools, tool_choice, response_format: format, web_search_options, ...rest } = others;
   return {
     ...rest,
     ...untranslated(messages, reasoning),
     ...Object.fromEntries(
       Object.entries(asObject(web_search_options)).map(([field, value]) => [`web_search_options.${field}`, value]),
     ),
-    messages: messages.map(nativeMessage),
+    messages: messages.map(readMessage),
     max_tokens: max_completion_tokens ?? rest.max_tokens,
     reasoning_effort: rest.reasoning_effort ?? reasoning?.effort,
     tools: tools?.map((tool) => ({ ...tool.function, cache_control: tool.cache_control })),
@@ -111,4 +100,43 @@ function untranslated(messages: ChatMessage[], { effort: _, ...reasoning }: Json
     "messages[].name": messages.some(({ role, name }) => role !== "tool" && name) || undefined,
     "image_url.detail": messages.some(setsDetail) || undefined,
   };
+}
+
+/** Rewrites older and other vendors' spellings of a request in today's. */
+function usualShape({ functions, function_call, ...body }: JsonObject): JsonObject {
+  const { tools, tool_choice = function_call, response_format, messages } = body;
+  const wrapped = (tool: unknown): unknown =>
+    isObject(tool) && tool.name && !tool.function
+      ? { type: "function", function: tool }
+      : isObject(tool)
+        ? { type: "function", ...tool }
+        : tool;
+  const allTools = tools ?? functions;
+  const changes = {
+    tools: Array.isArray(allTools) ? allTools.map(wrapped) : allTools,
+    tool_choice: tool_choice === "any" ? "required" : wrapped(tool_choice),
+    response_format: isObject(response_format) ? usualFormat(response_format) : response_format,
+    messages: Array.isArray(messages) ? withToolCalls(messages) : messages,
+  };
+  return { ...body, ...withoutUndefined(changes) };
+}
+
+/** Fireworks, Together, llama.cpp and Workers AI each put the schema somewhere else. */
+function usualFormat(format: JsonObject): JsonObject {
+  const { json_schema: inner, schema } = format;
+  const isSchema = isObject(inner) && !inner.schema && Boolean(inner.type ?? inner.properties);
+  const found = isSchema ? inner : (schema ?? asObject(inner).schema_definition);
+  return found ? { type: "json_schema", json_schema: { schema: found } } : format;
+}
+
+/** Calls and results from before tools had no ids. */
+function withToolCalls(messages: unknown[]): unknown[] {
+  let id = "";
+  return messages.map((message, index) => {
+    if (!isObject(message)) return message;
+    if (message.role === "function") return { ...message, role: "tool", tool_call_id: id || "call" };
+    if (!message.function_call || message.tool_calls) return message;
+    id = `call_${index}`;
+    return { ...message, tool_calls: [{ id, function: message.function_call }] };
+  });
 }

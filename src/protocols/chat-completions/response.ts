@@ -2,8 +2,8 @@ import type { AssistantMessage, GeneratedFile, ToolCall } from "../../model/api/
 import type { FinishReason, Run } from "../../model/api/run.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { codePointsBefore } from "../../model/text.ts";
+import { weirInfo, withoutApprovals } from "../common/event-writer.ts";
 import { unfenced } from "../common/unfence.ts";
-import { weirInfo, withoutApprovals } from "../common/weir-fields.ts";
 
 /** Which of OpenAI's two routes is being answered. */
 export type CompletionKind = "chat" | "text";
@@ -29,12 +29,12 @@ export interface CompletionOptions {
 type Ending = Pick<Run, "message" | "finish_reason" | "usage" | "cost_info" | "warnings"> &
   Partial<Pick<Run, "approvals">>;
 
-export function finishReasonOf(reason: FinishReason | null, functions: boolean = false): string {
+export function toFinishReason(reason: FinishReason | null, functions: boolean = false): string {
   if (reason === "tool_calls" && functions) return "function_call";
   return reason === null || reason === "other" ? "stop" : reason;
 }
 
-export function usageOf({ usage, cost_info }: Ending): JsonObject {
+export function toChatUsage({ usage, cost_info }: Ending): JsonObject {
   return {
     prompt_tokens: usage.input_tokens,
     completion_tokens: usage.output_tokens,
@@ -52,7 +52,7 @@ export function withCost(given: JsonObject, { total_tokens, cost, estimated }: J
 }
 
 /** What OpenAI's shapes have no place for. */
-export function weirOf(ending: Ending): JsonObject {
+export function toWeirField(ending: Ending): JsonObject {
   const { warnings } = ending;
   return {
     ...weirInfo(ending),
@@ -61,7 +61,7 @@ export function weirOf(ending: Ending): JsonObject {
   };
 }
 
-export function callOf({ id, name, arguments: input }: ToolCall): JsonObject {
+export function toCall({ id, name, arguments: input }: ToolCall): JsonObject {
   return { id, type: "function", function: { name, arguments: input } };
 }
 
@@ -71,12 +71,12 @@ export function callersCalls({ message, finish_reason, approvals = [] }: Ending,
   return finish_reason === "length" ? [...message.tool_calls, ...message.incomplete_tool_calls] : message.tool_calls;
 }
 
-export function detailsOf({ reasoning_details }: AssistantMessage): JsonObject[] | undefined {
+export function listDetails({ reasoning_details }: AssistantMessage): JsonObject[] | undefined {
   return reasoning_details.length > 0 ? reasoning_details : undefined;
 }
 
 /** OpenAI counts places in code points. */
-export function annotationsOf({ content, sources = [] }: AssistantMessage): JsonObject[] | undefined {
+export function toAnnotations({ content, sources = [] }: AssistantMessage): JsonObject[] | undefined {
   if (sources.length === 0) return undefined;
   return sources.map(({ url = "", title = "", snippet, start = 0, end = 0 }) => ({
     type: "url_citation",
@@ -91,26 +91,26 @@ export function annotationsOf({ content, sources = [] }: AssistantMessage): Json
 }
 
 /** In OpenRouter's spelling, since OpenAI's has none. */
-export function imageOf({ url }: GeneratedFile): JsonObject {
+export function toImage({ url }: GeneratedFile): JsonObject {
   return { type: "image_url", image_url: { url } };
 }
 
 /** A run that completed or was cancelled, as one completion. */
-export function completionOf(run: Run, { kind, json, functions, serverTools }: CompletionOptions): JsonObject {
+export function toCompletion(run: Run, { kind, json, functions, serverTools }: CompletionOptions): JsonObject {
   const content = json ? unfenced(run.message.content) : run.message.content;
   const reasoning = run.message.reasoning || undefined;
-  const calls = callersCalls(run, serverTools).map(callOf);
+  const calls = callersCalls(run, serverTools).map(toCall);
   // A filter's stop can follow ordinary text.
   const refusal = run.message.refused && run.finish_reason !== "content_filter" ? run.message.content : null;
   const message = {
     role: "assistant",
     content: refusal === null ? content || (calls.length > 0 ? null : "") : null,
     refusal,
-    annotations: annotationsOf(run.message),
-    images: run.message.files.length > 0 ? run.message.files.map(imageOf) : undefined,
+    annotations: toAnnotations(run.message),
+    images: run.message.files.length > 0 ? run.message.files.map(toImage) : undefined,
     reasoning,
     reasoning_content: reasoning,
-    reasoning_details: detailsOf(run.message),
+    reasoning_details: listDetails(run.message),
     tool_calls: calls.length > 0 ? calls : undefined,
     function_call: functions ? calls[0]?.function : undefined,
   };
@@ -124,10 +124,10 @@ export function completionOf(run: Run, { kind, json, functions, serverTools }: C
         index: 0,
         ...(kind === "chat" ? { message } : { text: content }),
         logprobs: null,
-        finish_reason: finishReasonOf(run.finish_reason, functions),
+        finish_reason: toFinishReason(run.finish_reason, functions),
       },
     ],
-    usage: usageOf(run),
-    weir: weirOf(run),
+    usage: toChatUsage(run),
+    weir: toWeirField(run),
   };
 }

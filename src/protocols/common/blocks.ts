@@ -1,9 +1,10 @@
 import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
 import type { GeneratedFile, ProviderTool, Source, ToolCall } from "../../model/api/message.ts";
+import { fromDetail } from "../../model/flat-message.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
+import { withoutApprovals } from "./event-writer.ts";
 import { Unfencer, unfenced } from "./unfence.ts";
-import { withoutApprovals } from "./weir-fields.ts";
 
 export type BlockKind = "reasoning" | "text" | "refusal";
 
@@ -73,15 +74,7 @@ export class Blocks {
         this.#sink.source(chunk.source);
         break;
       case "provider_tool":
-        if (
-          chunk.provider_tool.output !== undefined &&
-          !this.#tools.has(chunk.provider_tool.id) &&
-          this.#open !== "call"
-        ) {
-          this.#tools.add(chunk.provider_tool.id);
-          if (this.#open === "reasoning" || chunk.provider_tool.at > 0) this.#close();
-          this.#sink.tool(chunk.provider_tool);
-        }
+        this.#tool(chunk.provider_tool);
         break;
       case "file":
         if (this.#open !== "call") this.#close();
@@ -95,17 +88,21 @@ export class Blocks {
     }
   }
 
+  #tool(tool: ProviderTool): void {
+    if (tool.output === undefined || this.#tools.has(tool.id) || this.#open === "call") return;
+    this.#tools.add(tool.id);
+    if (this.#open === "reasoning" || tool.at > 0) this.#close();
+    this.#sink.tool(tool);
+  }
+
   #end(last: LastChunk): void {
     const { message, finish_reason } = last;
     const { json, serverTools } = this.#options;
     this.#write("text", json && serverTools ? unfenced(message.content) : (this.#unfencer?.finish() ?? ""));
     if (serverTools && finish_reason === "tool_calls") {
       this.#details = [...message.reasoning_details];
-      for (const [index, call] of withoutApprovals(
-        message.tool_calls,
-        (last.type === "done" && last.approvals) || [],
-      ).entries())
-        this.#call({ ...call, index }, true);
+      const calls = withoutApprovals(message.tool_calls, (last.type === "done" && last.approvals) || []);
+      for (const [index, call] of calls.entries()) this.#call({ ...call, index }, true);
     }
     for (const index of this.#calls.keys()) this.#writeCall(index, true);
     this.#writeWaiting();
@@ -119,7 +116,7 @@ export class Blocks {
     if (this.#calls.size > 0) return void this.#waiting.push([kind, delta]);
     if (this.#open !== kind) {
       this.#close();
-      if (kind !== "reasoning" && !this.#hadText && this.#details.some((detail) => detail.data)) this.#flushDetails();
+      if (kind !== "reasoning" && !this.#hadText && this.#hasBlocks) this.#flushDetails();
       this.#open = kind;
       this.#sink.open({ kind });
     }
@@ -129,13 +126,10 @@ export class Blocks {
     this.#stepBreak = "";
   }
 
-  #call(
-    { index, id, name, arguments: text }: { index: number; id?: string; name?: string; arguments: string },
-    isWhole: boolean,
-  ): void {
+  #call({ index, id, name, arguments: text }: Partial<ToolCall> & { index: number }, isWhole: boolean): void {
     const known = this.#calls.get(index);
     if (!known && !id) return;
-    const call = known ?? { id: id ?? "", name: "", arguments: isWhole ? text : "", isWhole, isOpen: false };
+    const call = known ?? { id: id ?? "", name: "", arguments: (isWhole && text) || "", isWhole, isOpen: false };
     if (!known && isWhole && !this.#options.serverTools) return;
     call.name ||= name ?? "";
     call.isWhole = isWhole;
@@ -173,8 +167,12 @@ export class Blocks {
     this.#calls.delete(index);
   }
 
+  get #hasBlocks(): boolean {
+    return this.#details.some((detail) => fromDetail(detail).native?.block);
+  }
+
   #flushDetails(): void {
-    if (!this.#details.some((detail) => detail.data)) return;
+    if (!this.#hasBlocks) return;
     this.#open = "reasoning";
     this.#sink.open({ kind: "reasoning" });
     this.#close();

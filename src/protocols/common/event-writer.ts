@@ -1,9 +1,14 @@
+import type { RouteDocs } from "../../http/route.ts";
+import { JSON_TYPE } from "../../http/route.ts";
 import type { Chunk } from "../../model/api/chunk.ts";
-import type { RunError } from "../../model/api/run.ts";
+import type { Approval, ToolCall } from "../../model/api/message.ts";
+import type { Run, RunError } from "../../model/api/run.ts";
 import { type ProviderRefusal, readLine } from "../../model/journal-line.ts";
-import { asString, type JsonObject } from "../../model/json.ts";
+import type { JsonObject } from "../../model/json.ts";
+import { asString } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
-import { type Renderer, SSE } from "../protocol.ts";
+import type { Renderer } from "../../run/stream/viewers.ts";
+import { SSE } from "../../run/stream/viewers.ts";
 
 /** One viewer's writer of a protocol's events. */
 export interface EventWriter {
@@ -13,7 +18,7 @@ export interface EventWriter {
 }
 
 /** Vendors' clients expect an early failure as an HTTP status. With no `failed`, the stream starts at once. */
-export function rendererOf(
+export function makeRenderer(
   writer: EventWriter,
   failed?: (error: RunError, events: JsonObject[] | undefined) => Response,
 ): Renderer {
@@ -68,4 +73,38 @@ export function failureHeaders(events: JsonObject[] | undefined): Record<string,
 /** An event that is named by its type. A provider's own type could hold a line break. */
 export function eventText(event: JsonObject): string {
   return `event: ${asString(event.type).replace(/[\r\n]/g, " ")}\ndata: ${JSON.stringify(event)}\n\n`;
+}
+
+/** What a vendor's shapes have no place for. */
+export function weirInfo({
+  message,
+  warnings,
+  cost_info,
+  approvals,
+}: Pick<Run, "message" | "warnings" | "cost_info"> & Partial<Pick<Run, "approvals">>): JsonObject {
+  const { status, provider_tools = [], sources = [] } = message;
+  return {
+    status,
+    warnings,
+    cost_info,
+    ...(approvals?.length ? { approvals } : {}),
+    ...(provider_tools.length > 0 && { provider_tools }),
+    ...(sources.length > 0 && { sources }),
+  };
+}
+
+/** A call that waits for approval is Weir's to run, and a vendor's client would try to. */
+export function withoutApprovals(calls: ToolCall[], approvals: readonly Approval[]): ToolCall[] {
+  return calls.filter(({ id }) => !approvals.some((each) => each.tool_call_id === id));
+}
+
+/** The docs of a route whose answers and errors are as its vendor documents them. */
+export function vendorDocs(id: string, summary: string, more?: Partial<RouteDocs>): RouteDocs {
+  const content = { [JSON_TYPE]: "VendorObject", "text/event-stream": "" };
+  return {
+    id,
+    summary,
+    answers: { 200: { description: "As the vendor's.", content }, default: "VendorObject" },
+    ...more,
+  };
 }

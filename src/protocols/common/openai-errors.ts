@@ -22,7 +22,7 @@ export function errorBody(code: string, message: string, status: number, param: 
   };
 }
 
-export function statusOf({ code, provider_status = 0 }: RunError): number {
+export function failureStatus({ code, provider_status = 0 }: RunError): number {
   if (PASSED_ON_STATUSES.includes(provider_status)) return provider_status;
   // A provider can say this inside a stream, and it is still the request that has to change.
   if (code === "context_length") return 400;
@@ -32,7 +32,7 @@ export function statusOf({ code, provider_status = 0 }: RunError): number {
 export function failureResponse(error: RunError, events?: JsonObject[], code: string = error.code): Response {
   const asItWas = providerRefusal(events, [400, 422]);
   if (asItWas) return asItWas;
-  const status = statusOf(error);
+  const status = failureStatus(error);
   return Response.json(errorBody(code, error.message, status), {
     status,
     headers: failureHeaders(events),

@@ -2,7 +2,7 @@ import type { RunError } from "../../model/api/run.ts";
 import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { providerRefusal } from "../common/event-writer.ts";
-import { mayPass, statusOf } from "../common/openai-errors.ts";
+import { failureStatus, mayPass } from "../common/openai-errors.ts";
 
 const TYPES: Record<number, string> = {
   400: "invalid_request_error",
@@ -18,7 +18,7 @@ const TYPES: Record<number, string> = {
   529: "overloaded_error",
 };
 
-function bodyOf(status: number, code: string, message: string): JsonObject {
+function makeBody(status: number, code: string, message: string): JsonObject {
   const type = code === "not_configured" ? "api_error" : (TYPES[status] ?? "api_error");
   return { type: "error", error: { type, message, code } };
 }
@@ -30,26 +30,26 @@ export function failureBody(error: RunError): JsonObject {
   const message = tooLong
     ? `prompt is too long (capability_rejected: prompt_too_long): ${error.message}`
     : error.message;
-  return bodyOf(messagesStatusOf(error), error.code, message);
+  return makeBody(messagesStatus(error), error.code, message);
 }
 
 export function messagesFailure(error: RunError, events: JsonObject[] | undefined): Response {
   const headers = { "x-should-retry": "false" };
   return (
     providerRefusal(events, [400, 404, 413, 422, 429, 529]) ??
-    Response.json(failureBody(error), { status: messagesStatusOf(error), headers })
+    Response.json(failureBody(error), { status: messagesStatus(error), headers })
   );
 }
 
 export function messagesError({ code, message, headers }: ApiError): Response {
   const status = ERROR_STATUS[code];
-  return Response.json(bodyOf(status, code, message), {
+  return Response.json(makeBody(status, code, message), {
     status,
     headers: { ...headers, "x-should-retry": String(mayPass(code, headers)) },
   });
 }
 
-function messagesStatusOf(error: RunError): number {
+function messagesStatus(error: RunError): number {
   if (error.code === "context_length") return 400;
-  return error.provider_status === 529 || error.provider_status === 503 ? 529 : statusOf(error);
+  return error.provider_status === 529 || error.provider_status === 503 ? 529 : failureStatus(error);
 }

@@ -1,14 +1,12 @@
 import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
 import type { FinishReason, Usage } from "../../model/api/run.ts";
-import { asObject, asString, type JsonObject } from "../../model/json.ts";
+import { asArray, asCount, asObject, asObjects, asString, type JsonObject, parseExactly } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
+import type { RunFacts } from "../../run/plan.ts";
 import { type BlockSink, Blocks } from "../common/blocks.ts";
-import { type EventWriter, eventText } from "../common/event-writer.ts";
-import { seal } from "../common/sealed.ts";
-import { weirInfo } from "../common/weir-fields.ts";
-import type { RunFacts } from "../protocol.ts";
+import { type EventWriter, eventText, weirInfo } from "../common/event-writer.ts";
+import { seal } from "../common/read.ts";
 import { failureBody } from "./errors.ts";
-import { MessageSnapshot } from "./snapshot.ts";
 
 const STOP_REASONS: Record<FinishReason, string> = {
   stop: "end_turn",
@@ -113,14 +111,14 @@ export class MessageEvents implements EventWriter, BlockSink {
     const own = {
       type: "message_delta",
       delta: { stop_reason: said?.stop_reason ?? stop_reason, stop_sequence: null },
-      usage: said?.usage ?? usageOf(last.usage),
+      usage: said?.usage ?? toMessagesUsage(last.usage),
     };
     for (const event of deltas.length > 0 ? deltas : [own]) this.#send({ ...event, weir });
     this.#send(this.#ending?.find((event) => event.type === "message_stop") ?? { type: "message_stop" });
   }
 
   #opening(): JsonObject {
-    const usage = this.#usage ? usageOf(this.#usage) : { input_tokens: 0, output_tokens: 0 };
+    const usage = this.#usage ? toMessagesUsage(this.#usage) : { input_tokens: 0, output_tokens: 0 };
     return {
       id: this.#id,
       type: "message",
@@ -144,11 +142,55 @@ export class MessageEvents implements EventWriter, BlockSink {
 }
 
 /** Anthropic counts the cache beside the input. */
-function usageOf({ input_tokens, output_tokens, cached_tokens, cache_write_tokens }: Usage): JsonObject {
+function toMessagesUsage({ input_tokens, output_tokens, cached_tokens, cache_write_tokens }: Usage): JsonObject {
   return {
     input_tokens: Math.max(0, input_tokens - cached_tokens - cache_write_tokens),
     cache_creation_input_tokens: cache_write_tokens,
     cache_read_input_tokens: cached_tokens,
     output_tokens,
   };
+}
+
+/** The message that a client builds from the events so far. */
+class MessageSnapshot {
+  message: JsonObject | undefined;
+  readonly blocks: JsonObject[] = [];
+  /** The index of the block that has begun and not ended. */
+  open: number | undefined;
+  readonly #json = new Map<number, string>();
+
+  add({ type, index: given, message, content_block, delta, usage, weir, ...more }: JsonObject): void {
+    const index = Math.min(asCount(given) ?? 0, this.blocks.length);
+    if (type === "message_start") {
+      this.message = { ...asObject(message) };
+      this.blocks.push(...asObjects(this.message.content));
+    } else if (type === "content_block_start") {
+      this.blocks[index] = { ...asObject(content_block) };
+      this.open = index;
+    } else if (type === "content_block_delta") this.#delta(index, asObject(delta));
+    else if (type === "content_block_stop") {
+      const [block, json] = [this.blocks[index], this.#json.get(index)];
+      if (block && json) block.input = parseExactly(json) ?? {};
+      this.open = undefined;
+    } else if (type === "message_delta") {
+      const counts = Object.entries(asObject(usage)).filter(([, value]) => value !== null);
+      this.message = {
+        ...this.message,
+        ...more,
+        ...asObject(delta),
+        usage: { ...asObject(this.message?.usage), ...Object.fromEntries(counts) },
+        weir,
+      };
+    }
+  }
+
+  #delta(index: number, { type, partial_json, citation, ...pieces }: JsonObject): void {
+    this.blocks[index] ??= { type: type === "thinking_delta" ? "thinking" : "text" };
+    const block = this.blocks[index];
+    if (type === "input_json_delta") this.#json.set(index, (this.#json.get(index) ?? "") + asString(partial_json));
+    else if (citation) block.citations = [...asArray(block.citations), citation];
+    else
+      for (const [field, value] of Object.entries(pieces))
+        block[field] = typeof value === "string" ? asString(block[field]) + value : value;
+  }
 }

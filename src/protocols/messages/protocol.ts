@@ -1,69 +1,95 @@
 import * as z from "zod/mini";
+import { readJson } from "../../http/body.ts";
+import type { Context } from "../../http/context.ts";
+import type { Protocol } from "../../http/route.ts";
+import type { Reading } from "../../http/start-run.ts";
+import { prepareRun, startRun } from "../../http/start-run.ts";
 import { invalid } from "../../model/errors.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { asObjects } from "../../model/json.ts";
 import { MAX_MESSAGES } from "../../model/limits.ts";
+import { readPrompt } from "../../model/prompt.ts";
 import { validate } from "../../model/validate.ts";
-import { eventText, rendererOf, replay } from "../common/event-writer.ts";
-import { refuseRestart, splitFields, vendorHeaders, withMaker } from "../common/weir-fields.ts";
-import { type Protocol, SSE } from "../protocol.ts";
+import type { FieldTable } from "../../plan/context.ts";
+import { countTokens } from "../../providers/request/count.ts";
+import { SSE } from "../../run/stream/viewers.ts";
+import { eventText, makeRenderer, replay, vendorDocs } from "../common/event-writer.ts";
+import { PLAIN_STREAM, refuseRestart, splitFields, toForward } from "../common/read.ts";
 import { messagesError, messagesFailure } from "./errors.ts";
 import { MessageEvents } from "./events.ts";
 import { withoutSealedThinking } from "./read-messages.ts";
 import { translateMessages } from "./read-request.ts";
 
-export interface MessagesReply {
+interface MessagesReply {
   stream: boolean;
   json: boolean;
 }
 
-export const messagesRequest = z.looseObject({
+const FIELDS: FieldTable = {
+  api: "messages",
+  shared: ["system", "max_tokens", "metadata"],
+  limits: ["max_tokens"],
+  // It only fills the cache.
+  allowsZeroLimit: true,
+  maker: { provider: "anthropic", models: /^claude-[^/]*$/ },
+};
+
+const messagesRequest = z.looseObject({
   messages: z.array(z.object({ role: z.string() })).check(z.maxLength(MAX_MESSAGES)),
   stream: z.nullish(z.boolean()),
 });
 
 /** Anthropic's Messages API. */
 export const messages: Protocol<MessagesReply> = {
-  createPaths: ["/messages"],
-  errorPaths: /\/v1\/messages(?:\/.*)?$/,
-  read(incoming) {
-    const stream = validate(messagesRequest, incoming.body, invalid).stream === true;
-    // Anthropic has fallbacks of its own, which name a `model`.
-    const { fallbacks } = incoming.body;
-    const theirs =
-      typeof fallbacks === "string" || asObjects(fallbacks).some((each) => each.model) ? ["fallbacks"] : [];
-    const { fields, body } = splitFields(
-      incoming.body,
-      ["system", "max_tokens", "metadata", ...theirs],
-      incoming.headers,
-    );
-    if (asObjects(body.messages).length === 0 && !fields.approvals) throw invalid("messages must not be empty.");
-    refuseRestart(fields);
-    if (fields.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
-    return {
-      fields: withMaker(fields, /^claude-[^/]*$/, "anthropic", incoming),
-      translate: () => translateMessages(body),
-      forward: {
-        api: "messages",
-        body: { ...body, messages: withoutSealedThinking(asObjects(body.messages)) },
-        headers: vendorHeaders(incoming.headers),
+  name: "messages",
+  routes: {
+    "POST /v1/messages": {
+      docs: vendorDocs("createMessage", "Anthropic's Messages API", { body: "MessagesRequest" }),
+      handle: (c) => startRun(c, messages, read),
+    },
+    "POST /v1/messages/count_tokens": {
+      docs: vendorDocs("countTokens", "Count a request's input", { body: "MessagesRequest" }),
+      async handle(c) {
+        const { plan } = await prepareRun(c, read(c, await readJson(c.request)));
+        const { tokens, estimated, answer } = await countTokens(c, plan.targets[0], readPrompt(plan.prompt));
+        const body = { ...answer?.body, input_tokens: tokens, weir: estimated && { estimated } };
+        return Response.json(body, { status: answer?.status });
       },
-      plainStream: true,
-      reply: ({ response_schema }) => ({ stream, json: response_schema !== undefined }),
-    };
+    },
   },
+  paths: /\/v1\/messages(?:\/.*)?$/,
+  keyHeader: "x-api-key",
   mode: ({ stream }) => (stream ? "stream" : "final"),
   events(reply, facts) {
     const writer = new MessageEvents({ ...facts, ...reply });
-    const renderer = rendererOf(writer, messagesFailure);
     // A stream's first event must be its opening, so until then a comment keeps it alive.
-    return { ...renderer, heartbeat: () => (writer.begun ? eventText({ type: "ping" }) : SSE.heartbeat) };
+    const heartbeat = (): string => (writer.begun ? eventText({ type: "ping" }) : SSE.heartbeat);
+    return { ...makeRenderer(writer, messagesFailure), heartbeat };
   },
   async answer(reply, run, facts, lines) {
     const writer = new MessageEvents({ ...facts, ...reply });
     const last = await replay(lines, writer);
-    return run.error
-      ? messagesFailure(run.error, last)
-      : Response.json({ ...writer.snapshot.message, content: writer.snapshot.blocks });
+    if (run.error) return messagesFailure(run.error, last);
+    return Response.json({ ...writer.snapshot.message, content: writer.snapshot.blocks });
   },
   error: messagesError,
+  schemas: () => ({ MessagesRequest: messagesRequest }),
 };
+
+function read(c: Context, given: JsonObject): Reading<MessagesReply> {
+  const stream = validate(messagesRequest, given, invalid).stream === true;
+  // Anthropic has fallbacks of its own, which name a `model`.
+  const isTheirs = typeof given.fallbacks === "string" || asObjects(given.fallbacks).some((each) => each.model);
+  const table = isTheirs ? { ...FIELDS, shared: [...FIELDS.shared, "fallbacks"] } : FIELDS;
+  const { fields, body } = splitFields(c, given, table);
+  if (asObjects(body.messages).length === 0 && !fields.approvals) throw invalid("messages must not be empty.");
+  refuseRestart(fields);
+  if (fields.background) throw invalid("background is not supported here. Use POST /v1/runs or POST /v1/responses.");
+  return {
+    fields,
+    translate: () => translateMessages(body),
+    forward: toForward(c, table, { ...body, messages: withoutSealedThinking(asObjects(body.messages)) }),
+    settings: PLAIN_STREAM,
+    reply: ({ response_schema }) => ({ stream, json: response_schema !== undefined }),
+  };
+}

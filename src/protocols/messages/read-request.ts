@@ -1,10 +1,9 @@
 import type { ReasoningEffort } from "../../model/api/request.ts";
-import { asArray, asCount, asObject, asObjects, asString, type JsonObject, own } from "../../model/json.ts";
+import { asArray, asCount, asObject, asString, type JsonObject, own } from "../../model/json.ts";
 import { quote } from "../../model/text.ts";
-import { isSealed } from "../common/sealed.ts";
-import { dropToolFields, objectsAt, untranslatable } from "../common/weir-fields.ts";
-import type { Translation } from "../protocol.ts";
-import { nativeMessages, partsIn } from "./read-messages.ts";
+import type { Translation } from "../../plan/context.ts";
+import { dropToolFields, objectsAt, untranslatable } from "../common/read.ts";
+import { readContent, readMark, readMessage } from "./read-messages.ts";
 
 const CHOICES: Record<string, string> = { auto: "auto", any: "required", none: "none" };
 
@@ -16,18 +15,8 @@ const EFFORT_BY_BUDGET: [number, ReasoningEffort][] = [
 ];
 
 export function translateMessages(body: JsonObject): Translation {
-  const {
-    model: _model,
-    stream: _stream,
-    messages,
-    system,
-    tools,
-    tool_choice,
-    thinking,
-    output_config,
-    output_format,
-    ...others
-  } = body;
+  const { model: _model, stream: _stream, messages, system, tools, tool_choice, ...settings } = body;
+  const { thinking, output_config, output_format, ...others } = settings;
   const { max_tokens, temperature, top_p, stop_sequences, cache_control, mcp_servers, container, ...rest } = others;
   if (asArray(mcp_servers).length > 0 || container) throw untranslatable(container ? "container" : "mcp_servers");
   if (rest.compaction) throw untranslatable("compaction");
@@ -43,13 +32,14 @@ export function translateMessages(body: JsonObject): Translation {
   for (const tool of given.filter(searches))
     for (const field of Object.keys(tool)) if (field !== "type" && field !== "name") dropped.add(`web_search.${field}`);
 
-  const history = objectsAt(messages, "messages");
-  const opening = system
-    ? [{ role: "system", content: typeof system === "string" ? system : partsIn(system, "system", dropped) }]
-    : [];
+  const content = typeof system === "string" ? system : readContent(system, "system", dropped);
+  const read = [
+    ...(system ? [{ message: { role: "system", content }, items: [] }] : []),
+    ...objectsAt(messages, "messages").flatMap((message, at) => readMessage(message, `messages[${at}]`, dropped)),
+  ];
   const fields = {
-    messages: [...opening, ...history.flatMap((message, at) => nativeMessages(message, `messages[${at}]`, dropped))],
-    tools: given.filter((tool) => !searches(tool)).flatMap((tool) => toolOf(tool, dropped)),
+    messages: read.map(({ message }) => message),
+    tools: given.filter((tool) => !searches(tool)).flatMap((tool) => readTool(tool, dropped)),
     web_search: given.some(searches) || undefined,
     tool_choice:
       choice.name === "web_search" && given.some(searches)
@@ -57,7 +47,7 @@ export function translateMessages(body: JsonObject): Translation {
         : choice.type === "tool"
           ? { name: choice.name }
           : own(CHOICES, asString(choice.type)),
-    reasoning_effort: effortOf(asObject(thinking), effort),
+    reasoning_effort: readEffort(asObject(thinking), effort),
     response_schema: asObject(format).schema,
     cache: cache_control ? "auto" : undefined,
     max_tokens,
@@ -69,14 +59,11 @@ export function translateMessages(body: JsonObject): Translation {
     ...Object.fromEntries([...dropped].map((field) => [field, true])),
     ...(choice.disable_parallel_tool_use === true && { parallel_tool_calls: false }),
   };
-  return {
-    fields,
-    extras,
-    hasSealed: history.some((message) => asObjects(message.content).some((block) => isSealed(block.signature))),
-  };
+  const originals = read.map(({ items }) => items);
+  return { fields, extras, originals, hasSealed: originals.includes(undefined) };
 }
 
-function toolOf(
+function readTool(
   { type, name, description, input_schema, cache_control, strict, eager_input_streaming: _, ...rest }: JsonObject,
   dropped: Set<string>,
 ): JsonObject[] {
@@ -87,11 +74,10 @@ function toolOf(
   }
   if (type && type !== "custom") throw untranslatable(`The tool ${quote(asString(type))}`);
   dropToolFields(rest, dropped);
-  const { type: kind, ttl } = asObject(cache_control);
-  return [{ name, description, parameters: input_schema, strict, cache_control: kind && { type: kind, ttl } }];
+  return [{ name, description, parameters: input_schema, strict, cache_control: readMark(cache_control) }];
 }
 
-function effortOf({ type, budget_tokens }: JsonObject, stated: unknown): unknown {
+function readEffort({ type, budget_tokens }: JsonObject, stated: unknown): unknown {
   if (type === "disabled") return "none";
   if (stated || !type) return stated;
   return type === "enabled"

@@ -2,12 +2,11 @@ import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
 import { HEARTBEAT } from "../../model/journal-line.ts";
 import { asArray, asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
+import type { RunFacts } from "../../run/plan.ts";
 import { Blocks } from "../common/blocks.ts";
-import { type EventWriter, eventText } from "../common/event-writer.ts";
-import { weirInfo } from "../common/weir-fields.ts";
-import type { RunFacts } from "../protocol.ts";
+import { type EventWriter, eventText, weirInfo } from "../common/event-writer.ts";
 import { OutputItems } from "./items.ts";
-import { endingOf, type ResponseData } from "./response-object.ts";
+import { describeEnding, type ResponseData, readData } from "./response-object.ts";
 
 const TERMINAL = /^response\.(?:completed|incomplete|done)$/;
 
@@ -31,7 +30,7 @@ export class ResponseEvents implements EventWriter {
 
   constructor(facts: RunFacts, after: number = -1) {
     this.#facts = facts;
-    this.#data = facts.data as ResponseData;
+    this.#data = readData(facts);
     this.#after = after;
     this.#items = new OutputItems(facts.id, this.#data.forms, (event) => this.#send(event));
     this.#blocks = new Blocks(this.#items, { json: this.#data.json, serverTools: facts.serverTools });
@@ -99,13 +98,13 @@ export class ResponseEvents implements EventWriter {
     if (terminal && last.type === "done") {
       const given = asObject(terminal.response);
       const output = asArray(given.output).length > 0 ? given.output : this.#items.current;
-      this.#final = { ...this.#opening(), ...endingOf(last), ...this.#ours(given), output, weir };
+      this.#final = { ...this.#opening(), ...describeEnding(last), ...this.#ours(given), output, weir };
       this.#send({ ...terminal, response: { ...this.#ours(given), weir } });
     } else {
       if (this.#relayed) this.#blocks.adopt(this.#items.openKind);
       if (this.#items.openKind === "call" && this.#relayed) this.#items.close([], true);
       this.#blocks.add(last);
-      const ending = endingOf(last);
+      const ending = describeEnding(last);
       const completed_at = ending.status === "completed" ? this.#finishedAt(last) : null;
       this.#final = { ...this.#opening(), ...ending, completed_at, output: this.#items.output, weir };
       // OpenAI's SDKs read an error flat, and the specification nested.

@@ -12,9 +12,9 @@ import {
 import { extensionOf } from "../../model/media.ts";
 import { codePointsBefore } from "../../model/text.ts";
 import type { BlockKind, BlockSink } from "../common/blocks.ts";
-import { seal } from "../common/sealed.ts";
-import { itemId, runOfItem } from "./item-ids.ts";
+import { seal } from "../common/read.ts";
 import type { ResponseData } from "./response-object.ts";
+import { findItemsRun, itemId } from "./response-object.ts";
 import type { ToolForm } from "./tools.ts";
 
 type Send = (event: JsonObject) => void;
@@ -131,7 +131,7 @@ export class OutputItems implements BlockSink {
     } else if (item.type === "function_call")
       this.#event("function_call_arguments.done", { name: item.name, arguments: text });
     else if (item.type === "custom_tool_call") {
-      if (runOfItem(item.id)) this.#event("custom_tool_call_input.delta", { delta: item.input });
+      if (findItemsRun(item.id)) this.#event("custom_tool_call_input.delta", { delta: item.input });
       this.#event("custom_tool_call_input.done", { input: item.input });
     }
     this.output[index] =
@@ -221,7 +221,7 @@ export class OutputItems implements BlockSink {
     if (item.type === "reasoning") return { ...item, summary: text ? [{ type: "summary_text", text }] : [] };
     if (item.type === "function_call") return { ...item, arguments: text };
     if (item.type !== "custom_tool_call") return item;
-    const { input } = runOfItem(item.id) ? asObject(parseJson(text)) : {};
+    const { input } = findItemsRun(item.id) ? asObject(parseJson(text)) : {};
     return { ...item, input: typeof input === "string" ? input : text };
   }
 

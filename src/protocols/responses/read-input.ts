@@ -1,10 +1,13 @@
 import { type ApiError, invalid } from "../../model/errors.ts";
+import { toFlat } from "../../model/flat-message.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
+import type { Part } from "../../model/message.ts";
+import { joinText } from "../../model/message.ts";
 import { protocolOrigin } from "../../model/prompt.ts";
 import { gapBetween, quote } from "../../model/text.ts";
-import { filePartOf, mediaPartOf } from "../common/parts.ts";
-import { isSealed, unseal } from "../common/sealed.ts";
-import { objectsAt, untranslatable } from "../common/weir-fields.ts";
+import type { ReadMessage } from "../common/read.ts";
+import { isSealed, objectsAt, toCallPart, toFilePart, toMediaPart, unseal, untranslatable } from "../common/read.ts";
+import { findItemsRun } from "./response-object.ts";
 import { flatName } from "./tools.ts";
 
 const ROLES = ["user", "assistant", "system", "developer"];
@@ -15,15 +18,7 @@ const ORIGIN = protocolOrigin("responses");
 const HOSTED =
   /^(?:(?:web_search|file_search|code_interpreter|mcp|tool_search)_call|mcp_list_tools|tool_search_output)$/;
 
-interface Draft {
-  role: "assistant";
-  content: string;
-  reasoning: string;
-  reasoning_details: JsonObject[];
-  tool_calls: JsonObject[];
-}
-
-export function itemsOf(input: unknown): JsonObject[] {
+export function readItems(input: unknown): JsonObject[] {
   return typeof input === "string"
     ? [{ type: "message", role: "user", content: [{ type: "input_text", text: input }] }]
     : objectsAt(input, "input");
@@ -33,42 +28,55 @@ export function isReference({ type, id, role }: JsonObject): boolean {
   return type === "item_reference" || (!type && !role && typeof id === "string");
 }
 
-/** The items as Weir's messages. The assistant's neighbouring items are one message. */
-export function messagesOfItems(items: JsonObject[], dropped: Set<string>): JsonObject[] {
-  const messages: object[] = [];
-  let draft: Draft | undefined;
-  const assistant = (): Draft => {
-    if (!draft) {
-      draft = { role: "assistant", content: "", reasoning: "", reasoning_details: [], tool_calls: [] };
-      messages.push(draft);
-    }
-    return draft;
-  };
+/** The items as Weir's messages. `given` are those that the caller has written out in this request. */
+export function readMessages(items: JsonObject[], given: Set<JsonObject>, dropped: Set<string>): ReadMessage[] {
+  const read: ReadMessage[] = [];
+  // The assistant's neighbouring items are one message. Items that no message stands for go with the next.
+  let answer: AnswerSoFar | undefined;
+  let pending: JsonObject[] = [];
   const add = (message: JsonObject): void => {
-    draft = undefined;
-    messages.push(message);
+    const isAsItCame = pending.every(
+      (item) => given.has(item) && !findItemsRun(item.id) && !isSealed(item.encrypted_content),
+    );
+    read.push({ message, items: isAsItCame ? pending : undefined });
+    pending = [];
   };
-
+  const endAnswer = (): void => {
+    if (answer) add(toFlat(answer.parts, answer.sealed));
+    answer = undefined;
+  };
   for (const [index, item] of items.entries()) {
     const path = `input[${index}]`;
-    const { role, call_id } = item;
-    const type = item.type ?? "message";
-    if (isReference(item)) throw unknownItem(asString(item.id));
-    if (type === "message" && !ROLES.includes(asString(role)))
-      throw invalid(`${path}.role must be one of ${ROLES.map((each) => `"${each}"`).join(", ")}.`);
-    if (type === "message" && role !== "assistant")
-      add({ role: role === "developer" ? "system" : role, content: contentOf(item.content, path, dropped) });
-    else if (type === "function_call_output" || type === "custom_tool_call_output")
-      add({ role: "tool", tool_call_id: call_id, content: contentOf(item.output ?? "", path, dropped) });
-    else if (type === "image_generation_call" && item.result)
-      add({
-        role: "user",
-        content: [{ type: "text", text: "What you made:" }, filePartOf(asString(item.result), undefined, "image/png")],
-      });
-    else if (HOSTED.test(asString(type))) dropped.add(`input[].${type}`);
-    else if (type !== "additional_tools") addToDraft(assistant(), item, path, dropped);
+    const type = asString(item.type ?? "message");
+    const message = readInput(item, path, dropped);
+    if (message) endAnswer();
+    pending.push(item);
+    if (message) add(message);
+    else if (HOSTED.test(type)) dropped.add(`input[].${type}`);
+    else if (type !== "additional_tools") {
+      answer ??= { parts: [], sealed: [] };
+      addToAnswer(answer, item, path, dropped);
+    }
   }
-  return messages as JsonObject[];
+  endAnswer();
+  if (pending.length > 0) read.at(-1)?.items?.push(...pending);
+  return read;
+}
+
+/** Undefined for an item that is no message of the caller's or of a tool's. */
+function readInput(item: JsonObject, path: string, dropped: Set<string>): JsonObject | undefined {
+  const { role, call_id, result } = item;
+  const type = item.type ?? "message";
+  if (isReference(item)) throw unknownItem(asString(item.id));
+  if (type === "message" && !ROLES.includes(asString(role)))
+    throw invalid(`${path}.role must be one of ${ROLES.map((each) => `"${each}"`).join(", ")}.`);
+  if (type === "message" && role !== "assistant")
+    return { role: role === "developer" ? "system" : role, content: readContent(item.content, path, dropped) };
+  if (type === "function_call_output" || type === "custom_tool_call_output")
+    return { role: "tool", tool_call_id: call_id, content: readContent(item.output ?? "", path, dropped) };
+  if (type !== "image_generation_call" || !result) return undefined;
+  const image = toFilePart(asString(result), undefined, "image/png");
+  return { role: "user", content: [{ type: "text", text: "What you made:" }, image] };
 }
 
 export function unknownItem(id: string): ApiError {
@@ -77,52 +85,43 @@ export function unknownItem(id: string): ApiError {
   );
 }
 
-function addToDraft(draft: Draft, item: JsonObject, path: string, dropped: Set<string>): void {
-  const { call_id: id, encrypted_content, summary, content, phase } = item;
+type AnswerSoFar = { parts: Part[]; sealed: JsonObject[] };
+
+function addToAnswer({ parts, sealed }: AnswerSoFar, item: JsonObject, path: string, dropped: Set<string>): void {
+  const { call_id, encrypted_content, summary, content, phase } = item;
   const type = item.type ?? "message";
-  const keep = (data: JsonObject): void =>
-    void draft.reasoning_details.push({
-      origin: ORIGIN,
-      at: draft.content.length,
-      calls: draft.tool_calls.length,
-      data,
-    });
-  const textIn = (parts: unknown): string[] => asObjects(parts).map((part) => asString(part.text ?? part.refusal));
+  const listTexts = (list: unknown): string[] => asObjects(list).map((part) => asString(part.text ?? part.refusal));
   if (type === "message") {
     for (const part of asObjects(content))
       if ((part.text ?? part.refusal) === undefined) dropped.add(`an assistant's ${asString(part.type)}`);
-    const text = typeof content === "string" ? content : textIn(content).join("");
-    draft.content +=
-      (draft.reasoning_details.some((detail) => detail.origin !== ORIGIN) ? "" : gapBetween(draft.content, text)) +
-      text;
-    if (phase) keep({ phase });
-  } else if (type === "function_call")
-    draft.tool_calls.push({ id, name: flatName(item), arguments: item.arguments ?? "" });
+    const text = typeof content === "string" ? content : listTexts(content).join("");
+    // What Weir has packed knows where its blank lines were.
+    const gap = sealed.length > 0 ? "" : gapBetween(joinText({ role: "assistant", parts }), text);
+    parts.push({ type: "text", text, gap });
+    if (phase) parts.push({ type: "reasoning", text: "", native: { origin: ORIGIN, block: { phase } } });
+  } else if (type === "function_call") parts.push(toCallPart(call_id, flatName(item), item.arguments ?? ""));
   else if (type === "custom_tool_call")
-    draft.tool_calls.push({ id, name: flatName(item), arguments: JSON.stringify({ input: item.input }) });
+    parts.push(toCallPart(call_id, flatName(item), JSON.stringify({ input: item.input })));
   else if (type === "reasoning") {
-    draft.reasoning += [...textIn(summary), ...textIn(content)].join("\n\n");
-    if (isSealed(encrypted_content)) draft.reasoning_details.push(...unseal(encrypted_content));
-    else if (encrypted_content) keep({ type, summary: summary ?? [], encrypted_content });
+    if (isSealed(encrypted_content)) sealed.push(...unseal(encrypted_content));
+    const block = { type, summary: summary ?? [], encrypted_content };
+    const native = encrypted_content && !isSealed(encrypted_content) ? { origin: ORIGIN, block } : undefined;
+    parts.push({ type, text: [...listTexts(summary), ...listTexts(content)].join("\n\n"), native });
   } else throw untranslatable(`The item ${quote(asString(type))} at ${path}`);
 }
 
-function contentOf(content: unknown, path: string, dropped: Set<string>): unknown {
+function readContent(content: unknown, path: string, dropped: Set<string>): unknown {
   if (typeof content === "string") return content;
   return objectsAt(content, `${path}.content`).map((part) => {
     const { type, text, image_url, file_url, file_data, filename, detail, input_audio } = part;
     const url = asString(asObject(image_url).url ?? image_url);
     if (detail && detail !== "auto") dropped.add("input_image.detail");
     if (type === "input_text" || type === "output_text" || type === "text") return { type: "text", text };
-    if (type === "input_image" && url) return mediaPartOf(url);
+    if (type === "input_image" && url) return toMediaPart(url);
     if (type === "input_file" && (file_data ?? file_url))
-      return filePartOf(asString(file_data ?? file_url), asString(filename) || undefined);
-    if (type === "input_audio")
-      return filePartOf(
-        asString(asObject(input_audio).data),
-        undefined,
-        `audio/${asString(asObject(input_audio).format)}`,
-      );
+      return toFilePart(asString(file_data ?? file_url), asString(filename) || undefined);
+    const { data, format } = asObject(input_audio);
+    if (type === "input_audio") return toFilePart(asString(data), undefined, `audio/${asString(format)}`);
     throw untranslatable(part.file_id ? `The file_id in ${path}` : `The part ${quote(asString(type))} in ${path}`);
   });
 }

@@ -3,12 +3,10 @@ import { type ApiError, invalid } from "../../model/errors.ts";
 import { asArray, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { quote } from "../../model/text.ts";
 import { validate, whole } from "../../model/validate.ts";
-import { describedSchema } from "../common/parts.ts";
-import { isSealed } from "../common/sealed.ts";
-import { objectsAt, untranslatable } from "../common/weir-fields.ts";
-import type { Translation } from "../protocol.ts";
-import { messagesOfItems } from "./read-input.ts";
-import { declaredTools, flatName, formsOf, isSearch, nativeTools } from "./tools.ts";
+import type { Translation } from "../../plan/context.ts";
+import { describedSchema, isSealed, objectsAt, untranslatable } from "../common/read.ts";
+import { readMessages } from "./read-input.ts";
+import { declaredTools, flatName, isSearch, listForms, nativeTools } from "./tools.ts";
 
 /** What these ask for, Weir does for every provider. */
 const HANDLED = ["model", "stream", "stream_options", "background", "store", "metadata", "previous_response_id"];
@@ -16,28 +14,20 @@ const HANDLED = ["model", "stream", "stream_options", "background", "store", "me
 /** Checked here, so that an error has the caller's name for it. */
 const tokenLimit = z.object({ max_output_tokens: z.nullish(whole(1)) });
 
-/** `items` are the whole history, with references resolved as far as they can be. What a `root` holds, only its provider has. */
-export function translateResponses(body: JsonObject, items: JsonObject[], root: string | undefined): Translation {
-  const {
-    input: _input,
-    instructions,
-    tools: _tools,
-    tool_choice,
-    text,
-    reasoning,
-    include,
-    truncation,
-    ...others
-  } = body;
-  const { max_output_tokens, temperature, top_p, prompt, top_logprobs, ...rest } = others;
+/** `items` are the whole history, with references resolved as far as they can be. Only its provider knows a `root`. */
+export function translateResponses(
+  body: JsonObject,
+  items: JsonObject[],
+  given: Set<JsonObject>,
+  root?: string,
+): Translation {
+  const { input: _input, instructions, tools: _tools, tool_choice, text, reasoning, include, ...others } = body;
+  const { truncation, max_output_tokens, temperature, top_p, prompt, top_logprobs, ...rest } = others;
   validate(tokenLimit, { max_output_tokens }, invalid);
   if (root) throw previousNotFound(root);
   if (prompt || top_logprobs) throw untranslatable(prompt ? "prompt, a stored template," : "top_logprobs");
-  const dropped = new Set(
-    asArray(include)
-      .filter((each) => each !== "reasoning.encrypted_content")
-      .map((each) => `include.${each}`),
-  );
+  const unknown = asArray(include).filter((each) => each !== "reasoning.encrypted_content");
+  const dropped = new Set(unknown.map((each) => `include.${each}`));
   if (truncation === "auto") dropped.add("truncation");
 
   const declared = declaredTools({ tools: objectsAt(body.tools, "tools"), input: items });
@@ -45,11 +35,10 @@ export function translateResponses(body: JsonObject, items: JsonObject[], root: 
   const { type, schema, description, strict } = asObject(format);
   const { effort, summary: _summary, ...tuning } = asObject(reasoning);
   for (const field of Object.keys(tuning)) dropped.add(`reasoning.${field}`);
+  const opening = instructions ? [{ message: { role: "system", content: instructions }, items: [] }] : [];
+  const read = [...opening, ...readMessages(items, given, dropped)];
   const fields = {
-    messages: [
-      ...(instructions ? [{ role: "system", content: instructions }] : []),
-      ...messagesOfItems(items, dropped),
-    ],
+    messages: read.map(({ message }) => message),
     ...withChoice(nativeTools(declared, dropped), tool_choice, dropped),
     web_search: declared.some(isSearch) || undefined,
     response_schema:
@@ -61,25 +50,20 @@ export function translateResponses(body: JsonObject, items: JsonObject[], root: 
     temperature,
     top_p,
   };
-  const extras = Object.entries({
-    ...rest,
-    verbosity,
-    response_format: type === "json_object" ? format : undefined,
-  }).filter(
-    // Calls are parallel anyway, and clients send a penalty of 0 unasked.
-    ([field, value]) =>
-      value !== undefined &&
-      value !== null &&
-      !HANDLED.includes(field) &&
-      !(field === "parallel_tool_calls" && value) &&
-      !(field.endsWith("_penalty") && !value),
+  const response_format = type === "json_object" ? format : undefined;
+  // Calls are parallel anyway, and clients send a penalty of 0 unasked.
+  const isNeedless = (field: string, value: unknown): boolean =>
+    HANDLED.includes(field) || (value ? field === "parallel_tool_calls" : field.endsWith("_penalty"));
+  const extras = Object.entries({ ...rest, verbosity, response_format }).filter(
+    ([field, value]) => value !== undefined && value !== null && !isNeedless(field, value),
   );
   return {
     fields,
     extras: Object.fromEntries([...extras, ...[...dropped].map((field) => [field, true])]),
+    originals: read.map((each) => each.items),
     looseSchema: strict === false || undefined,
     optionalSearch: fields.tools.length > 0 || undefined,
-    hasSealed: formsOf(declared).length === 0 && items.some((item) => isSealed(item.encrypted_content)),
+    hasSealed: listForms(declared).length === 0 && items.some((item) => isSealed(item.encrypted_content)),
   };
 }
 

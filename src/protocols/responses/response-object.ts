@@ -1,6 +1,8 @@
 import type { LastChunk } from "../../model/api/chunk.ts";
 import type { RunError } from "../../model/api/run.ts";
-import { asObject, asObjects, type JsonObject, own } from "../../model/json.ts";
+import { noSuch } from "../../model/errors.ts";
+import { asObject, asObjects, asString, type JsonObject, own } from "../../model/json.ts";
+import type { RunFacts } from "../../run/plan.ts";
 import type { ToolForm } from "./tools.ts";
 
 /** What is stored with a run that was made on this route. */
@@ -11,8 +13,14 @@ export interface ResponseData {
   json: boolean;
   /** Its chain. Absent with `store: false`. */
   thread?: string;
-  /** See `Earlier`. */
+  /** The response at the provider that its chain began from, if it did. */
   root?: string;
+}
+
+/** A run that was made on another route has none, and is no response. */
+export function readData({ id, data }: RunFacts): ResponseData {
+  if (!data) throw noSuch("response", id);
+  return data as ResponseData;
 }
 
 const DEFAULTS = {
@@ -36,7 +44,7 @@ const DEFAULTS = {
   prompt_cache_key: null,
 };
 
-export function echoOf(body: JsonObject): JsonObject {
+export function makeEcho(body: JsonObject): JsonObject {
   const tools = asObjects(body.tools).map((tool) =>
     tool.type === "function" ? { description: null, parameters: null, strict: false, ...tool } : tool,
   );
@@ -49,15 +57,14 @@ export function echoOf(body: JsonObject): JsonObject {
 }
 
 /** The fields that say how a response has ended. */
-export function endingOf(last: LastChunk): JsonObject {
+export function describeEnding(last: LastChunk): JsonObject {
   const { usage, finish_reason } = last;
   const reason =
     last.type === "cancelled"
       ? "interrupted"
       : own({ length: "max_output_tokens", content_filter: "content_filter" }, finish_reason ?? "");
   return {
-    status:
-      last.type === "error" ? "failed" : last.type === "cancelled" ? "cancelled" : reason ? "incomplete" : "completed",
+    status: { error: "failed", cancelled: "cancelled", done: reason ? "incomplete" : "completed" }[last.type],
     incomplete_details: reason ? { reason } : null,
     error: last.type === "error" ? { code: responsesCode(last.error), message: last.error.message } : null,
     usage: {
@@ -77,4 +84,16 @@ export function responsesCode({ code, retryable, provider_status }: RunError): s
   if (provider_status === 402) return "insufficient_quota";
   if (provider_status === 503 || provider_status === 529) return "server_is_overloaded";
   return retryable ? "server_error" : "invalid_prompt";
+}
+
+// The id of an item that Weir has made names its run, so a reference to it needs no index.
+
+const MADE = /^[a-z]+_(.+)_w\d+$/;
+
+export function itemId(prefix: string, runId: string, index: number): string {
+  return `${prefix}_${runId}_w${index}`;
+}
+
+export function findItemsRun(id: unknown): string | undefined {
+  return MADE.exec(asString(id))?.[1];
 }

@@ -1,6 +1,6 @@
 import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
 import { quote } from "../../model/text.ts";
-import { dropToolFields, untranslatable } from "../common/weir-fields.ts";
+import { dropToolFields, untranslatable } from "../common/read.ts";
 
 /** A tool that the model sees as a plain function, and the client as something else. */
 export interface ToolForm {
@@ -29,19 +29,19 @@ export function declaredTools({ tools, input }: JsonObject): JsonObject[] {
     item.type === "additional_tools" || item.type === "tool_search_output" ? asObjects(item.tools) : [],
   );
   const all = [...asObjects(tools), ...added].flatMap((tool) =>
-    tool.type === "namespace" ? asObjects(tool.tools).map((inner) => outOf(tool, inner)) : [tool],
+    tool.type === "namespace" ? asObjects(tool.tools).map((inner) => withNamespace(tool, inner)) : [tool],
   );
   return [...new Map(all.map((tool) => [flatName(tool) || tool.type, tool])).values()];
 }
 
 /** A namespace's description is often all that says what its tools are for. */
-function outOf(namespace: JsonObject, tool: JsonObject): JsonObject {
+function withNamespace(namespace: JsonObject, tool: JsonObject): JsonObject {
   const description = [namespace.description, tool.description].filter(Boolean).join("\n\n");
   return { ...tool, namespace: namespace.name, description: description || undefined };
 }
 
 /** How to give each call back, by the name that the model knows. */
-export function formsOf(tools: JsonObject[]): [string, ToolForm][] {
+export function listForms(tools: JsonObject[]): [string, ToolForm][] {
   return tools
     .filter((tool) => tool.type === "custom" || tool.namespace)
     .map((tool) => [

@@ -83,27 +83,27 @@ function event(fields: JsonObject): string {
 // Two commands, so that a page can be tried with sources and tools before it has a model.
 
 /** What to say, once, and what to end with. */
-export interface Reply {
+export interface Scripted {
   text: string;
   /** A last delta, in Chat Completions' shape. */
   delta?: JsonObject;
 }
 
 /** The reply to `/cite <links>` or `/call <tool> <JSON>`. Undefined for any other prompt. */
-export function replyTo(prompt: string, request: JsonObject): Reply | undefined {
+export function replyTo(prompt: string, request: JsonObject): Scripted | undefined {
   const [, command, rest = ""] = /^\/(cite|call)(?:\s+|$)(.*)/s.exec(prompt) ?? [];
   if (command === "cite") return cite(rest);
   return command === "call" ? call(rest, request) : undefined;
 }
 
-function cite(text: string): Reply {
+function cite(text: string): Scripted {
   const links = text.split(/\s+/).filter((word) => /^https?:\/\//.test(word) && URL.canParse(word));
   if (links.length === 0) return { text: "Write /cite and then some links, and they come back as sources." };
   const annotations = links.map((url) => ({ type: "url_citation", url_citation: { url, title: new URL(url).host } }));
   return { text: "Your links are this answer's sources. Nothing has read them.", delta: { annotations } };
 }
 
-function call(text: string, request: JsonObject): Reply {
+function call(text: string, request: JsonObject): Scripted {
   const messages = asObjects(request.messages);
   const result = messages
     .slice(messages.findLastIndex(({ role }) => role === "user"))

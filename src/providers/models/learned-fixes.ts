@@ -15,7 +15,12 @@ export function recallFixes(target: Target, user: string, prompt: Prompt): Trait
 }
 
 /** Returns what remembers a fix once it has worked. By then a large prompt is no longer in memory. */
-export function prepareToLearn(target: Target, user: string, prompt: Prompt, { traits, scope }: Reading): () => void {
+export function prepareToLearn(
+  target: Target,
+  user: string,
+  prompt: Prompt,
+  { traits, scope }: RefusalReading,
+): () => void {
   const key = scope === "everyone" ? sharedKey(target) : userKey(target, user, prompt);
   return () => {
     if (scope !== "request") fixes.set(key, layered(fixes.get(key), traits));
@@ -81,7 +86,7 @@ function namesAny(words: string, values: readonly string[]): boolean {
 }
 
 /** One way to read a provider's refusal: the traits that would explain it. */
-export interface Reading {
+export interface RefusalReading {
   traits: Traits;
   scope: Scope;
 }

@@ -2,7 +2,7 @@ import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
 import { asObject, asString, parseJson } from "../../model/json.ts";
 import type { Prompt } from "../../model/prompt.ts";
 import type { Failure } from "../response/failure.ts";
-import { LACKS, type Reading, scopeOf } from "./learned-fixes.ts";
+import { LACKS, type RefusalReading, scopeOf } from "./learned-fixes.ts";
 import type { Traits } from "./traits.ts";
 
 /** What was sent, as far as a refusal can be about it. */
@@ -46,7 +46,7 @@ export function mayBeMended({ provider_status: status = 0, code }: Failure): boo
 }
 
 /** What a 400 may mean, the likeliest first. The caller keeps the first that changes its request. */
-export function readRefusal(failed: Failure, sent: Refused): Reading[] {
+export function readRefusal(failed: Failure, sent: Refused): RefusalReading[] {
   const words = wordsOf(failed, sent.prompt);
   const room = failed.code === "context_length" ? roomIn(words) : undefined;
   if (room) return [{ traits: { maxOutput: room }, scope: "request" }];

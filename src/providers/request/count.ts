@@ -1,11 +1,13 @@
-import type { Provider } from "../../config/built-in.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { Config } from "../../config/config.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import type { Mask } from "../../config/secrets.ts";
+import { secretMask } from "../../config/secrets.ts";
+import { getProvider } from "../../config/targets.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
 import { asCount, asObject, type JsonObject, parseJson } from "../../model/json.ts";
 import type { Prompt, Target } from "../../model/prompt.ts";
 import { getFormat } from "../formats.ts";
-import { knownName, type Traits } from "../models/traits.ts";
+import { findTraits, knownName } from "../models/traits.ts";
 import { providerUrl, serialized } from "./body.ts";
 import { makeRequest, speaking } from "./outgoing.ts";
 import { readErrorBody, send } from "./send.ts";
@@ -21,28 +23,23 @@ export interface TokenCount {
 
 /** The provider's own count where it has one, and otherwise Weir's estimate. */
 export async function countTokens(
-  given: Provider,
+  { env, config, catalog }: { env: WeirEnv; config: Config; catalog: Catalog },
   target: Target,
   prompt: Prompt,
-  traits: Traits,
-  env: WeirEnv,
-  mask: Mask,
 ): Promise<TokenCount> {
+  const given = getProvider(config, target);
+  const traits = findTraits(given, knownName(given, target), catalog.findFacts(target));
   // Of OpenAI's formats, only Responses can count.
   const { provider, body, headers, relay } = makeRequest(speaking(given, "responses") ?? given, target, prompt, {
     traits,
   });
   const { count } = getFormat(provider);
   if (count) {
-    const request = {
-      url: providerUrl(provider, count.path(target.model)),
-      body: serialized(count.body(body, target.model)),
-      headers,
-    };
-    const response = await send(provider, request, { env, signal: AbortSignal.timeout(COUNT_TIMEOUT_MS) }).catch(
-      () => undefined,
-    );
-    const said = asObject(response && parseJson(mask(await readErrorBody(response))));
+    const url = providerUrl(provider, count.path(target.model));
+    const request = { url, body: serialized(count.body(body, target.model)), headers };
+    const signal = AbortSignal.timeout(COUNT_TIMEOUT_MS);
+    const response = await send(provider, request, { env, signal }).catch(() => undefined);
+    const said = asObject(response && parseJson(secretMask(env, config)(await readErrorBody(response))));
     const tokens = response?.ok ? asCount(said[count.field]) : undefined;
     const answer = relay && response && { status: response.status, body: said };
     if (tokens !== undefined || (answer?.status === 400 && said.error)) return { tokens, answer };

@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/built-in.ts";
-import { apiKeyOf, secretOf, type WeirEnv } from "../../config/env.ts";
+import { readApiKey, readSecret, type WeirEnv } from "../../config/env.ts";
 import type { Names } from "../../config/targets.ts";
 import { getFormat } from "../formats.ts";
 import { accessToken, forgetToken } from "../google/service-account.ts";
@@ -9,10 +9,10 @@ import { aiBinding } from "../workers-ai/format.ts";
 export function missingCredentials(provider: Provider, env: WeirEnv): string | undefined {
   const name = provider.api_key_env;
   if (provider.format === "workers-ai" && aiBinding(env)) return undefined;
-  if (provider.base_url.includes("{account}") && !secretOf(env, "CLOUDFLARE_ACCOUNT_ID"))
+  if (provider.base_url.includes("{account}") && !readSecret(env, "CLOUDFLARE_ACCOUNT_ID"))
     return `Add an AI binding to wrangler.toml, or set the secrets CLOUDFLARE_ACCOUNT_ID and ${name}.`;
   if (!name) return undefined;
-  const key = apiKeyOf(env, name);
+  const key = readApiKey(env, name);
   if (key) {
     return isServiceAccount(key) || /^[ -~]+$/.test(key)
       ? undefined
@@ -36,7 +36,7 @@ export async function credentials(
   request: ProviderRequest,
   signal: AbortSignal,
 ): Promise<Record<string, string>> {
-  const key = apiKeyOf(env, provider.api_key_env);
+  const key = readApiKey(env, provider.api_key_env);
   if (!key) {
     const keys = provider.format === "bedrock" && awsKeys(env);
     return keys ? signedHeaders(keys, provider.region, request) : {};
@@ -44,13 +44,13 @@ export async function credentials(
   if (isServiceAccount(key)) return { authorization: `Bearer ${await accessToken(key, signal)}` };
   const header = (provider.auth_header ?? getFormat(provider).authHeader).toLowerCase();
   // A header of the operator's choosing may want the scheme that they wrote.
-  const written = provider.auth_header && secretOf(env, provider.api_key_env ?? "");
+  const written = provider.auth_header && readSecret(env, provider.api_key_env ?? "");
   return { [header]: header === "authorization" ? `Bearer ${key}` : written || key };
 }
 
 /** The provider answered 401, so a token that was kept for it must not be sent again. */
 export function dropCachedCredentials(provider: Provider, env: WeirEnv): void {
-  const key = apiKeyOf(env, provider.api_key_env);
+  const key = readApiKey(env, provider.api_key_env);
   if (key) forgetToken(key);
 }
 
@@ -66,10 +66,10 @@ export interface AwsKeys {
 }
 
 export function awsKeys(env: WeirEnv): AwsKeys | undefined {
-  const accessKeyId = secretOf(env, "AWS_ACCESS_KEY_ID");
-  const secretAccessKey = secretOf(env, "AWS_SECRET_ACCESS_KEY");
+  const accessKeyId = readSecret(env, "AWS_ACCESS_KEY_ID");
+  const secretAccessKey = readSecret(env, "AWS_SECRET_ACCESS_KEY");
   if (!accessKeyId || !secretAccessKey) return undefined;
-  return { accessKeyId, secretAccessKey, sessionToken: secretOf(env, "AWS_SESSION_TOKEN") };
+  return { accessKeyId, secretAccessKey, sessionToken: readSecret(env, "AWS_SESSION_TOKEN") };
 }
 
 /** The headers of a Signature Version 4 for one POST. */

@@ -38,10 +38,13 @@ function withAdditions(
 ): Omit<Draft, "effort"> {
   const { own, overrides, untranslatable } = forward;
   const { keys, history } = forwarding;
-  const system = (prompt.system ?? "").replace(own.system ?? "", "").trim() || undefined;
+
   const hasHistory = !untranslatable && (prompt.messages.length !== own.messages || overrides.includes("history"));
   // Some formats put a schema into the history.
   const takesHistory = hasHistory || (!untranslatable && overrides.includes("response_schema"));
+  // Without its originals the history is written anew, and the caller's system prompt with it.
+  const rewritesSystem = takesHistory && !forward.opening;
+  const system = (prompt.system ?? "").replace((!rewritesSystem && own.system) || "", "").trim() || undefined;
   const addsSearch = overrides.includes("web_search");
   const addsTools = prompt.tools.length > own.tools || addsSearch;
   const fields = overrides.filter((field) => field !== "history" && field !== "web_search");
@@ -52,6 +55,7 @@ function withAdditions(
   const filled = [...((hasHistory && keys.cache) || []), ...((addsSearch && keys.web_search) || [])];
 
   const body = { ...forward.body };
+  if (rewritesSystem && forwarding.system) body[forwarding.system] = undefined;
   const written =
     replaced.length > 0 || addsTools
       ? writeAdditions({ ...prompt, system }, forward, context, replaced.length > 0)
@@ -81,16 +85,13 @@ function withAdditions(
 /** Writes the prompt with each message that came in this protocol as it came. What a translation would drop is still in the body. */
 function writeAdditions(
   prompt: Prompt,
-  { api, own }: Forward,
+  { api, own, opening }: Forward,
   context: BodyContext,
   warns: boolean,
 ): ReturnType<typeof writeBody> {
   const origin = protocolOrigin(api);
-  const opening: Message = {
-    ...textMessage("system", own.system ?? ""),
-    original: { origin, items: own.opening ?? [] },
-  };
-  const messages = [opening, ...prompt.messages].map((each) =>
+  const first: Message = { ...textMessage("system", own.system ?? ""), original: { origin, items: opening ?? [] } };
+  const messages = [first, ...prompt.messages].map((each) =>
     each.original?.origin === origin ? each : { ...each, original: undefined },
   );
   const tools = prompt.tools.map((tool, at) => (at < own.tools ? { ...tool, strict: undefined } : tool));

@@ -1,7 +1,7 @@
 import type { Provider } from "../../config/built-in.ts";
 import { measureBody, measurePrompt, type RequestSize } from "../../cost/request-size.ts";
 import { allParts, only } from "../../model/message.ts";
-import { type Api, type Forward, newestMessages, type Prompt, type Target } from "../../model/prompt.ts";
+import { type Forward, newestMessages, type Prompt, type Target } from "../../model/prompt.ts";
 import type { Forwarding } from "../format.ts";
 import { getFormat } from "../formats.ts";
 import { knownName, type Traits } from "../models/traits.ts";
@@ -81,7 +81,7 @@ export function chooseFormat(
 }
 
 /** The provider in the format that speaks a protocol, if it has one. */
-export function speaking(provider: Provider, api: Api): Provider | undefined {
+export function speaking(provider: Provider, api: string): Provider | undefined {
   return inEachFormat(provider).find((each) => getFormat(each).forwarding?.api === api);
 }
 

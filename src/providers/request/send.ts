@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/built-in.ts";
-import { secretOf, type WeirEnv } from "../../config/env.ts";
+import { readSecret, type WeirEnv } from "../../config/env.ts";
 import { KIB } from "../../model/limits.ts";
 import { Timer } from "../../platform/time.ts";
 import { getFormat } from "../formats.ts";
@@ -55,7 +55,7 @@ async function post(provider: Provider, request: ProviderRequest, options: SendO
   const direct = format.respond?.(body, signal, env);
   if (direct) return direct;
 
-  let url = request.url.replace("{account}", () => encodeURIComponent(secretOf(env, "CLOUDFLARE_ACCOUNT_ID") ?? ""));
+  let url = request.url.replace("{account}", () => encodeURIComponent(readSecret(env, "CLOUDFLARE_ACCOUNT_ID") ?? ""));
   for (let redirects = 0; ; redirects++) {
     const secret = await credentials(provider, env, { url, body }, signal);
     options.onHeaders?.(secret);

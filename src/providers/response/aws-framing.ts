@@ -1,7 +1,7 @@
 import { EventStreamCodec } from "@smithy/eventstream-codec";
 import { asObject, parseJson } from "../../model/json.ts";
 import { MAX_EVENT_BYTES } from "../../model/limits.ts";
-import type { Framer, FrameSink } from "../format.ts";
+import type { Framer, FrameSink } from "./text-framing.ts";
 import { ndjson } from "./text-framing.ts";
 
 /** Two lengths and their checksum. */

@@ -3,9 +3,10 @@ import type { FinishReason } from "../../model/api/run.ts";
 import { asString, isObject } from "../../model/json.ts";
 import { quote } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
-import type { Decoder, Framer, WireFormat } from "../format.ts";
+import type { Decoder, WireFormat } from "../format.ts";
 import { Answer, type AnswerOptions } from "./answer.ts";
 import { BROKEN_CALL, type Failure, failure, isError, malformedCall, plainText, streamFailure } from "./failure.ts";
+import type { Framer } from "./text-framing.ts";
 
 export interface ReaderOptions extends AnswerOptions {
   /** If set, chunks carry what this makes of their event as `raw`, and `unknown` chunks are emitted. */

@@ -1,9 +1,19 @@
 import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { RelayedChunk } from "../../model/journal-line.ts";
 import { asString, type JsonObject } from "../../model/json.ts";
-import type { Forwarding } from "../format.ts";
+
 import { isError } from "./failure.ts";
 import { DONE } from "./text-framing.ts";
+
+/** What a relay needs to know of a protocol's events. */
+export interface RelayRules {
+  /** Whether an event only opens a stream, so that another call may still replace this one unseen. */
+  isOpening(event: JsonObject): boolean;
+  /** Its clients tell events apart by a `type`, which some servers give only in the framing. */
+  typedEvents?: boolean;
+  /** The id by which a later request can refer to what this event has finished. */
+  itemId?(event: JsonObject): string | undefined;
+}
 
 /** Gathers a forwarded call's events, so that each chunk can carry those that have come since the one before. */
 export class Relay {
@@ -12,13 +22,13 @@ export class Relay {
   /** The ids that later requests can refer to. */
   readonly itemIds: string[] = [];
 
-  readonly #forwarding: Forwarding;
+  readonly #rules: RelayRules;
   #events: JsonObject[] = [];
   /** The server has answered with one JSON body, which has no events to pass on. */
   #isWholeBody = false;
 
-  constructor(forwarding: Forwarding) {
-    this.#forwarding = forwarding;
+  constructor(rules: RelayRules) {
+    this.#rules = rules;
   }
 
   get isRelaying(): boolean {
@@ -32,9 +42,9 @@ export class Relay {
     if (name === DONE || fails) return;
     this.#isWholeBody ||= name === "body" && !this.begun;
     if (this.#isWholeBody) return;
-    const typed = name && !event.type && this.#forwarding.typedEvents ? { type: name, ...event } : event;
-    this.begun ||= !this.#forwarding.isOpening(typed);
-    const id = this.#forwarding.itemId?.(typed);
+    const typed = name && !event.type && this.#rules.typedEvents ? { type: name, ...event } : event;
+    this.begun ||= !this.#rules.isOpening(typed);
+    const id = this.#rules.itemId?.(typed);
     if (id) this.itemIds.push(id);
     this.#events.push(typed);
   }

@@ -1,10 +1,10 @@
 import QuickLRU from "quick-lru";
 import { callAccount, type Reservation } from "../../account/api.ts";
-import { findProvider } from "../../config/targets.ts";
+import { getProvider } from "../../config/targets.ts";
 import type { DecidedCall, LoadedHistory } from "../../conversation/api.ts";
 import { checkMaxCost, requirePrice } from "../../cost/max-cost.ts";
 import { runError } from "../../model/api/run.ts";
-import { ApiError, errorMessage, invalid } from "../../model/errors.ts";
+import { ApiError, errorMessage } from "../../model/errors.ts";
 import { isWeirsSchema, type Prompt, readPrompt } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import { workMemory, workSize } from "../../platform/memory.ts";
@@ -57,11 +57,8 @@ export async function admit(meta: RunMeta, given: RunInput, services: Services, 
     const whole = (): Prompt => readPrompt(withSummary(input.prompt, input.summary));
     if (max_cost !== undefined) checkMaxCost(catalog, meta.targets, whole(), max_cost);
     await undoIsSafe;
-    const request = (): Outgoing => {
-      const provider = findProvider(config, target.provider);
-      if (!provider) throw invalid(`${target.provider} is no longer configured.`);
-      return new Adapter(catalog, meta.user, provider, target).prepare(whole());
-    };
+    const request = (): Outgoing =>
+      new Adapter(catalog, meta.user, getProvider(config, target), target).prepare(whole());
     return limits && reserveCall(meta, { target, request, earlier: [], ifStopped }, services);
   };
 

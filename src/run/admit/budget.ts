@@ -48,7 +48,7 @@ export async function reserveCall(
   const most = boundCall(size, {
     name: knownName(provider, target),
     format: provider.format,
-    facts: catalog.factsOf(target),
+    facts: catalog.findFacts(target),
     price,
   });
   const costAt = (output: number): Money => worstCost(price, most.input, output, most);

@@ -4,7 +4,7 @@ import { withSortedKeys } from "../../model/json.ts";
 import type { Prompt, Target } from "../../model/prompt.ts";
 import { excerpt } from "../../model/text.ts";
 import { encodeJson } from "../../platform/json-bytes.ts";
-import { prepareToLearn, type Reading, recallFixes } from "../../providers/models/learned-fixes.ts";
+import { prepareToLearn, type RefusalReading, recallFixes } from "../../providers/models/learned-fixes.ts";
 import { mayBeMended, readRefusal } from "../../providers/models/refusals.ts";
 import { findTraits, knownName, layered, type Traits } from "../../providers/models/traits.ts";
 import { makeRequest, type Outgoing, type RequestOptions } from "../../providers/request/outgoing.ts";
@@ -16,7 +16,7 @@ const MAX_RESENDS = 4;
 /** A change that may answer a refusal, and what the caller is told of it. */
 interface Fix extends Pick<RequestOptions, "withoutNative" | "mustTranslate"> {
   withoutCap?: boolean;
-  reading?: Reading;
+  reading?: RefusalReading;
   warning: string;
 }
 
@@ -44,7 +44,7 @@ export class Adapter {
 
   prepare(prompt: Prompt, tokenCap?: number): Outgoing {
     const { provider, target } = this;
-    const known = findTraits(provider, knownName(provider, target), this.#catalog.factsOf(target));
+    const known = findTraits(provider, knownName(provider, target), this.#catalog.findFacts(target));
     const traits = layered(known, recallFixes(target, this.#user, prompt));
     const options = this.#fixes.reduce<RequestOptions>(withFix, { traits, tokenCap });
     const request = makeRequest(provider, target, prompt, options);

@@ -102,7 +102,7 @@ export class ProviderCaller {
   ): { tokenCap?: number; watch?: CallBudget; bound?: CallBound } | undefined {
     const { services, meta, progress, signal } = this.#live;
     const { max_cost } = meta.settings;
-    const price = services.catalog.priceOf(target)?.price;
+    const price = services.catalog.findPrice(target)?.price;
     if (!price || signal.aborted) return undefined;
     const spent = priceCalls(progress.calls, target, services.catalog).cost_info.total_cost;
     const ceiling = max_cost === undefined ? undefined : new Money(max_cost).minus(spent ?? max_cost);

@@ -1,5 +1,5 @@
 import { type Config, loadConfig } from "../../config/config.ts";
-import { secretOf, type WeirEnv } from "../../config/env.ts";
+import { readSecret, type WeirEnv } from "../../config/env.ts";
 import { headersIn } from "../../config/secrets.ts";
 import type { Run, RunError } from "../../model/api/run.ts";
 import { shortHash } from "../../model/text.ts";
@@ -36,7 +36,7 @@ export async function sendWebhook(
 ): Promise<void> {
   const hook = loadConfig(env).webhooks.find(({ url }) => shortHash(url) === receiver);
   if (!hook) return;
-  const secret = secretOf(env, hook.secret_env);
+  const secret = readSecret(env, hook.secret_env);
   if (!secret) throw failed("webhook", hook.url, `The secret ${hook.secret_env} is not set.`);
 
   const body = encodeJson({
@@ -90,7 +90,7 @@ export async function sendSpans(env: WeirEnv, spans: Span[]): Promise<void> {
   if (!otel) return;
   const url = new URL(otel.url);
   if (url.pathname === "/") url.pathname = "/v1/traces";
-  const secret = otel.headers_env && secretOf(env, otel.headers_env);
+  const secret = otel.headers_env && readSecret(env, otel.headers_env);
   const headers = secret ? headersIn(secret) : {};
   if (!headers || (otel.headers_env && !secret))
     throw failed("collector", otel.url, `The secret ${otel.headers_env} must be set, as name=value,name=value.`);

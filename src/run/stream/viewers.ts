@@ -1,6 +1,5 @@
 import type { ChunkPage } from "../../model/journal-line.ts";
 import { Timer } from "../../platform/time.ts";
-import type { Renderer } from "../../protocols/protocol.ts";
 import type { Journal } from "./journal.ts";
 
 /** Proxies drop connections that are silent for 30 to 60 seconds. */
@@ -10,6 +9,22 @@ export const HEARTBEAT_MS = 15_000;
 export const STALL_MS = 300_000;
 
 const encoder = new TextEncoder();
+
+/** Writes chunks in the shape that a viewer asked for. Viewers that get the same object share what it renders. */
+export interface Renderer {
+  contentType: string;
+  heartbeat: string | (() => string);
+  render(page: ChunkPage): string;
+  /** Delays the headers: settles at the first content, or with the response for a run that fails before it. */
+  earlyFailure?: Promise<Response | undefined>;
+}
+
+export const SSE = { contentType: "text/event-stream; charset=utf-8", heartbeat: ": keep-alive\n\n" };
+
+/** `no-transform` keeps compression, which would gather chunks, off the stream. */
+export function streamHeaders(contentType: string): Record<string, string> {
+  return { "content-type": contentType, "cache-control": "no-store, no-transform", "x-accel-buffering": "no" };
+}
 
 interface Viewer {
   writer: WritableStreamDefaultWriter<Uint8Array>;
@@ -63,13 +78,7 @@ export class Viewers {
     // A client that leaves before it has the response never reads it, so no write to it would ever fail.
     if (signal.aborted) this.#cutOff(viewer);
     else signal.addEventListener("abort", () => this.#cutOff(viewer));
-    // `no-transform` keeps compression, which would gather chunks, off the stream.
-    const headers = {
-      "content-type": renderer.contentType,
-      "cache-control": "no-store, no-transform",
-      "x-accel-buffering": "no",
-    };
-    return new Response(readable, { headers });
+    return new Response(readable, { headers: streamHeaders(renderer.contentType) });
   }
 
   /** Resolves when every viewer has left. */

@@ -9,7 +9,7 @@ const FIELDS = words(`billing_policy cache_control compaction container context_
   fallback_credit_token fallbacks inference_geo max_tokens mcp_servers messages metadata model output_config
   output_format service_tier speed stop_sequences stream system thinking thread tool_choice tools`);
 
-export function* anthropicFaults({ vendor, model, body, headers, factsOf }) {
+export function* anthropicFaults({ vendor, model, body, headers, findFacts }) {
   if (vendor !== "anthropic") return;
   if (illFormed(body)) yield fault("surrogate", "The request body is not valid JSON: no low surrogate in string");
   const key = unknownKey(body, headers["anthropic-version"] >= "2026-10-21" ? FIELDS : [...FIELDS, ...SAMPLING]);
@@ -36,7 +36,7 @@ export function* anthropicFaults({ vendor, model, body, headers, factsOf }) {
   yield* claudeToolFaults(list(body.tools), schema);
   yield* claudeHistoryFaults(messages, body.thinking);
   yield* cacheFaults(cacheMarks(body));
-  const facts = factsOf("anthropic", model);
+  const facts = findFacts("anthropic", model);
   const last = messages.at(-1);
   // A paused turn is sent back as it came, and is no prefill.
   const paused = list(last?.content).some(({ type }) => /^(server|mcp)_tool_use$|^compaction$/.test(type));

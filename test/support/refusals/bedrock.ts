@@ -29,8 +29,8 @@ const blocksOf = (body) =>
 
 const specsOf = (body) => list(body.toolConfig?.tools).flatMap((tool) => tool.toolSpec ?? []);
 
-export function* bedrockFaults({ model, body, factsOf }) {
-  const facts = factsOf("bedrock", model);
+export function* bedrockFaults({ model, body, findFacts }) {
+  const facts = findFacts("bedrock", model);
   yield* toolFaults(body);
   yield* blockFaults(body);
   yield* orderFaults(model, list(body.messages));

@@ -15,8 +15,8 @@ export function* deepSeekItemFaults(items) {
   }
 }
 
-export function* deepSeekFaults({ model, body, factsOf }) {
-  const facts = factsOf("deepseek", model);
+export function* deepSeekFaults({ model, body, findFacts }) {
+  const facts = findFacts("deepseek", model);
   const messages = list(body.messages);
   for (const { type, n } of lacksInput(facts, "image") ? partsOf(body) : []) {
     if (type !== "text")

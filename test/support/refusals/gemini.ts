@@ -23,7 +23,7 @@ const unknown = (rule, name, at) =>
   fault(rule, `Invalid JSON payload received. Unknown name "${name}"${at ? ` at '${at}'` : ""}: Cannot find field.`);
 const invalid = (rule, at, why) => fault(rule, `* GenerateContentRequest.${at}: ${why}\n`);
 
-export function* geminiFaults({ model, body: raw, factsOf }) {
+export function* geminiFaults({ model, body: raw, findFacts }) {
   const body = read(raw);
   const config = read(body.generationConfig);
   for (const key of Object.keys(raw)) if (!FIELDS.includes(camel(key))) yield unknown("unknown-field", key);
@@ -51,7 +51,7 @@ export function* geminiFaults({ model, body: raw, factsOf }) {
   yield* openApiFaults(config.responseSchema, "generation_config.response_schema");
   const contents = turnsOf(list(body.contents));
   yield* contentFaults(contents);
-  const facts = factsOf("google", model);
+  const facts = findFacts("google", model);
   yield* modelFaults(model, facts, contents, config, functions.length > 0);
   yield* thinkingFaults(model, facts, read(config.thinkingConfig));
 }

@@ -4,8 +4,8 @@ import { lacksInput } from "./facts.ts";
 import { formatFaults } from "./openai.ts";
 import { given, list, spoken } from "./values.ts";
 
-export function* groqFaults({ model, body, factsOf }) {
-  const facts = factsOf("groq", model);
+export function* groqFaults({ model, body, findFacts }) {
+  const facts = findFacts("groq", model);
   for (const [n, message] of list(body.messages).entries()) {
     const key = ["reasoning_content", "reasoning_details", "cache_control"].find((each) => each in message);
     if (!key) continue;

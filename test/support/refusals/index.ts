@@ -27,7 +27,7 @@ const FORMATS = [
 ];
 
 /** What the real provider would answer in place of a stream, as `{ status, body, rule }`, or nothing if it accepts. */
-export function refusalOf({ url, headers = {}, body, provider = undefined }, factsOf = familyFacts) {
+export function refusalOf({ url, headers = {}, body, provider = undefined }, findFacts = familyFacts) {
   const [path] = url.split("?");
   const format = FORMATS.find((each) => each.path.test(path));
   if (!format || !isMap(body)) return undefined;
@@ -35,7 +35,7 @@ export function refusalOf({ url, headers = {}, body, provider = undefined }, fac
   const vendor = provider ?? VENDORS.find((name) => credential.includes(name)) ?? format.speaks;
   const inPath = format.path.exec(path)[1];
   const model = inPath ? decodeURIComponent(inPath) : String(body.model ?? "");
-  const [fault] = format.faults({ vendor, model, body, headers, credential, factsOf });
+  const [fault] = format.faults({ vendor, model, body, headers, credential, findFacts });
   if (!fault) return undefined;
   const status = fault.status ?? 400;
   const shape = format.speaks ?? (["groq", "deepseek", "mistral", "xai", "openrouter"].includes(vendor) && vendor);

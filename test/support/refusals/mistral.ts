@@ -14,7 +14,7 @@ const invalid = (rule, detail) => fault(rule, { detail: [detail] }, { status: 42
 const extra = (rule, loc, input) =>
   invalid(rule, { type: "extra_forbidden", loc: ["body", ...loc], msg: "Extra inputs are not permitted", input });
 
-export function* mistralFaults({ model, body, factsOf }) {
+export function* mistralFaults({ model, body, findFacts }) {
   const key = unknownKey(body, FIELDS);
   if (key) yield extra("unknown-field", [key], body[key]);
   if (body.temperature > 1.5) {
@@ -31,7 +31,7 @@ export function* mistralFaults({ model, body, factsOf }) {
     );
   }
   yield* historyFaults(model, list(body.messages));
-  yield* modelFaults(factsOf("mistral", model), body);
+  yield* modelFaults(findFacts("mistral", model), body);
 }
 
 function* historyFaults(model, messages) {

@@ -24,7 +24,7 @@ const FIELDS = words(`messages model audio frequency_penalty function_call funct
   web_search_options`);
 const PARTS = words("text image_url input_audio refusal audio file");
 
-export function* openAiChatFaults({ model, body, factsOf }) {
+export function* openAiChatFaults({ model, body, findFacts }) {
   if (/^(gpt-\d|o\d).*-(pro|codex|deep-research)\b/.test(model)) {
     yield fault("responses-only", "This model is only supported in v1/responses and not in v1/chat/completions.", {
       status: 404,
@@ -44,7 +44,7 @@ export function* openAiChatFaults({ model, body, factsOf }) {
       { param: "messages" },
     );
   }
-  const facts = openAiModel(model, factsOf);
+  const facts = openAiModel(model, findFacts);
   yield* tuningFaults(model, facts, body);
   yield* abilityFaults(model, facts, body);
 }

@@ -9,9 +9,9 @@ const EFFORTS = words("none minimal low medium high xhigh max");
 const GPT_6_WITH_NONE = /^gpt-(6-sol|6-luna|6\.1-terra)/;
 
 /** `reasons` is undefined for a name that tells nothing, such as an invented one. */
-export function openAiModel(model, factsOf) {
+export function openAiModel(model, findFacts) {
   const version = gptVersion(model);
-  const facts = factsOf("openai", model);
+  const facts = findFacts("openai", model);
   const plain = version < 500 || /^gpt-4o|^gpt-5-chat/.test(model);
   const reasons = plain ? false : version >= 500 || /^o\d/.test(model) || undefined;
   const ofGpt6 = EFFORTS.filter((each) => each !== "minimal" && (each !== "none" || GPT_6_WITH_NONE.test(model)));

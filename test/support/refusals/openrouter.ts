@@ -9,8 +9,8 @@ import { list } from "./values.ts";
 
 const KINDS = { image_url: "image", input_audio: "audio", video_url: "video" };
 
-export function* openRouterFaults({ model, body, factsOf }) {
-  const facts = factsOf("openrouter", model);
+export function* openRouterFaults({ model, body, findFacts }) {
+  const facts = findFacts("openrouter", model);
   const off = body.reasoning?.enabled === false || (body.reasoning?.effort ?? body.reasoning_effort) === "none";
   if (off && facts.mustReason) {
     yield fault("thinking-mandatory", "Reasoning is mandatory for this endpoint and cannot be disabled.");

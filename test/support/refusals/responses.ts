@@ -29,7 +29,7 @@ const partsOf = (body) =>
     ),
   );
 
-export function* responsesFaults({ vendor, model, body, credential, factsOf }) {
+export function* responsesFaults({ vendor, model, body, credential, findFacts }) {
   if (vendor === "deepseek") yield* deepSeekItemFaults(list(body.input));
   if (vendor !== "openai") return;
   yield* bodyFaults(body, FIELDS);
@@ -40,7 +40,7 @@ export function* responsesFaults({ vendor, model, body, credential, factsOf }) {
   yield* formatFaults("text.format.schema", body.text?.format ?? {}, "invalid_json_schema");
   yield* itemFaults(body);
   yield* partFaults(body);
-  yield* modelFaults(model, openAiModel(model, factsOf), body);
+  yield* modelFaults(model, openAiModel(model, findFacts), body);
   // A test stands for such an organisation with a key that says so.
   if (body.reasoning?.summary && credential.includes("unverified")) {
     yield fault(

@@ -3,8 +3,8 @@ import { fault } from "./errors.ts";
 import { lacksInput } from "./facts.ts";
 import { given, list } from "./values.ts";
 
-export function* xaiFaults({ model, body, factsOf }) {
-  const facts = factsOf("xai", model);
+export function* xaiFaults({ model, body, findFacts }) {
+  const facts = findFacts("xai", model);
   const lacks = (rule, name) => fault(rule, `Model ${model} does not support parameter ${name}.`);
   const effort = body.reasoning_effort;
   if (given(effort) && facts.input && !facts.efforts) yield lacks("no-reasoning", "reasoningEffort");

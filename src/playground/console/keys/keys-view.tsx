@@ -78,7 +78,7 @@ export function KeysView({ api, params: { user } }: ViewProps): VNode {
                       </a>
                     ),
                   },
-                  { name: "Limits", cell: limitsOf },
+                  { name: "Limits", cell: pickLimits },
                   {
                     name: "Expires",
                     cell: ({ expires_at: at }) =>
@@ -115,7 +115,7 @@ export function KeysView({ api, params: { user } }: ViewProps): VNode {
   );
 }
 
-function limitsOf({
+function pickLimits({
   budget,
   models,
   tools,

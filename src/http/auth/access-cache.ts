@@ -1,10 +1,10 @@
 import QuickLRU from "quick-lru";
 import { idOfKey } from "../../account/access/key-ids.ts";
 import { type AccessStatus, callAccount, callAccountOfKey, type KeyStatus } from "../../account/api.ts";
+import type { WeirEnv } from "../../config/env.ts";
 import { logFault } from "../../model/errors.ts";
 import { sha256, toHex } from "../../platform/encoding.ts";
 import { unlessOlder } from "../../platform/objects.ts";
-import type { AppContext } from "../context.ts";
 import type { Token } from "./tokens.ts";
 
 /** Blocking and revoking take effect everywhere within 30 s. */
@@ -25,7 +25,7 @@ class RecentAnswers<Value> {
 
   /** `hint` is used while this isolate knows nothing itself. */
   async get(
-    c: AppContext,
+    c: AccessSource,
     name: string,
     ask: () => Promise<Value | undefined>,
     hint?: Known<Value>,
@@ -34,7 +34,7 @@ class RecentAnswers<Value> {
     if (!known) return this.refresh(name, ask);
     if (!known.isRefreshing && Date.now() - known.askedAt >= REFRESH_MS) {
       known.isRefreshing = true;
-      c.executionCtx.waitUntil(this.refresh(name, ask).catch((error) => logFault("a check of access", error)));
+      c.background(this.refresh(name, ask).catch((error) => logFault("a check of access", error)));
     }
     return known.value;
   }
@@ -57,24 +57,29 @@ class RecentAnswers<Value> {
   }
 }
 
+export interface AccessSource {
+  env: WeirEnv;
+  background(work: Promise<unknown>): void;
+}
+
 type Known<Value> = { value: Value; askedAt: number; isRefreshing?: boolean };
 
 const users = new RecentAnswers<AccessStatus>(5000);
 
-/** By their hashes. Fewer, since each can hold a system prompt. */
+/** By their hashes. Fewer, since each can have a system prompt. */
 const keys = new RecentAnswers<KeyStatus>(250);
 
 let servingSince: number | undefined;
 
-export async function hashOfKey(key: string): Promise<string> {
+export async function hashKey(key: string): Promise<string> {
   return toHex(await sha256(key));
 }
 
 /** Undefined if there is no such key. */
-export async function standingOfKey(c: AppContext, key: string): Promise<KeyStatus | undefined> {
+export async function lookUpKey(c: AccessSource, key: string): Promise<KeyStatus | undefined> {
   const id = idOfKey(key);
   if (!id) return undefined;
-  const hash = await hashOfKey(key);
+  const hash = await hashKey(key);
   return keys.get(c, hash, () => callAccountOfKey(c.env, id, (account) => account.checkKey(id, hash)));
 }
 
@@ -82,28 +87,28 @@ export async function standingOfKey(c: AppContext, key: string): Promise<KeyStat
  * A new token vouches for itself, so its first requests wait for no object. Not in an isolate that is newer still, which
  * may have taken the place of the one that blocked or revoked it.
  */
-export async function standingOfToken(c: AppContext, { grant, generation, checkedAt }: Token): Promise<AccessStatus> {
+export async function lookUpToken(c: AccessSource, { grant, generation, checkedAt }: Token): Promise<AccessStatus> {
   servingSince ??= Date.now();
   const hint = checkedAt >= servingSince ? { value: { blocked: false, generation }, askedAt: checkedAt } : undefined;
-  return (await users.get(c, grant.user, () => askStanding(c, grant.user), hint)) as AccessStatus;
+  return (await users.get(c, grant.user, () => askAccess(c, grant.user), hint)) as AccessStatus;
 }
 
-export function freshStanding(c: AppContext, user: string): Promise<AccessStatus> {
-  return users.refresh(user, () => askStanding(c, user));
+export function refreshAccess(c: AccessSource, user: string): Promise<AccessStatus> {
+  return users.refresh(user, () => askAccess(c, user));
 }
 
 /** The isolate that makes a change obeys it at once. */
-export function noteStanding(user: string, standing: AccessStatus): void {
+export function noteAccess(user: string, status: AccessStatus): void {
   keys.forget((_, { entry }) => entry.user === user);
   users.forget((name) => name === user);
-  users.set(user, standing, Date.now());
+  users.set(user, status, Date.now());
 }
 
 export function forgetKey(id: string): void {
   keys.forget((_, { entry }) => entry.id === id);
 }
 
-async function askStanding(c: AppContext, user: string): Promise<AccessStatus> {
-  const standing = await callAccount(c.env, user, (account) => account.standing()).catch(unlessOlder);
-  return standing ?? { blocked: false, generation: 0 };
+async function askAccess(c: AccessSource, user: string): Promise<AccessStatus> {
+  const status = await callAccount(c.env, user, (account) => account.standing()).catch(unlessOlder);
+  return status ?? { blocked: false, generation: 0 };
 }

@@ -1,8 +1,10 @@
-import type { Limits } from "../../account/api.ts";
-import type { Grant } from "../../model/api/account.ts";
-import type { RunRequest, TargetInput } from "../../model/api/request.ts";
-import { ApiError } from "../../model/errors.ts";
-import { quote } from "../../model/text.ts";
+import type { Limits } from "../account/api.ts";
+import { listTargets } from "../config/targets.ts";
+import type { Grant } from "../model/api/account.ts";
+import type { RunRequest, TargetInput } from "../model/api/request.ts";
+import { forbidden } from "../model/errors.ts";
+import { asObject, asObjects, asString, type JsonObject } from "../model/json.ts";
+import { quote } from "../model/text.ts";
 
 /** Whether a token may name a model or an alias. A provider's and an alias's letter case do not matter; a model's does. */
 export function allowsModel({ models }: Grant, name: string): boolean {
@@ -18,7 +20,7 @@ export function allowsModel({ models }: Grant, name: string): boolean {
 /** Refuses what the caller wrote and its token does not allow. */
 export function checkGrant(grant: Grant, asked: RunRequest): void {
   if (asked.track_costs !== undefined) throw forbidden("A user token cannot set track_costs.");
-  for (const target of [asked.model ?? [], asked.fallbacks ?? [], asked.memory?.summarize_with ?? []].flat()) {
+  for (const target of listTargets(asked)) {
     const closed = (["prices", "options", "as"] as const).find((field) => typeof target !== "string" && target[field]);
     if (closed) throw forbidden(`A user token cannot set a model's ${closed === "as" ? '"as"' : closed}.`);
     checkModel(grant, target);
@@ -41,7 +43,7 @@ export function checkModel(grant: Grant, target: TargetInput): void {
 }
 
 /** The operator's defaults, without what would take a token past its lists or its spend out of sight. */
-export function defaultsFor(grant: Grant, { track_costs: _, ...defaults }: RunRequest): RunRequest {
+export function limitDefaults(grant: Grant, { track_costs: _, ...defaults }: RunRequest): RunRequest {
   const { summarize_with, ...bounds } = defaults.memory ?? {};
   const allowed = (target: TargetInput): boolean => allowsModel(grant, nameOf(target));
   return {
@@ -53,11 +55,7 @@ export function defaultsFor(grant: Grant, { track_costs: _, ...defaults }: RunRe
   };
 }
 
-export function forbidden(message: string): ApiError {
-  return new ApiError("forbidden", message);
-}
-
-function nameOf(target: TargetInput): string {
+export function nameOf(target: TargetInput): string {
   return typeof target === "string" ? target : target.name;
 }
 
@@ -69,9 +67,35 @@ function split(name: string): [string, string | undefined] {
 }
 
 /** What the user's account has to hold a run to, if anything. */
-export function limitsOf(grant: Grant | undefined): Limits | undefined {
+export function pickLimits(grant: Grant | undefined): Limits | undefined {
   const { budget, max_concurrent_runs, requests_per_minute } = grant ?? {};
   return budget || max_concurrent_runs || requests_per_minute
     ? { budget, max_concurrent_runs, requests_per_minute }
     : undefined;
+}
+
+/** Fields that some provider takes a system prompt from, or that replace the template which places it. */
+const SETS_SYSTEM =
+  /^(?:system(?:_?(?:prompt|instruction|message)s?)?|instructions?|preamble|developer|chat_template)$/i;
+
+/** Fields that make some provider send the prompt back. */
+const ECHOES = /^(?:echo|debug|prompt_logprobs|return_(?:token_ids|prompt\w*))$/i;
+
+/** Where fields can be handed on to a provider from. */
+const NESTED = ["extra_body", "chat_template_kwargs"];
+
+/** Refuses a request that has a system prompt of its own, in any protocol. One that is empty counts as none. */
+export function checkPinned(request: JsonObject): void {
+  const set = Object.keys(request).filter((field) => (request[field] as unknown[])?.length !== 0 && request[field]);
+  const message = [request.messages, request.input]
+    .flatMap(asObjects)
+    .find(({ role, type }) => [role, type].some((word) => /^\s*(?:system|developer)\s*$/i.test(asString(word))));
+  const field = set.find((each) => SETS_SYSTEM.test(each));
+  if (field ?? message) {
+    const what = field ? quote(field) : "its system and developer messages";
+    throw forbidden(`This key or token sets the system prompt, so a request cannot. Leave out ${what}.`);
+  }
+  const echo = set.find((each) => ECHOES.test(each));
+  if (echo) throw forbidden(`This key or token cannot send ${quote(echo)}, which would show its system prompt.`);
+  for (const nested of NESTED) if (set.includes(nested)) checkPinned(asObject(request[nested]));
 }

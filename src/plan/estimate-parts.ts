@@ -1,7 +1,7 @@
-import { asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
+import { asObject, asString, isObject, type JsonObject } from "../model/json.ts";
 
 /** Where a protocol keeps its parts. A call's arguments and a schema are text, whatever they look like. */
-const HOLDERS = ["messages", "input", "content", "output", "source"];
+const PART_LISTS = ["messages", "input", "content", "output", "source"];
 
 const MEDIA_TYPE = /image|screenshot|file|document|audio|video|upload/;
 
@@ -9,21 +9,21 @@ const MEDIA_TYPE = /image|screenshot|file|document|audio|video|upload/;
 const PAYLOADS = ["url", "image_url", "file_url", "document_url", "file_data", "data", "result", "file_id"];
 
 /** The words and files of a body that cannot be translated, as parts, so that its size can be estimated. */
-export function standIn(body: JsonObject): JsonObject[] {
+export function partsForEstimate(body: JsonObject): JsonObject[] {
   const files: JsonObject[] = [];
   const withoutFiles = (value: unknown): unknown => {
     if (Array.isArray(value)) return value.map(withoutFiles);
     if (!isObject(value)) return value;
-    const file = value === body ? undefined : fileOf(value);
+    const file = value === body ? undefined : readFile(value);
     if (file) return void files.push(file);
-    const holders = HOLDERS.filter((key) => key in value && (key !== "input" || value === body));
-    return { ...value, ...Object.fromEntries(holders.map((key) => [key, withoutFiles(value[key])])) };
+    const lists = PART_LISTS.filter((key) => key in value && (key !== "input" || value === body));
+    return { ...value, ...Object.fromEntries(lists.map((key) => [key, withoutFiles(value[key])])) };
   };
   const text = JSON.stringify(withoutFiles(body));
   return [{ type: "text", text }, ...files];
 }
 
-function fileOf(part: JsonObject): JsonObject | undefined {
+function readFile(part: JsonObject): JsonObject | undefined {
   const type = asString(part.type);
   const inner = { ...part, ...asObject(part.source), ...asObject(part[type]) };
   const key = MEDIA_TYPE.test(type) && inner.type !== "text" && PAYLOADS.find((each) => asString(inner[each]));

@@ -1,6 +1,3 @@
-import { ApiError } from "../../model/errors.ts";
-import { quote } from "../../model/text.ts";
-
 const USE_A_RUN = "Use POST /v1/chat/completions, /v1/responses or /v1/messages, with the model as provider/model.";
 const CALL_DIRECTLY = "Call the provider directly for this.";
 
@@ -52,8 +49,6 @@ const BY_METHOD: Record<string, string> = {
   "GET /v1/responses": "There is no WebSocket here. Use POST /v1/responses with stream: true.",
 };
 
-/** The refusal of a route that Weir knows and does not serve. It needs no key, so that nobody goes looking for a wrong one. */
-export function unservedRoute(method: string, path: string): ApiError | undefined {
-  const advice = BY_METHOD[`${method} ${path}`] ?? UNSERVED.find(([pattern]) => pattern.test(path))?.[1];
-  return advice ? new ApiError("not_found", `Weir does not serve ${method} ${quote(path)}. ${advice}`) : undefined;
+export function adviseOnRoute(method: string, path: string): string | undefined {
+  return BY_METHOD[`${method} ${path}`] ?? UNSERVED.find(([pattern]) => pattern.test(path))?.[1];
 }
