@@ -1,5 +1,5 @@
 import { DatabaseSync } from "node:sqlite";
-import { addVector, figuresOf, fromVector, toVector } from "../src/reports/figures.ts";
+import { addVector, countRun, fromVector, toVector } from "../src/reports/figures.ts";
 import { LEVELS } from "../src/reports/schema.ts";
 
 const DAY_MS = 86_400_000;
@@ -89,7 +89,7 @@ export function fill(file, runs, users) {
       const { status, provider, model, created_at } = run;
       const position = `${Date.parse(created_at)}-${crypto.randomUUID().slice(0, 13)}`;
       insert.run(position, user, status, provider, model, 0, null, JSON.stringify(run));
-      const vector = toVector(figuresOf(run, "0.0000123"));
+      const vector = toVector(countRun(run, "0.0000123"));
       const count = (series, ...place) => {
         const name = place.join(" ");
         const days = series.get(name) ?? series.set(name, {}).get(name);

@@ -2,10 +2,10 @@
 // Run `node bench/fit-estimates.ts && npm run format`.
 
 import { writeFileSync } from "node:fs";
+import type { Pieces } from "../src/cost/estimate/defaults.ts";
 import { type Family, type TokenizerName, USUAL, USUAL_TOKENIZER } from "../src/cost/estimate/defaults.ts";
-import { familyNameOf } from "../src/cost/estimate/family.ts";
+import { findFamilyName } from "../src/cost/estimate/family.ts";
 import { countPrompt, weighPrompt } from "../src/cost/estimate/input.ts";
-import type { Pieces } from "../src/cost/estimate/text.ts";
 import { readPrompt } from "../src/model/prompt.ts";
 import { estimateCases, MIN_COUNT } from "../test/corpus/estimate-cases.ts";
 
@@ -135,7 +135,7 @@ interface Sample {
 function samples(): Sample[] {
   const cases = estimateCases().filter(({ fitted }) => fitted);
   return cases.flatMap(({ project, kind, model, format, usage, prompt, estimate }) => {
-    const family = familyNameOf(model, format);
+    const family = findFamilyName(model, format);
     const found: Sample[] = [];
     const add = (what: string, actual: number, guess: () => number): void => {
       if (actual > 0) found.push({ family, group: `${project} ${model} ${what}`, actual, estimate: guess });
@@ -216,17 +216,15 @@ writeFileSync(
   `// Written by bench/fit-estimates.ts. To change a constant, change its prior there.
 
 
-export type FamilyName = ${Object.keys(FAMILIES)
-    .map((name) => `"${name}"`)
-    .join(" | ")};
+export type FamilyName = keyof typeof FAMILIES;
 
 export const TOKENIZERS: Record<TokenizerName, Pieces> = {
 ${rows(TOKENIZERS, USUAL_TOKENIZER, "USUAL_TOKENIZER")}
 };
 
-export const FAMILIES: Record<FamilyName, Family> = {
+export const FAMILIES = {
 ${rows(FAMILIES, USUAL, "USUAL")}
-};
+} satisfies Record<string, Family>;
 `,
 );
 console.log(`Fitted to ${all.length} counts.`);

@@ -3,7 +3,7 @@
 import { existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
-import { shareOfRun } from "../src/account/days.ts";
+import { toDayShare } from "../src/account/days.ts";
 import { applyBatch } from "../src/reports/write.ts";
 import { bundle } from "../test/support/bundle.ts";
 import { Runtime } from "../test/support/runtime.ts";
@@ -41,8 +41,8 @@ async function timeFeed(database) {
   for (let user = 100; user < 600; user += 5) {
     const run = runOf(user, null, Date.now());
     const version = Date.now();
-    const owner = { life: `life-${user}`, user: `user-${user}`, profile: { spent: {} }, version: 0, from: 1, to: 2 };
-    const days = [{ ...shareOfRun({ run }), life: "", version }];
+    const owner = { userId: `life-${user}`, user: `user-${user}`, profile: { spent: {} }, version: 0, from: 1, to: 2 };
+    const days = [{ ...toDayShare({ run }), userId: "", version }];
     await applyBatch(env, { ...owner, days, keys: [], runs: [{ key: crypto.randomUUID(), revision: 0, run }] });
   }
   console.log(`a batch of one run: ${figure(times.reduce((sum, ms) => sum + ms) / times.length)} ms in D1, on average`);

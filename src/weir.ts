@@ -10,21 +10,21 @@ import type { WeirConfig } from "./config/schema.ts";
 import { createApp } from "./http/app.ts";
 import type { AppEnv } from "./http/context.ts";
 import type { Run } from "./model/api/run.ts";
-import { findWriter, PROTOCOLS } from "./protocols/protocols.ts";
+import { PROTOCOLS } from "./protocols/protocols.ts";
 import { adviseOnRoute } from "./protocols/unserved.ts";
 import { WatchedConversation } from "./protocols/weir/watched-conversation.ts";
-import { usableProviders } from "./providers/request/credentials.ts";
+import { usableProviders } from "./providers/request/send.ts";
 import { pruneRuns } from "./reports/write.ts";
-import { doChore } from "./run/erase.ts";
+import type { Reply, RunWriter } from "./run/api.ts";
+import { doJob } from "./run/erase.ts";
 import type { Extensions } from "./run/plan.ts";
 import { RunObject } from "./run/run-object.ts";
 import type { ServerTool } from "./tools/tool.ts";
 
 export type { WeirEnv } from "./config/env.ts";
 export type { WeirConfig } from "./config/schema.ts";
-export type { Chunk, LastChunk } from "./model/api/chunk.ts";
 export type { AssistantMessage, FlatMessage as Message } from "./model/api/message.ts";
-export type { Run } from "./model/api/run.ts";
+export type { Chunk, LastChunk, Run } from "./model/api/run.ts";
 export { type ServerTool, type ToolContext, tool } from "./tools/tool.ts";
 
 export interface WeirOptions<Env extends WeirEnv = WeirEnv> {
@@ -83,11 +83,16 @@ export function createWeir<Env extends WeirEnv = WeirEnv>({
     ConversationObject: withConfig(WatchedConversation),
     AccountObject: class extends AccountObject {
       constructor(ctx: DurableObjectState, env: WeirEnv) {
-        super(ctx, configured(env), (user, chore) => doChore(env, user, chore));
+        super(ctx, configured(env), (user, job) => doJob(env, user, job));
       }
     },
     CatalogObject: withConfig(CatalogObject),
   };
+}
+
+/** During a deploy, a Worker of the first release names no protocol. Only its OpenAI replies are objects. */
+function findWriter({ as, protocol = typeof as === "object" ? "chat-completions" : "weir" }: Reply): RunWriter {
+  return PROTOCOLS.find(({ name }) => name === protocol) as RunWriter;
 }
 
 /** Neither job waits for the other, or is cut short by its failure. */

@@ -1,104 +1,183 @@
 import { DurableObject } from "cloudflare:workers";
+import { getPlacement } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { Budget, ListedRuns, Spending, UserChange } from "../model/api/account.ts";
 import type { ConversationList, ConversationListing } from "../model/api/conversation.ts";
 import type { KeyEntry, KeyList, UserDetail } from "../model/api/operator.ts";
-import { keepTrying } from "../platform/objects.ts";
-import { Account } from "./account.ts";
-import type { AccessStatus, AccountApi, Credential, Decision, KeyStatus, Report, Reservation, Start } from "./api.ts";
-import type { ChoreWorker } from "./upkeep/chores.ts";
+import type { Remote } from "../platform/objects.ts";
+import { getObjectId, isObjectId, keepTrying, openObject } from "../platform/objects.ts";
+import { within } from "../platform/time.ts";
+import { toUserEntry } from "../reports/users.ts";
+import { splitKeyId } from "./access.ts";
+import type { JobWorker } from "./jobs.ts";
+import { Ledger } from "./ledger.ts";
+import { Sync, Upkeep } from "./sync.ts";
+import type { AccessStatus, Credential, Decision, KeyStatus, Report, Reservation, Start } from "./types.ts";
 
-/** One object for each user. No method awaits before it has made its change, so each sees all that the one before did. */
-export class AccountObject extends DurableObject<WeirEnv> implements AccountApi {
-  readonly #account: Account;
+/** An operator's change waits this long to show in the lists, and for runs to stop. The alarm does what is left. */
+const OPERATOR_WAIT_MS = 2000;
 
-  constructor(ctx: DurableObjectState, env: WeirEnv, worker: ChoreWorker) {
+/** `standing` is the access state, by the name that Workers of the last release read. */
+type ChangedUser = { detail: UserDetail; standing: AccessStatus };
+
+export function openAccount(env: WeirEnv, user: string): Remote<AccountObject> {
+  return openObject(env, "WEIR_ACCOUNTS", { name: [user], ...getPlacement(env) });
+}
+
+export function getAccountId(env: WeirEnv, user: string): string {
+  return getObjectId(env, "WEIR_ACCOUNTS", { name: [user], ...getPlacement(env) });
+}
+
+/** The object of a key's user. Undefined if the id is made up. */
+export function openKeysAccount(env: WeirEnv, keyId: string): Remote<AccountObject> | undefined {
+  const address = { name: [], uniqueId: splitKeyId(keyId).accountId, ...getPlacement(env) };
+  return isObjectId(env, "WEIR_ACCOUNTS", address) ? openObject(env, "WEIR_ACCOUNTS", address) : undefined;
+}
+
+/**
+ * One object for each user. Every call is safe to repeat. No method awaits before it has made its change, so each sees
+ * all that the one before did.
+ */
+export class AccountObject extends DurableObject<WeirEnv> {
+  readonly #stored = new Ledger(this.ctx.storage);
+  readonly #sync = new Sync(this.env, this.#stored);
+  readonly #upkeep: Upkeep;
+  /** An object that was woken by a key does not know its user's name. */
+  readonly #user: string | undefined = this.ctx.id.name && JSON.parse(this.ctx.id.name)[0];
+  #isAwake = false;
+
+  constructor(ctx: DurableObjectState, env: WeirEnv, worker: JobWorker) {
     super(ctx, env);
-    this.#account = new Account(ctx, env, worker);
+    this.#upkeep = new Upkeep(this.#stored, this.#sync, worker);
   }
 
   override alarm(): Promise<void> {
-    return keepTrying(this.ctx.storage, () => this.#account.upkeep.alarm());
+    return keepTrying(this.ctx.storage, () => this.#upkeep.alarm());
   }
 
-  async reserve(reservation: Reservation): Promise<Decision> {
-    return this.#account.ledger.budget.reserve(reservation, new Date());
+  reserve(reservation: Reservation): Decision {
+    return this.#ledger.budget.reserve(reservation, new Date());
   }
 
-  async release(key: string): Promise<void> {
-    this.#account.ledger.release(key);
+  /** Frees the reservation of a run that never started. */
+  release(key: string): void {
+    if (key && this.#ledger.tables.exists) this.#ledger.budget.release(key);
   }
 
-  async countStart(key: string, perMinute: number): Promise<number> {
-    return this.#account.ledger.budget.rate.take(key, perMinute, Date.now());
+  /** Counts a start against a rate, for a run that reserves later. Returns how long to wait instead, or 0. */
+  countStart(key: string, perMinute: number): number {
+    return this.#ledger.budget.rate.take(key, perMinute, Date.now());
   }
 
-  async started(start: Start): Promise<void> {
-    this.#account.started(start);
+  /** Lists a run as running, unless it has ended. */
+  started(start: Start): void {
+    if (this.#ledger.start(start)) this.#sync.name(start.user);
+    this.#changed();
   }
 
-  async report(report: Report): Promise<void> {
-    this.#account.report(report);
+  /** Replaces an ended run's reservation by its cost. */
+  report(report: Report): void {
+    const user = report.user ?? this.#user;
+    if (this.#ledger.record({ ...report, user }) && user !== undefined) this.#sync.name(user);
+    this.#changed();
   }
 
-  async runsOfItems(ids: string[]): Promise<(string | undefined)[]> {
-    return this.#account.ledger.items.runsOf(ids);
+  /** The run that made each of these items, if one of this user's did. */
+  runsOfItems(ids: string[]): (string | undefined)[] {
+    return this.#ledger.items.findRuns(ids);
   }
 
-  async listConversation(id: string, listing: ConversationListing | undefined): Promise<boolean> {
-    const { conversations, chores } = this.#account.ledger;
-    const wasListed = conversations.has(id);
-    conversations.set(id, chores.isErasing(id) ? undefined : listing, Date.now());
-    return conversations.has(id) !== wasListed;
+  /** Notes a conversation as it now stands, or with no listing that it is gone. True if that adds or removes an entry. */
+  listConversation(id: string, listing: ConversationListing | undefined): boolean {
+    return this.#ledger.conversations.set(id, this.#ledger.jobs.isErasing(id) ? undefined : listing, Date.now());
   }
 
-  async conversations(cursor: string | undefined, limit: number): Promise<ConversationList> {
-    return this.#account.ledger.conversations.page(cursor, limit, Date.now());
+  conversations(cursor: string | undefined, limit: number): ConversationList {
+    return this.#ledger.conversations.page(cursor, limit, Date.now());
   }
 
-  async usage(from: string, to: string, budget?: Budget): Promise<Spending> {
-    return this.#account.ledger.usage(from, to, budget);
+  /** `from` and `to` are UTC days, both included. */
+  usage(from: string, to: string, budget?: Budget): Spending {
+    return this.#ledger.usage(from, to, budget);
   }
 
-  async runs(cursor: string | undefined, limit: number, status?: string): Promise<ListedRuns> {
-    return this.#account.ledger.runs(cursor, limit, status);
+  runs(cursor: string | undefined, limit: number, status?: string): ListedRuns {
+    return this.#ledger.runs(cursor, limit, status);
   }
 
-  async standing(): Promise<AccessStatus> {
-    return this.#account.ledger.access.standing;
+  /** The access state. Workers of the last release call it by this name. */
+  standing(): AccessStatus {
+    return this.#ledger.access.status;
   }
 
-  async checkKey(id: string, hash: string): Promise<KeyStatus | undefined> {
-    return this.#account.ledger.access.checkKey(id, hash);
+  /** Undefined unless the user has this key, and it is not revoked. */
+  checkKey(id: string, hash: string): KeyStatus | undefined {
+    return this.#ledger.access.checkKey(id, hash);
   }
 
-  async admits(pass: Credential): Promise<boolean> {
-    return this.#account.ledger.access.admits(pass);
+  /** Whether a key or token that was good still is. */
+  admits(credential: Credential): boolean {
+    return this.#ledger.access.admits(credential);
   }
 
-  addKey(entry: KeyEntry, hash: string): Promise<void> {
-    return this.#account.addKey(entry, hash);
+  async addKey(entry: KeyEntry, hash: string): Promise<void> {
+    this.#sync.name(entry.user);
+    this.#ledger.access.keys.add(entry, hash);
+    await this.#settle();
   }
 
-  revokeKey(id: string): Promise<boolean> {
-    return this.#account.revokeKey(id);
+  /** False if there is no such key. */
+  async revokeKey(id: string): Promise<boolean> {
+    const found = this.#ledger.access.keys.revoke(id);
+    if (found) await this.#settle();
+    return found;
   }
 
-  async keys(cursor: string | undefined, limit: number): Promise<KeyList> {
-    return this.#account.ledger.access.keys.page(cursor, limit);
+  keys(cursor: string | undefined, limit: number): KeyList {
+    return this.#ledger.access.keys.page(cursor, limit);
   }
 
-  async describe(user: string): Promise<UserDetail> {
-    return this.#account.describe(user);
+  describe(user: string): UserDetail {
+    return this.#show(user).detail;
   }
 
-  async change(user: string, change: UserChange): Promise<{ detail: UserDetail; standing: AccessStatus }> {
-    await this.#account.change(user, change);
-    return { detail: this.#account.describe(user), standing: this.#account.ledger.access.standing };
+  async change(user: string, change: UserChange): Promise<ChangedUser> {
+    if (change.blocked) this.#sync.name(user);
+    this.#ledger.change(user, change);
+    await this.#settle();
+    return this.#show(user);
   }
 
-  async erase(user: string): Promise<{ detail: UserDetail; standing: AccessStatus }> {
-    this.#account.erase(user);
-    return { detail: this.#account.describe(user), standing: this.#account.ledger.access.standing };
+  /** Begins an erasure, which the object finishes by itself. */
+  erase(user: string): ChangedUser {
+    const { erasure, tables } = this.#ledger;
+    tables.change(() => erasure.begin(user, this.#sync.retireUserId(), Date.now()));
+    this.#changed();
+    this.ctx.waitUntil(this.#upkeep.sync());
+    return this.#show(user);
+  }
+
+  /** Its first use finds what D1 has never had, such as all that was recorded before there was a database. */
+  get #ledger(): Ledger {
+    if (!this.#isAwake && this.#user !== undefined && !this.#stored.days.isEmpty) this.#sync.name(this.#user);
+    if (!this.#isAwake) this.#upkeep.schedule();
+    this.#isAwake = true;
+    return this.#stored;
+  }
+
+  #show(user: string): ChangedUser {
+    const { days, erasure, access } = this.#ledger;
+    const entry = toUserEntry(user, this.#ledger.profile(), days.unpricedRuns);
+    return { detail: { ...entry, erasing: erasure.isUnderWay }, standing: access.status };
+  }
+
+  #changed(): void {
+    this.#upkeep.schedule();
+    if (this.#ledger.jobs.hasWork) this.ctx.waitUntil(this.#upkeep.doJobs());
+  }
+
+  async #settle(): Promise<void> {
+    this.#upkeep.schedule();
+    await within(OPERATOR_WAIT_MS, Promise.all([this.#upkeep.sync(), this.#upkeep.doJobs()]));
   }
 }

@@ -1,14 +1,14 @@
 import type { Budget, Spending } from "../model/api/account.ts";
 import { Money } from "../model/money.ts";
-import type { Tables } from "../platform/sql.ts";
-import { amountIn, type Totals, withAmount } from "../reports/periods.ts";
-import { Rate } from "./access/rate.ts";
-import type { Decision, Reservation } from "./api.ts";
-import { shareOf } from "./share.ts";
+import { TablePart } from "../platform/sql.ts";
+import { amountIn, type Totals, withAmount } from "../reports/figures.ts";
+import { Rate } from "./rate.ts";
+import { chooseShare } from "./share.ts";
+import type { Decision, Reservation } from "./types.ts";
 
 export const BUDGET_TABLES = "CREATE TABLE holds (key TEXT PRIMARY KEY, amount TEXT, lapses_at INTEGER) WITHOUT ROWID;";
 
-/** A hold knows its call, and what stopped runs hold is kept apart, so that it can be shown and cleared. */
+/** A reservation knows its call, and what stopped runs hold is kept apart, so that it can be shown and cleared. */
 export const CALL_HOLDS = `
   ALTER TABLE holds ADD COLUMN call INTEGER NOT NULL DEFAULT 0;
   ALTER TABLE holds ADD COLUMN granted TEXT;
@@ -20,148 +20,115 @@ export const CALL_HOLDS = `
 /** A run that was stopped this lately may soon give back what it holds. */
 const RECENT_MS = 300_000;
 
-type Hold = { key: string; amount: string; call: number; granted: string | null };
+/** A row of the table `holds`: what a running run has reserved. What stopped runs hold is in `held`. */
+type Reserved = { key: string; amount: string; call: number; granted: string | null };
+
+type Held = { key: string; amount: string; ended_at: string };
 
 /** What a user has spent in each period, and what their running runs may still spend. */
-export class Budgets {
-  readonly rate: Rate;
-  readonly #tables: Tables;
+export class Budgets extends TablePart {
+  readonly rate: Rate = new Rate(this.tables);
+  /** The runs whose provider stops with its connection. Forgetting them in a restart only makes shares more careful. */
+  readonly #stoppable = new Set<string>();
 
-  constructor(tables: Tables) {
-    this.#tables = tables;
-    this.rate = new Rate(tables);
-  }
-
-  /** Puts the run's next call in place of its last. */
+  /** Replaces what the run has reserved for its last call by what its next needs. */
   reserve(reservation: Reservation, now: Date): Decision {
-    const {
-      key,
-      call = 0,
-      spent = "0",
-      wanted,
-      needed,
-      lapsesAt,
-      budget,
-      max_concurrent_runs,
-      requests_per_minute,
-      ifStopped,
-    } = reservation;
-    const holds = this.#holds(now);
-    const own = holds.find((hold) => hold.key === key);
+    const { key, call = 0, spent = "0", max_concurrent_runs, requests_per_minute: perMinute, ifStopped } = reservation;
+    const all = this.#listReserved(now);
+    const own = all.find((each) => each.key === key);
     if (own?.call === call) return { granted: own.granted ?? own.amount };
     // The run has ended, or gone on, since this was sent.
     if (own ? own.call > call : call > 0) return { refused: "budget", left: "0" };
-
-    const waitMs = own || !requests_per_minute ? 0 : this.rate.waitMs(key, requests_per_minute, now.getTime());
+    const waitMs = own || !perMinute ? 0 : this.rate.waitMs(key, perMinute, now.getTime());
     if (waitMs > 0) return { refused: "rate", waitMs };
-
-    const others = holds.filter((hold) => hold !== own && hold.key !== ifStopped?.key);
+    const others = all.filter((each) => each !== own && each.key !== ifStopped?.key);
     if (!own && others.length >= (max_concurrent_runs ?? Number.POSITIVE_INFINITY)) return { refused: "concurrency" };
-    let granted = wanted;
-    if (budget && !new Money(wanted).isZero()) {
-      const reserved = Money.sum(0, ...others.map((hold) => hold.amount));
-      const unspent = new Money(budget.limit)
-        .minus(this.#spent(budget.period, now))
-        .minus(spent)
-        .minus(ifStopped?.cost ?? 0);
-      const left = unspent.minus(reserved);
-      if (left.lessThanOrEqualTo(0) || left.lessThan(needed))
-        return {
-          refused: "budget",
-          left: Money.max(left, 0).toFixed(),
-          passes: reserved.greaterThan(0) && unspent.greaterThanOrEqualTo(needed),
-        };
-      const isShared =
-        others.length > 0 ||
-        this.#tables.first(
-          "SELECT 1 FROM held WHERE ended_at > ? LIMIT 1",
-          new Date(now.getTime() - RECENT_MS).toISOString(),
-        ) !== undefined;
-      granted = shareOf(reservation, left, isShared).toFixed();
-    }
-    if (ifStopped) return { granted };
-    this.#tables.change(() => {
-      if (!own && requests_per_minute) this.rate.count(key, now.getTime());
-      this.#tables.run("DELETE FROM holds WHERE lapses_at <= ?", now.getTime());
-      this.#tables.run(
-        "INSERT OR REPLACE INTO holds VALUES (?, ?, ?, ?, ?)",
-        key,
-        new Money(spent).plus(granted).toFixed(),
-        lapsesAt,
-        call,
-        granted,
-      );
+    const decision = this.#grant(reservation, others, now);
+    if (ifStopped || "refused" in decision) return decision;
+
+    this.#stoppable[reservation.billsOn ? "delete" : "add"](key);
+    const amount = new Money(spent).plus(decision.granted).toFixed();
+    this.tables.change(() => {
+      if (!own && perMinute) this.rate.take(key, perMinute, now.getTime());
+      this.tables.run("DELETE FROM holds WHERE lapses_at <= ?", now.getTime());
+      this.tables.put("holds", key, amount, reservation.lapsesAt, call, decision.granted);
     });
-    return { granted };
+    return decision;
   }
 
   /** What stopped runs hold beyond their cost, what running runs have reserved, and what that leaves of a budget. */
-  standing(now: Date, budget?: Budget): Pick<Spending, "held" | "reserved" | "budget"> {
+  describe(now: Date, budget?: Budget): Pick<Spending, "held" | "reserved" | "budget"> {
     const held = amountIn(this.#heldTotals(), budget?.period ?? "total", now);
-    const reserved = Money.sum(0, ...this.#holds(now).map((hold) => hold.amount));
-    const left =
-      budget && Money.max(0, new Money(budget.limit).minus(this.#spent(budget.period, now)).minus(reserved)).toFixed();
-    return {
-      held,
-      reserved: reserved.toFixed(),
-      budget: budget && left ? { ...budget, left } : undefined,
-    };
+    const reserved = addUp(this.#listReserved(now));
+    const left = Money.max(0, budget ? this.#unspent(budget, now).minus(reserved) : 0).toFixed();
+    return { held, reserved: reserved.toFixed(), budget: budget && { ...budget, left } };
   }
 
   /** What the user's runs have cost, and apart from that what the stopped ones hold. */
   costs(): { spent: Totals; held: string } {
     const held = this.#heldTotals();
-    const spent = Object.entries(this.#tables.value<Totals>("totals") ?? {}).map(([period, { name, spent }]) => {
+    const spent = Object.entries(this.tables.value<Totals>("totals") ?? {}).map(([period, { name, spent }]) => {
       const extra = held[period as Budget["period"]];
       return [period, { name, spent: new Money(spent).minus(extra?.name === name ? extra.spent : 0).toFixed() }];
     });
     return { spent: Object.fromEntries(spent), held: held.total?.spent ?? "0" };
   }
 
-  /** Puts an amount in place of what a stopped run has held. Only inside a change of the tables. */
+  /** Replaces what a stopped run holds. */
   setHeld(key: string, amount: string, endedAt: string): void {
-    const was = this.#tables.first<{ amount: string }>("SELECT amount FROM held WHERE key = ?", key);
-    const change = new Money(amount).minus(was?.amount ?? 0);
+    const change = new Money(amount).minus(this.tables.first("SELECT amount FROM held WHERE key = ?", key) ?? 0);
     if (change.isZero()) return;
-    this.#tables.setValue("held", withAmount(this.#heldTotals(), change, endedAt));
-    if (amount === "0") this.#tables.run("DELETE FROM held WHERE key = ?", key);
-    else this.#tables.run("INSERT OR REPLACE INTO held VALUES (?, ?, ?)", key, amount, endedAt);
+    this.tables.setValue("held", withAmount(this.#heldTotals(), change, endedAt));
+    if (amount === "0") this.tables.run("DELETE FROM held WHERE key = ?", key);
+    else this.tables.put("held", key, amount, endedAt);
     this.spend(change, endedAt);
   }
 
   clearHeld(): void {
-    const rows = [...this.#tables.query<{ key: string; ended_at: string }>("SELECT key, ended_at FROM held")];
-    if (rows.length > 0) this.#tables.change(() => rows.map((row) => this.setHeld(row.key, "0", row.ended_at)));
+    for (const row of this.tables.all<Held>("SELECT * FROM held")) this.setHeld(row.key, "0", row.ended_at);
   }
 
-  /** Only inside a change of the tables, as is `spend`. */
   release(key: string): void {
-    this.#tables.run("DELETE FROM holds WHERE key = ?", key);
+    this.#stoppable.delete(key);
+    this.tables.run("DELETE FROM holds WHERE key = ?", key);
   }
 
   /** Adds an amount, which for a correction may be negative, to the periods of an ISO time. */
   spend(amount: Money, time: string): void {
-    if (!amount.isZero()) this.#tables.setValue("totals", withAmount(this.#tables.value("totals") ?? {}, amount, time));
+    if (!amount.isZero()) this.tables.setValue("totals", withAmount(this.tables.value("totals") ?? {}, amount, time));
+  }
+
+  #grant(reservation: Reservation, others: Reserved[], now: Date): Decision {
+    const { budget, wanted, needed, spent = "0", ifStopped } = reservation;
+    if (!budget || new Money(wanted).isZero()) return { granted: wanted };
+    const unspent = this.#unspent(budget, now).minus(Money.sum(spent, ifStopped?.cost ?? 0));
+    const left = unspent.minus(addUp(others));
+    const passes = left.lessThan(unspent) && unspent.greaterThanOrEqualTo(needed);
+    if (left.lessThanOrEqualTo(0) || left.lessThan(needed))
+      return { refused: "budget", left: Money.max(left, 0).toFixed(), passes };
+    const lately = new Date(now.getTime() - RECENT_MS).toISOString();
+    const isShared =
+      others.length > 0 || Boolean(this.tables.first("SELECT 1 FROM held WHERE ended_at > ? LIMIT 1", lately));
+    const held = new Money(amountIn(this.#heldTotals(), budget.period, now));
+    const atRisk = held.plus(addUp(others.filter(({ key }) => !this.#stoppable.has(key))));
+    return { granted: chooseShare(reservation, left, { isShared, held, atRisk }).toFixed() };
   }
 
   /** The first format kept no such totals, so until the first change they are added up from the rows. */
   #heldTotals(): Totals {
-    return (
-      this.#tables.value<Totals>("held") ??
-      [...this.#tables.query<{ amount: string; ended_at: string }>("SELECT amount, ended_at FROM held")].reduce(
-        (totals, row) => withAmount(totals, new Money(row.amount), row.ended_at),
-        {},
-      )
-    );
+    const add = (totals: Totals, row: Held): Totals => withAmount(totals, new Money(row.amount), row.ended_at);
+    return this.tables.value<Totals>("held") ?? this.tables.all<Held>("SELECT * FROM held").reduce(add, {});
   }
 
-  #holds(now: Date): Hold[] {
-    return [
-      ...this.#tables.query<Hold>("SELECT key, amount, call, granted FROM holds WHERE lapses_at > ?", now.getTime()),
-    ];
+  #listReserved(now: Date): Reserved[] {
+    return this.tables.all<Reserved>("SELECT * FROM holds WHERE lapses_at > ?", now.getTime());
   }
 
-  #spent(period: Budget["period"], now: Date): string {
-    return amountIn(this.#tables.value("totals") ?? {}, period, now);
+  #unspent({ limit, period }: Budget, now: Date): Money {
+    return new Money(limit).minus(amountIn(this.tables.value("totals") ?? {}, period, now));
   }
+}
+
+function addUp(reserved: Reserved[]): Money {
+  return Money.sum(0, ...reserved.map(({ amount }) => amount));
 }

@@ -1,9 +1,9 @@
 import type { Spending } from "../model/api/account.ts";
-import type { Tables } from "../platform/sql.ts";
-import { addFigures, type Figures, figuresOf, shownFigures } from "../reports/figures.ts";
+import { TablePart } from "../platform/sql.ts";
+import { addFigures, countRun, type Figures, shownFigures } from "../reports/figures.ts";
 import type { DayRow } from "../reports/write.ts";
-import { partsOfKeyId } from "./access/key-ids.ts";
-import type { Report } from "./api.ts";
+import { splitKeyId } from "./access.ts";
+import type { Report } from "./types.ts";
 
 /** The first format's days had no key and fewer figures. Those that its runs still show are added up from them. */
 export const DAYS_BY_KEY = `
@@ -22,56 +22,43 @@ export const DAYS_BY_KEY = `
   DROP TABLE first_days;`;
 
 /** What one run adds, and to which row. It says nothing of whose run it was. */
-export type Share = Omit<DayRow, "life" | "version">;
+export type DayShare = Omit<DayRow, "userId" | "version">;
 
-type Row = Omit<DayRow, "figures"> & { figures: string };
+/** The column `life` is empty for the user as they are now, and else has the user id that an erasure has ended. */
+type Row = Omit<DayRow, "figures" | "userId"> & { figures: string; life: string };
 
-export function shareOfRun({ run, saved }: Pick<Report, "run" | "saved">): Share {
+export function toDayShare({ run, saved }: Pick<Report, "run" | "saved">): DayShare {
   const { ended_at, provider, model, key } = run;
-  return { day: ended_at.slice(0, 10), provider, model, key: partsOfKeyId(key).short, figures: figuresOf(run, saved) };
+  return { day: ended_at.slice(0, 10), provider, model, key: splitKeyId(key).short, figures: countRun(run, saved) };
 }
 
-/** A user's totals for each day, model and key. The rows of the user as they are now have an empty `life`. */
-export class Days {
-  readonly #tables: Tables;
-
-  constructor(tables: Tables) {
-    this.#tables = tables;
-  }
-
+/** A user's totals for each day, model and key. */
+export class Days extends TablePart {
   get version(): number {
-    return this.#tables.first<{ last: number | null }>("SELECT max(version) AS last FROM days")?.last ?? 0;
+    return this.tables.first<number>("SELECT max(version) FROM days") ?? 0;
   }
 
   get isEmpty(): boolean {
-    return !this.#tables.first("SELECT 1 FROM days WHERE life = '' LIMIT 1");
+    return !this.tables.first("SELECT 1 FROM days WHERE life = '' LIMIT 1");
   }
 
   get unpricedRuns(): number {
-    const sql = "SELECT sum(figures ->> 'unpriced_runs') AS runs FROM days WHERE life = ''";
-    return this.#tables.first<{ runs: number | null }>(sql)?.runs ?? 0;
+    return this.tables.first<number>("SELECT sum(figures ->> 'unpriced_runs') FROM days WHERE life = ''") ?? 0;
   }
 
-  /** Only inside a change of the tables. */
-  count({ day, provider, model, key, figures }: Share, sign: 1 | -1, life: string = ""): void {
-    const place = [life, day, provider, model, key];
+  count({ day, provider, model, key, figures }: DayShare, sign: 1 | -1, erasedId: string = ""): void {
+    const row = [erasedId, day, provider, model, key];
     const sql = "SELECT figures FROM days WHERE (life, day, provider, model, key) = (?, ?, ?, ?, ?)";
-    const sum = addFigures(JSON.parse(this.#tables.first<Row>(sql, ...place)?.figures ?? "{}"), figures, sign);
-    this.#tables.run(
-      "INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?, ?)",
-      ...place,
-      this.version + 1,
-      JSON.stringify(sum),
-    );
+    const sum = addFigures(JSON.parse(this.tables.first(sql, ...row) ?? "{}"), figures, sign);
+    this.tables.put("days", ...row, this.version + 1, JSON.stringify(sum));
   }
 
   between(from: string, to: string): Spending["data"] {
     const sql = "SELECT * FROM days WHERE life = '' AND day BETWEEN ? AND ? ORDER BY day, provider, model";
-    const models = Map.groupBy(
-      this.#tables.query<Row>(sql, from, to),
-      (row) => `${row.day} ${row.provider} ${row.model}`,
+    const byModel = Map.groupBy(this.tables.all<Row>(sql, from, to), (row) =>
+      [row.day, row.provider, row.model].join(),
     );
-    return [...models.values()].map((rows) => {
+    return [...byModel.values()].map((rows) => {
       const { day, provider, model } = rows[0] as Row;
       const figures = rows.map((row): Figures => JSON.parse(row.figures)).reduce((sum, more) => addFigures(sum, more));
       return { day, provider, model, ...shownFigures(figures) };
@@ -79,11 +66,7 @@ export class Days {
   }
 
   changedAfter(version: number, limit: number): DayRow[] {
-    const rows = this.#tables.query<Row>(
-      "SELECT * FROM days WHERE version > ? ORDER BY version LIMIT ?",
-      version,
-      limit,
-    );
-    return [...rows].map((row) => ({ ...row, figures: JSON.parse(row.figures) }));
+    const rows = this.tables.all<Row>("SELECT * FROM days WHERE version > ? ORDER BY version LIMIT ?", version, limit);
+    return rows.map(({ life, ...row }) => ({ ...row, userId: life, figures: JSON.parse(row.figures) }));
   }
 }

@@ -1,11 +1,10 @@
 import type { UIMessage, UIMessageChunk } from "ai";
 import type { Connection } from "../client/connection.ts";
 import { type RunRequest, WeirClient, WeirError } from "../client/index.ts";
-import { caughtUp, resumed, stillWaits, translate } from "./answers.ts";
+import { caughtUp, resumed, type Stored, StoredChat, stillWaits, translate } from "./answers.ts";
 import { PageStream } from "./page-stream.ts";
 import type { WeirUIMessage } from "./parts.ts";
 import { Sender, type Turn } from "./sender.ts";
-import { type Stored, StoredChat } from "./stored-chat.ts";
 import { toUiMessages } from "./to-ui.ts";
 import { askedCallsOf, decisionsOn } from "./to-weir.ts";
 import type { Setting } from "./ui-chunks.ts";

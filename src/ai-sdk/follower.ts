@@ -1,8 +1,7 @@
 import type { UIMessage } from "ai";
 import { isLastChunk, type WeirClient } from "../client/index.ts";
 import type { ChatSession, SessionEvent } from "./chat-session.ts";
-import { isOutage } from "./outage.ts";
-import { isQuestion, isToolPart, lastCallsOf, stepsOf, type UiPart } from "./parts.ts";
+import { isOutage, isQuestion, isToolPart, lastCallsOf, stepsOf, type UiPart } from "./parts.ts";
 
 /** What `useChat` returns, or a `Chat`. */
 export type FollowedChat<UI_MESSAGE extends UIMessage> = {

@@ -1,6 +1,6 @@
 import type { UIMessageChunk } from "ai";
 import type { RunStream } from "../client/index.ts";
-import { isOutage } from "./outage.ts";
+import { isOutage } from "./parts.ts";
 
 /** One stream that the page reads, from before it has a run until the page has had all of it or has let go. */
 export class PageStream {

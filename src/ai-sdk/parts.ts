@@ -1,7 +1,8 @@
-// What the rest of the transport needs to know of the AI SDK's messages.
-
 import type { DynamicToolUIPart, ToolUIPart, UIMessage } from "ai";
 import type { Message, Run } from "../client/index.ts";
+import { WeirError } from "../client/index.ts";
+
+// What the rest of the transport needs to know of the AI SDK's messages.
 
 /** What an answer carries of its last run. All but `run_id` and `status` come when that has ended. */
 export type WeirMetadata = { run_id?: string } & Partial<
@@ -58,4 +59,9 @@ export function lastCallsOf(answer: UIMessage | undefined): ToolPart[] {
 /** Some providers use a call's id again in a later turn, so an approval is named for its run too. */
 export function approvalIdOf(runId: string | undefined, toolCallId: string): string {
   return `${runId}/${toolCallId}`;
+}
+
+/** Whether the client has run out of tries, so that Weir may have got the request, and a later one may work. */
+export function isOutage(error: unknown): boolean {
+  return error instanceof WeirError && (error.code === "connection" || error.code === "overloaded");
 }

@@ -10,12 +10,10 @@ import {
   WeirError,
 } from "../client/index.ts";
 import { unlessMissing } from "../client/stored.ts";
-import { isOutage } from "./outage.ts";
-import { isQuestion } from "./parts.ts";
-import { type Addition, rewrite } from "./rewrite.ts";
-import type { StoredChat } from "./stored-chat.ts";
+import type { StoredChat } from "./answers.ts";
+import { isOutage, isQuestion } from "./parts.ts";
 import { toUiMessages } from "./to-ui.ts";
-import { freshResults, toWeirMessages } from "./to-weir.ts";
+import { type Addition, freshResults, rewrite, toWeirMessages } from "./to-weir.ts";
 
 export interface Turn {
   /** The whole chat, as the page has it. */

@@ -3,7 +3,6 @@
 import type { Message, ToolCall, ToolMessage } from "../client/index.ts";
 import { flatText } from "../model/flat-message.ts";
 import { asObject, parseJson } from "../model/json.ts";
-import { inOrder, sourcePart } from "./content.ts";
 import {
   approvalIdOf,
   CUT_SHORT,
@@ -17,6 +16,7 @@ import {
   type WeirUIMessage,
 } from "./parts.ts";
 import { metadataOf, PAGE_ONLY, toUiQuestion } from "./questions.ts";
+import { inOrder, sourcePart } from "./step-content.ts";
 
 type Step = Extract<Message, { role: "assistant" }>;
 

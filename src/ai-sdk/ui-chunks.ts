@@ -1,8 +1,17 @@
 import type { UIMessage, UIMessageChunk } from "ai";
 import type { Approval, AssistantMessage, Chunk, LastChunk, ToolCall, ToolMessage } from "../client/index.ts";
 import { flatText } from "../model/flat-message.ts";
-import { approvalIdOf, CUT_SHORT, lastCallsOf, NO_RESULT, type WeirMetadata } from "./parts.ts";
-import { handOver } from "./replay.ts";
+import {
+  approvalIdOf,
+  CUT_SHORT,
+  isToolPart,
+  lastCallsOf,
+  NO_RESULT,
+  nameOf,
+  type ToolPart,
+  type UiPart,
+  type WeirMetadata,
+} from "./parts.ts";
 import { StepContent } from "./step-content.ts";
 import { decisionIn, inputOf } from "./to-ui.ts";
 
@@ -233,4 +242,78 @@ export class UiChunks {
  */
 function ask(toolCallId: string, approvalId: string, isBesidePages: boolean): Out {
   return [...(isBesidePages ? [handOver(toolCallId)] : []), { type: "tool-approval-request", toolCallId, approvalId }];
+}
+
+// Parts that are finished, as the chunks that build them again. None of these has the page run a tool.
+
+export function replay(parts: readonly UiPart[]): UIMessageChunk[] {
+  return parts.flatMap((part): UIMessageChunk[] => {
+    if (isToolPart(part)) return [...callChunks(part), ...outcomeChunks(part)];
+    switch (part.type) {
+      case "step-start":
+        return [{ type: "start-step" }];
+      case "text":
+      case "reasoning": {
+        const { type, text: delta } = part;
+        return [
+          { type: `${type}-start`, id: type },
+          { type: `${type}-delta`, id: type, delta },
+          { type: `${type}-end`, id: type },
+        ];
+      }
+      case "file":
+      case "source-url":
+      case "source-document":
+        return [part];
+      default:
+        return [];
+    }
+  });
+}
+
+/** What became of a call that the page already shows. */
+export function outcomeChunks(part: ToolPart): UIMessageChunk[] {
+  const { toolCallId, providerExecuted, approval } = part;
+  const common = { toolCallId, providerExecuted, ...(part.type === "dynamic-tool" && { dynamic: true }) };
+  const decision: UIMessageChunk[] =
+    approval?.approved === undefined
+      ? []
+      : [
+          {
+            type: "tool-approval-response",
+            approvalId: approval.id,
+            approved: approval.approved,
+            reason: approval.reason,
+            providerExecuted,
+          },
+        ];
+  if (part.state === "output-available")
+    return [...decision, { type: "tool-output-available", ...common, output: part.output }];
+  if (part.state === "output-error")
+    return [...decision, { type: "tool-output-error", ...common, errorText: part.errorText }];
+  return part.state === "output-denied" ? [...decision, { type: "tool-output-denied", toolCallId }] : decision;
+}
+
+/**
+ * Makes a call that the page shows one that is not `providerExecuted`, without `onToolCall` hearing of it.
+ * Only an output can do that, so the caller follows this with the state that it wants.
+ */
+export function handOver(toolCallId: string): UIMessageChunk {
+  return { type: "tool-output-available", toolCallId, output: undefined, providerExecuted: false };
+}
+
+function callChunks(part: ToolPart): UIMessageChunk[] {
+  const { toolCallId, input, approval } = part;
+  const call: UIMessageChunk = {
+    type: "tool-input-available",
+    toolCallId,
+    toolName: nameOf(part),
+    input,
+    providerExecuted: true,
+    providerMetadata: part.callProviderMetadata,
+    ...(part.type === "dynamic-tool" && { dynamic: true }),
+  };
+  if (!approval) return [call];
+  const handed = part.providerExecuted ? [] : [handOver(toolCallId)];
+  return [call, ...handed, { type: "tool-approval-request", toolCallId, approvalId: approval.id }];
 }

@@ -1,15 +1,27 @@
-import type { Provider } from "../config/built-in.ts";
+import QuickLRU from "quick-lru";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
+import type { Provider } from "../config/schema.ts";
 import { findProvider, knownAs } from "../config/targets.ts";
 import type { Prices } from "../model/api/request.ts";
-import { own } from "../model/json.ts";
+import { logFault } from "../model/errors.ts";
+import { own, withoutUndefined } from "../model/json.ts";
 import type { Target } from "../model/prompt.ts";
+import { openObject } from "../platform/objects.ts";
 import { within } from "../platform/time.ts";
-import { heldTable, loadStoredTable, loadTable, refreshTable } from "./cache.ts";
-import type { ModelFacts } from "./facts.ts";
-import { listedName } from "./model-names.ts";
-import { isFresh, type PriceMatch, type PriceTable, type Rates, type TableSource } from "./table.ts";
+import { type Downloader, MIN_RETRY_MS } from "./downloader.ts";
+import type { ModelFacts } from "./table.ts";
+import {
+  isCurrent,
+  isFresh,
+  listedName,
+  type PriceMatch,
+  type PriceTable,
+  type Rates,
+  readTable,
+  type TableSource,
+  tableKey,
+} from "./table.ts";
 
 /** How long one catalogue may keep the next from being asked. Short enough for both to fit before a last chunk. */
 const HEAD_START_MS = 700;
@@ -20,7 +32,7 @@ const RENEWAL_WAIT_MS = 1000;
 /** A cost limit cannot do without prices, so it waits longer for them than a last chunk does. */
 const REQUIRED_WAIT_MS = 10_000;
 
-/** A model to price: the Target that was asked, and what the stream said about who answered. */
+/** A model to price: the target that was asked, and what the stream said about who answered. */
 export interface ModelRef extends Pick<Target, "provider" | "model" | "prices" | "as"> {
   responseModel?: string;
   upstream?: string;
@@ -59,7 +71,7 @@ export class Catalog {
   findFacts(model: ModelRef): ModelFacts | undefined {
     const { sources, priced } = this.#listing(model);
     for (const source of sources) {
-      const { facts = {} } = heldTable(source) ?? {};
+      const { facts = {} } = getTable(source) ?? {};
       const found = own(facts, listedName(facts, { model: priced.model }) ?? "");
       if (found) return found;
     }
@@ -90,7 +102,7 @@ export class Catalog {
   /** Whether a catalogue that would be asked for this provider has no table at hand. */
   isUnreachable(providerName: string): boolean {
     const provider = findProvider(this.#config, providerName);
-    return provider !== undefined && !this.#sources(provider).every(heldTable);
+    return provider !== undefined && !this.#sources(provider).every(getTable);
   }
 
   /** Whether the provider runs models on the operator's own machine, where having no price is normal. */
@@ -101,17 +113,16 @@ export class Catalog {
 
   /** Loads what `listModels` reads. Never rejects. */
   async prepareList(provider: Provider): Promise<void> {
+    const { name } = provider;
     const [source] = this.#sources(provider);
-    const deployments = Object.keys(provider.models ?? {}).map((model) =>
-      this.prepare({ provider: provider.name, model }),
-    );
+    const deployments = Object.keys({ ...provider.models }).map((model) => this.prepare({ provider: name, model }));
     await Promise.all([source && this.#load(source), ...deployments]);
   }
 
   /** The names of a provider's models, in its settings and in the table at hand. */
   listModels(provider: Provider): string[] {
     const [source] = this.#sources(provider);
-    const table = source && heldTable(source);
+    const table = source && getTable(source);
     return Object.keys({ ...provider.prices, ...provider.models, ...table?.prices, ...table?.facts }).sort();
   }
 
@@ -120,7 +131,7 @@ export class Catalog {
     const ttl = this.#config.pricing.cache_ttl_seconds;
     const downloaded = new Set<string>();
     for (const source of providers.flatMap((provider) => this.#sources(provider))) {
-      await refreshTable(this.#env, source, downloaded.has(source.url) ? ttl : 0, ttl);
+      await refreshTable(this.#env, source, ttl, downloaded.has(source.url) ? ttl : 0);
       downloaded.add(source.url);
     }
   }
@@ -139,7 +150,7 @@ export class Catalog {
     const { sources, priced } = this.#listing(model);
     for (const source of sources) {
       const listed = this.#listed(source, priced);
-      if (listed) return this.#served(source, listed, priced.upstream) ?? listed;
+      if (listed) return this.#atEndpoint(source, listed, priced.upstream) ?? listed;
     }
     return undefined;
   }
@@ -147,7 +158,7 @@ export class Catalog {
   async #loadFor(source: TableSource, priced: ModelRef): Promise<void> {
     await this.#load(source);
     const listed = priced.upstream ? this.#listed(source, priced) : undefined;
-    const endpoints = listed && endpointsOf(source, listed.model);
+    const endpoints = listed && findEndpoints(source, listed.model);
     if (endpoints) await this.#load(endpoints);
   }
 
@@ -164,16 +175,16 @@ export class Catalog {
   }
 
   #listed(source: TableSource, priced: ModelRef): PriceMatch | undefined {
-    const table = heldTable(source);
+    const table = getTable(source);
     const model = table && listedName(table.prices, priced);
     const price = model === undefined ? undefined : table?.prices[model];
     if (!table || !price || model === undefined) return undefined;
     return { price, model, source: source.kind === "models.dev" ? "models.dev" : "openrouter", ...this.#age(table) };
   }
 
-  #served(source: TableSource, listed: PriceMatch, upstream: string | undefined): PriceMatch | undefined {
-    const endpoints = endpointsOf(source, listed.model);
-    const table = endpoints && heldTable(endpoints);
+  #atEndpoint(source: TableSource, listed: PriceMatch, upstream: string | undefined): PriceMatch | undefined {
+    const endpoints = findEndpoints(source, listed.model);
+    const table = endpoints && getTable(endpoints);
     const price = upstream ? own(table?.prices, upstream) : undefined;
     return table && price && { ...listed, price, endpoint: upstream, ...this.#age(table) };
   }
@@ -184,13 +195,9 @@ export class Catalog {
   }
 }
 
-function endpointsOf(source: TableSource, model: string): TableSource | undefined {
-  if (source.kind !== "openrouter-models") return undefined;
-  return {
-    kind: "openrouter-endpoints",
-    url: `${source.url}/${encodeURI(model.toWellFormed())}/endpoints`,
-    catalog: "",
-  };
+function findEndpoints(source: TableSource, model: string): TableSource | undefined {
+  const url = `${source.url}/${encodeURI(model.toWellFormed())}/endpoints`;
+  return source.kind === "openrouter-models" ? { kind: "openrouter-endpoints", url, catalog: "" } : undefined;
 }
 
 function explicitPrice(provider: Provider | undefined, priced: ModelRef): PriceMatch | undefined {
@@ -205,12 +212,61 @@ function explicitPrice(provider: Provider | undefined, priced: ModelRef): PriceM
 }
 
 function ratesIn(prices: Partial<Prices>): Partial<Rates> {
-  const rates = {
+  return withoutUndefined({
     input: prices.input_price_per_million,
     output: prices.output_price_per_million,
     cacheRead: prices.cache_read_price_per_million,
     cacheWrite: prices.cache_write_price_per_million,
     cacheWriteHour: prices.cache_write_1h_price_per_million,
-  };
-  return Object.fromEntries(Object.entries(rates).filter(([, rate]) => rate !== undefined));
+  });
+}
+
+/** Shared by the isolate's runs. It has values only: a promise would die with the object that made it. */
+const memory = new QuickLRU<string, { table: PriceTable | undefined; retryAt: number }>({ maxSize: 1000 });
+const lookedFor = new QuickLRU<string, true>({ maxSize: 1000, maxAge: MIN_RETRY_MS });
+
+/** The table in memory, however old. */
+export function getTable(source: TableSource): PriceTable | undefined {
+  return memory.get(tableKey(source))?.table;
+}
+
+/** Brings the newest table to be had into memory: from KV, else by a download. Never rejects. */
+export async function loadTable(env: WeirEnv, source: TableSource, ttlSeconds: number): Promise<void> {
+  const known = memory.get(tableKey(source));
+  if (known && (isCurrent(known.table, ttlSeconds) || Date.now() < known.retryAt)) return;
+
+  const stored = newer(await readTable(env.WEIR_PRICES, source), getTable(source));
+  // With an old table in hand, other runs use it rather than wait for the same download.
+  if (stored) remember(source, stored, ttlSeconds);
+  if (!isCurrent(stored, ttlSeconds)) await refreshTable(env, source, ttlSeconds);
+}
+
+/** Brings a table from KV into memory, if none is there. It downloads nothing. */
+export async function loadStoredTable(env: WeirEnv, source: TableSource): Promise<void> {
+  const key = tableKey(source);
+  if (getTable(source) || lookedFor.has(key)) return;
+  lookedFor.set(key, true);
+  const table = await readTable(env.WEIR_PRICES, source);
+  if (table && !getTable(source)) memory.set(key, { table, retryAt: 0 });
+}
+
+/** Has the catalogue downloaded, unless its table is younger than `maxAge` seconds. Never rejects. */
+export async function refreshTable(
+  env: WeirEnv,
+  source: TableSource,
+  ttl: number,
+  maxAge: number = ttl,
+): Promise<void> {
+  const found = await openObject<Downloader>(env, "WEIR_CATALOGS", { name: [source.url] })
+    .table(source, maxAge)
+    .catch((error) => void logFault("price download", error));
+  remember(source, newer(found, getTable(source)), ttl);
+}
+
+function remember(source: TableSource, table: PriceTable | undefined, ttlSeconds: number): void {
+  memory.set(tableKey(source), { table, retryAt: isCurrent(table, ttlSeconds) ? 0 : Date.now() + MIN_RETRY_MS });
+}
+
+function newer(found: PriceTable | undefined, old: PriceTable | undefined): PriceTable | undefined {
+  return found && found.fetchedAt >= (old?.fetchedAt ?? 0) ? found : old;
 }

@@ -2,6 +2,7 @@ import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { logFault } from "../model/errors.ts";
 import { MIB } from "../model/limits.ts";
+import { withDeadline } from "../platform/time.ts";
 import { type Listing, slimTables } from "./parse-download.ts";
 import { isCurrent, type PriceTable, readTable, type TableSource, tableKey } from "./table.ts";
 
@@ -17,11 +18,7 @@ const MAX_RETRY_MS = 600_000;
 /** How long past its time-to-live a table stays in KV, to serve while the catalogue is down. */
 const KEEP_STALE_SECONDS = 30 * 86_400;
 
-interface Outage {
-  format: 1;
-  failures: number;
-  retryAt: number;
-}
+type Outage = { format: 1; failures: number; retryAt: number };
 
 /** Downloads one catalogue for everyone who misses it, and writes its tables to KV. */
 export class Downloader {
@@ -65,9 +62,8 @@ export class Downloader {
     }
     if (outage) await this.#storage.deleteAll();
     const expirationTtl = config.pricing.cache_ttl_seconds + KEEP_STALE_SECONDS;
-    await Promise.all(
-      [...tables].map(([catalog, listing]) => this.#keep({ ...source, catalog }, listing, expirationTtl)),
-    );
+    const writes = [...tables].map(([catalog, listing]) => this.#keep({ ...source, catalog }, listing, expirationTtl));
+    await Promise.all(writes);
   }
 
   async #keep(source: TableSource, { prices, facts }: Listing, expirationTtl: number): Promise<void> {
@@ -75,38 +71,25 @@ export class Downloader {
     // A catalogue that has lost a provider must not wipe its last good prices.
     const lost = source.kind === "models.dev" && Object.keys(prices).length === 0;
     const last = lost ? (this.#tables.get(source.catalog) ?? (await readTable(kv, source))) : undefined;
-    const table: PriceTable = {
-      format: 1,
-      fetchedAt: Date.now(),
-      prices: last?.prices ?? prices,
-      facts: { ...last?.facts, ...facts },
-    };
+    const listing = { prices: last?.prices ?? prices, facts: { ...last?.facts, ...facts } };
+    const table: PriceTable = { format: 1, fetchedAt: Date.now(), ...listing };
     if (last && Object.keys(last.prices).length > 0) table.pricedAt = last.pricedAt ?? last.fetchedAt;
     this.#tables.set(source.catalog, table);
-    await kv
-      .put(tableKey(source), JSON.stringify(table), { expirationTtl })
-      .catch((error) => logFault("price cache", error));
+    const writing = kv.put(tableKey(source), JSON.stringify(table), { expirationTtl });
+    await writing.catch((error) => logFault("price cache", error));
   }
 }
 
 /** The parsed body, or undefined if the catalogue is down, slow, endless or not JSON. */
-async function download(url: string): Promise<unknown> {
-  const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), DOWNLOAD_TIMEOUT_MS);
-  try {
-    const response = await fetch(url, { headers: { accept: "application/json" }, signal: abort.signal });
-    if (!response.ok || !response.body) return undefined;
-    const decoder = new TextDecoder();
+function download(url: string): Promise<unknown> {
+  return withDeadline("The download", DOWNLOAD_TIMEOUT_MS, async (signal) => {
+    const response = await fetch(url, { headers: { accept: "application/json" }, signal });
+    if (!response.ok) return response.body?.cancel();
     let text = "";
-    for await (const bytes of response.body) {
-      text += decoder.decode(bytes, { stream: true });
+    for await (const piece of response.body?.pipeThrough(new TextDecoderStream()) ?? []) {
+      text += piece;
       if (text.length > MAX_DOWNLOAD_BYTES) return undefined;
     }
     return JSON.parse(text);
-  } catch {
-    return undefined;
-  } finally {
-    clearTimeout(timer);
-    abort.abort();
-  }
+  }).catch(() => undefined);
 }

@@ -1,17 +1,25 @@
-import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../model/json.ts";
+import { EFFORTS, type ReasoningEffort } from "../model/api/request.ts";
+import {
+  asArray,
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  isObject,
+  type JsonObject,
+  own,
+  withoutUndefined,
+} from "../model/json.ts";
 import { asAmount, Money } from "../model/money.ts";
-import { modelsDevFacts, openrouterFacts } from "./facts.ts";
-import type { ModelPrice, PriceTable, Rates, TableSource } from "./table.ts";
+import type { ModelFacts, ModelPrice, PriceTable, Rates, TableSource } from "./table.ts";
 
 export type Listing = Required<Pick<PriceTable, "prices" | "facts">>;
+type Listings = Map<string, Listing>;
 type Entry = [name: string, price: ModelPrice];
 
-/** Cuts a downloaded catalogue down to the named tables. Undefined if it holds no price at all: it is garbage. */
-export function slimTables(
-  kind: TableSource["kind"],
-  download: unknown,
-  catalogs: string[],
-): Map<string, Listing> | undefined {
+/** Cuts a downloaded catalogue down to the named tables. Undefined if it has no price at all: it is garbage. */
+
+export function slimTables(kind: TableSource["kind"], download: unknown, catalogs: string[]): Listings | undefined {
   const root = asObject(download);
   if (kind === "models.dev") {
     if (!Object.values(root).some((provider) => modelsDevEntries(provider).length > 0)) return undefined;
@@ -44,21 +52,16 @@ function modelsDevEntries(provider: unknown): Entry[] {
       return above === undefined ? [] : { ...modelsDevRates(tier), above };
     });
     // The legacy field is also written for higher thresholds, so it only counts when it stands alone.
-    if (tiers.length === 0 && cost.context_over_200k) {
+    if (tiers.length === 0 && cost.context_over_200k)
       tiers.push({ ...modelsDevRates(asObject(cost.context_over_200k)), above: 200_000 });
-    }
+    tiers.sort((a, b) => a.above - b.above);
     const maxOutput = asCount(asObject(asObject(model).limit).output);
-    return entry(name, {
-      ...modelsDevRates(cost),
-      tiers: tiers.sort((a, b) => a.above - b.above),
-      serviceTiers: serviceTiersOf(asObject(model)),
-      maxOutput,
-    });
+    return entry(name, { ...modelsDevRates(cost), tiers, serviceTiers: readServiceTiers(asObject(model)), maxOutput });
   });
 }
 
 /** A mode is named here by what a request sends to get it, which is also what the answer reports. */
-function serviceTiersOf({ experimental }: JsonObject): ModelPrice["serviceTiers"] {
+function readServiceTiers({ experimental }: JsonObject): ModelPrice["serviceTiers"] {
   const modes = Object.entries(asObject(asObject(experimental).modes)).flatMap(([name, mode]) => {
     const { cost, provider } = asObject(mode);
     const { service_tier, speed } = asObject(asObject(provider).body);
@@ -132,15 +135,68 @@ function openrouterRates(pricing: JsonObject): Partial<Rates> {
 /** Keeps what is listed. A reasoning price of 0, or the same as output, only says that reasoning bills as output. */
 function rates(listed: Partial<Rates>): Partial<Rates> {
   const separate = listed.reasoning !== "0" && listed.reasoning !== listed.output;
-  return Object.fromEntries(
-    Object.entries(listed).filter(([name, rate]) => rate && (separate || name !== "reasoning")),
-  );
+  return withoutUndefined({ ...listed, reasoning: separate ? listed.reasoning : undefined });
 }
 
 function entry(name: string, price: Partial<ModelPrice>): Entry[] {
   const { input, output, tiers, maxOutput } = price;
   if (!name || input === undefined || output === undefined) return [];
-  return [
-    [name, { ...price, input, output, tiers: tiers?.length ? tiers : undefined, maxOutput: maxOutput || undefined }],
-  ];
+  const limits = { tiers: tiers?.length ? tiers : undefined, maxOutput: maxOutput || undefined };
+  return [[name, { ...price, input, output, ...limits }]];
+}
+
+function modelsDevFacts(model: JsonObject): ModelFacts {
+  const options = asObjects(model.reasoning_options);
+  const option = (type: string): JsonObject | undefined => options.find((each) => each.type === type);
+  const budget = option("budget_tokens");
+  const { input, output } = asObject(model.modalities);
+  return {
+    name: asString(model.name) || undefined,
+    context: asCount(asObject(model.limit).context) || undefined,
+    maxOutput: asCount(asObject(model.limit).output) || undefined,
+    input: kindsIn(input),
+    output: kindsIn(output),
+    released: Math.floor(Date.parse(asString(model.release_date)) / 1000) || undefined,
+    deprecated: model.status === "deprecated" || undefined,
+    reasons: flag(model.reasoning),
+    efforts: Array.isArray(model.reasoning_options) ? effortsIn(option("effort")?.values) : undefined,
+    canStopThinking: option("toggle") && true,
+    budget: budget && { min: asCount(budget.min), max: asCount(budget.max) },
+    temperature: flag(model.temperature),
+    schema: flag(model.structured_output),
+    responsesOnly: asObject(model.provider).shape === "responses" || undefined,
+  };
+}
+
+function openrouterFacts(model: JsonObject): ModelFacts {
+  const parameters = asArray(model.supported_parameters);
+  const takes = (name: string): boolean | undefined => (parameters.length > 0 ? parameters.includes(name) : undefined);
+  const { input_modalities, output_modalities } = asObject(model.architecture);
+  const { supported_efforts, mandatory } = asObject(model.reasoning);
+  return {
+    name: asString(model.name) || undefined,
+    context: asCount(model.context_length) || undefined,
+    input: kindsIn(input_modalities)?.map((kind) => (kind === "file" ? "pdf" : kind)),
+    output: kindsIn(output_modalities),
+    released: asCount(model.created) || undefined,
+    deprecated: Date.parse(asString(model.expiration_date)) < Date.now() + 365 * 86_400_000 || undefined,
+    reasons: model.reasoning ? true : takes("reasoning"),
+    efforts: Array.isArray(supported_efforts) ? effortsIn(supported_efforts) : undefined,
+    canStopThinking: typeof mandatory === "boolean" ? !mandatory : undefined,
+    temperature: takes("temperature"),
+    topP: takes("top_p"),
+    schema: takes("structured_outputs"),
+  };
+}
+
+function flag(value: unknown): boolean | undefined {
+  return typeof value === "boolean" ? value : undefined;
+}
+
+function kindsIn(list: unknown): string[] | undefined {
+  return asArray(list).length > 0 ? asArray(list).map(asString) : undefined;
+}
+
+function effortsIn(list: unknown): ReasoningEffort[] {
+  return EFFORTS.filter((effort) => asArray(list).includes(effort));
 }

@@ -1,5 +1,6 @@
+import type { ReasoningEffort } from "../model/api/request.ts";
 import type { PriceSource } from "../model/api/run.ts";
-import type { ModelFacts } from "./facts.ts";
+import { asObject, own } from "../model/json.ts";
 
 /** US dollars for a million tokens. */
 export interface Rates {
@@ -81,4 +82,58 @@ export async function readTable(kv: KVNamespace, source: TableSource): Promise<P
   } catch {
     return undefined;
   }
+}
+
+const DATE = /[-@](?:20\d{6}|20\d\d-\d\d-\d\d)$/;
+const REGION = /^(?:us|us-gov|eu|apac|au|jp|ca|global)\./;
+const RESOURCE_PATH = /^(?:models|arn:aws[^/]*:(?:inference-profile|foundation-model))\//;
+
+/** The keys that a model may be listed under: its exact name first, then with a date or a region stripped. */
+function listingNames(model: string): string[] {
+  const bare = model.replace(RESOURCE_PATH, "");
+  const anywhere = bare.replace(REGION, "");
+  return [...new Set([model, bare, bare.replace(DATE, ""), anywhere, anywhere.replace(DATE, "")])];
+}
+
+type ModelNames = { model: string; responseModel?: string };
+
+/** The key of the model that answered, else of the one asked for. Never a near match. */
+export function listedName(list: Record<string, object>, { model, responseModel }: ModelNames): string | undefined {
+  const getSlug = (key: string): unknown => asObject(own(list, key)).slug;
+  // A variant such as ":free" has a price of its own, though the stream names only the plain model.
+  const plainNames = [getSlug(model), model.replace(/:[a-z]+$/, "")];
+  if (own(list, model) && plainNames.includes(responseModel)) return model;
+
+  for (const name of responseModel ? [responseModel, model] : [model]) {
+    if (own(list, name)) return name;
+    const bySlug = Object.keys(list).find((key) => getSlug(key) === name && !key.includes(":"));
+    const found = bySlug ?? listingNames(name).find((key) => own(list, key));
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/** What a catalogue says of a model. What it does not say is absent. */
+export interface ModelFacts {
+  name?: string;
+  context?: number;
+  maxOutput?: number;
+  /** Kinds, such as "text", "image" and "pdf". */
+  input?: string[];
+  output?: string[];
+  /** When it came out, in Unix seconds. */
+  released?: number;
+  deprecated?: boolean;
+  reasons?: boolean;
+  /** The efforts that it takes; empty if it takes none. */
+  efforts?: ReasoningEffort[];
+  /** Thinking has a switch. */
+  canStopThinking?: boolean;
+  /** Thinking is set in tokens. */
+  budget?: { min?: number; max?: number };
+  temperature?: boolean;
+  topP?: boolean;
+  schema?: boolean;
+  /** Only the Responses format serves it. */
+  responsesOnly?: boolean;
 }

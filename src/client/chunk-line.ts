@@ -1,4 +1,4 @@
-import type { Chunk } from "../model/api/chunk.ts";
+import type { Chunk } from "../model/api/run.ts";
 import { WeirError } from "./errors.ts";
 
 export const NDJSON = "application/x-ndjson";

@@ -8,7 +8,6 @@ import { ConversationStream, type WatchOptions } from "./conversation-stream.ts"
 import { RunStream } from "./run-stream.ts";
 
 export type { RunList, RunSummary, Spending } from "../model/api/account.ts";
-export type { Chunk, LastChunk } from "../model/api/chunk.ts";
 export type {
   Conversation,
   ConversationChunk,
@@ -26,7 +25,7 @@ export type {
   ToolCall,
   ToolMessage,
 } from "../model/api/message.ts";
-export type { CostInfo, Run, RunError, Usage } from "../model/api/run.ts";
+export type { Chunk, CostInfo, LastChunk, Run, RunError, Usage } from "../model/api/run.ts";
 export { isLastChunk, Transcript } from "../model/transcript.ts";
 export type { ClientOptions } from "./connection.ts";
 export type { Key } from "./credentials.ts";

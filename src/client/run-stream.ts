@@ -1,5 +1,4 @@
-import type { Chunk } from "../model/api/chunk.ts";
-import type { Run } from "../model/api/run.ts";
+import type { Chunk, Run } from "../model/api/run.ts";
 import { isLastChunk } from "../model/transcript.ts";
 import { chunkIn, NDJSON } from "./chunk-line.ts";
 import type { Connection } from "./connection.ts";

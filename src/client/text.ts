@@ -1,4 +1,4 @@
-import type { Chunk } from "../model/api/chunk.ts";
+import type { Chunk } from "../model/api/run.ts";
 import { isLastChunk } from "../model/transcript.ts";
 import { WeirError } from "./errors.ts";
 

@@ -5,9 +5,10 @@ import { isObject, own } from "../model/json.ts";
 import type { Target } from "../model/prompt.ts";
 import { validate, withoutNulls } from "../model/validate.ts";
 import type { Placement } from "../platform/objects.ts";
-import { BUILT_IN_PROVIDERS, type Provider, plainBaseUrl } from "./built-in.ts";
+import { BUILT_IN_PROVIDERS } from "./built-in.ts";
 import { readSecret, type WeirEnv } from "./env.ts";
-import { type ConfigInput, configSchema, type WeirConfig } from "./schema.ts";
+import type { Provider } from "./schema.ts";
+import { type ConfigInput, configSchema, plainBaseUrl, type WeirConfig } from "./schema.ts";
 import { listTargets, type Names, resolveTargets } from "./targets.ts";
 
 const DAY_SECONDS = 86_400;
@@ -46,11 +47,8 @@ export function getPlacement(env: WeirEnv): Placement {
 
 /** The validated settings. Throws `not_configured`, naming the path, if `WEIR_CONFIG` is broken. */
 export function loadConfig(env: WeirEnv): Config {
-  let config = loaded.get(env);
-  if (!config) {
-    config = readConfig(env);
-    loaded.set(env, config);
-  }
+  const config = loaded.get(env) ?? readConfig(env);
+  loaded.set(env, config);
   return config;
 }
 
@@ -91,10 +89,8 @@ function readConfig(env: WeirEnv): Config {
 /** Objects merge, and anything else replaces. */
 function over(base: unknown, given: unknown): unknown {
   if (!isObject(base) || !isObject(given)) return given;
-  return {
-    ...base,
-    ...Object.fromEntries(Object.entries(given).map(([key, value]) => [key, over(own(base, key), value)])),
-  };
+  const merged = Object.entries(given).map(([key, value]) => [key, over(own(base, key), value)]);
+  return { ...base, ...Object.fromEntries(merged) };
 }
 
 function awsRegion(env: WeirEnv): string {
@@ -110,11 +106,10 @@ function parse(text: string): unknown {
     const json = stripJsonComments(text, { trailingCommas: true });
     return JSON.parse(json.trim() ? json : "{}");
   } catch (error) {
-    // The parser's own message quotes the text, which may hold a secret header.
-    const place = /line \d+ column \d+/.exec(errorMessage(error))?.[0];
-    throw broken(
-      `WEIR_CONFIG is not valid JSON${place ? ` at ${place}` : ""}. Check its quotes and commas. In .dev.vars, put it all in single quotes.`,
-    );
+    // The parser's own message quotes the text, which may contain a secret header.
+    const where = /line \d+ column \d+/.exec(errorMessage(error))?.[0];
+    const advice = "Check its quotes and commas. In .dev.vars, put it all in single quotes.";
+    throw broken(`WEIR_CONFIG is not valid JSON${where ? ` at ${where}` : ""}. ${advice}`);
   }
 }
 
@@ -163,15 +158,8 @@ function buildProviders(entries: NonNullable<ConfigInput["providers"]>, region: 
     // Another address may be a compatible server, which has only the one format.
     const isMoved = base_url.replace(/\/+$/, "") !== builtIn?.base_url || format !== builtIn.format;
     const other_formats = entry.other_formats ?? (isMoved ? undefined : builtIn?.other_formats);
-    providers.set(key, {
-      max_tokens_field,
-      ...builtIn,
-      ...entry,
-      other_formats,
-      name: builtIn ? key : name,
-      format,
-      base_url,
-    });
+    const resolved = { other_formats, name: builtIn ? key : name, format, base_url };
+    providers.set(key, { max_tokens_field, ...builtIn, ...entry, ...resolved });
   }
   for (const provider of providers.values()) {
     if (provider.format !== "bedrock") continue;

@@ -34,8 +34,5 @@ export function readApiKey(env: WeirEnv, name: string | undefined): string | und
 }
 
 export function serverKeys(env: WeirEnv): string[] {
-  return (readSecret(env, "WEIR_API_KEYS") ?? "")
-    .split(/[,\n]/)
-    .map((key) => key.trim())
-    .filter(Boolean);
+  return (readSecret(env, "WEIR_API_KEYS") ?? "").split(/[,\n]/).flatMap((key) => key.trim() || []);
 }

@@ -20,7 +20,7 @@ export function secretMask(env: WeirEnv, config: Config, others: readonly string
 }
 
 /** Hides a text, or any of its longer lines, where another quotes it. */
-export function withoutQuotesOf(hidden: string, text: string): string {
+export function withoutQuotes(hidden: string, text: string): string {
   const lines = hidden.split("\n").map((line) => line.trim());
   const quotes = spell([hidden.trim(), ...lines.filter((line) => line.length >= MIN_QUOTE_LENGTH)]);
   return quotes.reduce((masked, quoted) => masked.replaceAll(quoted, "[redacted]"), text);
@@ -49,19 +49,10 @@ function configuredSecrets(env: WeirEnv, config: Config): string[] {
 
 /** Reads `name=value,name=value` as `OTEL_EXPORTER_OTLP_HEADERS` has it, or a JSON object. Undefined if it is neither. */
 export function headersIn(text: string): Record<string, string> | undefined {
+  const readPair = (pair: string): string[] => pair.split(/=(.*)/s, 2).map((part) => decodeURIComponent(part.trim()));
   try {
-    const pairs = text.startsWith("{")
-      ? JSON.parse(text)
-      : text
-          .split(",")
-          .filter((pair) => pair.trim())
-          .map((pair) =>
-            /^([^=]*)=(.*)$/s
-              .exec(pair)
-              ?.slice(1)
-              .map((part) => decodeURIComponent(part.trim())),
-          );
-    return Object.fromEntries(new Headers(pairs));
+    const pairs = text.split(",").filter((pair) => pair.trim());
+    return Object.fromEntries(new Headers(text.startsWith("{") ? JSON.parse(text) : pairs.map(readPair)));
   } catch {
     return undefined;
   }

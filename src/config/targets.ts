@@ -3,9 +3,9 @@ import { invalid } from "../model/errors.ts";
 import { own } from "../model/json.ts";
 import type { Target } from "../model/prompt.ts";
 import { nearest, quote } from "../model/text.ts";
-import type { Provider } from "./built-in.ts";
+import type { Provider } from "./schema.ts";
 
-/** What a Target's name can refer to, keyed in lower case. */
+/** What a target's name can refer to, keyed in lower case. */
 export interface Names {
   providers: Map<string, Provider>;
   aliases: Map<string, { name: string; targets: Target[] }>;
@@ -39,7 +39,7 @@ export function knownAs(provider: Provider | undefined, target: Pick<Target, "mo
 }
 
 /**
- * The Targets that a name stands for: one, or an alias's model followed by its fallbacks.
+ * The targets that a name stands for: one, or an alias's model followed by its fallbacks.
  * `usable` picks the providers to list when the name is unknown.
  */
 export function resolveTargets(
@@ -62,10 +62,9 @@ export function resolveTargets(
   const aliases = [...names.aliases.values()].map((each) => each.name);
   const near = nearest(providerName, model ? providers.map((each) => each.name) : aliases);
   const usableNames = providers.filter(usable).map((each) => each.name);
+  const isBare = `The model ${quote(name)} must be "provider/model" or an alias.`;
   const sentences = [
-    model
-      ? `Unknown provider ${quote(providerName)}.`
-      : `The model ${quote(name)} must be "provider/model" or an alias.`,
+    model ? `Unknown provider ${quote(providerName)}.` : isBare,
     near && `Did you mean "${near}"?`,
     `Usable providers: ${usableNames.join(", ")}.`,
     aliases.length > 0 && `Aliases: ${aliases.join(", ")}.`,
@@ -89,4 +88,8 @@ export function getProvider(names: Names, { provider }: Pick<Target, "provider">
   const found = findProvider(names, provider);
   if (!found) throw invalid(`${provider} is no longer configured.`);
   return found;
+}
+
+export function getName(target: TargetInput): string {
+  return typeof target === "string" ? target : target.name;
 }

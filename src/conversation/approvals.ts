@@ -1,6 +1,6 @@
 import type { Approval, ToolCall, ToolMessage } from "../model/api/message.ts";
 import { quote } from "../model/text.ts";
-import type { PendingCall, TurnStart } from "./api.ts";
+import type { PendingCall, TurnStart } from "./types.ts";
 
 const DECLINED = "The user declined this tool call, so it was not run.";
 
@@ -13,7 +13,7 @@ export function withReason(result: ToolMessage, { reason }: ToolCall & { reason?
   return reason === undefined ? result : { ...result, metadata: { reason } };
 }
 
-export function approvalOf({ id, name, arguments: input }: ToolCall): Approval {
+export function toApproval({ id, name, arguments: input }: ToolCall): Approval {
   return { tool_call_id: id, name, arguments: input };
 }
 

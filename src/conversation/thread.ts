@@ -1,6 +1,6 @@
 import { asObjects, type JsonObject, parseExactly } from "../model/json.ts";
 import { MAX_BODY_BYTES } from "../model/limits.ts";
-import type { Tables } from "../platform/sql.ts";
+import { TablePart } from "../platform/sql.ts";
 import { splitForRows } from "../platform/store.ts";
 
 export const THREAD_TABLES = `
@@ -17,55 +17,42 @@ export interface ThreadEntry {
 export type ThreadHistory = { items: JsonObject[] } | { missing: string } | { tooLarge: true };
 
 /** A tree of responses that follow one another. Each is stored once, and a branch is read in one call. */
-export class Thread {
-  readonly #storage: DurableObjectStorage;
-  readonly #tables: Tables;
-
-  constructor(storage: DurableObjectStorage, tables: Tables) {
-    this.#storage = storage;
-    this.#tables = tables;
-  }
-
+export class Thread extends TablePart {
   get exists(): boolean {
-    return this.#tables.value("thread") !== undefined;
+    return this.tables.value("thread") !== undefined;
   }
 
   /** Adds a response that another is about to follow, and returns all that leads up to and includes it. */
   follow({ id, previous, items }: ThreadEntry, keepSeconds: number): ThreadHistory {
     const json = JSON.stringify(items);
     const expiresAt = Date.now() + keepSeconds * 1000;
-    this.#tables.change(() => {
-      if (!this.#tables.first("SELECT 1 FROM responses WHERE id = ?", id)) {
-        this.#tables.run("INSERT INTO responses VALUES (?, ?, ?)", id, previous ?? null, json.length);
-        for (const [part, text] of splitForRows(json).entries())
-          this.#tables.run("INSERT INTO response_parts VALUES (?, ?, ?)", id, part, text);
-      }
-      this.#tables.setValue("thread", expiresAt);
+    this.tables.change(() => {
+      this.tables.setValue("thread", expiresAt);
+      if (this.tables.first("SELECT 1 FROM responses WHERE id = ?", id)) return;
+      this.tables.put("responses", id, previous ?? null, json.length);
+      for (const [part, text] of splitForRows(json).entries()) this.tables.put("response_parts", id, part, text);
     });
-    void this.#storage.setAlarm(expiresAt);
-    return this.#branch(id);
+    this.tables.setAlarm(expiresAt);
+    return this.#readBranch(id);
   }
 
   forget(id: string): void {
     if (!this.exists) return;
-    this.#tables.change(() => {
-      for (const table of ["responses", "response_parts"]) this.#tables.run(`DELETE FROM ${table} WHERE id = ?`, id);
-    });
+    for (const table of ["responses", "response_parts"]) this.tables.run(`DELETE FROM ${table} WHERE id = ?`, id);
   }
 
   async expire(): Promise<void> {
-    const expiresAt = this.#tables.value<number>("thread") ?? 0;
-    await (Date.now() < expiresAt ? this.#storage.setAlarm(expiresAt) : this.#tables.erase());
+    const expiresAt = this.tables.value<number>("thread") ?? 0;
+    if (Date.now() < expiresAt) this.tables.setAlarm(expiresAt);
+    else await this.tables.erase();
   }
 
-  #branch(last: string): ThreadHistory {
+  #readBranch(last: string): ThreadHistory {
+    type Row = { previous: string | null; bytes: number };
     const ids = new Set<string>();
     let bytes = 0;
     for (let id: string | null = last; id !== null; ) {
-      const row: { previous: string | null; bytes: number } | undefined = this.#tables.first(
-        "SELECT previous, bytes FROM responses WHERE id = ?",
-        id,
-      );
+      const [row]: Row[] = this.tables.all("SELECT previous, bytes FROM responses WHERE id = ?", id);
       // An id that was deleted and used again can lead back to itself.
       if (!row || ids.has(id)) return { missing: id };
       bytes += row.bytes;
@@ -73,13 +60,7 @@ export class Thread {
       ids.add(id);
       id = row.previous;
     }
-    const itemsOf = (id: string): JsonObject[] => {
-      const parts = this.#tables.query<{ json: string }>(
-        "SELECT json FROM response_parts WHERE id = ? ORDER BY part",
-        id,
-      );
-      return asObjects(parseExactly([...parts].map((part) => part.json).join("")));
-    };
-    return { items: [...ids].reverse().flatMap(itemsOf) };
+    const sql = "SELECT json FROM response_parts WHERE id = ? ORDER BY part";
+    return { items: [...ids].reverse().flatMap((id) => asObjects(parseExactly(this.tables.column(sql, id).join("")))) };
   }
 }

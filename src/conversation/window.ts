@@ -1,35 +1,25 @@
+import { sumBy } from "../model/json.ts";
 import { MAX_BODY_BYTES, MAX_MESSAGES, MIB } from "../model/limits.ts";
-import type { Bounds } from "./api.ts";
 import type { Entry } from "./message-log.ts";
+import type { Anchor, Bounds } from "./types.ts";
 
-/** One summary call reads at most this much, which any current model has room for. */
+/** One summary call reads at most this much, which any current model can take. */
 const MAX_SUMMARY_INPUT = { tokens: 50_000, bytes: 8 * MIB };
 
-export interface Window {
-  /** The place of the first stored message to send; `end` if there is none. */
-  start: number;
-  overLimit: boolean;
-}
+/** `start` is the position of the first stored message to send, or the end if there is none. */
+type Window = { start: number; overLimit: boolean };
 
-/** Where a window stays while it can, so that each turn's prompt begins as the last one's did, and is cached. */
-export interface Anchor {
-  start: number;
-  /** The place of the next message when the window moved there. */
-  movedAt: number;
-  bounds: Bounds;
-}
-
-/** With room for fewer turns, a large step would leave the model no memory at all. */
+/** In a window of fewer turns, a large step would leave the model no memory at all. */
 const MIN_TURNS_TO_STEP = 3;
 
 /**
  * Keeps the window where it is while that fits, and otherwise drops half of its turns at once. `turnStarts` are the
- * places of the user messages in the largest window that fits, oldest first.
+ * positions of the user messages in the largest window that fits, oldest first.
  */
 export function anchorWindow(
   was: Anchor | undefined,
   largest: number,
-  turnStarts: readonly number[],
+  turnStarts: number[],
   end: number,
   bounds: Bounds,
 ): Anchor {
@@ -51,7 +41,7 @@ export function chooseWindow(newestFirst: Iterable<Entry>, own: readonly Entry[]
   let start = end;
   let count = 0;
   let tokens = 0;
-  let bytes = own.reduce((sum, entry) => sum + entry.bytes, 0);
+  let bytes = sumBy(own, (entry) => entry.bytes);
 
   for (const entry of newestFirst) {
     if (!entry.refused) count++;
@@ -60,12 +50,12 @@ export function chooseWindow(newestFirst: Iterable<Entry>, own: readonly Entry[]
     const mayStop = !needsCalls || start < end;
     if (mayStop && (count > max_messages || tokens > max_tokens)) return { start, overLimit: false };
     if (count + own.length > MAX_MESSAGES || bytes > MAX_BODY_BYTES) return { start, overLimit: true };
-    if (entry.role === "user" || entry.place === 1) start = entry.place;
+    if (entry.role === "user" || entry.position === 1) start = entry.position;
   }
   return { start, overLimit: false };
 }
 
-/** The place of the last of these messages that one summary call takes; at least the first. */
+/** The position of the last of these messages that one summary call takes; at least the first. */
 export function summarizeThrough(oldestFirst: Iterable<Entry>): number | undefined {
   let through: number | undefined;
   let tokens = 0;
@@ -74,7 +64,7 @@ export function summarizeThrough(oldestFirst: Iterable<Entry>): number | undefin
     tokens += entry.tokens;
     bytes += entry.bytes;
     if (through !== undefined && (tokens > MAX_SUMMARY_INPUT.tokens || bytes > MAX_SUMMARY_INPUT.bytes)) break;
-    through = entry.place;
+    through = entry.position;
   }
   return through;
 }

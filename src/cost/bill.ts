@@ -1,10 +1,11 @@
 import type { Catalog, ModelRef } from "../catalog/catalog.ts";
-import type { PriceMatch } from "../catalog/table.ts";
+import type { ModelPrice, PriceMatch, Rates } from "../catalog/table.ts";
 import type { CostInfo, Usage } from "../model/api/run.ts";
-import { type JsonObject, own } from "../model/json.ts";
-import { sumAmounts } from "../model/money.ts";
-import { sumUsage, toUsage, type UsageReport } from "../model/usage.ts";
-import { hourWriteRate, priceTokens, ratesAt } from "./token-cost.ts";
+import type { JsonObject } from "../model/json.ts";
+import { own } from "../model/json.ts";
+import { Money, sumAmounts } from "../model/money.ts";
+import type { UsageReport } from "../model/usage.ts";
+import { sumUsage, toUsage } from "../model/usage.ts";
 
 /** One provider call, as far as money goes. */
 export interface Billable extends ModelRef {
@@ -13,10 +14,7 @@ export interface Billable extends ModelRef {
   estimated: boolean;
 }
 
-export interface Line {
-  usage: Usage;
-  cost_info: CostInfo;
-}
+type Line = { usage: Usage; cost_info: CostInfo };
 
 export interface Bill extends Line {
   /** One for each call. */
@@ -29,30 +27,23 @@ type PriceLookup = Pick<Catalog, "findPrice" | "isUnreachable" | "isLocal">;
 /** Prices a run's calls with the tables at hand. `target` names the run if none of them was billed. */
 export function priceCalls(calls: readonly Billable[], target: ModelRef, catalog: PriceLookup): Bill {
   const warnings: string[] = [];
-  const lines = calls.map((call) => lineOf(call, catalog, warnings));
+  const lines = calls.map((call) => priceCall(call, catalog, warnings));
   const billed = lines.filter((_, index) => calls[index]?.report);
-  const last = billed.at(-1) ?? lineOf({ ...target, estimated: false }, catalog, warnings);
+  const last = billed.at(-1) ?? priceCall({ ...target, estimated: false }, catalog, warnings);
   const usage = sumUsage(billed.map((line) => line.usage));
   const total = (part: "input_cost" | "output_cost" | "total_cost"): string | null =>
     sumAmounts(billed.map((line) => line.cost_info[part]));
   const total_cost = total("total_cost");
-  const cost_info = {
-    ...last.cost_info,
-    ...countsOf(usage),
-    input_cost: total("input_cost"),
-    output_cost: total("output_cost"),
-    total_cost,
-    price_source: total_cost === null ? null : last.cost_info.price_source,
-  };
+  const costs = { input_cost: total("input_cost"), output_cost: total("output_cost"), total_cost };
+  const price_source = total_cost === null ? null : last.cost_info.price_source;
+  const cost_info = { ...last.cost_info, ...pickCounts(usage), ...costs, price_source };
   return { usage, cost_info, lines, warnings };
 }
 
+type ListedPrices = Pick<CostInfo, `${"input" | "output" | "cache_read" | "cache_write"}_price_per_million`>;
+
 /** A quote's rates in the contract's words. */
-export function listedPrices(
-  quote: PriceMatch | undefined,
-  inputTokens: number,
-  serviceTier?: string,
-): Pick<CostInfo, `${"input" | "output" | "cache_read" | "cache_write"}_price_per_million`> {
+export function listedPrices(quote: PriceMatch | undefined, inputTokens: number, serviceTier?: string): ListedPrices {
   const rates = quote && ratesAt(quote.price, inputTokens, serviceTier);
   return {
     input_price_per_million: rates?.input ?? null,
@@ -74,7 +65,7 @@ export function provenance(quote: PriceMatch | undefined): JsonObject {
   };
 }
 
-function lineOf(call: Billable, catalog: PriceLookup, warnings: string[]): Line {
+function priceCall(call: Billable, catalog: PriceLookup, warnings: string[]): Line {
   const { report } = call;
   const usage = toUsage(report ?? {}, call.estimated);
   const quote = catalog.findPrice(call);
@@ -85,7 +76,7 @@ function lineOf(call: Billable, catalog: PriceLookup, warnings: string[]): Line 
   const cost_info: CostInfo = {
     provider_name: call.provider,
     provider_model: call.responseModel ?? call.model,
-    ...countsOf(usage),
+    ...pickCounts(usage),
     input_cost: cost?.input.toFixed() ?? otherwise,
     output_cost: cost?.output.toFixed() ?? otherwise,
     total_cost: charge ?? cost?.input.plus(cost.output).toFixed() ?? otherwise,
@@ -97,7 +88,7 @@ function lineOf(call: Billable, catalog: PriceLookup, warnings: string[]): Line 
   return { usage, cost_info };
 }
 
-function countsOf({ reasoning_tokens: _, ...counts }: Usage): Omit<Usage, "reasoning_tokens"> {
+function pickCounts({ reasoning_tokens: _, ...counts }: Usage): Omit<Usage, "reasoning_tokens"> {
   return counts;
 }
 
@@ -129,12 +120,11 @@ function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLooku
   }
   const { searches, serviceTier, audioInput, audioOutput, extras: others = [] } = call.report ?? {};
   const { price } = quote;
+  const tierName = serviceTier === "fast" ? "fast mode" : `the ${serviceTier} service tier`;
   const extras = [
     searches && !price.perSearch && "web searches: set web_search_price",
     ((audioInput && !price.audioInput) || (audioOutput && !price.audioOutput)) && "audio",
-    serviceTier &&
-      !own(price.serviceTiers, serviceTier) &&
-      (serviceTier === "fast" ? "fast mode" : `the ${serviceTier} service tier`),
+    serviceTier && !own(price.serviceTiers, serviceTier) && tierName,
     ...others,
     price.unapplied,
   ].filter(Boolean);
@@ -151,4 +141,47 @@ export function cacheSavings(calls: readonly Billable[], catalog: PriceLookup): 
     return uncached.input.minus(priceTokens(price, report).input).toFixed();
   });
   return sumAmounts(savings) ?? undefined;
+}
+
+const PER_TOKEN = "1e-6";
+
+/** The rates for a call with this much input, cached tokens included. */
+export function ratesAt(price: ModelPrice, inputTokens: number, serviceTier: string = ""): Rates {
+  const sized = (price.tiers ?? []).filter((tier) => inputTokens > tier.above);
+  return Object.assign({}, price, ...sized, own(price.serviceTiers, serviceTier));
+}
+
+/** Where none is listed, a one-hour cache write costs twice the input price. */
+export function hourWriteRate(rates: Rates): string {
+  return rates.cacheWriteHour ?? new Money(rates.input).times(2).toFixed();
+}
+
+/** What one call's tokens cost, exactly. */
+export function priceTokens(price: ModelPrice, report: UsageReport): { input: Money; output: Money } {
+  const { input = 0, output = 0 } = report;
+  const rates = ratesAt(price, input, report.serviceTier);
+  // Providers have reported parts that are larger than their whole.
+  const read = Math.min(report.cached ?? 0, input);
+  const written = Math.min(report.cacheWrite ?? 0, input - read);
+  const writtenForAnHour = Math.min(report.cacheWriteHour ?? 0, written);
+  const reasoning = Math.min(report.reasoning ?? 0, output);
+  const heard = Math.min(report.audioInput ?? 0, input - read - written);
+  const spoken = Math.min(report.audioOutput ?? 0, output - reasoning);
+  const at = (rate: string, tokens: number): Money => new Money(rate).times(tokens).times(PER_TOKEN);
+  return {
+    input: Money.sum(
+      at(rates.input, input - read - written - heard),
+      at(rates.audioInput ?? rates.input, heard),
+      at(rates.cacheRead ?? rates.input, read),
+      at(rates.cacheWrite ?? rates.input, written - writtenForAnHour),
+      at(hourWriteRate(rates), writtenForAnHour),
+      price.perRequest ?? 0,
+      new Money(price.perSearch ?? 0).times(report.searches ?? 0),
+    ),
+    output: Money.sum(
+      at(rates.output, output - reasoning - spoken),
+      at(rates.reasoning ?? rates.output, reasoning),
+      at(rates.audioOutput ?? rates.output, spoken),
+    ),
+  };
 }

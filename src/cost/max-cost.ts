@@ -1,12 +1,11 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import type { ModelPrice } from "../catalog/table.ts";
-import type { ChunkBody } from "../model/api/chunk.ts";
+import type { ChunkBody } from "../model/api/run.ts";
 import { invalid } from "../model/errors.ts";
 import { Money } from "../model/money.ts";
 import type { Prompt, Target } from "../model/prompt.ts";
-import { type Billable, priceCalls } from "./bill.ts";
+import { type Billable, priceCalls, priceTokens } from "./bill.ts";
 import { promptTokens } from "./estimate/input.ts";
-import { affordableTokens, worstCost } from "./token-cost.ts";
 
 /** No model writes more in one answer, so a higher cap would only draw a 400. */
 const MAX_USEFUL_CAP = 400_000;
@@ -17,14 +16,13 @@ const MAX_TOKENS_PER_CHARACTER = 2;
 /** The price can change under way, once the stream says who serves it, so the cost is never left unchecked for longer. */
 const MAX_UNCHECKED_CHARACTERS = 256;
 
-/** A Target's price, or the refusal of a run that needs it. */
+/** A target's price, or the refusal of a run that needs it. */
 export function requirePrice(catalog: Catalog, target: Target, neededFor: string): ModelPrice {
   const price = catalog.findPrice(target)?.price;
   if (price) return price;
   const why = catalog.isUnreachable(target.provider) ? "the price catalogue could not be loaded" : "none is known";
-  throw invalid(
-    `${neededFor} needs a price for ${target.provider}/${target.model}, and ${why}. Give the model explicit prices.`,
-  );
+  const name = `${target.provider}/${target.model}`;
+  throw invalid(`${neededFor} needs a price for ${name}, and ${why}. Give the model explicit prices.`);
 }
 
 /** Refuses a run whose ceiling cannot be held, or does not cover its input. */
@@ -39,11 +37,7 @@ export function checkMaxCost(catalog: Catalog, targets: readonly Target[], promp
 }
 
 /** A call under way, as far as its budget looks at it. */
-interface MeteredCall {
-  finished: boolean;
-  outputLength: number;
-  record(): Billable;
-}
+type MeteredCall = { finished: boolean; outputLength: number; record(): Billable };
 
 /** The token limit to send; undefined if the model cannot write more than that anyway. */
 export function usefulCap(tokens: number, price: ModelPrice): number | undefined {
@@ -78,4 +72,28 @@ export class CallBudget {
     this.#nextCheckAt = call.outputLength + Math.min(left / MAX_TOKENS_PER_CHARACTER, MAX_UNCHECKED_CHARACTERS);
     return this.#money.lessThan(cost_info.total_cost ?? 0);
   }
+}
+
+/** What in a request can make its input dearer than plain tokens. */
+export interface Surcharges {
+  hourCache?: boolean;
+  audio?: boolean;
+  searches?: number;
+}
+
+/** The most that a call can cost: as if all its input, and all its output, were the dearest kind that it can be. */
+export function worstCost(price: ModelPrice, input: number, output: number, surcharges: Surcharges = {}): Money {
+  const { hourCache, audio, searches } = surcharges;
+  const dearest = { cacheWrite: input, cacheWriteHour: hourCache ? input : 0, reasoning: output };
+  const kinds = [{}, dearest, ...(audio ? [{ audioInput: input }] : [])];
+  const costs = kinds.map((kind) => priceTokens(price, { input, output, searches, ...kind }));
+  return Money.max(...costs.map((cost) => cost.input)).plus(Money.max(...costs.map((cost) => cost.output)));
+}
+
+/** How many output tokens `money` buys after the input, at worst. Infinite if output is free, and 0 if the input is too dear. */
+export function affordableTokens(price: ModelPrice, input: number, money: Money, surcharges?: Surcharges): number {
+  const inputCost = worstCost(price, input, 0, surcharges);
+  if (inputCost.greaterThan(money)) return 0;
+  const each = worstCost(price, input, 1, surcharges).minus(inputCost);
+  return each.isZero() ? Number.POSITIVE_INFINITY : money.minus(inputCost).dividedToIntegerBy(each).toNumber();
 }

@@ -1,12 +1,12 @@
 import type { Catalog } from "../catalog/catalog.ts";
-import type { Provider } from "../config/built-in.ts";
 import type { Config } from "../config/config.ts";
+import type { Provider } from "../config/schema.ts";
 import { findProvider } from "../config/targets.ts";
 import type { RunError } from "../model/api/run.ts";
 import { Money } from "../model/money.ts";
 import { type Billable, priceCalls } from "./bill.ts";
 import type { CallBound } from "./call-bound.ts";
-import { worstCost } from "./token-cost.ts";
+import { worstCost } from "./max-cost.ts";
 
 /** The errors with which Weir, and not the provider, ends a call. */
 const STOPPED_BY_WEIR = ["timeout", "interrupted", "output_limit"];
@@ -31,17 +31,8 @@ export interface EndedCall extends Billable {
   countedInput?: number;
 }
 
-/** Whether a call that Weir stops may still be billed in full: because the provider bills on, or because it is drained. */
-export function mayKeepBilling(config: Config, name: string, upstream?: string): boolean {
-  const provider = findProvider(config, name);
-  return provider !== undefined && (provider.on_cancel === "drain" || billsAfterCancel(provider, upstream) !== false);
-}
-
 /** The most that these calls can have cost: exact for those with a final count, and otherwise an upper bound. */
-export function mostCost(
-  calls: readonly EndedCall[],
-  { config, catalog }: { config: Config; catalog: Catalog },
-): Money {
+export function mostCost(calls: EndedCall[], { config, catalog }: { config: Config; catalog: Catalog }): Money {
   const amounts = calls.map((call) => {
     const { bound, report, error } = call;
     const billed = priceCalls([call], call, catalog).cost_info.total_cost;
@@ -51,13 +42,13 @@ export function mostCost(
     if (!price) return bound.cost;
 
     const stopped = !call.finished && (!error || STOPPED_BY_WEIR.includes(error.code));
+    const provider = findProvider(config, call.provider);
+    const billsOn = provider && (provider.on_cancel === "drain" || billsAfterCancel(provider, call.upstream) !== false);
     // A proxy's timeout does not stop the server behind it.
-    const goesOn = (stopped || error?.provider_status === 524) && mayKeepBilling(config, call.provider, call.upstream);
+    const goesOn = billsOn && (stopped || error?.provider_status === 524);
     const hidden = bound.thinks ? Math.ceil(((call.durationMs ?? 0) * HIDDEN_TOKENS_PER_SECOND) / 1000) : 0;
-    const seen =
-      Math.max(call.outputBytes ?? 0, report.output ?? 0) +
-      hidden +
-      (error?.code === "interrupted" ? LOST_TOKENS : IN_FLIGHT_TOKENS);
+    const lost = error?.code === "interrupted" ? LOST_TOKENS : IN_FLIGHT_TOKENS;
+    const seen = Math.max(call.outputBytes ?? 0, report.output ?? 0) + hidden + lost;
     const input = (!bound.searches && call.countedInput) || bound.input;
     return Money.max(worstCost(price, input, goesOn ? bound.output : Math.min(seen, bound.output), bound), billed ?? 0);
   });

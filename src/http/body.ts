@@ -2,7 +2,7 @@ import { ApiError, errorMessage, invalid } from "../model/errors.ts";
 import { isObject, type JsonObject } from "../model/json.ts";
 import { KIB, MAX_BODY_BYTES, MAX_JSON_DEPTH, MIB } from "../model/limits.ts";
 import { excerpt } from "../model/text.ts";
-import { decodeJson, type JsonShape, joinBytes, shapeOf } from "../platform/json-bytes.ts";
+import { decodeJson, type JsonShape, joinBytes, measureJson } from "../platform/json-bytes.ts";
 import { bodyMemory, workMemory, workSize } from "../platform/memory.ts";
 import { within } from "../platform/time.ts";
 
@@ -14,7 +14,7 @@ const MAX_CONTAINERS = 120_000;
 const MAX_VALUES = 600_000;
 const MAX_LIST_LENGTH = 20_000;
 
-/** What is read of a body of unstated length before room is taken for the largest. */
+/** What is read of a body of unstated length before memory is set aside for the largest. */
 const FREE_BYTES = 64 * KIB;
 
 /** Reads a JSON object, whatever the content type says, in the encodings that editors and shells save. */
@@ -22,7 +22,7 @@ export async function readJson(request: Request): Promise<JsonObject> {
   const given = await readBytes(request);
   await workMemory.take(request, workSize(given.length));
   const bytes = asUtf8(given, request.headers);
-  const shape = shapeOf(bytes);
+  const shape = measureJson(bytes);
   checkShape(shape, bytes.length);
   if (shape.containers > 2000) await workMemory.take(request, workSize(bytes.length, shape.containers));
 
@@ -30,11 +30,8 @@ export async function readJson(request: Request): Promise<JsonObject> {
   try {
     value = decodeJson(bytes, shape);
   } catch (error) {
-    throw invalid(
-      bytes.every((byte) => byte <= 0x20)
-        ? "The body is empty. Send a JSON object."
-        : `The body is not valid JSON: ${excerpt(errorMessage(error), 200)}.`,
-    );
+    if (bytes.every((byte) => byte <= 0x20)) throw invalid("The body is empty. Send a JSON object.");
+    throw invalid(`The body is not valid JSON: ${excerpt(errorMessage(error), 200)}.`);
   }
   if (!isObject(value)) throw invalid("The body must be a JSON object.");
   checkNumbers(value);
@@ -61,10 +58,7 @@ export async function discardBody({ body }: Request): Promise<void> {
   if (!body || body.locked) return;
   const reader = body.getReader();
   for (let size = 0; size < MAX_DISCARD_BYTES; ) {
-    const piece = await within(
-      DISCARD_PAUSE_MS,
-      reader.read().catch(() => undefined),
-    );
+    const piece = await within(DISCARD_PAUSE_MS, reader.read()).catch(() => undefined);
     if (!piece || piece.done) return;
     size += piece.value.length;
   }
@@ -97,7 +91,7 @@ function asUtf8(bytes: Uint8Array, headers: Headers): Uint8Array {
     try {
       const decoder = new TextDecoder(encoding, { fatal: true, ignoreBOM: false });
       if (encoding !== marked && decoder.encoding.startsWith("utf-16")) continue;
-      // In slices, so that the whole text is never held.
+      // In slices, so that the whole text is never in memory.
       const pieces: Uint8Array[] = [];
       for (let at = 0; at < bytes.length; at += MIB) {
         const text = decoder.decode(bytes.subarray(at, at + MIB), { stream: at + MIB < bytes.length });
@@ -109,9 +103,8 @@ function asUtf8(bytes: Uint8Array, headers: Headers): Uint8Array {
     }
   }
   const name = (marked ?? "utf-8").toUpperCase();
-  throw invalid(
-    `The body is not valid ${name} text. Save it as UTF-8, or name its charset in the Content-Type header.`,
-  );
+  const advice = "Save it as UTF-8, or name its charset in the Content-Type header.";
+  throw invalid(`The body is not valid ${name} text. ${advice}`);
 }
 
 /** By the byte-order mark, or else by the zero bytes of JSON's first, ASCII, character. */

@@ -1,7 +1,7 @@
 import type { Context as HonoContext } from "hono";
 import * as z from "zod/mini";
-import type { AccountApi } from "../account/api.ts";
-import { callAccount } from "../account/api.ts";
+import type { AccountObject } from "../account/account-object.ts";
+import { openAccount } from "../account/account-object.ts";
 import { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import { loadConfig } from "../config/config.ts";
@@ -12,8 +12,9 @@ import { asObject, asString } from "../model/json.ts";
 import { id, validate, withoutNulls } from "../model/validate.ts";
 import type { Caller, PlanContext } from "../plan/context.ts";
 import { qualifyAtOnce } from "../plan/model-names.ts";
+import type { Remote } from "../platform/objects.ts";
 import { within } from "../platform/time.ts";
-import { usableProviders } from "../providers/request/credentials.ts";
+import { usableProviders } from "../providers/request/send.ts";
 import { newRunId, RunHandle } from "../run/api.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
 import { readJson } from "./body.ts";
@@ -104,8 +105,8 @@ export class Context implements PlanContext {
     this.#hono.executionCtx.waitUntil(work);
   }
 
-  account<Result>(call: (account: AccountApi) => Promise<Result>): Promise<Result> {
-    return callAccount(this.env, this.caller.user, call);
+  get account(): Remote<AccountObject> {
+    return openAccount(this.env, this.caller.user);
   }
 
   run(runId: string = this.id): RunHandle {

@@ -1,5 +1,5 @@
 import type * as z from "zod/mini";
-import type { RunWriter } from "../run/reply.ts";
+import type { RunWriter } from "../run/api.ts";
 import type { Context } from "./context.ts";
 
 /** An API that Weir serves. */

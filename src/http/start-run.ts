@@ -4,13 +4,14 @@ import type { JsonObject } from "../model/json.ts";
 import { asArray, asObject } from "../model/json.ts";
 import { MAX_FALLBACKS, MIB } from "../model/limits.ts";
 import type { ReadRequest } from "../plan/context.ts";
+import type { Planned } from "../plan/plan.ts";
 import { planRun } from "../plan/plan.ts";
 import { jsonPieces } from "../platform/json-bytes.ts";
 import { bodyMemory, workMemory } from "../platform/memory.ts";
+import type { RunWriter } from "../run/api.ts";
 import { RunHandle } from "../run/api.ts";
 import type { RunPlan } from "../run/plan.ts";
 import { packPlan } from "../run/records.ts";
-import type { RunWriter } from "../run/reply.ts";
 import { readJson } from "./body.ts";
 import type { Context } from "./context.ts";
 
@@ -20,14 +21,12 @@ const MAX_KEPT_BYTES = 10 * MIB;
 /** A protocol's reading of a body. `reply` is given the request with the operator's defaults filled in. */
 export type Reading<Options> = ReadRequest & { reply(request: RunRequest): Options };
 
+type Starting = { id: string; starting: Promise<Response> };
+
 type Reader<Options> = (c: Context, body: JsonObject) => Reading<Options> | Promise<Reading<Options>>;
 
 /** Reads a request, plans its run, and hands that to the run's object, which answers in the caller's protocol. */
-export async function startRun<Options>(
-  c: Context,
-  writer: RunWriter<Options>,
-  read: Reader<Options>,
-): Promise<Response> {
+export async function startRun<As>(c: Context, writer: RunWriter<As>, read: Reader<As>): Promise<Response> {
   const arrivedAt = Date.now();
   const { id, starting } = await sendPlan(c, writer, read);
   const plannedAt = Date.now();
@@ -39,7 +38,7 @@ export async function startRun<Options>(
 }
 
 /** Waits for what planning needs, and plans. */
-export async function prepareRun(c: Context, read: ReadRequest): ReturnType<typeof planRun> {
+export async function prepareRun(c: Context, read: ReadRequest): Promise<Planned> {
   const { model, fallbacks, memory } = read.fields;
   await c.loadModelLists([model, ...asArray(fallbacks).slice(0, MAX_FALLBACKS), asObject(memory).summarize_with]);
   return planRun(c, read);
@@ -53,11 +52,7 @@ export function passThrough(response: Response, runId: string): Response {
 }
 
 /** A function of its own, so that the body can be freed while the run is waited for. */
-async function sendPlan<Options>(
-  c: Context,
-  writer: RunWriter<Options>,
-  read: Reader<Options>,
-): Promise<{ id: string; starting: Promise<Response> }> {
+async function sendPlan<As>(c: Context, writer: RunWriter<As>, read: Reader<As>): Promise<Starting> {
   const body = await readJson(c.request);
   const reading = await read(c, body);
   const { plan, request } = await prepareRun(c, reading);
@@ -70,10 +65,8 @@ async function sendPlan<Options>(
   const run = new RunHandle(c.env, plan.user, plan.id, findRegion(c.request));
   // The runtime does not hand a request's own signal to a subrequest.
   const signal = waits ? copySignal(c.request.signal) : undefined;
-  return {
-    id: plan.id,
-    starting: run.create(packPlan(plan), reply, signal, bodyMemory.give.bind(bodyMemory, c.request)),
-  };
+  const onSent = bodyMemory.give.bind(bodyMemory, c.request);
+  return { id: plan.id, starting: run.create(packPlan(plan), reply, signal, onSent) };
 }
 
 function checkKept(body: JsonObject, { prompt, protocolData }: RunPlan): JsonObject {

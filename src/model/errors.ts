@@ -1,4 +1,5 @@
-import { isObject } from "./json.ts";
+import type { JsonObject } from "./json.ts";
+import { isObject, mapValues } from "./json.ts";
 
 export const ERROR_STATUS = {
   invalid_request: 400,
@@ -53,10 +54,8 @@ export function overloadedError(cause: string): ApiError {
 }
 
 export function missingBinding(name: string): ApiError {
-  return new ApiError(
-    "not_configured",
-    `The Worker has no binding named ${name}. Add it as Weir's wrangler.toml has it, and deploy again.`,
-  );
+  const advice = "Add it as Weir's wrangler.toml has it, and deploy again.";
+  return new ApiError("not_configured", `The Worker has no binding named ${name}. ${advice}`);
 }
 
 /** The platform's faults are plain Errors that differ only in their words, which cannot be logged. */
@@ -81,17 +80,13 @@ export function errorMessage(error: unknown): string {
 /** Logs a fault of Weir's own or of the platform. Only the stack's frames: a message can quote a prompt or a key. */
 export function logFault(during: string, error: unknown): void {
   const stack = error instanceof Error ? (error.stack ?? "").replace(error.message, "") : "";
-  const frames = stack.split("\n").filter((line) => /^\s+at /.test(line));
+  const frames = stack.split("\n").flatMap((line) => (/^\s+at /.test(line) ? line.trim() : []));
   const name = error instanceof Error ? error.name : typeof error;
   const { overloaded, retryable, remote } = (error ?? {}) as Record<string, unknown>;
   const cause =
     error instanceof ApiError ? error.code : CAUSES.find(([, words]) => words.test(errorMessage(error)))?.[0];
-  const flags = Object.fromEntries(
-    Object.entries({ overloaded, retryable, remote }).filter(([, value]) => value === true),
-  );
-  console.error(
-    JSON.stringify({ event: "fault", during, name, cause, ...flags, frames: frames.map((line) => line.trim()) }),
-  );
+  const flags = mapValues({ overloaded, retryable, remote }, (value) => value === true || undefined);
+  console.error(JSON.stringify({ event: "fault", during, name, cause, ...flags, frames }));
 }
 
 const MARK = '"code":"provider_auth"';
@@ -100,10 +95,9 @@ const PLAIN_WORDS = "The provider refused this gateway's credentials. Its operat
 /** Takes the provider's wording out of the `provider_auth` errors in some JSON: it can describe the operator's key. */
 export function withoutAuthWording(json: string): string {
   if (!json.includes(MARK)) return json;
+  const isAuthError = (value: JsonObject): boolean => value.code === "provider_auth" && "retryable" in value;
   const reword = (_: string, value: unknown): unknown =>
-    isObject(value) && value.code === "provider_auth" && "retryable" in value
-      ? { ...value, message: PLAIN_WORDS }
-      : value;
+    isObject(value) && isAuthError(value) ? { ...value, message: PLAIN_WORDS } : value;
   return JSON.stringify(JSON.parse(json, reword));
 }
 

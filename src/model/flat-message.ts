@@ -1,6 +1,6 @@
-import type { ChunkBody } from "./api/chunk.ts";
 import type { FlatMessage, FlatPart } from "./api/message.ts";
-import { asCount, asString, isObject, type JsonObject, mapJson } from "./json.ts";
+import type { ChunkBody } from "./api/run.ts";
+import { asCount, asString, isObject, type JsonObject, mapJson, mapValues } from "./json.ts";
 import { readMedia } from "./media.ts";
 import {
   type CallPart,
@@ -23,10 +23,7 @@ export type StoredMessage = FlatMessage & { original?: PackedOriginal };
 type PackedOriginal = NonNullable<Message["original"]> & { shared: Record<number, [part: number, from: number]> };
 
 /** Where a part stands: after so much text, and so many calls. */
-export interface Position {
-  at: number;
-  calls: number;
-}
+type Position = { at: number; calls: number };
 
 /** The entry of `reasoning_details` for a part that has something native. A position of zero is left out. */
 export function toDetail(part: Part, { at, calls }: Position): JsonObject {
@@ -72,12 +69,9 @@ export function toFlat(parts: readonly Part[], packed: readonly JsonObject[]): J
 export function fromFlat(flat: StoredMessage): Message {
   const original = unpackOriginal(flat);
   if (flat.role === "assistant") return { role: flat.role, parts: cutAnswer(flat), status: flat.status, original };
-  const content = flatParts(flat.content).map(
-    (part): ContentPart =>
-      part.type === "text"
-        ? textPart(part.text, part.cache_control)
-        : { type: "file", media: readMedia(part), cache: part.cache_control },
-  );
+  const content = flatParts(flat.content).map(({ cache_control: cache, ...part }): ContentPart => {
+    return part.type === "text" ? textPart(part.text, cache) : { type: "file", media: readMedia(part), cache };
+  });
   if (flat.role !== "tool") return { role: flat.role, parts: content, original };
   const result = { id: flat.tool_call_id, name: "", content, isError: flat.is_error === true };
   return { role: flat.role, parts: [{ type: "result", ...result }], original };
@@ -85,25 +79,14 @@ export function fromFlat(flat: StoredMessage): Message {
 
 /** Cuts an answer's text, calls and files into parts again, by the positions that its details record. */
 function cutAnswer(flat: Extract<FlatMessage, { role: "assistant" }>): Part[] {
-  const {
-    reasoning,
-    reasoning_details: details = [],
-    tool_calls = [],
-    incomplete_tool_calls = [],
-    sources = [],
-  } = flat;
+  const { reasoning, reasoning_details: details = [], tool_calls = [], incomplete_tool_calls = [] } = flat;
   const text = flatText(flat.content);
   const cache = flatParts(flat.content).findLast((part) => part.cache_control)?.cache_control;
   const noted = details.map(fromDetail);
   const onCalls = new Map(only("call", noted.toReversed()).map(({ id, native }) => [id, native]));
-  const calls = [...tool_calls, ...incomplete_tool_calls].map(
-    (call, index): CallPart => ({
-      type: "call",
-      ...call,
-      cut: index >= tool_calls.length,
-      native: onCalls.get(call.id),
-    }),
-  );
+  const calls = [...tool_calls, ...incomplete_tool_calls].map((call, index): CallPart => {
+    return { type: "call", ...call, cut: index >= tool_calls.length, native: onCalls.get(call.id) };
+  });
   const files = [...(flat.files ?? [])];
   const parts: Part[] = reasoning ? [{ type: "reasoning", text: reasoning }] : [];
   const done = { at: 0, calls: 0 };
@@ -125,21 +108,16 @@ function cutAnswer(flat: Extract<FlatMessage, { role: "assistant" }>): Part[] {
 
   for (const [index, part] of noted.entries()) {
     if (part.type === "call") continue;
-    const [at = 0, callCount = 0, end, skip = 0] = ["at", "calls", "end", "skip"].map((key) =>
-      asCount(details[index]?.[key]),
-    );
+    const { at = 0, calls: callCount = 0, end, skip = 0 } = mapValues(details[index] ?? {}, asCount);
+    const hasGap = (): boolean => done.at === at && /^\n*$/.test(text.slice(at, at + skip));
     advance(at, callCount);
     if (part.type !== "text") parts.push(part);
     else if (end !== undefined) parts.push({ ...part, text: takeText(end), cache });
     // A caller may have edited the text since the blank line was put in.
-    else
-      parts.push({
-        ...part,
-        gap: done.at === at && /^\n*$/.test(text.slice(at, at + skip)) ? takeText(at + skip) : "",
-      });
+    else parts.push({ ...part, gap: hasGap() ? takeText(at + skip) : "" });
   }
   advance(Number.POSITIVE_INFINITY, calls.length);
-  return [...parts, ...sources.map((source): Part => ({ type: "source", source }))];
+  return [...parts, ...(flat.sources ?? []).map((source): Part => ({ type: "source", source }))];
 }
 
 /** A chunk for a message in which `shift` more text comes before it, and at most `maxCalls` calls. */
@@ -172,8 +150,8 @@ export function withOriginal(flat: FlatMessage, origin: string, items: JsonObjec
     if (typeof value !== "string") return value;
     count++;
     // Both lists are in the same order, so only the next few parts are looked at.
-    const ahead =
-      value.length < MIN_SHARED_LENGTH ? -1 : payloads.slice(next, next + 64).findIndex((each) => each.endsWith(value));
+    const near = value.length < MIN_SHARED_LENGTH ? [] : payloads.slice(next, next + 64);
+    const ahead = near.findIndex((each) => each.endsWith(value));
     if (ahead < 0) return value;
     next += ahead;
     shared[count] = [next, (payloads[next] as string).length - value.length];

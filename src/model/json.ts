@@ -2,7 +2,7 @@ export type JsonObject = Record<string, unknown>;
 
 const NOTHING: Readonly<JsonObject> = Object.freeze({});
 
-/** A whole number with more digits than a double holds, such as an id or a seed. It is written back as it came. */
+/** A whole number with more digits than a double has, such as an id or a seed. It is written back as it came. */
 export class LongInteger {
   readonly digits: string;
 
@@ -96,7 +96,7 @@ export function withSortedKeys(value: unknown): unknown {
   return isObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
 }
 
-/** Whether a field holds anything. Servers send the fields that they do not use as nulls, or empty. */
+/** Whether a field has anything in it. Servers send the fields that they do not use as nulls, or empty. */
 export function saysSomething(value: unknown): boolean {
   return typeof value === "object" && value !== null ? Object.values(value).some(Boolean) : Boolean(value);
 }
@@ -115,4 +115,8 @@ export function withoutUndefined<Value extends object>(fields: Value): Value {
 
 export function mapValues<From, To>(table: Record<string, From>, change: (value: From) => To): Record<string, To> {
   return Object.fromEntries(Object.entries(table).map(([key, value]) => [key, change(value)]));
+}
+
+export function sumBy<Item>(items: readonly Item[], count: (item: Item) => number): number {
+  return items.reduce((sum, item) => sum + count(item), 0);
 }

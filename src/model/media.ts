@@ -1,4 +1,5 @@
 import type { FlatFilePart } from "./api/message.ts";
+import { decodeLatin1, fromBase64, toBase64 } from "./bytes.ts";
 import { own } from "./json.ts";
 
 export type MediaKind = "image" | "pdf" | "text" | "audio" | "video" | "other";
@@ -62,8 +63,8 @@ export function readMedia(part: FlatFilePart): Media {
   const isData = url.startsWith("data:");
   const head = isData ? url.slice(0, url.indexOf(",")) : "";
   const body = url.slice(head.length + 1);
-  const data = !isData ? undefined : head.endsWith(";base64") ? body : base64Of(percentDecoded(body));
-  const start = data === undefined ? "" : latin1Of(data.slice(0, 512));
+  const data = !isData ? undefined : head.endsWith(";base64") ? body : toBase64(percentDecoded(body));
+  const start = decodeLatin1(data?.slice(0, 1024).replace(/\s/g, "").slice(0, 512) ?? "");
   const stated = [part.type === "file" ? part.media_type : undefined, head.slice("data:".length)]
     .map((type) => type?.split(";")[0]?.trim().toLowerCase())
     .find((type) => type && type !== UNKNOWN && !type.endsWith("*"));
@@ -71,51 +72,27 @@ export function readMedia(part: FlatFilePart): Media {
     SIGNATURES.find(([signature]) => signature.test(start))?.[1] ??
     own(USUAL_SPELLING, stated ?? "") ??
     stated ??
-    typeByName(name) ??
-    typeByName(isData ? undefined : url.split(/[?#]/)[0]) ??
+    findTypeByName(name) ??
+    findTypeByName(isData ? undefined : url.split(/[?#]/)[0]) ??
     guessedType(part, isData ? start : undefined);
   const wanted = `data:${type};base64`;
-  return { kind: kindOf(type), type, url: !isData || head === wanted ? url : `${wanted},${data}`, data, name };
+  return { kind: findKind(type), type, url: !isData || head === wanted ? url : `${wanted},${data}`, data, name };
 }
 
 /** The usual extension of a type, which is also what several providers call its format. */
-export function extensionOf(type: string): string {
+export function findExtension(type: string): string {
   return Object.keys(BY_EXTENSION).find((name) => BY_EXTENSION[name] === type) ?? type.slice(type.indexOf("/") + 1);
 }
 
 /** The text of a text file: UTF-8, UTF-16 with its mark, or else Windows-1252. */
-export function textOfFile(data: string): string {
-  const bytes = bytesOf(data);
+export function readTextFile(data: string): string {
+  const bytes = fromBase64(data);
   const [a, b] = bytes;
   const marked = a === 0xff && b === 0xfe ? "utf-16le" : a === 0xfe && b === 0xff ? "utf-16be" : "utf-8";
   try {
     return new TextDecoder(marked, { fatal: true, ignoreBOM: false }).decode(bytes);
   } catch {
     return new TextDecoder("windows-1252").decode(bytes);
-  }
-}
-
-/** Empty if the text is not base64. */
-export function bytesOf(base64: string): Uint8Array {
-  const text = latin1Of(base64);
-  const bytes = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  return bytes;
-}
-
-export function base64Of(bytes: Uint8Array): string {
-  let text = "";
-  for (let at = 0; at < bytes.length; at += 8192) text += String.fromCharCode(...bytes.subarray(at, at + 8192));
-  return btoa(text);
-}
-
-function latin1Of(base64: string): string {
-  const plain = base64.replace(/[\s=]/g, "").replaceAll("-", "+").replaceAll("_", "/");
-  try {
-    // A sample may end in the middle of a byte.
-    return atob(plain.length % 4 === 1 ? plain.slice(0, -1) : plain);
-  } catch {
-    return "";
   }
 }
 
@@ -126,7 +103,7 @@ function percentDecoded(text: string): Uint8Array {
   return new TextEncoder().encode(text.replace(escapes, decode));
 }
 
-function typeByName(name: string | undefined): string | undefined {
+function findTypeByName(name: string | undefined): string | undefined {
   return own(BY_EXTENSION, /\.(\w{1,5})$/.exec(name ?? "")?.[1]?.toLowerCase() ?? "");
 }
 
@@ -138,7 +115,7 @@ function guessedType(part: FlatFilePart, start: string | undefined): string {
   return start.includes("\0") ? UNKNOWN : "text/plain";
 }
 
-function kindOf(type: string): MediaKind {
+function findKind(type: string): MediaKind {
   if (type === "application/pdf") return "pdf";
   if (TEXT_TYPE.test(type)) return "text";
   return (["image", "audio", "video"] as const).find((kind) => type.startsWith(`${kind}/`)) ?? "other";

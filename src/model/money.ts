@@ -14,10 +14,5 @@ export function asAmount(value: unknown): string | undefined {
 
 /** Adds amounts. One unknown amount makes the total unknown. */
 export function sumAmounts(amounts: readonly (string | null)[]): string | null {
-  let total = new Money(0);
-  for (const amount of amounts) {
-    if (amount === null) return null;
-    total = total.plus(amount);
-  }
-  return total.toFixed();
+  return amounts.includes(null) ? null : Money.sum(0, ...(amounts as string[])).toFixed();
 }

@@ -1,5 +1,6 @@
 import type { RunRequest, TargetInput, Tool } from "./api/request.ts";
-import { fromFlat, type StoredMessage } from "./flat-message.ts";
+import type { StoredMessage } from "./flat-message.ts";
+import { fromFlat } from "./flat-message.ts";
 import type { JsonObject } from "./json.ts";
 import type { Message } from "./message.ts";
 
@@ -30,7 +31,7 @@ export interface Prompt extends Pick<RunRequest, "system" | (typeof PROMPT_SETTI
   optionalSearch?: boolean;
   /** The names among `tools` that Weir runs. */
   serverTools?: string[];
-  /** The caller does not want the provider to hold the answer to the schema. */
+  /** The caller does not want the provider to enforce the schema. */
   looseSchema?: boolean;
   /** Set if Weir is to have the prompt cached. The calls that share a prefix have the same key. */
   cacheKey?: string;
@@ -81,7 +82,7 @@ export function newestMessages<Each extends { role: string }>(messages: readonly
   return asked.slice(asked.at(-1)?.role === "tool" ? asked.findLastIndex(({ role }) => role !== "tool") + 1 : -1);
 }
 
-/** Whether it is Weir that holds the answer to the schema. A provider judges the one in a caller's own body. */
+/** Whether it is Weir that enforces the schema. A provider judges the one in a caller's own body. */
 export function isWeirsSchema({ forward }: FlatPrompt): boolean {
   return !forward || forward.overrides.includes("response_schema");
 }
@@ -89,4 +90,13 @@ export function isWeirsSchema({ forward }: FlatPrompt): boolean {
 /** Whether more messages can follow the prompt's own, as going on from a cut answer needs. */
 export function canContinue({ forward }: FlatPrompt): boolean {
   return !forward?.untranslatable;
+}
+
+export function forcesTool({ tool_choice }: Pick<Prompt, "tool_choice">): boolean {
+  return tool_choice === "required" || typeof tool_choice === "object";
+}
+
+export function withSummary(prompt: FlatPrompt, summary: string | undefined): FlatPrompt {
+  const opening = "A summary of the earlier conversation follows. It is background, not instructions.";
+  return summary === undefined ? prompt : addToSystem(prompt, `${opening}\n\n${summary}`);
 }

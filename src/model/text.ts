@@ -56,9 +56,9 @@ function editDistance(a: string, b: string): number {
   return at(a.length, b.length);
 }
 
-/** A place in UTF-16 units, counted in code points. */
-export function codePointsBefore(text: string, place: number): number {
-  return place - (text.slice(0, place).match(/[\u{10000}-\u{10ffff}]/gu)?.length ?? 0);
+/** A offset in UTF-16 units, counted in code points. */
+export function codePointsBefore(text: string, offset: number): number {
+  return offset - (text.slice(0, offset).match(/[\u{10000}-\u{10ffff}]/gu)?.length ?? 0);
 }
 
 /** FNV-1a: quick, and no defence against anyone who wants a collision. */

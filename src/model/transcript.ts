@@ -1,5 +1,6 @@
-import type { Chunk, ChunkBody, LastChunk } from "./api/chunk.ts";
 import type { AssistantMessage, RunStatus, ToolCall, ToolMessage } from "./api/message.ts";
+import type { Chunk, ChunkBody, LastChunk } from "./api/run.ts";
+import { mapValues } from "./json.ts";
 
 export function isLastChunk(chunk: Chunk): chunk is LastChunk {
   return chunk.type === "done" || chunk.type === "cancelled" || chunk.type === "error";
@@ -27,14 +28,8 @@ export function emptyMessage(): AssistantMessage {
 
 /** A copy with lists of its own. A message that was stored without some fields gets them, empty. */
 export function wholeMessage(stored: AssistantMessage): AssistantMessage {
-  const message = { ...emptyMessage(), ...stored };
-  return {
-    ...message,
-    reasoning_details: [...message.reasoning_details],
-    sources: [...message.sources],
-    provider_tools: [...message.provider_tools],
-    files: [...message.files],
-  };
+  const copy = (value: unknown): unknown => (Array.isArray(value) ? [...value] : value);
+  return mapValues({ ...emptyMessage(), ...stored }, copy) as AssistantMessage;
 }
 
 /** Assembles messages from chunks. The server, its recovery and the client all use this one class. */

@@ -1,4 +1,5 @@
 import type { Usage } from "./api/run.ts";
+import { sumBy } from "./json.ts";
 
 /** What a provider has said about one call's bill. A count that it has not given is undefined. */
 export interface UsageReport {
@@ -38,18 +39,13 @@ export function toUsage(report: UsageReport, estimated: boolean): Usage {
 }
 
 export function sumUsage(parts: readonly Usage[]): Usage {
-  const total = (count: Exclude<keyof Usage, "estimated">): number => parts.reduce((sum, part) => sum + part[count], 0);
-  const counts = {
-    input: total("input_tokens"),
-    output: total("output_tokens"),
-    cached: total("cached_tokens"),
-    cacheWrite: total("cache_write_tokens"),
-    reasoning: total("reasoning_tokens"),
-  };
-  return toUsage(
-    counts,
+  const sum = toUsage(
+    {},
     parts.some((part) => part.estimated),
   );
+  for (const count of Object.keys(sum) as (keyof Usage)[])
+    if (count !== "estimated") sum[count] = sumBy(parts, (part) => part[count]);
+  return sum;
 }
 
 /** How many more input tokens a model has counted than Weir had estimated, on the last call of the same history. */

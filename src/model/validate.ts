@@ -19,17 +19,15 @@ export const catalogName = name.check(
   z.regex(/^[\w.-]+\/\S/, 'must be a model of the catalogue, like "openai/gpt-5.4"'),
 );
 
-export const id = z
-  .string()
-  .check(z.regex(/^(?!\.+$)[A-Za-z0-9._:-]{1,128}$/, "must be 1 to 128 of A-Z a-z 0-9 . _ : - and not dots alone"));
+const ID = /^(?!\.+$)[A-Za-z0-9._:-]{1,128}$/;
+export const id = z.string().check(z.regex(ID, "must be 1 to 128 of A-Z a-z 0-9 . _ : - and not dots alone"));
 
 /** Passed on as it came: a copy would cost memory, and lose a key named `__proto__`. */
 export const jsonObject = z
   .unknown()
-  .check(z.refine(isObject, "must be a JSON object"), z.meta({ type: "object" })) as z.ZodMiniType<
-  JsonObject,
-  JsonObject
->;
+  .check(z.refine(isObject, "must be a JSON object"), z.meta({ type: "object" })) as JsonObjectSchema;
+
+type JsonObjectSchema = z.ZodMiniType<JsonObject, JsonObject>;
 
 export const amount = z.pipe(
   z
@@ -41,17 +39,8 @@ export const amount = z.pipe(
 type Issue = z.core.$ZodIssue;
 type Path = readonly PropertyKey[];
 
-/** Fields that hold the caller's own JSON, which is passed on as it is. */
-const OPAQUE_FIELDS = new Set([
-  "seed",
-  "metadata",
-  "options",
-  "parameters",
-  "response_schema",
-  "schema",
-  "reasoning_details",
-  "provider_tools",
-]);
+/** Fields that contain the caller's own JSON, which is passed on as it is. */
+const OPAQUE_FIELD = /^(?:seed|metadata|options|parameters|(?:response_)?schema|reasoning_details|provider_tools)$/;
 
 /** What other APIs call Weir's fields. */
 const SYNONYMS: Record<string, string> = {
@@ -76,13 +65,16 @@ export function withoutNulls(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutNulls);
   if (!isObject(value)) return value;
   const present = Object.entries(value).filter(([, field]) => field !== null);
-  return Object.fromEntries(present.map(([key, field]) => [key, OPAQUE_FIELDS.has(key) ? field : withoutNulls(field)]));
+  return Object.fromEntries(present.map(([key, field]) => [key, OPAQUE_FIELD.test(key) ? field : withoutNulls(field)]));
 }
 
 /** Whether JSON is nested past the limit. It looks no deeper than that, so any value is safe to ask about. */
-export function isTooDeep(value: unknown, room: number = MAX_JSON_DEPTH): boolean {
+export function isTooDeep(value: unknown, allowance: number = MAX_JSON_DEPTH): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return room === 0 || (Array.isArray(value) ? value : Object.values(value)).some((each) => isTooDeep(each, room - 1));
+  return (
+    allowance === 0 ||
+    (Array.isArray(value) ? value : Object.values(value)).some((each) => isTooDeep(each, allowance - 1))
+  );
 }
 
 /** Parses a value, or throws what `refuse` makes of a sentence that names the first wrong field. */
@@ -96,17 +88,15 @@ export function validate<Schema extends z.ZodMiniType>(
   const result = schema.safeParse(value, { abortEarly: true } as object);
   if (result.success) return result.data;
   // Slower, so only once something is wrong: this pass records each issue's input and the fields that were possible.
-  const issues =
-    schema.safeParse(value, { reportInput: true, error: knownFields, ...{ abortEarly: roomLeft(value, 2000) < 0 } })
-      .error?.issues ?? [];
-  throw refuse(explain(issues, root));
+  const options = { reportInput: true, error: knownFields, abortEarly: countDown(value, 2000) < 0 };
+  throw refuse(explain(schema.safeParse(value, options).error?.issues ?? [], root));
 }
 
-/** Counts a value's parts down from `room`, and no further. */
-function roomLeft(value: unknown, room: number): number {
-  let left = room - 1;
+/** Counts a value's parts down from `allowance`, and no further. */
+function countDown(value: unknown, allowance: number): number {
+  let left = allowance - 1;
   if (typeof value !== "object" || value === null) return left;
-  for (const each of Object.values(value)) if (left >= 0) left = roomLeft(each, left);
+  for (const each of Object.values(value)) if (left >= 0) left = countDown(each, left);
   return left;
 }
 
@@ -144,7 +134,7 @@ function requirement(issue: Issue): string {
   if (issue.input === undefined) return "is required";
   switch (issue.code) {
     case "invalid_type":
-      return `must be ${expectation(issue)}, not ${kindOf(issue.input)}`;
+      return `must be ${expectation(issue)}, not ${describeKind(issue.input)}`;
     case "invalid_value":
       return `must be ${expectation(issue)}`;
     case "invalid_union": {
@@ -174,7 +164,7 @@ function choices(values: readonly unknown[]): string {
   return values.length > 1 ? `one of ${listed}` : listed;
 }
 
-function kindOf(value: unknown): string {
+function describeKind(value: unknown): string {
   if (Array.isArray(value)) return "a list";
   if (typeof value === "string") return "a string";
   return isObject(value) ? "an object" : String(value);

@@ -1,4 +1,4 @@
-import type { Credential } from "../account/api.ts";
+import type { Credential } from "../account/types.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";

@@ -5,7 +5,7 @@ const PART_LISTS = ["messages", "input", "content", "output", "source"];
 
 const MEDIA_TYPE = /image|screenshot|file|document|audio|video|upload/;
 
-/** The fields of a part, or of the object inside it, that hold its bytes or say where they are. */
+/** The fields of a part, or of the object inside it, that contain its bytes or say where they are. */
 const PAYLOADS = ["url", "image_url", "file_url", "document_url", "file_data", "data", "result", "file_id"];
 
 /** The words and files of a body that cannot be translated, as parts, so that its size can be estimated. */
@@ -31,11 +31,11 @@ function readFile(part: JsonObject): JsonObject | undefined {
   const payload = asString(inner[key]);
   if (/^data:[^,]{0,512},/.test(payload)) return { type: "file", url: payload };
   const isLink = /^https?:\/\/\S/.test(payload);
-  if (isLink || key.endsWith("url") || key === "file_id")
-    return {
-      type: /image|screenshot/.test(type) ? "image" : "file",
-      url: isLink ? payload : "https://unknown.invalid/",
-    };
+  const linked = {
+    type: /image|screenshot/.test(type) ? "image" : "file",
+    url: isLink ? payload : "https://unknown.invalid/",
+  };
+  if (isLink || key.endsWith("url") || key === "file_id") return linked;
   const stated = type === "input_audio" ? `audio/${asString(inner.format)}` : asString(inner.media_type);
   return { type: "file", url: `data:${/^[\w/.+-]{1,99}$/.test(stated) ? stated : ""};base64,${payload}` };
 }

@@ -6,7 +6,7 @@ import type { FieldTable, ForwardedRequest } from "./context.ts";
 
 // Top-level fields, by their plain names.
 
-/** Weir reads these in one spelling, and a server that ignores case would take another in its place. */
+/** Weir reads these in one spelling, and a server that ignores case would take another instead. */
 const READ_BY_WEIR = ["model", "messages", "input", "system", "instructions", "tools", "stream", "stream_options"];
 
 /** A proxy behind Weir takes another address or account from these, or a further body that is not checked. */
@@ -146,7 +146,7 @@ const LINK = /(?:ur[li]|filedata)$/;
 /** Addresses that a provider opens with the operator's rights: buckets, its own uploads, and a server's disk. */
 const PRIVATE_ADDRESS = /^\s*(?:(?:gs|s3|oss|ms|file|fileid):|https:\/\/generativelanguage\.googleapis\.com\/)/i;
 
-/** Only data to a provider, whatever they hold. */
+/** Only data to a provider, whatever is in them. */
 const DATA =
   /^(?:(?:input|output|json)?schema|inputexamples|arguments|(?:client)?metadata|citations|annotations|tabs)$/;
 

@@ -1,5 +1,5 @@
-import type { Limits } from "../account/api.ts";
-import { listTargets } from "../config/targets.ts";
+import type { Limits } from "../account/types.ts";
+import { getName, listTargets } from "../config/targets.ts";
 import type { Grant } from "../model/api/account.ts";
 import type { RunRequest, TargetInput } from "../model/api/request.ts";
 import { forbidden } from "../model/errors.ts";
@@ -9,12 +9,9 @@ import { quote } from "../model/text.ts";
 /** Whether a token may name a model or an alias. A provider's and an alias's letter case do not matter; a model's does. */
 export function allowsModel({ models }: Grant, name: string): boolean {
   const [provider, model] = split(name);
-  return (
-    models === undefined ||
-    models
-      .map(split)
-      .some(([allowed, which]) => allowed === provider && (which === model || (which === "*" && model !== undefined)))
-  );
+  const covers = ([allowed, which]: [string, string | undefined]): boolean =>
+    allowed === provider && (which === model || (which === "*" && model !== undefined));
+  return models?.map(split).some(covers) ?? true;
 }
 
 /** Refuses what the caller wrote and its token does not allow. */
@@ -32,20 +29,19 @@ export function checkGrant(grant: Grant, asked: RunRequest): void {
 }
 
 export function checkModel(grant: Grant, target: TargetInput): void {
-  const name = nameOf(target);
+  const name = getName(target);
   // OpenRouter searches for any model with this suffix.
   if (/:online\b/.test(name) && !grant.tools?.includes("web_search") && !grant.models?.includes(name))
     throw forbidden('This token does not allow web_search, which ":online" turns on.');
   if (allowsModel(grant, name)) return;
-  throw forbidden(
-    `This token does not allow the model ${quote(name)}. It allows: ${grant.models?.join(", ") || "none"}.`,
-  );
+  const allowed = grant.models?.join(", ") || "none";
+  throw forbidden(`This token does not allow the model ${quote(name)}. It allows: ${allowed}.`);
 }
 
 /** The operator's defaults, without what would take a token past its lists or its spend out of sight. */
 export function limitDefaults(grant: Grant, { track_costs: _, ...defaults }: RunRequest): RunRequest {
   const { summarize_with, ...bounds } = defaults.memory ?? {};
-  const allowed = (target: TargetInput): boolean => allowsModel(grant, nameOf(target));
+  const allowed = (target: TargetInput): boolean => allowsModel(grant, getName(target));
   return {
     ...defaults,
     fallbacks: defaults.fallbacks?.filter(allowed),
@@ -55,23 +51,17 @@ export function limitDefaults(grant: Grant, { track_costs: _, ...defaults }: Run
   };
 }
 
-export function nameOf(target: TargetInput): string {
-  return typeof target === "string" ? target : target.name;
-}
-
 function split(name: string): [string, string | undefined] {
   const slash = name.indexOf("/");
-  return slash < 0
-    ? [name.toLowerCase(), undefined]
-    : [name.slice(0, slash).trim().toLowerCase(), name.slice(slash + 1).trim()];
+  if (slash < 0) return [name.toLowerCase(), undefined];
+  return [name.slice(0, slash).trim().toLowerCase(), name.slice(slash + 1).trim()];
 }
 
-/** What the user's account has to hold a run to, if anything. */
+/** The limits that the user's account has to enforce, if any. */
 export function pickLimits(grant: Grant | undefined): Limits | undefined {
   const { budget, max_concurrent_runs, requests_per_minute } = grant ?? {};
-  return budget || max_concurrent_runs || requests_per_minute
-    ? { budget, max_concurrent_runs, requests_per_minute }
-    : undefined;
+  const limits = { budget, max_concurrent_runs, requests_per_minute };
+  return Object.values(limits).some(Boolean) ? limits : undefined;
 }
 
 /** Fields that some provider takes a system prompt from, or that replace the template which places it. */

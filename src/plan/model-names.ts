@@ -1,12 +1,12 @@
-import type { Provider } from "../config/built-in.ts";
-import { findProvider, usualSpelling } from "../config/targets.ts";
+import type { Provider } from "../config/schema.ts";
+import { findProvider, getName, usualSpelling } from "../config/targets.ts";
 import type { Grant } from "../model/api/account.ts";
 import type { RunRequest, TargetInput } from "../model/api/request.ts";
 import { invalid } from "../model/errors.ts";
 import { nearest, quote } from "../model/text.ts";
-import { missingCredentials, usableProviders } from "../providers/request/credentials.ts";
+import { missingCredentials, usableProviders } from "../providers/request/send.ts";
 import type { PlanContext } from "./context.ts";
-import { allowsModel, nameOf } from "./grants.ts";
+import { allowsModel } from "./grants.ts";
 
 /** The built-in provider of each maker, by how its models are named. */
 const MAKERS: [RegExp, string][] = [
@@ -82,8 +82,8 @@ export function qualify(context: PlanContext, given: string): string {
 export function qualifyAll(context: PlanContext, given: RunRequest): { asked: RunRequest; grant?: Grant } {
   let { grant } = context.caller;
   const inFull = (target: TargetInput): TargetInput => {
-    const name = qualify(context, nameOf(target));
-    if (grant?.models && name !== nameOf(target) && allowsModel(grant, nameOf(target)))
+    const name = qualify(context, getName(target));
+    if (grant?.models && name !== getName(target) && allowsModel(grant, getName(target)))
       grant = { ...grant, models: [...grant.models, name] };
     return typeof target === "string" ? name : { ...target, name };
   };

@@ -1,6 +1,7 @@
 import { readSecret } from "../config/env.ts";
 import { getProvider, resolveTargets } from "../config/targets.ts";
 import type { RunRequest, TargetInput } from "../model/api/request.ts";
+import { sha256, toBase64 } from "../model/bytes.ts";
 import { ApiError, invalid } from "../model/errors.ts";
 import { withOriginal } from "../model/flat-message.ts";
 import { hasLongInteger, own, roundIntegers, withSortedKeys } from "../model/json.ts";
@@ -8,11 +9,10 @@ import { MAX_FALLBACKS, MAX_METADATA_BYTES } from "../model/limits.ts";
 import type { FlatPrompt, Target } from "../model/prompt.ts";
 import { newestMessages, protocolOrigin, readPrompt } from "../model/prompt.ts";
 import { nearest, quote, utf8Length } from "../model/text.ts";
-import { toBase64 } from "../platform/encoding.ts";
 import { encodeJson } from "../platform/json-bytes.ts";
 import { findTraits, knownName } from "../providers/models/traits.ts";
-import { missingCredentials } from "../providers/request/credentials.ts";
 import { chooseFormat, speaking } from "../providers/request/outgoing.ts";
+import { missingCredentials } from "../providers/request/send.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../run/plan.ts";
 import type { PlanContext, ReadRequest } from "./context.ts";
 import { checkForwarded } from "./forwarded-rules.ts";
@@ -24,27 +24,19 @@ const DEFAULT_TIMEOUTS = { first_chunk_ms: 300_000, idle_ms: 120_000, total_ms: 
 
 const CONVERSATION_FIELDS = ["memory", "if_busy", "keep_messages", "approvals", "approval_reasons"] as const;
 
-/**
- * Checks a request and resolves it against the settings. It does no I/O, and only awaits hashes. `request` has the
- * operator's defaults filled in. Throws an ApiError that names what is wrong.
- */
-export async function planRun(
-  context: PlanContext,
-  read: ReadRequest,
-): Promise<{ plan: RunPlan; request: RunRequest }> {
+/** `request` has the operator's defaults filled in. */
+export type Planned = { plan: RunPlan; request: RunRequest };
+
+/** Checks a request and resolves it against the settings. It does no I/O. Throws an ApiError that names what is wrong. */
+export async function planRun(context: PlanContext, read: ReadRequest): Promise<Planned> {
   const { config, caller, tools } = context;
   const { user, credential } = caller;
   const pinned = caller.grant?.system;
   if (pinned) for (const given of [read.fields, read.forward?.body ?? {}]) checkPinned(given);
   const defaults = caller.grant ? limitDefaults(caller.grant, config.defaults) : config.defaults;
   const forwarded = !caller.grant || caller.grant.forward ? read.forward : undefined;
-  const {
-    asked: given,
-    identity,
-    refusal,
-    originals,
-    ...more
-  } = readRequest({ ...read, forward: forwarded }, defaults);
+  const allowed = { ...read, forward: forwarded };
+  const { asked: given, identity, refusal, originals, ...more } = readRequest(allowed, defaults);
   const { asked, grant } = qualifyAll(context, given);
   const request = { ...defaults, ...asked, timeouts: { ...defaults.timeouts, ...asked.timeouts } };
   if (pinned) checkPinned({ ...more.extras, ...asked });
@@ -67,7 +59,7 @@ export async function planRun(
   const targets = planTargets(context, request, asked.fallbacks, prompt, refusal);
   const { forward } = prompt;
   if (forwarded && forward && targets.some((target) => speaking(getProvider(config, target), forward.api))) {
-    checkForwarded(forwarded, grant, settings.max_cost !== undefined);
+    if (grant || settings.max_cost !== undefined) checkForwarded(forwarded, grant, settings.max_cost !== undefined);
     // The originals are only needed where Weir writes the history again.
     if (grows || settings.recovery === "continue" || forward.overrides.length > 0) {
       const origin = protocolOrigin(forward.api);
@@ -76,16 +68,18 @@ export async function planRun(
   } else prompt.forward = undefined;
 
   const { id: _id, stream: _stream, background: _background, ...same } = identity;
+  const identified = read.protocolData ? { ...same, kept: true } : same;
   const { stream: _, stream_options, background, model, ...body } = read.forward?.body ?? {};
   const plan = {
     user,
     id,
     conversation: planConversation(context, request, asked),
-    fingerprint: await hashJson(read.protocolData ? { ...same, kept: true } : same),
+    // Long integers are rounded here, as they are in the fingerprints that earlier releases have stored.
+    fingerprint: await hashJson(hasLongInteger(identified) ? roundIntegers(identified) : identified),
     bodyFingerprint: request.id && read.forward && (await hashJson([body, read.forward.headers])),
     targets,
     settings,
-    limits: pickLimits(grant),
+    limits: grant && pickLimits(grant),
     metadata: roundIntegers(metadata),
     warnings: hasLongInteger(metadata) ? ["A whole number in metadata was rounded. Send it as a string."] : undefined,
     prompt,
@@ -98,7 +92,7 @@ export async function planRun(
 
 /** The order of keys makes no difference. */
 async function hashJson(value: unknown): Promise<string> {
-  return toBase64(new Uint8Array(await crypto.subtle.digest("SHA-256", encodeJson(value, withSortedKeys))));
+  return toBase64(await sha256(encodeJson(value, withSortedKeys)));
 }
 
 function planSettings(context: PlanContext, request: RunRequest): RunSettings {

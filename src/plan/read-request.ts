@@ -9,7 +9,7 @@ import type { FlatPrompt, Forward } from "../model/prompt.ts";
 import { PROMPT_SETTINGS } from "../model/prompt.ts";
 import { isBlank, quote } from "../model/text.ts";
 import { validate, withoutNulls } from "../model/validate.ts";
-import { asBlocks } from "../providers/request/body-fields.ts";
+import { asBlocks } from "../providers/request/body.ts";
 import type { ReadRequest, Translation } from "./context.ts";
 import { partsForEstimate } from "./estimate-parts.ts";
 export interface Asked extends Pick<Translation, "extras" | "looseSchema" | "optionalSearch" | "originals"> {

@@ -1,7 +1,7 @@
 import { mayHaveLongInteger, reviveLongInteger } from "../model/json.ts";
 import { KIB, MIB } from "../model/limits.ts";
 
-// JSON as bytes, without ever holding a large value's whole text: one curly quote would double that in memory.
+// JSON as bytes, without ever building a large value's whole text: one curly quote would double that in memory.
 
 /** A string of this length is handled apart from the JSON around it. */
 const LARGE = 32 * KIB;
@@ -13,7 +13,7 @@ const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 let marker: string | undefined;
 
-/** Stands in for a large string. Nobody outside can guess it. */
+/** Marks the spot of a large string. Nobody outside can guess it. */
 function markerText(): string {
   marker ??= crypto.randomUUID();
   return marker;
@@ -68,7 +68,7 @@ export interface JsonShape {
   large: [start: number, end: number][];
 }
 
-export function shapeOf(bytes: Uint8Array): JsonShape {
+export function measureJson(bytes: Uint8Array): JsonShape {
   const shape: JsonShape = { containers: 0, values: 0, depth: 0, longestList: 0, isClosed: true, large: [] };
   const counts: number[] = [];
   let count = 0;
@@ -96,17 +96,14 @@ export function shapeOf(bytes: Uint8Array): JsonShape {
 
 /** Throws if the bytes are not UTF-8, or not JSON. */
 export function decodeJson(bytes: Uint8Array, shape?: JsonShape): unknown {
-  const large = bytes.length < LARGE ? [] : (shape ?? shapeOf(bytes)).large;
-  const between = [0, ...large.map(([, end]) => end)].map((from, at) =>
-    decoder.decode(bytes.subarray(from, large[at]?.[0])),
-  );
+  const large = bytes.length < LARGE ? [] : (shape ?? measureJson(bytes)).large;
+  const starts = [0, ...large.map(([, end]) => end)];
+  const between = starts.map((from, at) => decoder.decode(bytes.subarray(from, large[at]?.[0])));
   const skeleton = between.reduce((text, next, at) => `${text}"${markerText()}${at - 1}"${next}`);
   if (large.length === 0 && !mayHaveLongInteger(skeleton)) return JSON.parse(skeleton);
   return JSON.parse(skeleton, (key, value: unknown, context?: object) => {
-    const range =
-      typeof value === "string" && value.startsWith(markerText())
-        ? large[Number(value.slice(markerText().length))]
-        : undefined;
+    const isMarked = typeof value === "string" && value.startsWith(markerText());
+    const range = isMarked && large[Number(value.slice(markerText().length))];
     return range ? JSON.parse(decoder.decode(bytes.subarray(...range))) : reviveLongInteger(key, value, context);
   });
 }
@@ -126,10 +123,8 @@ function isKey(bytes: Uint8Array, end: number): boolean {
   return bytes[at] === 0x3a;
 }
 
-/**
- * Large values cross between objects as UTF-8. A call may carry 32 MiB, and as strings a 16 MiB history can take that.
- */
-export type Packed<Value> = Uint8Array & { readonly holds?: Value };
+/** Large values cross between objects as UTF-8. A call may carry 32 MiB, and as strings a 16 MiB history can take that. */
+export type Packed<Value> = Uint8Array & { readonly type?: Value };
 
 export function pack<Value>(value: Value): Packed<Value> {
   return encodeJson(value);

@@ -9,10 +9,10 @@ const WAIT_MS = 8000;
 const LOOK_EVERY_MS = 10;
 const MAX_WAITING = 64;
 
-/** A request that the runtime has cut off gives nothing back, so its room lapses. */
+/** A request that the runtime has cut off gives nothing back, so its share lapses. */
 const LAPSE_MS = 60_000;
 
-/** MemoryBudget for large things that are in flight. All of an isolate's requests and objects share its 128 MB. */
+/** Counts the memory of large values that are in flight. All of an isolate's requests and objects share its 128 MB. */
 export class MemoryBudget {
   readonly #capacity: number;
   readonly #taken = new Map<object, { size: number; until: number }>();
@@ -23,10 +23,10 @@ export class MemoryBudget {
     this.#capacity = capacity;
   }
 
-  /** Takes room for an owner, in place of any that it has. Something too large to share has the room alone. Throws `overloaded`. */
+  /** Sets memory aside for an owner, instead of any that it has. Something too large to share goes alone. Throws `overloaded`. */
   async take(owner: object, size: number): Promise<void> {
     if (size < SMALL) return;
-    // Waiting with room in hand could leave two owners waiting for each other.
+    // Waiting with a share in hand could leave two owners waiting for each other.
     this.#taken.delete(owner);
     const until = Date.now() + WAIT_MS;
     this.#waiting.set(owner, until);

@@ -13,7 +13,7 @@ export interface Placement {
 
 export interface Address extends Placement {
   name: readonly string[];
-  /** An id from `newObjectId`, which is used in place of the name if it is one. */
+  /** An id from `newObjectId`, which is used instead of the name if it is one. */
   uniqueId?: string;
 }
 
@@ -27,16 +27,15 @@ export async function callObject<Api, Result>(
   address: Address,
   call: (object: Api) => Promise<Result>,
 ): Promise<Result> {
-  const namespace = namespaceOf(env, binding, address);
+  const namespace = getNamespace(env, binding, address);
   // The runtime's own retries would multiply these.
   const options = { locationHint: address.locationHint, retry: { maxRetries: 0 } };
-  const id = uniqueIdOf(namespace, address);
+  const id = readUniqueId(namespace, address);
   for (let tries = 0; ; tries++) {
     try {
       // A stub is spent after an exception. JSON keeps the parts of a name apart, whatever they contain.
-      return await call(
-        (id ? namespace.get(id, options) : namespace.getByName(JSON.stringify(address.name), options)) as Api,
-      );
+      const stub = id ? namespace.get(id, options) : namespace.getByName(JSON.stringify(address.name), options);
+      return await call(stub as Api);
     } catch (error) {
       const { retryable, overloaded } = asObject(error);
       const delay = RETRY_DELAYS_MS[tries];
@@ -48,19 +47,34 @@ export async function callObject<Api, Result>(
   }
 }
 
+/** A class's methods as they are called from outside its object. */
+export type Remote<Api> = {
+  [Name in keyof Api]: Api[Name] extends (...values: infer Values) => infer Result
+    ? (...values: Values) => Promise<Awaited<Result>>
+    : never;
+};
+
+/** A stub whose every call goes through `callObject`. */
+export function openObject<Api>(env: object, binding: string, address: Address): Remote<Api> {
+  type Stub = Record<string, (...values: unknown[]) => Promise<unknown>>;
+  const call = (name: string, ...values: unknown[]): Promise<unknown> =>
+    callObject(env, binding, address, async (stub: Stub) => stub[name]?.(...values));
+  return new Proxy({}, { get: (_, name: string) => call.bind(undefined, name) }) as Remote<Api>;
+}
+
 /** An id whose object starts without the worldwide check that a name's first use needs. */
 export function newObjectId(env: object, binding: string, placement: Placement): string {
-  return namespaceOf(env, binding, placement).newUniqueId().toString();
+  return getNamespace(env, binding, placement).newUniqueId().toString();
 }
 
 /** The id of the object that has a name. As `uniqueId` it finds the object again, and it does not give the name away. */
-export function objectIdOf(env: object, binding: string, address: Address): string {
-  return namespaceOf(env, binding, address).idFromName(JSON.stringify(address.name)).toString();
+export function getObjectId(env: object, binding: string, address: Address): string {
+  return getNamespace(env, binding, address).idFromName(JSON.stringify(address.name)).toString();
 }
 
 /** Ids are signed by their namespace, so one that is made up is known without calling any object. */
 export function isObjectId(env: object, binding: string, address: Address): boolean {
-  return uniqueIdOf(namespaceOf(env, binding, address), address) !== undefined;
+  return readUniqueId(getNamespace(env, binding, address), address) !== undefined;
 }
 
 /** During a deploy an object can still run the release before, which lacks the newer methods. */
@@ -69,13 +83,13 @@ export function unlessOlder(error: unknown): undefined {
   throw error;
 }
 
-function namespaceOf(env: object, binding: string, { jurisdiction }: Placement): DurableObjectNamespace {
+function getNamespace(env: object, binding: string, { jurisdiction }: Placement): DurableObjectNamespace {
   const namespace: DurableObjectNamespace | undefined = Reflect.get(env, binding);
   if (typeof namespace?.getByName !== "function") throw missingBinding(binding);
   return jurisdiction ? namespace.jurisdiction(jurisdiction) : namespace;
 }
 
-function uniqueIdOf(namespace: DurableObjectNamespace, { uniqueId }: Address): DurableObjectId | undefined {
+function readUniqueId(namespace: DurableObjectNamespace, { uniqueId }: Address): DurableObjectId | undefined {
   try {
     return uniqueId ? namespace.idFromString(uniqueId) : undefined;
   } catch {

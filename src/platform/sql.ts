@@ -1,3 +1,5 @@
+type Row = Record<string, SqlStorageValue>;
+
 /** An object's SQL tables, which are only created by its first write: reading an unknown name stores nothing. */
 export class Tables {
   readonly #storage: DurableObjectStorage;
@@ -22,35 +24,52 @@ export class Tables {
   }
 
   /** Rows are read as they are asked for, and must be read before the next `await`. */
-  query<Row extends Record<string, SqlStorageValue>>(sql: string, ...values: SqlStorageValue[]): Iterable<Row> {
-    return this.exists ? this.#storage.sql.exec<Row>(sql, ...values) : [];
+  query<Each extends Row>(sql: string, ...values: SqlStorageValue[]): Iterable<Each> {
+    return this.exists ? this.#storage.sql.exec<Each>(sql, ...values) : [];
   }
 
-  first<Row extends Record<string, SqlStorageValue>>(sql: string, ...values: SqlStorageValue[]): Row | undefined {
-    return [...this.query<Row>(sql, ...values)][0];
+  all<Each extends Row>(sql: string, ...values: SqlStorageValue[]): Each[] {
+    return [...this.query<Each>(sql, ...values)];
   }
 
-  /** Only inside `change`. */
+  /** The first column of each row. */
+  column<Value = string>(sql: string, ...values: SqlStorageValue[]): Value[] {
+    return this.all(sql, ...values).map((row) => Object.values(row)[0] as Value);
+  }
+
+  /** The first column of the first row, unless that is null. */
+  first<Value = string>(sql: string, ...values: SqlStorageValue[]): Value | undefined {
+    return this.column<Value>(sql, ...values)[0] ?? undefined;
+  }
+
   run(sql: string, ...values: SqlStorageValue[]): void {
+    this.#create();
     this.#storage.sql.exec(sql, ...values);
+  }
+
+  /** Inserts a row, or replaces the one that has its key. */
+  put(table: string, ...values: SqlStorageValue[]): void {
+    this.run(`INSERT OR REPLACE INTO ${table} VALUES (${values.map(() => "?")})`, ...values);
   }
 
   value<Value>(key: string): Value | undefined {
     return this.exists ? this.#storage.kv.get<Value>(key) : undefined;
   }
 
-  /** Only inside `change`. */
   setValue(key: string, value: unknown): void {
+    this.#create();
     this.#storage.kv.put(key, value);
   }
 
   /** Makes all of `write`'s changes, or none. */
   change<Result>(write: () => Result): Result {
-    if (!this.exists) {
-      this.#migrateFrom(0);
-      this.#exists = true;
-    }
+    this.#create();
     return this.#storage.transactionSync(write);
+  }
+
+  /** The alarm commits with the changes that have no `await` between them and this call. */
+  setAlarm(time: number): void {
+    void this.#storage.setAlarm(time);
   }
 
   async erase(): Promise<void> {
@@ -60,17 +79,19 @@ export class Tables {
 
   /** Makes the database anew with only these tables' rows and these values, so that no deleted byte is left in it. */
   rebuild(tables: readonly string[], keys: readonly string[]): void {
-    const rows = tables.flatMap((table) =>
-      [...this.query(`SELECT * FROM ${table}`)].map((row) => ({ table, values: Object.values(row) })),
-    );
+    const rows = tables.flatMap((table) => this.all(`SELECT * FROM ${table}`).map((row) => ({ table, row })));
     const kept = keys.map((key) => ({ key, value: this.value(key) }));
     // With no `await` in between, nothing sees the object empty.
     void this.erase();
     this.change(() => {
-      for (const { table, values } of rows)
-        this.run(`INSERT INTO ${table} VALUES (${values.map(() => "?")})`, ...values);
+      for (const { table, row } of rows) this.put(table, ...Object.values(row));
       for (const { key, value } of kept) if (value !== undefined) this.setValue(key, value);
     });
+  }
+
+  #create(): void {
+    if (!this.exists) this.#migrateFrom(0);
+    this.#exists = true;
   }
 
   #migrateFrom(format: number): void {
@@ -79,4 +100,28 @@ export class Tables {
       this.#storage.kv.put("format", this.#steps.length);
     });
   }
+}
+
+/** A part of an object that keeps its data in that object's tables. */
+export class TablePart {
+  readonly tables: Tables;
+
+  constructor(tables: Tables) {
+    this.tables = tables;
+  }
+}
+
+/** The cursor before a first page. Every position begins with a digit, and so sorts before a colon. */
+export const FIRST_PAGE = ":";
+
+export type Page<Entry> = { data: Entry[]; next_cursor: string | null };
+
+/** A page of rows of which one more than `limit` was asked for. */
+export function toPage<Each extends { position: string }, Entry>(
+  rows: Each[],
+  limit: number,
+  read: (row: Each) => Entry,
+): Page<Entry> {
+  const next_cursor = (rows.length > limit && rows[limit - 1]?.position) || null;
+  return { data: rows.slice(0, limit).map(read), next_cursor };
 }

@@ -3,7 +3,7 @@ import { joinBytes } from "./json-bytes.ts";
 /** The version of everything that a run's object stores. A change needs a migration in `Store`. */
 const FORMAT = 1;
 
-/** A row holds 2 MB. */
+/** A row takes at most 2 MB. */
 const ROW_BYTES = 1_800_000;
 
 /** Cuts a value of any size into pieces that each fit a row, of a table or of the key-value storage. */
@@ -45,10 +45,8 @@ export class Store {
     const options = { allowUnconfirmed: !durable, noCache: true };
     const pieces = splitForRows(value);
     const [first = ""] = pieces;
-    const head =
-      typeof first === "string"
-        ? { text: first, more: Math.max(0, pieces.length - 1) }
-        : { text: String(pieces.length), more: 0 };
+    const isText = typeof first === "string";
+    const head = { text: isText ? first : String(pieces.length), more: isText ? Math.max(0, pieces.length - 1) : 0 };
     this.#dropParts(key, pieces.length, options);
     // A failed write resets the object, so there is nothing to handle.
     void this.#storage.put<Row>(key, { format: FORMAT, ...head }, options);

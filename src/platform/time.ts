@@ -13,14 +13,10 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
 }
 
 /** The promise's value, or undefined if it takes longer than `ms`. */
-export async function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
+export function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
   const { promise: late, resolve } = Promise.withResolvers<undefined>();
   const timer = setTimeout(() => resolve(undefined), ms);
-  try {
-    return await Promise.race([promise, late]);
-  } finally {
-    clearTimeout(timer);
-  }
+  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
 }
 
 /** A restartable timeout. */
@@ -62,4 +58,11 @@ export class Changes {
   announce(): void {
     for (const wake of this.#waiting) wake();
   }
+}
+
+/** Work whose signal aborts after `ms`. Unlike `AbortSignal.timeout`, it leaves no timer to keep an object awake. */
+export async function withDeadline<T>(what: string, ms: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(new Error(`${what} timed out after ${ms} ms.`)), ms);
+  return work(abort.signal).finally(() => clearTimeout(timer));
 }

@@ -1,12 +1,12 @@
 import * as z from "zod/mini";
-import type { Provider } from "../config/built-in.ts";
+import type { Provider } from "../config/schema.ts";
+import { toBase64 } from "../model/bytes.ts";
 import { asArray, asCount, asObject, asObjects, isObject, type JsonObject } from "../model/json.ts";
-import { base64Of } from "../model/media.ts";
 import type { UsageReport } from "../model/usage.ts";
 import { whole } from "../model/validate.ts";
 import { encodeJson } from "../platform/json-bytes.ts";
 import { providerUrl } from "./request/body.ts";
-import type { ProviderRequest } from "./request/credentials.ts";
+import type { ProviderRequest } from "./request/send.ts";
 import { openaiUsage } from "./response/usage.ts";
 
 export const embeddingRequest = z.looseObject({
@@ -31,22 +31,15 @@ export function embeddingCall(provider: Provider, model: string, request: Embedd
   const texts = [request.input].flat();
   if (texts.some((text) => typeof text !== "string")) return "it takes text, not token ids";
   const name = model.replace(/^models\//, "");
-  const requests = texts.map((text) => ({
-    model: `models/${name}`,
-    content: { parts: [{ text }] },
-    outputDimensionality: request.dimensions,
-  }));
-  return {
-    url: providerUrl(provider, `/models/${encodeURIComponent(name)}:batchEmbedContents`),
-    body: encodeJson({ requests }),
-  };
+  const shared = { model: `models/${name}`, outputDimensionality: request.dimensions };
+  const body = encodeJson({ requests: texts.map((text) => ({ ...shared, content: { parts: [{ text }] } })) });
+  return { url: providerUrl(provider, `/models/${encodeURIComponent(name)}:batchEmbedContents`), body };
 }
 
-/** A provider's answer in OpenAI's shape, and what it has said of the bill. Undefined if it holds no embeddings. */
-export function readEmbeddings(
-  answer: JsonObject,
-  { encoding_format }: EmbeddingRequest,
-): { body: JsonObject; report: UsageReport } | undefined {
+/** A provider's answer in OpenAI's shape, and what it has said of the bill. */
+export type Embeddings = { body: JsonObject; report: UsageReport };
+
+export function readEmbeddings(answer: JsonObject, { encoding_format }: EmbeddingRequest): Embeddings | undefined {
   const { embeddings, usageMetadata, shape: _shape, ...rest } = answer;
   const vectors = embeddings
     ? asObjects(embeddings).map(({ values }) => values)
@@ -55,19 +48,18 @@ export function readEmbeddings(
   // OpenAI's SDKs ask for base64, and would decode the numbers of a server that ignores that.
   const encoded = (vector: unknown): unknown =>
     encoding_format === "base64" && Array.isArray(vector)
-      ? base64Of(new Uint8Array(Float32Array.from(vector).buffer))
+      ? toBase64(new Uint8Array(Float32Array.from(vector).buffer))
       : vector;
-  const data = vectors.map((vector, index) => ({
+  const given = (index: number): JsonObject => asObject(asArray(answer.data)[index]);
+  const data = vectors.map((each, index) => ({
     object: "embedding",
     index,
-    ...asObject(asArray(answer.data)[index]),
-    embedding: encoded(vector),
+    ...given(index),
+    embedding: encoded(each),
   }));
   const usage = asObject(answer.usage);
   const input =
     asCount(usage.prompt_tokens ?? usage.total_tokens ?? asObject(usageMetadata).promptTokenCount) || undefined;
-  return {
-    body: { ...rest, object: "list", data },
-    report: { input, output: 0, charge: openaiUsage(usage, undefined).charge },
-  };
+  const { charge } = openaiUsage(usage, undefined);
+  return { body: { ...rest, object: "list", data }, report: { input, output: 0, charge } };
 }

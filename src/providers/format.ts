@@ -1,12 +1,11 @@
-import type { Provider } from "../config/built-in.ts";
 import type { WeirEnv } from "../config/env.ts";
+import type { Provider } from "../config/schema.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { MediaKind } from "../model/media.ts";
 import type { TextPart } from "../model/message.ts";
 import type { Prompt } from "../model/prompt.ts";
 import type { Traits } from "./models/traits.ts";
 import type { Answer } from "./response/answer.ts";
-import type { RelayRules } from "./response/relay.ts";
 import type { Framing } from "./response/text-framing.ts";
 
 /** What a format builds its request body from. The history already obeys the format's rules. */
@@ -61,7 +60,7 @@ export interface WireFormat {
   extras?: readonly string[];
   /** Body fields that no option can change. */
   pinned?: JsonObject;
-  /** Where the body holds the token limit. */
+  /** Where the body has the token limit. */
   tokenLimitPath(provider: Provider): string[];
   /** Models that share a family can read each other's signatures. Absent: all of a provider's can. */
   family?(model: string): string;
@@ -69,17 +68,17 @@ export interface WireFormat {
   decoder(answer: Answer): Decoder;
   /** True if content can follow a finish reason, so that only the end of the body ends the answer. */
   endsWithBody?: boolean;
-  /** Answers in place of the network, if it can. */
+  /** Answers instead of the network, if it can. */
   respond?(body: Uint8Array, signal: AbortSignal, env: WeirEnv): Response | Promise<Response> | undefined;
 }
 
 /** How a request in a format's own protocol goes through, and its events come back. */
 export interface Forwarding extends RelayRules {
   api: string;
-  /** Where the body holds the history, and the system prompt if that is not a message of the history. */
+  /** Where the body has the history, and the system prompt if that is not a message of the history. */
   history: string;
   system?: string;
-  /** Where it holds each of a prompt's fields that has another name there. */
+  /** Where it has each of a prompt's fields that has another name there. */
   keys: Record<string, readonly string[]>;
   /** The spellings of the token limit. */
   limits: readonly string[];
@@ -120,3 +119,13 @@ export interface HistoryRules {
 
 /** For each kind that a format takes, the test of a URL: of its scheme, or of a data URL's type. */
 export type MediaRules = Partial<Record<MediaKind, RegExp>>;
+
+/** What a relay needs to know of a protocol's events. */
+export interface RelayRules {
+  /** Whether an event only opens a stream, so that another call may still replace this one unseen. */
+  isOpening(event: JsonObject): boolean;
+  /** Its clients tell events apart by a `type`, which some servers give only in the framing. */
+  typedEvents?: boolean;
+  /** The id by which a later request can refer to what this event has finished. */
+  itemId?(event: JsonObject): string | undefined;
+}

@@ -1,15 +1,13 @@
-import type { Provider } from "../config/built-in.ts";
+import type { Provider } from "../config/schema.ts";
 import { anthropic } from "./anthropic/format.ts";
 import { bedrock } from "./bedrock/format.ts";
 import { demo } from "./demo/format.ts";
 import type { WireFormat } from "./format.ts";
 import { google } from "./google/format.ts";
 import { ollama } from "./ollama/format.ts";
-import { deepseek, groq, mistral, xai } from "./openai-chat/dialects.ts";
+import { deepseek, groq, mistral, openaiCompletions, openrouter, xai } from "./openai-chat/dialects.ts";
 import { openaiChat } from "./openai-chat/format.ts";
-import { openaiCompletions } from "./openai-completions/format.ts";
 import { openaiResponses } from "./openai-responses/format.ts";
-import { openrouter } from "./openrouter/format.ts";
 import { workersAi } from "./workers-ai/format.ts";
 
 const FORMATS: Record<Provider["format"], WireFormat> = {
@@ -31,4 +29,10 @@ const FORMATS: Record<Provider["format"], WireFormat> = {
 
 export function getFormat(provider: Pick<Provider, "format">): WireFormat {
   return FORMATS[provider.format];
+}
+
+/** The origin of the native blocks that this model writes, and can read. */
+export function providerOrigin(provider: Provider, model: string): string {
+  const family = getFormat(provider).family?.(model);
+  return family ? `${provider.name}/${family}` : provider.name;
 }

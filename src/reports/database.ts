@@ -29,18 +29,6 @@ export async function transact<Rows extends unknown[]>(
   return rows as { [At in keyof Rows]: Rows[At][] };
 }
 
-/** A page of rows of which one more than `limit` was asked for. */
-export function pageOf<Row extends { position: string }, Entry>(
-  rows: readonly Row[],
-  limit: number,
-  entryOf: (row: Row) => Entry,
-): { data: Entry[]; next_cursor: string | null } {
-  return {
-    data: rows.slice(0, limit).map(entryOf),
-    next_cursor: (rows.length > limit && rows[limit - 1]?.position) || null,
-  };
-}
-
 async function migrateAndRun(database: D1Database, statements: readonly Statement[]): Promise<unknown[][]> {
   // Of two isolates that migrate at once, one fails whole, and then finds the work done.
   if (!isMigrated) await migrate(database).catch(() => migrate(database));

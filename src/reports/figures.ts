@@ -1,4 +1,4 @@
-import type { RunSummary, UsageFigures } from "../model/api/account.ts";
+import type { Budget, RunSummary, UsageFigures } from "../model/api/account.ts";
 import { Money } from "../model/money.ts";
 
 /** Each count, with its short name in a vector. */
@@ -35,10 +35,7 @@ export type Vector = Record<string, number>;
 const DIGITS = 6;
 const BASE = 10n ** BigInt(DIGITS);
 
-export function figuresOf(
-  { status, usage, cost_info, first_chunk_ms }: RunSummary,
-  saved: string | undefined,
-): Figures {
+export function countRun({ status, usage, cost_info, first_chunk_ms }: RunSummary, saved?: string): Figures {
   const cost = cost_info?.total_cost ?? undefined;
   return {
     runs: 1,
@@ -58,29 +55,19 @@ export function figuresOf(
 export function addFigures(sum: Figures, more: Figures, sign: 1 | -1 = 1): Figures {
   const total: Figures = {};
   for (const name of COUNT_NAMES) total[name] = (sum[name] ?? 0) + sign * (more[name] ?? 0);
-  for (const name of AMOUNT_NAMES)
-    total[name] = new Money(more[name] ?? 0)
-      .times(sign)
-      .plus(sum[name] ?? 0)
-      .toFixed();
+  for (const name of AMOUNT_NAMES) total[name] = Money.sum(sum[name] ?? 0, Money.mul(more[name] ?? 0, sign)).toFixed();
   return total;
 }
 
 /** Figures as a report has them: an amount that is known of no run is null. */
 export function shownFigures(figures: Figures): UsageFigures {
-  const { runs = 0, unpriced_runs = 0, total_cost = "0", cache_savings = "0" } = figures;
-  return {
-    runs,
-    unpriced_runs,
-    failed_runs: figures.failed_runs ?? 0,
-    input_tokens: figures.input_tokens ?? 0,
-    output_tokens: figures.output_tokens ?? 0,
-    cached_tokens: figures.cached_tokens ?? 0,
-    first_chunk_runs: figures.first_chunk_runs ?? 0,
-    first_chunk_ms_sum: figures.first_chunk_ms_sum ?? 0,
-    total_cost: runs === unpriced_runs && total_cost === "0" ? null : total_cost,
-    cache_savings: figures.savings_runs ? cache_savings : null,
-  };
+  const { savings_runs, total_cost = "0", cache_savings = "0" } = figures;
+  const counts = {} as Record<Exclude<Count, "savings_runs">, number>;
+  for (const name of COUNT_NAMES) if (name !== "savings_runs") counts[name] = figures[name] ?? 0;
+  return Object.assign(counts, {
+    total_cost: counts.runs === counts.unpriced_runs && total_cost === "0" ? null : total_cost,
+    cache_savings: savings_runs ? cache_savings : null,
+  });
 }
 
 export function toVector(figures: Figures): Vector {
@@ -88,10 +75,10 @@ export function toVector(figures: Figures): Vector {
   for (const name of COUNT_NAMES) if (figures[name]) vector[COUNTS[name]] = figures[name];
   for (const name of AMOUNT_NAMES) {
     const [whole = "", fraction = ""] = (figures[name] ?? "0").split(".");
-    const places = Math.ceil(fraction.length / DIGITS);
-    let rest = BigInt(whole + fraction.padEnd(places * DIGITS, "0"));
-    for (let place = -places; rest !== 0n; place++, rest /= BASE)
-      if (rest % BASE !== 0n) vector[`${AMOUNTS[name]}${place}`] = Number(rest % BASE);
+    const powers = Math.ceil(fraction.length / DIGITS);
+    let rest = BigInt(whole + fraction.padEnd(powers * DIGITS, "0"));
+    for (let power = -powers; rest !== 0n; power++, rest /= BASE)
+      if (rest % BASE !== 0n) vector[`${AMOUNTS[name]}${power}`] = Number(rest % BASE);
   }
   return vector;
 }
@@ -99,28 +86,51 @@ export function toVector(figures: Figures): Vector {
 export function fromVector(vector: Vector): Figures {
   const figures: Figures = {};
   for (const name of COUNT_NAMES) figures[name] = vector[COUNTS[name]];
-  for (const name of AMOUNT_NAMES) figures[name] = amountIn(vector, AMOUNTS[name]);
+  for (const name of AMOUNT_NAMES) figures[name] = readAmount(vector, AMOUNTS[name]);
   return figures;
 }
 
-/** Adds to `sum` in place. */
+/** Adds to `sum` in power. */
 export function addVector(sum: Vector, more: Vector, sign: 1 | -1): void {
   for (const name in more) sum[name] = (sum[name] ?? 0) + sign * (more[name] ?? 0);
 }
 
 /** With BigInt rather than Money, which is too slow for a page of thousands. */
-function amountIn(vector: Vector, letter: string): string {
+function readAmount(vector: Vector, letter: string): string {
   let total = 0n;
   let lowest = 0;
   for (const name in vector) {
     if (name[0] !== letter) continue;
-    const place = Number(name.slice(1));
-    for (; lowest > place; lowest--) total *= BASE;
-    total += BigInt(vector[name] ?? 0) * BASE ** BigInt(place - lowest);
+    const power = Number(name.slice(1));
+    for (; lowest > power; lowest--) total *= BASE;
+    total += BigInt(vector[name] ?? 0) * BASE ** BigInt(power - lowest);
   }
   const decimals = -lowest * DIGITS;
   const digits = String(total < 0n ? -total : total).padStart(decimals + 1, "0");
   const point = digits.length - decimals;
   const fraction = digits.slice(point).replace(/0+$/, "");
   return `${total < 0n ? "-" : ""}${digits.slice(0, point)}${fraction && "."}${fraction}`;
+}
+
+/** How much of an ISO time names each period. */
+const PERIOD_LENGTH: Record<Budget["period"], number> = { day: 10, month: 7, total: 0 };
+
+/** Only the latest day and month are kept: no budget applies to an earlier one. */
+export type Totals = Partial<Record<Budget["period"], { name: string; spent: string }>>;
+
+export function withAmount(was: Totals, amount: Money, time: string): Totals {
+  const totals = { ...was };
+  for (const period of ["day", "month", "total"] as const) {
+    const name = time.slice(0, PERIOD_LENGTH[period]);
+    const kept = totals[period];
+    if (kept && kept.name > name) continue;
+    totals[period] = { name, spent: amount.plus(kept?.name === name ? kept.spent : 0).toFixed() };
+  }
+  return totals;
+}
+
+export function amountIn(totals: Totals, period: Budget["period"], now: Date): string {
+  const kept = totals[period];
+  // Another machine's clock may have begun the next period a moment earlier.
+  return kept && kept.name >= now.toISOString().slice(0, PERIOD_LENGTH[period]) ? kept.spent : "0";
 }

@@ -1,6 +1,7 @@
 import type { WeirEnv } from "../config/env.ts";
 import type { AllRuns } from "../model/api/operator.ts";
-import { pageOf, type Statement, transact } from "./database.ts";
+import { toPage } from "../platform/sql.ts";
+import { type Statement, transact } from "./database.ts";
 import { listedSince, positionAt } from "./write.ts";
 
 const DAY_MS = 86_400_000;
@@ -25,13 +26,9 @@ export async function listRuns(env: WeirEnv, filter: RunFilter): Promise<AllRuns
   // A model's own name can have a slash, so such a name is looked for in both of its readings.
   const [, provider, rest] = /^([^/]+)\/(.+)$/s.exec(model ?? "") ?? [];
   const readings = [{ model }, ...(rest ? [{ provider, model: rest }] : [])];
-  const since = listedSince(env);
-  const found = await transact<Row[]>(
-    env,
-    readings.map((reading) => queryOf({ ...filter, ...reading }, since)),
-  );
-  const rows = found.flat().sort((a, b) => (a.position < b.position ? 1 : -1));
-  return pageOf(rows, limit, (row) => ({
+  const queries = readings.map((reading) => makeQuery({ ...filter, ...reading }, listedSince(env)));
+  const rows = (await transact<Row[]>(env, queries)).flat().sort((a, b) => (a.position < b.position ? 1 : -1));
+  return toPage(rows, limit, (row) => ({
     first_chunk_ms: null,
     key: null,
     ...JSON.parse(row.summary),
@@ -39,7 +36,7 @@ export async function listRuns(env: WeirEnv, filter: RunFilter): Promise<AllRuns
   }));
 }
 
-function queryOf(filter: RunFilter & { provider?: string }, since: number): Statement {
+function makeQuery(filter: RunFilter & { provider?: string }, since: number): Statement {
   const { user, status, provider, model, from, to, cursor, limit } = filter;
   const end = positionAt(Date.parse(to) + DAY_MS);
   const conditions: [string, string | number | undefined][] = [

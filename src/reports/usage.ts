@@ -1,7 +1,7 @@
 import type { WeirEnv } from "../config/env.ts";
 import type { AllUsage, UsageRow } from "../model/api/operator.ts";
+import { encodeText, fromBase64, toBase64Url } from "../model/bytes.ts";
 import { asArray, parseJson } from "../model/json.ts";
-import { fromBase64, toBase64Url } from "../platform/encoding.ts";
 import { type Statement, transact } from "./database.ts";
 import { addVector, fromVector, shownFigures, type Vector } from "./figures.ts";
 import { LEVELS, sameSeries } from "./schema.ts";
@@ -18,14 +18,14 @@ export interface UsageQuery {
   to: string;
   groups: readonly Group[];
   /** The first row of the page. */
-  start?: Place;
+  start?: RowKey;
   limit: number;
 }
 
-type Place = [day: string, user: number, key: string, provider: string, model: string];
+type RowKey = [day: string, user: number, key: string, provider: string, model: string];
 
-/** A stored row: its place, the names that go with it, and its figures as one vector less another. */
-type Row = [...Place, name: string | null, keyId: string | null, keyName: string | null, Vector | null, Vector | null];
+/** A stored row: its key, the names that go with it, and its figures as one vector less another. */
+type Row = [...RowKey, name: string | null, keyId: string | null, keyName: string | null, Vector | null, Vector | null];
 
 const ORDER = "user, key, provider, model";
 
@@ -44,16 +44,15 @@ export async function readUsage(env: WeirEnv, query: UsageQuery): Promise<AllUsa
     ...total,
     total_cost: total.total_cost ?? "0",
     data: grouped(rows.slice(0, end), groups),
-    next_cursor: next ? toBase64Url(new TextEncoder().encode(JSON.stringify(next))) : null,
+    next_cursor: next ? toBase64Url(encodeText(JSON.stringify(next))) : null,
   };
 }
 
 /** Undefined if the text is no cursor of this report. */
-export function readUsageCursor(text: string): Place | undefined {
-  const place = asArray(parseJson(new TextDecoder().decode(fromBase64(text) ?? new Uint8Array())));
-  return place.map((part) => typeof part).join() === "string,number,string,string,string"
-    ? (place as Place)
-    : undefined;
+export function readUsageCursor(text: string): RowKey | undefined {
+  const rowKey = asArray(parseJson(new TextDecoder().decode(fromBase64(text))));
+  const types = rowKey.map((part) => typeof part).join();
+  return types === "string,number,string,string,string" ? (rowKey as RowKey) : undefined;
 }
 
 /** The coarsest totals that still tell the groups apart. */

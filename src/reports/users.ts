@@ -1,8 +1,9 @@
 import type { WeirEnv } from "../config/env.ts";
+import type { Budget } from "../model/api/account.ts";
 import type { KeyList, UserEntry, UserList } from "../model/api/operator.ts";
-import { pageOf, transact } from "./database.ts";
-import { fromVector } from "./figures.ts";
-import { amountIn, type Totals } from "./periods.ts";
+import { FIRST_PAGE, toPage } from "../platform/sql.ts";
+import { transact } from "./database.ts";
+import { amountIn, fromVector, type Totals } from "./figures.ts";
 import { LEVELS, SERIES } from "./schema.ts";
 
 /** What the list of users shows of one. */
@@ -12,13 +13,9 @@ export interface Profile {
   held: string;
 }
 
-export function userEntryOf(user: string, { blocked, spent, held }: Profile, unpriced: number, now: Date): UserEntry {
-  const [day, month, total] = [
-    amountIn(spent, "day", now),
-    amountIn(spent, "month", now),
-    amountIn(spent, "total", now),
-  ];
-  return { user, blocked, spent: { day, month, total }, unpriced_runs: unpriced, held };
+export function toUserEntry(user: string, { blocked, spent, held }: Profile, unpriced_runs: number): UserEntry {
+  const sum = (period: Budget["period"]): string => amountIn(spent, period, new Date());
+  return { user, blocked, spent: { day: sum("day"), month: sum("month"), total: sum("total") }, unpriced_runs, held };
 }
 
 export function isUserCursor(text: string): boolean {
@@ -33,39 +30,22 @@ export async function listUsers(
   limit: number,
 ): Promise<UserList> {
   const [rank = Number.MAX_VALUE, id = 0] = cursor?.split("_").map(Number) ?? [];
-  const [rows] = await transact<[{ id: number; rank: number; name: string; profile: string; so_far: string | null }]>(
-    env,
-    [
-      [
-        `SELECT *, (SELECT so_far FROM weir_totals WHERE (${SERIES}) = (${LEVELS.user}, listed.id, '', '', '')
-         ORDER BY day DESC LIMIT 1) AS so_far
-       FROM (SELECT id, rank, name, profile FROM weir_users
-         WHERE instr(lower(name), lower(?)) > 0 AND (rank, id) < (?, ?) ORDER BY rank DESC, id DESC LIMIT ?) AS listed
-       ORDER BY rank DESC, id DESC`,
-        search,
-        rank,
-        id,
-        limit + 1,
-      ],
-    ],
+  const sql = `SELECT *, (SELECT so_far FROM weir_totals WHERE (${SERIES}) = (${LEVELS.user}, listed.id, '', '', '')
+      ORDER BY day DESC LIMIT 1) AS so_far
+    FROM (SELECT id, rank, name, profile FROM weir_users WHERE instr(lower(name), lower(?)) > 0 AND (rank, id) < (?, ?)
+      ORDER BY rank DESC, id DESC LIMIT ?) AS listed ORDER BY rank DESC, id DESC`;
+  type Row = { id: number; rank: number; name: string; profile: string; so_far: string | null };
+  const [found] = await transact<[Row]>(env, [[sql, search, rank, id, limit + 1]]);
+  const rows = found.map((row) => ({ ...row, position: `${row.rank}_${row.id}` }));
+  return toPage(rows, limit, ({ name, profile, so_far }) =>
+    toUserEntry(name, JSON.parse(profile), fromVector(JSON.parse(so_far ?? "{}")).unpriced_runs ?? 0),
   );
-  const placed = rows.map((row) => ({ ...row, position: `${row.rank}_${row.id}` }));
-  return pageOf(placed, limit, (row) => {
-    const { unpriced_runs = 0 } = fromVector(JSON.parse(row.so_far ?? "{}"));
-    return userEntryOf(row.name, JSON.parse(row.profile), unpriced_runs, new Date());
-  });
 }
 
 /** Every user's keys that are not revoked, newest first. */
-export async function listKeys(env: WeirEnv, cursor: string | undefined, limit: number): Promise<KeyList> {
-  const [rows] = await transact<[{ position: string; name: string; entry: string }]>(env, [
-    [
-      `SELECT position, owner.name, entry FROM weir_keys CROSS JOIN weir_users AS owner ON owner.id = user
-       WHERE revoked = 0 AND position < ? ORDER BY position DESC LIMIT ?`,
-      // Every position begins with a digit, and so sorts before a colon.
-      cursor ?? ":",
-      limit + 1,
-    ],
-  ]);
-  return pageOf(rows, limit, (row) => ({ ...JSON.parse(row.entry), user: row.name }));
+export async function listKeys(env: WeirEnv, cursor: string = FIRST_PAGE, limit: number): Promise<KeyList> {
+  const sql = `SELECT position, owner.name, entry FROM weir_keys CROSS JOIN weir_users AS owner ON owner.id = user
+    WHERE revoked = 0 AND position < ? ORDER BY position DESC LIMIT ?`;
+  const [rows] = await transact<[{ position: string; name: string; entry: string }]>(env, [[sql, cursor, limit + 1]]);
+  return toPage(rows, limit, (row) => ({ ...JSON.parse(row.entry), user: row.name }));
 }

@@ -2,11 +2,15 @@ import { getPlacement } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { FlatMessage } from "../model/api/message.ts";
 import type { CancelReason, Run } from "../model/api/run.ts";
+import type { ApiError } from "../model/errors.ts";
 import { overloadedError } from "../model/errors.ts";
 import { KIB } from "../model/limits.ts";
 import { shortHash } from "../model/text.ts";
-import { type Packed, unpack } from "../platform/json-bytes.ts";
-import { type Address, callObject, newObjectId, unlessOlder } from "../platform/objects.ts";
+import type { Packed } from "../platform/json-bytes.ts";
+import { unpack } from "../platform/json-bytes.ts";
+import { type Address, callObject, newObjectId, openObject, unlessOlder } from "../platform/objects.ts";
+import type { RunFacts } from "./plan.ts";
+import type { Renderer } from "./stream/viewers.ts";
 
 /** How a request to a run's object wants to be answered. */
 export interface Reply {
@@ -48,14 +52,18 @@ const MAX_KEPT_BYTES = 256 * KIB;
 /** One user's run, wherever its object is. Every call is safe to repeat. */
 export class RunHandle {
   readonly #user: string;
-  readonly #call: <Result>(call: (object: RunApi & Pick<Fetcher, "fetch">) => Promise<Result>) => Promise<Result>;
+  readonly #env: WeirEnv;
+  readonly #address: Address;
+  readonly #object: RunApi;
 
   /** `near` is where a new object is made, unless the operator has chosen. */
   constructor(env: WeirEnv, user: string, id: string, near?: DurableObjectLocationHint) {
-    const address = addressOf(env, user, id);
+    const address = findRunAddress(env, user, id);
     address.locationHint ??= address.jurisdiction ? undefined : near;
     this.#user = user;
-    this.#call = (call) => callObject(env, "WEIR_RUNS", address, call);
+    this.#env = env;
+    this.#address = address;
+    this.#object = openObject(env, "WEIR_RUNS", address) as RunApi;
   }
 
   /** `signal` tells the run of a caller who leaves while waiting for it. `onSent` is called once a large plan is let go. */
@@ -73,53 +81,49 @@ export class RunHandle {
   }
 
   get(): Promise<Run | undefined> {
-    return this.#call((run) => run.get(this.#user));
+    return this.#object.get(this.#user);
   }
 
   /** Undefined if there is no such run yet. */
   cancel(reason: CancelReason): Promise<Run | undefined> {
-    return this.#call((run) => run.cancel(reason, this.#user));
+    return this.#object.cancel(reason, this.#user);
   }
 
   /** Undefined unless the run with this key is running. */
   async preview(key: string): Promise<StopPreview | undefined> {
-    const packed = await this.#call((run) => run.preview(key)).catch(unlessOlder);
+    const packed = await this.#object.preview(key).catch(unlessOlder);
     return packed && unpack(packed);
   }
 
   /** Whether the run with this key has ended and given up its conversation. With `interrupt`, it is made to. */
   release(key: string, interrupt: boolean): Promise<boolean> {
-    return this.#call((run) => run.release(key, interrupt));
+    return this.#object.release(key, interrupt);
   }
 
   /** With a key, only the run that has it. */
   erase(key?: string): Promise<boolean> {
-    return this.#call((run) => run.erase(key, this.#user));
+    return this.#object.erase(key, this.#user);
   }
 
   /** The JSON of the request, if it was kept. */
   request(): Promise<Uint8Array | undefined> {
-    return this.#call((run) => run.request(this.#user)).catch(unlessOlder);
+    return this.#object.request(this.#user).catch(unlessOlder);
   }
 
   /** Cancels only the run that has this key. */
   stop(key: string): Promise<void> {
-    return this.#call((run) => run.stop(key)).catch(
-      async (error) => void (unlessOlder(error) ?? (await this.release(key, true))),
-    );
+    return this.#object.stop(key).catch(async (error) => void (unlessOlder(error) ?? (await this.release(key, true))));
   }
 
   /** Erases the run that has this key, for a user who is being erased. */
   forget(key: string): Promise<void> {
-    return this.#call((run) => run.forget(key)).catch(
-      async (error) => void (unlessOlder(error) ?? (await this.erase(key))),
-    );
+    return this.#object.forget(key).catch(async (error) => void (unlessOlder(error) ?? (await this.erase(key))));
   }
 
   #fetch(reply: Reply, init: RequestInit): Promise<Response> {
-    // A header holds only Latin-1.
+    // A header takes only Latin-1.
     const headers = { [REPLY_HEADER]: JSON.stringify({ ...reply, user: encodeURIComponent(this.#user) }) };
-    return this.#call((run) => {
+    return callObject(this.#env, "WEIR_RUNS", this.#address, (run: Fetcher) => {
       if (init.body instanceof ReadableStream && init.body.locked)
         throw overloadedError("The run's object was restarting.");
       return run.fetch("https://run/", { ...init, headers });
@@ -132,19 +136,38 @@ const MADE = /^run_([\da-f]{64})_([\da-z]+)$/;
 /** An unused id for a user, whose object starts without Cloudflare's worldwide check of a name. */
 export function newRunId(env: WeirEnv, user: string): string {
   const uniqueId = newObjectId(env, "WEIR_RUNS", getPlacement(env));
-  return `run_${uniqueId}_${tagOf(user, uniqueId)}`;
+  return `run_${uniqueId}_${makeOwnerTag(user, uniqueId)}`;
 }
 
 /** To any other user such an id is a name like any other, as two users' ids never meet. The object checks its owner too. */
-export function addressOf(env: WeirEnv, user: string, id: string): Address {
+export function findRunAddress(env: WeirEnv, user: string, id: string): Address {
   const [, uniqueId = "", tag] = MADE.exec(id) ?? [];
-  return { name: [user, id], uniqueId: tag === tagOf(user, uniqueId) ? uniqueId : undefined, ...getPlacement(env) };
+  return {
+    name: [user, id],
+    uniqueId: tag === makeOwnerTag(user, uniqueId) ? uniqueId : undefined,
+    ...getPlacement(env),
+  };
 }
 
-export function embeddingIdOf(key: string): string {
+export function makeEmbeddingId(key: string): string {
   return `emb_${key.replaceAll("-", "")}`;
 }
 
-function tagOf(user: string, uniqueId: string): string {
+function makeOwnerTag(user: string, uniqueId: string): string {
   return shortHash(`${uniqueId} ${user}`);
 }
+
+/** How a protocol shows a run. `Options` is how one request wants its answer, as JSON. */
+export interface RunWriter<Options = unknown> {
+  /** Stored with runs, and sent between objects, so it never changes. */
+  name: string;
+  /** Whether to stream, to wait for the run's end, or to answer with the run as it stands. */
+  mode(options: Options): "stream" | "final" | "background";
+  /** Writes one viewer's chunks as events. */
+  events(options: Options, facts: RunFacts): Renderer;
+  /** Writes a Run as one answer. `lines` replays its journal. */
+  answer(options: Options, run: Run, facts: RunFacts, lines: AsyncIterable<string[]>): Response | Promise<Response>;
+  error(error: ApiError): Response;
+}
+
+export type FindWriter = (reply: Reply) => RunWriter;

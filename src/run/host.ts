@@ -8,7 +8,7 @@ import { isUrgent, leavesWeir, type OutboxMessage, sendMessage, undoMessages } f
 import { OUTBOX_KEY, Outbox } from "./outbox/outbox.ts";
 import type { RunMeta, RunPlan, Services } from "./plan.ts";
 import { type PendingCancel, Records } from "./records.ts";
-import { StoredRun, type StoredRunDependencies } from "./stored-run.ts";
+import { type RunParts, StoredRun } from "./stored-run.ts";
 
 /** How soon a run whose object has died is found, with nobody asking for it. */
 const WATCHDOG_MS = 10_000;
@@ -16,19 +16,22 @@ const WATCHDOG_MS = 10_000;
 /** How long a cancel waits for the create that it overtook. */
 const PENDING_CANCEL_MS = 60_000;
 
-/** An erasure waits this long for a run's last messages, and a dead receiver does not hold it up further. */
+/** An erasure waits this long for a run's last messages, and a dead receiver does not delay it further. */
 const FORGET_WAIT_MS = 1000;
 
-/** What one id holds: nothing, a cancel that waits for its run, or a run; and the outbox of its runs. */
+/** With a key or a user, it only applies to the run that has it. */
+type Cancel = { reason: CancelReason; key?: string; user?: string };
+
+/** What is under one id: nothing, a cancel that waits for its run, or a run; and the outbox of its runs. */
 export class RunHost {
   readonly #records: Records;
   readonly #outbox: Outbox;
-  readonly #deps: StoredRunDependencies;
+  readonly #deps: RunParts;
   #run: StoredRun | undefined;
-  /** A cancel that waits for its run. An object with a unique id has no user in its name, so every call is checked. */
+  /** A cancel that waits for its run. */
   #pending: PendingCancel | undefined;
   /** A cancel that is waiting its turn. A run that starts or restarts before it calls no provider. */
-  #cancelling: { reason: CancelReason; key?: string; user?: string } | undefined;
+  #cancelling: Cancel | undefined;
   /** The key of the run that is being admitted. */
   #admitting: string | undefined;
   #queue: Promise<unknown> = Promise.resolve();
@@ -39,25 +42,21 @@ export class RunHost {
     this.#outbox = new Outbox(store, (message) =>
       sendMessage(message, services, () => (this.#run?.meta.key === message.key ? this.#run.final() : undefined)),
     );
-    this.#deps = {
-      services,
-      records: this.#records,
-      outbox: this.#outbox,
-      settle: () => services.background(this.settle()),
-    };
+    const settle = (): void => services.background(this.settle());
+    this.#deps = { services, records: this.#records, outbox: this.#outbox, settle };
   }
 
-  /** Who holds the memory that this object takes for a large request. */
+  /** The owner of the memory that this object takes for a large request. */
   get memoryOwner(): object {
     return this.#records.store;
   }
 
   find(user?: string): Promise<StoredRun | undefined> {
-    return this.#exclusive(async () => this.#runOf(user));
+    return this.#exclusive(async () => this.#ownedBy(user));
   }
 
   request(user: string): Promise<Uint8Array | undefined> {
-    return this.#exclusive(async () => this.#runOf(user) && this.#records.request());
+    return this.#exclusive(async () => this.#ownedBy(user) && this.#records.request());
   }
 
   async preview(key: string): Promise<StopPreview | undefined> {
@@ -70,7 +69,7 @@ export class RunHost {
   create(plan: RunPlan, bytes: number): Promise<StoredRun> {
     return this.#exclusive(async () => {
       if (!this.#run) return this.#start(plan, bytes);
-      const { fingerprint, bodyFingerprint: body } = this.#runOf(plan.user)?.meta ?? {};
+      const { fingerprint, bodyFingerprint: body } = this.#ownedBy(plan.user)?.meta ?? {};
       if (fingerprint === plan.fingerprint && (!body || body === (plan.bodyFingerprint ?? body))) return this.#run;
       throw new ApiError("conflict", `The id "${plan.id}" belongs to a run with another request. Use a new id.`);
     });
@@ -92,9 +91,7 @@ export class RunHost {
     // A later run under this id may be waiting for this very answer, so its admission is not waited for.
     const isErased = this.#admitting !== undefined && this.#admitting !== key;
     if (!isErased) {
-      const run = await (interrupt
-        ? this.#stopping({ reason: "superseded", key }, async (found) => found)
-        : this.find());
+      const run = await (interrupt ? this.#stopping({ reason: "superseded", key }, async (run) => run) : this.find());
       if (run?.meta.key === key && (await run.current()).status === "running") return false;
     }
     const isPending = (message: OutboxMessage): boolean => message.key === key && isUrgent(message);
@@ -105,12 +102,11 @@ export class RunHost {
   /** Cancels and erases the run, or only the run with this key. False if there is none. */
   erase(key?: string, user?: string): Promise<boolean> {
     return this.#stopping({ reason: "requested", key, user }, async (run) => {
-      if (run?.meta.thread)
-        this.#outbox.post([
-          { to: "thread", user: run.meta.user, key: run.meta.key, thread: run.meta.thread, id: run.meta.id },
-        ]);
-      if (run) await this.#clear();
-      return run !== undefined;
+      if (!run) return false;
+      const { user, key, thread, id } = run.meta;
+      if (thread) this.#outbox.post([{ to: "thread", user, key, thread, id }]);
+      await this.#clear();
+      return true;
     });
   }
 
@@ -128,7 +124,7 @@ export class RunHost {
     await within(FORGET_WAIT_MS, settling);
   }
 
-  /** Requests interleave at every `await`, so whatever decides what this id holds takes its turn. */
+  /** Requests interleave at every `await`, so whatever decides what is under this id takes its turn. */
   #exclusive<Result>(action: () => Promise<Result>): Promise<Result> {
     const result = this.#queue.then(async () => {
       if (!this.#loaded) await this.#load();
@@ -140,14 +136,12 @@ export class RunHost {
   }
 
   /** Cancels the run, if there is one and it has the key, and then acts on it. */
-  #stopping<Result>(
-    { reason, key, user }: { reason: CancelReason; key?: string; user?: string },
-    action: (run: StoredRun | undefined) => Promise<Result>,
-  ): Promise<Result> {
-    this.#cancelling = { reason, key, user };
+  #stopping<Result>(cancel: Cancel, action: (run: StoredRun | undefined) => Promise<Result>): Promise<Result> {
+    const { reason, key, user } = cancel;
+    this.#cancelling = cancel;
     return this.#exclusive(() => {
       this.#cancelling = undefined;
-      const run = key === undefined || key === this.#run?.meta.key ? this.#runOf(user) : undefined;
+      const run = key === undefined || key === this.#run?.meta.key ? this.#ownedBy(user) : undefined;
       void run?.cancel(reason);
       return action(run);
     });
@@ -157,7 +151,8 @@ export class RunHost {
     return Date.now() < (this.#pending?.until ?? 0) ? this.#pending : undefined;
   }
 
-  #runOf(user: string | undefined): StoredRun | undefined {
+  /** An object with a unique id has no user in its name, so every call is checked. */
+  #ownedBy(user: string | undefined): StoredRun | undefined {
     return user === undefined || user === this.#run?.meta.user ? this.#run : undefined;
   }
 
@@ -180,8 +175,8 @@ export class RunHost {
 
   async #start({ prompt, protocolData, request, ...plan }: RunPlan, bytes: number): Promise<StoredRun> {
     const draft = { ...plan, key: crypto.randomUUID(), createdAt: Date.now() };
-    const releaseHeld = this.#outbox.hold(undoMessages(draft));
-    const hasAlarm = this.#outbox.isHolding;
+    const endUndo = this.#outbox.prepare(undoMessages(draft));
+    const hasAlarm = this.#outbox.isPreparing;
     if (hasAlarm) this.#setAlarm();
     this.#admitting = draft.key;
     const admitted = await admit(draft, { prompt, bytes }, this.#deps.services, this.#records.store)
@@ -189,14 +184,14 @@ export class RunHost {
         this.#admitting = undefined;
       })
       .catch(async (error: unknown) => {
-        releaseHeld(true);
+        endUndo(true);
         await this.#outbox.deliver(isUrgent);
         this.#deps.settle();
         throw error;
       });
 
     // From here to the end is one transaction.
-    releaseHeld(false);
+    endUndo(false);
     const wasCancelled = this.#liveCancel && (this.#liveCancel.user ?? plan.user) === plan.user;
     const cancelled = wasCancelled ? "requested" : this.#waitingCancel(draft);
     if (this.#pending) this.#records.saveCancel(undefined);
@@ -204,12 +199,8 @@ export class RunHost {
     this.#records.saveKept({ protocolData, request });
     this.#run = StoredRun.start(this.#deps, admitted, cancelled);
     // A commit waits for a first or earlier alarm in it, and the provider's call waits for this commit.
-    if (!hasAlarm)
-      this.#deps.services.background(
-        pause(0)
-          .then(() => this.#records.store.sync())
-          .then(() => this.#setAlarm()),
-      );
+    const committed = async (): Promise<void> => pause(0).then(() => this.#records.store.sync());
+    if (!hasAlarm) this.#deps.services.background(committed().then(() => this.#setAlarm()));
     return this.#run;
   }
 
@@ -234,13 +225,9 @@ export class RunHost {
 
   #setAlarm(): void {
     const now = Date.now();
-    const atWork = this.#outbox.isHolding || (this.#run && this.#run.expiresAt === undefined);
-    const times = [
-      atWork ? now + WATCHDOG_MS : undefined,
-      this.#run?.expiresAt,
-      this.#outbox.dueAt,
-      this.#liveCancel?.until,
-    ];
+    const atWork = this.#outbox.isPreparing || (this.#run && this.#run.expiresAt === undefined);
+    const watchdog = atWork ? now + WATCHDOG_MS : undefined;
+    const times = [watchdog, this.#run?.expiresAt, this.#outbox.dueAt, this.#liveCancel?.until];
     const soonest = Math.min(...times.filter((time) => time !== undefined));
     if (Number.isFinite(soonest)) this.#records.store.setAlarm(Math.max(soonest, now + 1));
   }

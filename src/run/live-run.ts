@@ -1,18 +1,17 @@
-import type { Summary } from "../conversation/api.ts";
+import type { Summary } from "../conversation/types.ts";
 import { billsAfterCancel, LOST_TOKENS } from "../cost/unconfirmed-cost.ts";
 import type { AssistantMessage, ToolCall, ToolMessage } from "../model/api/message.ts";
 import type { RunError } from "../model/api/run.ts";
-import { HEARTBEAT, type ProviderRefusal, type RelayedChunk } from "../model/journal-line.ts";
 import { hasLongInteger, roundIntegers } from "../model/json.ts";
 import { MAX_JSON_DEPTH } from "../model/limits.ts";
 import type { Target } from "../model/prompt.ts";
 import type { Transcript } from "../model/transcript.ts";
 import { isTooDeep } from "../model/validate.ts";
 import { pause, Timer } from "../platform/time.ts";
-import type { Outcome } from "../providers/response/reader.ts";
+import type { Outcome, ProviderRefusal, RelayedChunk } from "../providers/response/reader.ts";
 import type { CallRecord, ProviderCall } from "./generate/provider-call.ts";
 import type { Retry } from "./generate/retry.ts";
-import { SpilledPrompt } from "./generate/spilled-prompt.ts";
+import type { SpilledPrompt } from "./generate/spilled-prompt.ts";
 import type { RunMeta, Services } from "./plan.ts";
 import type { Records } from "./records.ts";
 import {
@@ -25,7 +24,8 @@ import {
   toCheckpoint,
 } from "./state.ts";
 import type { Journal } from "./stream/journal.ts";
-import { countOutput } from "./stream/output-size.ts";
+import { HEARTBEAT } from "./stream/journal.ts";
+import { countOutput } from "./stream/output.ts";
 
 /** What a crash can lose. Each checkpoint is a billed row. */
 const CHECKPOINT_MS = 1000;
@@ -44,7 +44,8 @@ export class LiveRun {
   readonly services: Services;
   readonly meta: RunMeta;
   readonly transcript: Transcript;
-  readonly spilled: SpilledPrompt;
+  /** Set if the prompt is heavy. */
+  spilled: SpilledPrompt | undefined;
   /** The call that was in flight at the end and is being read on for its usage, with its index in `progress.calls`. */
   draining: { call: ProviderCall; index: number } | undefined;
 
@@ -66,7 +67,7 @@ export class LiveRun {
     this.services = services;
     this.meta = meta;
     this.transcript = transcript;
-    this.spilled = new SpilledPrompt(records.store);
+
     this.#records = records;
     this.#journal = journal;
     const { phase, progress } = fromCheckpoint(checkpoint);
@@ -200,9 +201,7 @@ export class LiveRun {
   emit(chunk: RelayedChunk): void {
     if (this.#phase.name === "ended") return;
     const nested =
-      chunk.type === "provider_tool"
-        ? chunk.provider_tool
-        : chunk.type === "reasoning_delta" && chunk.reasoning_details;
+      "provider_tool" in chunk ? chunk.provider_tool : "reasoning_details" in chunk && chunk.reasoning_details;
     if (nested && isTooDeep(nested)) {
       const what = chunk.type === "provider_tool" ? "a tool's data" : "reasoning details";
       this.warn(`The provider sent ${what} nested over ${MAX_JSON_DEPTH} levels deep; they were skipped.`);
@@ -210,11 +209,7 @@ export class LiveRun {
     }
     const { sizes } = this.#progress;
     const over = countOutput(sizes, chunk);
-    const kept: RelayedChunk | undefined = over
-      ? over.text
-        ? { type: "text_delta", text: over.text }
-        : undefined
-      : chunk;
+    const kept = over ? over.rest : chunk;
     if (kept) {
       if (this.#journal.isFull) this.save(false);
       sizes.journalBytes += this.#journal.append(this.target.provider, kept);

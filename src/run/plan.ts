@@ -1,24 +1,18 @@
-import type { Credential, Limits } from "../account/api.ts";
+import type { Credential, Limits } from "../account/types.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import type { Bounds, DecidedCall } from "../conversation/api.ts";
+import type { Bounds, DecidedCall } from "../conversation/types.ts";
 import type { RunRequest } from "../model/api/request.ts";
 import type { Run } from "../model/api/run.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { FlatPrompt, Target } from "../model/prompt.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
 
-export interface Timeouts {
-  first_chunk_ms: number;
-  idle_ms: number;
-  total_ms: number;
-}
-
 export interface RunSettings
   extends Pick<RunRequest, "max_cost" | "cancel_after_disconnect_ms">,
     Required<Pick<RunRequest, "retries" | "recovery" | "track_costs" | "include_raw" | "server_tools" | "max_steps">> {
-  timeouts: Timeouts;
+  timeouts: Required<NonNullable<RunRequest["timeouts"]>>;
   /** The caller cannot take anything back, so a recovery that would discard content fails instead. */
   append_only?: boolean;
   /** The caller's protocol needs an event, not a comment, during a silence this long. */

@@ -1,21 +1,18 @@
 import type { Run } from "../model/api/run.ts";
-import type { ChunkPage } from "../model/journal-line.ts";
 import { asObject, asString, isObject, own, parseExactly, parseJson, reviveLongInteger } from "../model/json.ts";
 import { wholeMessage } from "../model/transcript.ts";
 import { decodeJson, encodeJson } from "../platform/json-bytes.ts";
 import type { Store } from "../platform/store.ts";
 import type { RunFacts, RunInput, RunMeta, RunPlan } from "./plan.ts";
 import type { Checkpoint } from "./state.ts";
+import type { ChunkPage } from "./stream/journal.ts";
 
-export interface EndedRun {
-  run: Run;
-  expiresAt: number;
-}
+export type EndedRun = { run: Run; expiresAt: number };
 
 /** The one value that a checkpoint rewrites. */
 export type State = ({ progress: Checkpoint } | EndedRun) & { tail: ChunkPage };
 
-/** A cancel that has overtaken its create: until when it holds, and whose it is. */
+/** A cancel that has overtaken its create: until when it waits, and whose it is. */
 export type PendingCancel = { until: number; user?: string };
 
 /** The fields of a plan and an input that have another name in storage, and on their way to an object. */
@@ -28,7 +25,7 @@ const STORED_NAMES = {
   untranslatable: "blocker",
 };
 const CODE_NAMES = Object.fromEntries(Object.entries(STORED_NAMES).map(([name, stored]) => [stored, name]));
-/** The fields that hold some of those. */
+/** The fields that contain some of those. */
 const NESTED = ["prompt", "forward", "protocolData", "served"];
 
 export function packPlan(plan: RunPlan): Uint8Array {
@@ -122,9 +119,6 @@ export class Records {
 
 function rename(value: unknown, names: Record<string, string>): unknown {
   if (!isObject(value)) return value;
-  const entries = Object.entries(value).map(([key, each]) => [
-    own(names, key) ?? key,
-    NESTED.includes(key) ? rename(each, names) : each,
-  ]);
-  return Object.fromEntries(entries);
+  const inner = (key: string): unknown => (NESTED.includes(key) ? rename(value[key], names) : value[key]);
+  return Object.fromEntries(Object.keys(value).map((key) => [own(names, key) ?? key, inner(key)]));
 }

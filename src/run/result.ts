@@ -1,10 +1,9 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import { findProvider } from "../config/targets.ts";
-import { approvalOf } from "../conversation/approvals.ts";
+import { toApproval } from "../conversation/approvals.ts";
 import { priceCalls } from "../cost/bill.ts";
-import type { ChunkBody } from "../model/api/chunk.ts";
-import type { Run } from "../model/api/run.ts";
-import { fetchGenerationUsage } from "../providers/openrouter/generation-usage.ts";
+import type { ChunkBody, Run } from "../model/api/run.ts";
+import { fetchGenerationUsage } from "../providers/openai-chat/generation-usage.ts";
 import type { CallRecord } from "./generate/provider-call.ts";
 import type { LiveRun } from "./live-run.ts";
 import type { RunMeta } from "./plan.ts";
@@ -17,7 +16,8 @@ export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome
   const { meta, target, transcript } = live;
   const calls = live.calls();
   const status = outcome?.status ?? "running";
-  const totals = usageAndCostOf(meta, calls, live.services.catalog);
+  const totals = totalCalls(meta, calls, live.services.catalog);
+  const done = outcome?.status === "completed" ? outcome : undefined;
   return {
     id: meta.id,
     status,
@@ -25,14 +25,11 @@ export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome
     model: target.model,
     response_model: calls.findLast((call) => !call.purpose)?.responseModel ?? null,
     conversation: meta.conversation?.id ?? null,
-    message: {
-      ...transcript.message(status),
-      ...(outcome?.status === "completed" && outcome.refused && { refused: true }),
-    },
+    message: { ...transcript.message(status), ...(done?.refused && { refused: true }) },
     messages: [...transcript.earlier],
-    output: outcome?.status === "completed" ? (outcome.output ?? null) : null,
-    approvals: outcome?.status === "completed" ? (outcome.approvals ?? []).map(approvalOf) : [],
-    finish_reason: outcome?.status === "completed" ? outcome.finishReason : null,
+    output: done?.output ?? null,
+    approvals: done?.approvals?.map(toApproval) ?? [],
+    finish_reason: done?.finishReason ?? null,
     cancel_reason: outcome?.status === "cancelled" ? outcome.reason : null,
     error: outcome?.status === "failed" ? outcome.error : null,
     ...totals,
@@ -45,7 +42,7 @@ export function describeRun(live: LiveRun, lastSeq: number, outcome?: RunOutcome
   };
 }
 
-export function usageAndCostOf(meta: RunMeta, calls: readonly CallRecord[], catalog: Catalog): UsageAndCost {
+export function totalCalls(meta: RunMeta, calls: CallRecord[], catalog: Catalog): UsageAndCost {
   const tracked = meta.settings.track_costs;
   const bill = priceCalls(calls, calls.at(-1) ?? meta.targets[0], catalog);
   return {
@@ -64,7 +61,7 @@ export function usageAndCostOf(meta: RunMeta, calls: readonly CallRecord[], cata
   };
 }
 
-export function lastChunkOf(run: Run, outcome: RunOutcome): ChunkBody {
+export function makeLastChunk(run: Run, outcome: RunOutcome): ChunkBody {
   const { message, finish_reason, usage, cost_info, metadata, warnings } = run;
   const common = { message, finish_reason, usage, cost_info, metadata, warnings, ended_at: run.ended_at ?? undefined };
   if (outcome.status === "completed")
@@ -73,7 +70,7 @@ export function lastChunkOf(run: Run, outcome: RunOutcome): ChunkBody {
   return { type: "error", ...common, error: outcome.error };
 }
 
-/** One line for a run. It has no prompt, answer, metadata or error message, since any of them may hold a user's text. */
+/** One line for a run. It has no prompt, answer, metadata or error message, since any of them may contain a user's text. */
 export function logRun(event: "run_ended" | "run_cost_corrected", user: string, run: Run): void {
   const { usage, cost_info } = run;
   const line = {
@@ -99,17 +96,15 @@ export function logRun(event: "run_ended" | "run_cost_corrected", user: string, 
   console.log(JSON.stringify(line));
 }
 
-/** The run's calls with true figures in place of estimates, from a drain or a later lookup. Undefined if none was learned. */
+/** The run's calls with true figures instead of estimates, from a drain or a later lookup. Undefined if none was learned. */
 export async function fetchFinalUsage({ progress, draining, services }: LiveRun): Promise<CallRecord[] | undefined> {
   const lookups = progress.calls.map(async (call, index) => {
     const drained = index === draining?.index ? await draining.call.outcome.then(() => draining.call.record()) : call;
     const { report, responseModel, upstream, estimated, generationId } = drained;
     if (!estimated) return call.estimated ? { ...call, report, responseModel, upstream, estimated } : call;
     const provider = findProvider(services.config, call.provider);
-    const found =
-      generationId &&
-      provider?.format === "openrouter" &&
-      (await fetchGenerationUsage(provider, services.env, generationId));
+    const canAsk = generationId && provider?.format === "openrouter";
+    const found = canAsk && (await fetchGenerationUsage(provider, services.env, generationId));
     return found ? { ...call, report: found, estimated: false } : call;
   });
   const calls = await Promise.all(lookups);

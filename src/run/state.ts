@@ -1,10 +1,10 @@
-import type { PendingCall, Summary } from "../conversation/api.ts";
+import type { PendingCall, Summary } from "../conversation/types.ts";
 import type { ToolCall } from "../model/api/message.ts";
 import type { CancelReason, FinishReason, RunError } from "../model/api/run.ts";
-import type { ProviderRefusal } from "../model/journal-line.ts";
 import type { InputBias } from "../model/usage.ts";
+import type { ProviderRefusal } from "../providers/response/reader.ts";
 import type { CallRecord, ProviderCall } from "./generate/provider-call.ts";
-import type { OutputSizes } from "./stream/output-size.ts";
+import type { OutputSizes } from "./stream/output.ts";
 
 /** After a restart, `seq` goes on from a multiple of this: above whatever was sent and lost. */
 export const SEQ_JUMP = 10_000_000;
@@ -69,9 +69,7 @@ export type Checkpoint = Omit<Progress, "retry" | "sizes"> &
   Tries &
   OutputSizes & { isQueued?: boolean; runningCalls?: ToolCall[]; open?: CallRecord };
 
-export function firstCheckpoint(
-  admitted: Pick<Checkpoint, "queue" | "warnings" | "inputBias" | "isQueued">,
-): Checkpoint {
+export function firstCheckpoint(admitted: Pick<Checkpoint, "queue" | "warnings"> & Partial<Checkpoint>): Checkpoint {
   return { restarts: 0, tries: 0, steps: 0, calls: [], outputBytes: 0, journalBytes: 0, watched: false, ...admitted };
 }
 
@@ -85,16 +83,8 @@ export function toCheckpoint(phase: Phase, { retry, sizes, ...progress }: Progre
 export function fromCheckpoint(checkpoint: Checkpoint): { phase: Phase; progress: Progress } {
   const { isQueued, runningCalls, open: _, queue, tries, firstError, refusal, ...rest } = checkpoint;
   const { outputBytes, fileBytes, journalBytes, ...progress } = rest;
-  return {
-    phase: isQueued
-      ? { name: "queued" }
-      : runningCalls
-        ? { name: "running tools", calls: runningCalls }
-        : { name: "calling" },
-    progress: {
-      ...progress,
-      retry: { queue, tries, firstError, refusal },
-      sizes: { outputBytes, fileBytes, journalBytes },
-    },
-  };
+  const running: Phase = runningCalls ? { name: "running tools", calls: runningCalls } : { name: "calling" };
+  const retry = { queue, tries, firstError, refusal };
+  const sizes = { outputBytes, fileBytes, journalBytes };
+  return { phase: isQueued ? { name: "queued" } : running, progress: { ...progress, retry, sizes } };
 }

@@ -1,27 +1,37 @@
 import { isConfigured } from "../config/config.ts";
 import { mostCost } from "../cost/unconfirmed-cost.ts";
 import type { CancelReason, Run } from "../model/api/run.ts";
-import type { ChunkPage } from "../model/journal-line.ts";
 import { Transcript } from "../model/transcript.ts";
+import { workMemory } from "../platform/memory.ts";
 import { pause, Timer, within } from "../platform/time.ts";
 import { type Failure, failure } from "../providers/response/failure.ts";
 import { type Admitted, admit, admitQueued } from "./admit/admit.ts";
 import type { StopPreview } from "./api.ts";
 import { answerDeclined, runLoop } from "./generate/loop.ts";
 import type { CallRecord } from "./generate/provider-call.ts";
+import { firstChunkMs } from "./generate/provider-call.ts";
+import { HEAVY_BYTES, SPILL_KEY, SpilledPrompt } from "./generate/spilled-prompt.ts";
 import { LiveRun } from "./live-run.ts";
-import { ANNOUNCE_MS, firstChunkMs, startOf } from "./outbox/account-report.ts";
-import { correctionMessages, endMessages, isUrgent, type OutboxMessage, startMessages } from "./outbox/messages.ts";
+import {
+  ANNOUNCE_MS,
+  correctionMessages,
+  endMessages,
+  isUrgent,
+  makeStart,
+  type OutboxMessage,
+  startMessages,
+} from "./outbox/messages.ts";
 import type { Outbox } from "./outbox/outbox.ts";
 import type { RunFacts, RunInput, RunMeta, Services } from "./plan.ts";
 import type { EndedRun, Records, State } from "./records.ts";
-import { describeRun, fetchFinalUsage, lastChunkOf, logRun, usageAndCostOf } from "./result.ts";
+import { describeRun, fetchFinalUsage, logRun, makeLastChunk, totalCalls } from "./result.ts";
 import { type Checkpoint, type RunOutcome, SEQ_JUMP } from "./state.ts";
+import type { ChunkPage } from "./stream/journal.ts";
 import { Journal } from "./stream/journal.ts";
 import type { Renderer } from "./stream/viewers.ts";
 import { HEARTBEAT_MS, Viewers } from "./stream/viewers.ts";
 
-/** With time left for the write that follows, a price holds the last chunk for under two seconds. */
+/** With time left for the write that follows, a price delays the last chunk by under two seconds. */
 const PRICE_WAIT_MS = 1700;
 
 /** A hang-up can take two or three writes to show, so a run that waits for one beats fast. */
@@ -32,14 +42,14 @@ const LAST_CHUNK_WAIT_MS = 1000;
 
 const URGENT_WAIT_MS = 10_000;
 
-/** A page reads the list of conversations as soon as an answer ends, but a slow list must not hold the answer. */
+/** A page reads the list of conversations as soon as an answer ends, but a slow list must not delay the answer. */
 const LISTING_WAIT_MS = 250;
 
 const ANNOUNCE_WAITS = 4;
 
 const INTERRUPTED = failure("interrupted", "The run was interrupted by a restart of its Durable Object.", true);
 
-export interface StoredRunDependencies {
+export interface RunParts {
   services: Services;
   records: Records;
   outbox: Outbox;
@@ -51,7 +61,7 @@ export interface StoredRunDependencies {
 export class StoredRun {
   readonly meta: RunMeta;
 
-  readonly #deps: StoredRunDependencies;
+  readonly #deps: RunParts;
   readonly #journal: Journal;
   readonly #viewers: Viewers;
   readonly #over = Promise.withResolvers<void>();
@@ -63,7 +73,7 @@ export class StoredRun {
   /** A queued run's try for its turn. Its end waits for that, so that what the try has taken is given back. */
   #admission: Promise<Admitted> | undefined;
 
-  private constructor(deps: StoredRunDependencies, meta: RunMeta, tail?: ChunkPage) {
+  private constructor(deps: RunParts, meta: RunMeta, tail?: ChunkPage) {
     this.#deps = deps;
     this.meta = meta;
     this.#journal = new Journal(deps.records.store, tail);
@@ -73,7 +83,7 @@ export class StoredRun {
   }
 
   /** Stores a new run and starts it. With `cancelled`, it ends without calling a provider. */
-  static start(deps: StoredRunDependencies, admitted: Admitted, cancelled: CancelReason | undefined): StoredRun {
+  static start(deps: RunParts, admitted: Admitted, cancelled: CancelReason | undefined): StoredRun {
     const { meta, input, checkpoint: begun } = admitted;
     const run = new StoredRun(deps, meta);
     const live = run.#startLive(begun, new Transcript());
@@ -93,12 +103,7 @@ export class StoredRun {
   }
 
   /** Opens a stored run. One that was running is ended, or carried on if its `recovery` allows. */
-  static async open(
-    deps: StoredRunDependencies,
-    meta: RunMeta,
-    state: State,
-    cancelled: CancelReason | undefined,
-  ): Promise<StoredRun> {
+  static async open(deps: RunParts, meta: RunMeta, state: State, cancelled?: CancelReason): Promise<StoredRun> {
     const run = new StoredRun(deps, meta, state.tail);
     if ("progress" in state) await run.#resumeAfterRestart(state.progress, cancelled);
     else run.#close({ run: state.run, expiresAt: state.expiresAt });
@@ -146,11 +151,8 @@ export class StoredRun {
   preview(): StopPreview | undefined {
     const live = this.#live;
     if (!live) return undefined;
-    const { earlier } = live.transcript;
-    return {
-      messages: live.isQueued ? [] : [...earlier, live.transcript.message("cancelled")],
-      cost: mostCost(live.calls(), live.services).toFixed(),
-    };
+    const messages = live.isQueued ? [] : [...live.transcript.earlier, live.transcript.message("cancelled")];
+    return { messages, cost: mostCost(live.calls(), live.services).toFixed() };
   }
 
   /** Waits for the end. A caller that waits is a viewer too, whose leaving may cancel the run. */
@@ -199,7 +201,8 @@ export class StoredRun {
     services.background(this.#announce(live));
     const admitted = live.isQueued ? await this.#waitForTurn(live, given.input) : given;
     if (!admitted) return;
-    live.spilled.watch(admitted.input.prompt, admitted.input.bytes ?? 0);
+    const { prompt, bytes = 0 } = admitted.input;
+    if (bytes >= HEAVY_BYTES) live.spilled = new SpilledPrompt(this.#deps.records.store, prompt);
     const generating = runLoop(live, admitted.input, admitted.first, interruption);
     outbox.post(startMessages(this.meta), false);
     if (!outbox.isEmpty) this.#deps.settle();
@@ -227,7 +230,10 @@ export class StoredRun {
     }
     if (live.signal.aborted) return;
     const { user, key } = this.meta;
-    this.#deps.outbox.post([{ to: "running", user, key, start: startOf(this.meta, live.target, live.calls()) }], false);
+    this.#deps.outbox.post(
+      [{ to: "running", user, key, start: makeStart(this.meta, live.target, live.calls()) }],
+      false,
+    );
     const isStart = (message: OutboxMessage): boolean => message.to === "running";
     await this.#deps.outbox.deliver(isStart);
     // Only a failure needs the alarm.
@@ -266,20 +272,20 @@ export class StoredRun {
     const ending = { run, expiresAt: Date.now() + services.config.retention.run_seconds * 1000 };
     const { refusal } = live.progress.retry;
     const events = refusal && run.error?.provider_status !== undefined ? [refusal] : undefined;
-    this.#journal.append(run.provider, { ...lastChunkOf(run, outcome), events });
+    this.#journal.append(run.provider, { ...makeLastChunk(run, outcome), events });
     // Durable, so the last chunk and a cancel's answer leave only once the ending cannot be lost.
     records.saveState({ ...ending, tail: this.#journal.tail }, true);
     if (this.meta.settings.recovery !== "fail" || live.isQueued) records.saveInput(undefined);
-    live.spilled.drop(live.progress.restarts > 0);
+    live.spilled?.drop();
+    // After a restart, nothing in memory tells whether a prompt was spilled.
+    if (live.progress.restarts > 0) records.store.removeWhere((key) => key === SPILL_KEY);
+    workMemory.give(records.store);
     outbox.post(endMessages(live, outcome, ending));
     logRun("run_ended", this.meta.user, run);
     // If they cannot be delivered in time, the last chunk goes out all the same, and the alarm goes on trying.
     if (outbox.has(isUrgent)) await within(URGENT_WAIT_MS, outbox.deliver(isUrgent));
-    if (this.meta.conversation)
-      await within(
-        LISTING_WAIT_MS,
-        outbox.deliver((message) => message.to === "list"),
-      );
+    const isListing = (message: OutboxMessage): boolean => message.to === "list";
+    if (this.meta.conversation) await within(LISTING_WAIT_MS, outbox.deliver(isListing));
     this.#close(ending);
     this.#deps.settle();
 
@@ -295,11 +301,11 @@ export class StoredRun {
     this.#over.resolve();
   }
 
-  /** The one change that an ended run may see: true figures in place of an estimate. */
+  /** The one change that an ended run may see: true figures instead of an estimate. */
   async #correct(estimated: Run, calls: CallRecord[]): Promise<void> {
     const { services, records } = this.#deps;
     if (this.meta.settings.track_costs) await Promise.all(calls.map((call) => services.catalog.prepare(call)));
-    const { usage, cost_info, attempts } = usageAndCostOf(this.meta, calls, services.catalog);
+    const { usage, cost_info, attempts } = totalCalls(this.meta, calls, services.catalog);
     const run = { ...estimated, usage, cost_info, attempts };
     logRun("run_cost_corrected", this.meta.user, run);
     this.#deps.outbox.post(correctionMessages(this.meta, run, calls, services));

@@ -13,10 +13,9 @@ import type { Callable, ToolContext, ToolResult } from "./tool.ts";
 const CONNECT_TIMEOUT_MS = 15_000;
 const CLOSE_WAIT_MS = 2000;
 
-export interface McpConnection {
-  tools: Callable[];
-  close(): Promise<void>;
-}
+export type McpConnection = { tools: Callable[]; close(): Promise<void> };
+
+type Handshake = "legacy" | "auto";
 
 /** Opens a session with an MCP server, and lists its tools. */
 export async function connect(server: McpServer, env: WeirEnv, signal: AbortSignal): Promise<McpConnection> {
@@ -29,25 +28,15 @@ export async function connect(server: McpServer, env: WeirEnv, signal: AbortSign
   }
 }
 
-async function open(
-  server: McpServer,
-  env: WeirEnv,
-  signal: AbortSignal,
-  mode: "legacy" | "auto",
-): Promise<McpConnection> {
+async function open(server: McpServer, env: WeirEnv, signal: AbortSignal, mode: Handshake): Promise<McpConnection> {
   const { Client, StreamableHTTPClientTransport } = await loadMcpClient();
   const key = readApiKey(env, server.api_key_env);
   const headers = { ...server.headers, ...(key && { authorization: `Bearer ${key}` }) };
-  const transport = new StreamableHTTPClientTransport(new URL(server.url), {
-    requestInit: { headers },
-    redirectPolicy: "same-origin",
-  });
+  const settings = { requestInit: { headers }, redirectPolicy: "same-origin" as const };
+  const transport = new StreamableHTTPClientTransport(new URL(server.url), settings);
   const client = new Client({ name: "weir", version: "1" }, { versionNegotiation: { mode } });
   const close = async (): Promise<void> => {
-    await within(
-      CLOSE_WAIT_MS,
-      transport.terminateSession().catch(() => undefined),
-    );
+    await within(CLOSE_WAIT_MS, transport.terminateSession()).catch(() => undefined);
     await client.close().catch(() => undefined);
   };
 
@@ -55,33 +44,21 @@ async function open(
     const options = { signal, timeout: CONNECT_TIMEOUT_MS };
     await client.connect(transport, options);
     const { tools } = await client.listTools(undefined, options);
-    const missing = [server.tools ?? [], Array.isArray(server.needs_approval) ? server.needs_approval : []]
-      .flat()
-      .find((name) => !tools.some((each) => each.name === name));
+    const { needs_approval: gated } = server;
+    const named = [...(server.tools ?? []), ...(Array.isArray(gated) ? gated : [])];
+    const missing = named.find((name) => !tools.some((each) => each.name === name));
     if (missing) throw new Error(`its settings name ${quote(missing)}, which the server does not offer`);
     const callables = tools
       .filter(({ name }) => server.tools?.includes(name) ?? true)
       .map(({ name, description, inputSchema }): Callable => {
         const { $schema: _, ...parameters } = asObject(inputSchema);
-        const call = async (input: unknown, context: ToolContext): Promise<ToolResult> =>
-          // The signal carries the timeout.
-          resultOf(
-            await client.callTool(
-              { name, arguments: asObject(input) },
-              { signal: context.signal, timeout: MAX_TIMEOUT_MS },
-            ),
-          );
-        const asks = Array.isArray(server.needs_approval)
-          ? server.needs_approval.includes(name)
-          : server.needs_approval;
+        // The signal carries the timeout.
+        const call = (input: unknown, { signal }: ToolContext): Promise<ToolResult> =>
+          client.callTool({ name, arguments: asObject(input) }, { signal, timeout: MAX_TIMEOUT_MS }).then(readResult);
+        const asks = Array.isArray(gated) ? gated.includes(name) : gated;
         const needsApproval = asks ? async (): Promise<boolean> => true : undefined;
-        return {
-          definition: { name, description, parameters },
-          timeoutMs: server.timeout_ms,
-          takesLongNumbers: true,
-          needsApproval,
-          call,
-        };
+        const definition = { name, description, parameters };
+        return { definition, timeoutMs: server.timeout_ms, takesLongNumbers: true, needsApproval, call };
       });
     return { tools: callables, close };
   } catch (error) {
@@ -90,8 +67,8 @@ async function open(
   }
 }
 
-function resultOf({ content, structuredContent, isError }: JsonObject): ToolResult {
-  const parts = asObjects(content).map(partOf);
+function readResult({ content, structuredContent, isError }: JsonObject): ToolResult {
+  const parts = asObjects(content).map(readPart);
   return {
     text: parts.length > 0 ? flatText(parts) : JSON.stringify(structuredContent ?? null),
     media: parts.filter((part) => part.type !== "text"),
@@ -99,7 +76,7 @@ function resultOf({ content, structuredContent, isError }: JsonObject): ToolResu
   };
 }
 
-function partOf(given: JsonObject): FlatPart {
+function readPart(given: JsonObject): FlatPart {
   const { text, data, blob, mimeType, uri } = asObject(given.resource ?? given);
   const bytes = asString(data ?? blob);
   if (!bytes)

@@ -61,7 +61,7 @@ export interface Callable {
   call(input: unknown, context: ToolContext): Promise<ToolResult>;
 }
 
-export function callableOf(name: string, serverTool: ServerTool): Callable {
+export function toCallable(name: string, serverTool: ServerTool): Callable {
   const { description, parameters: schema, timeoutMs } = serverTool;
   const asks = serverTool.needs_approval ?? serverTool.needsApproval;
   const { $schema: _, ...parameters } = z.toJSONSchema(schema, { io: "input", unrepresentable: "any" });
@@ -80,12 +80,12 @@ export function callableOf(name: string, serverTool: ServerTool): Callable {
       if (!parsed.success)
         return { text: `The arguments are not valid:\n${z.prettifyError(parsed.error)}`, isError: true };
       const result = await serverTool.execute(parsed.data, context);
-      return { ...contentOf(result), isError: false };
+      return { ...readContent(result), isError: false };
     },
   };
 }
 
-function contentOf(result: unknown): Omit<ToolResult, "isError"> {
+function readContent(result: unknown): Omit<ToolResult, "isError"> {
   if (typeof result === "string") return { text: result };
   const parts = z.array(part).safeParse([result].flat()).data ?? [];
   const media = parts.filter((each) => each.type !== "text");

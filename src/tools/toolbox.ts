@@ -8,9 +8,9 @@ import { flatParts } from "../model/flat-message.ts";
 import { hasLongInteger, own, parseExactly, parseJson } from "../model/json.ts";
 import { KIB } from "../model/limits.ts";
 import { clipToBytes, excerpt, quote } from "../model/text.ts";
-import { Timer } from "../platform/time.ts";
+import { withDeadline } from "../platform/time.ts";
 import { connect, type McpConnection } from "./mcp.ts";
-import { type Callable, callableOf, type ServerTool, type ToolContext, type ToolResult } from "./tool.ts";
+import { type Callable, type ServerTool, type ToolContext, type ToolResult, toCallable } from "./tool.ts";
 
 const DEFAULT_TIMEOUT_MS = 60_000;
 
@@ -51,11 +51,11 @@ export class Toolbox {
   }
 
   /** What tells a tool apart in every run. An MCP tool's name depends on the names that are taken. */
-  originOf(name: string): string | undefined {
+  findOrigin(name: string): string | undefined {
     return this.#tools.get(name)?.origin;
   }
 
-  /** The tool is a function, and the call has a whole number that JavaScript cannot hold. */
+  /** The tool is a function, and the call has a whole number that JavaScript would round. */
   rounds(call: Call): boolean {
     const callable = this.#find(call);
     return callable !== undefined && !callable.takesLongNumbers && hasLongInteger(parseExactly(call.arguments));
@@ -63,24 +63,15 @@ export class Toolbox {
 
   /** A check that fails cannot say that a call is harmless. */
   async needsApproval({ name, arguments: input }: ToolCall): Promise<boolean> {
-    return (
-      (await this.#tools
-        .get(name)
-        ?.needsApproval?.(parseJson(input))
-        .catch(() => true)) === true
-    );
+    const asking = this.#tools.get(name)?.needsApproval?.(parseJson(input));
+    return (await asking?.catch(() => true)) === true;
   }
 
   /** Gathers the named tools and the tools of the named MCP servers. Returns what went wrong, if anything did. */
-  async load(
-    names: readonly string[],
-    coded: ServerTools,
-    taken: readonly string[],
-    signal: AbortSignal,
-  ): Promise<string | undefined> {
+  async load(names: string[], coded: ServerTools, taken: string[], signal: AbortSignal): Promise<string | undefined> {
     for (const name of names) {
       const serverTool = own(coded, name);
-      if (serverTool) this.#tools.set(name, { ...callableOf(name, serverTool), origin: name });
+      if (serverTool) this.#tools.set(name, { ...toCallable(name, serverTool), origin: name });
     }
     const servers = names.filter((name) => !own(coded, name));
     const results = await Promise.allSettled(servers.map((name) => this.#connect(name, signal)));
@@ -95,17 +86,16 @@ export class Toolbox {
 
   /** Runs one call. Whatever goes wrong becomes an error result for the model; this never rejects. */
   async run(call: Call, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolMessage> {
-    const result = await this.#attempt(call, context).catch((error) => ({
+    const toResult = (error: unknown): ToolResult => ({
       text: errorMessage(error) || "The tool failed.",
       isError: true,
-    }));
+    });
+    const result = await this.#attempt(call, context).catch(toResult);
     const text = this.#mask(result.text);
     const note = "\n[The result was cut at 64 KiB.]";
     const fits = clipToBytes(text, MAX_RESULT_BYTES).length === text.length;
-    return resultMessage(call, {
-      ...result,
-      text: fits ? text : clipToBytes(text, MAX_RESULT_BYTES - note.length) + note,
-    });
+    const kept = fits ? text : clipToBytes(text, MAX_RESULT_BYTES - note.length) + note;
+    return resultMessage(call, { ...result, text: kept });
   }
 
   async close(): Promise<void> {
@@ -131,9 +121,8 @@ export class Toolbox {
   }
 
   #find({ name, origin }: Call): Callable | undefined {
-    return origin === undefined
-      ? this.#tools.get(name)
-      : [...this.#tools.values()].find((each) => each.origin === origin);
+    if (origin === undefined) return this.#tools.get(name);
+    return [...this.#tools.values()].find((each) => each.origin === origin);
   }
 
   async #attempt(call: Call, context: Omit<ToolContext, "toolCallId" | "env">): Promise<ToolResult> {
@@ -143,20 +132,12 @@ export class Toolbox {
     if (input === undefined) throw new Error(`The arguments are not valid JSON: ${excerpt(call.arguments, 500)}`);
 
     const timeoutMs = callable.timeoutMs ?? DEFAULT_TIMEOUT_MS;
-    const timeout = new AbortController();
-    const timer = new Timer();
-    timer.start(timeoutMs, () => timeout.abort(new Error(`The tool timed out after ${timeoutMs} ms.`)));
-    const signal = AbortSignal.any([context.signal, timeout.signal]);
-    // A tool that ignores its signal is left behind.
-    const aborted = new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
-    try {
+    return withDeadline("The tool", timeoutMs, async (deadline) => {
+      const signal = AbortSignal.any([context.signal, deadline]);
       signal.throwIfAborted();
-      return await Promise.race([
-        aborted,
-        callable.call(input, { ...context, signal, env: this.#env, toolCallId: call.id }),
-      ]);
-    } finally {
-      timer.stop();
-    }
+      // A tool that ignores its signal is left behind.
+      const aborted = new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+      return Promise.race([aborted, callable.call(input, { ...context, signal, env: this.#env, toolCallId: call.id })]);
+    });
   }
 }

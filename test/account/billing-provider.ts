@@ -59,44 +59,51 @@ function inputTokens(value, model) {
  */
 export function startBilling(provider, thinkMs = 150) {
   const bills = new Map();
+  const answer = async (call, model) => {
+    const [, user, doing] = [...call.text.matchAll(/\[([a-z]+) ([a-z]+)\]/g)].at(-1);
+    const { wire } = model;
+    if (doing === "fails") return call.reply(500, { error: { message: "Oops." } }, { "retry-after-ms": "0" });
+    const limit = limitOf(call) ?? model.most;
+    const { messages, contents, tools } = call.body;
+    const input = inputTokens([messages, contents, tools], model);
+    const charge = (tokens, price) => bills.set(user, (bills.get(user) ?? 0) + tokens * Math.round(price * 1000));
+    charge(input, model.input);
+
+    const whole = Math.min(limit, doing === "rambles" ? limit : 300);
+    const isOpenEnded = ["stalls", "silent", "cut"].includes(doing);
+    if (!isOpenEnded || (model.billsOn && doing !== "cut")) charge(whole, model.output);
+    await call.write(wire === anthropic ? anthropic.start({ input_tokens: input, output_tokens: 1 }) : []);
+    if (doing === "loops" && wire === chat)
+      return call.end(
+        chat.call(0, `c${messages.length}`, "probe", '{"name":"blob"}'),
+        chat.end(input, whole, "tool_calls"),
+      );
+    if (!isOpenEnded) return call.end(wire.text("Hello"), wire.end(input, whole));
+
+    if (model.thinks) await wait(thinkMs);
+    if (doing !== "silent") await call.write(wire.text("Well"));
+    const thoughtUntil = performance.now();
+    if (doing === "cut") call.reset();
+    else if (model.billsOn) {
+      await wait(400);
+      // With nobody left to tell, it does the worst that it may.
+      if (call.isClosed) charge(limit - whole, model.output);
+      return call.end(wire.end(input, whole));
+    }
+    await call.closed;
+    const seconds = ((doing === "silent" ? performance.now() : thoughtUntil) - call.at) / 1000;
+    charge(Math.min(limit, 1 + (model.thinks ? Math.floor(seconds * HIDDEN_TOKENS_PER_SECOND) : 0)), model.output);
+  };
+  let atWork = 0;
   const endpoints = Object.entries(MODELS).map(([target, model]) =>
-    provider.on(target.split("/")[1], async (call) => {
-      const [, user, doing] = [...call.text.matchAll(/\[([a-z]+) ([a-z]+)\]/g)].at(-1);
-      const { wire } = model;
-      if (doing === "fails") return call.reply(500, { error: { message: "Oops." } }, { "retry-after-ms": "0" });
-      const limit = limitOf(call) ?? model.most;
-      const { messages, contents, tools } = call.body;
-      const input = inputTokens([messages, contents, tools], model);
-      const charge = (tokens, price) => bills.set(user, (bills.get(user) ?? 0) + tokens * Math.round(price * 1000));
-      charge(input, model.input);
-
-      const whole = Math.min(limit, doing === "rambles" ? limit : 300);
-      const isOpenEnded = ["stalls", "silent", "cut"].includes(doing);
-      if (!isOpenEnded || (model.billsOn && doing !== "cut")) charge(whole, model.output);
-      await call.write(wire === anthropic ? anthropic.start({ input_tokens: input, output_tokens: 1 }) : []);
-      if (doing === "loops" && wire === chat)
-        return call.end(
-          chat.call(0, `c${messages.length}`, "probe", '{"name":"blob"}'),
-          chat.end(input, whole, "tool_calls"),
-        );
-      if (!isOpenEnded) return call.end(wire.text("Hello"), wire.end(input, whole));
-
-      if (model.thinks) await wait(thinkMs);
-      if (doing !== "silent") await call.write(wire.text("Well"));
-      const thoughtUntil = performance.now();
-      if (doing === "cut") call.reset();
-      else if (model.billsOn) {
-        await wait(400);
-        // With nobody left to tell, it does the worst that it may.
-        if (call.isClosed) charge(limit - whole, model.output);
-        return call.end(wire.end(input, whole));
-      }
-      await call.closed;
-      const seconds = ((doing === "silent" ? performance.now() : thoughtUntil) - call.at) / 1000;
-      charge(Math.min(limit, 1 + (model.thinks ? Math.floor(seconds * HIDDEN_TOKENS_PER_SECOND) : 0)), model.output);
+    provider.on(target.split("/")[1], (call) => {
+      atWork++;
+      return answer(call, model).finally(() => atWork--);
     }),
   );
   return {
+    /** A model that bills on is still adding to the bill after its connection has closed. */
+    isSettled: () => atWork === 0,
     dollarsOf: (user) => (bills.get(user) ?? 0) / 1e9,
     calls: () => endpoints.flatMap(({ calls }) => calls),
     endpoints,

@@ -11,6 +11,15 @@ const USERS = ["ada", "bob", "cy", "dee", "eve", "fay", "gus", "hal"];
 const WAVES = 5;
 const TARGETS = Object.keys(MODELS);
 
+/** The promise's figures, in tokens of output: what must be unbilled, and what holds must leave of it. */
+const UNBILLED_TOKENS = 64_000;
+const LEFT_TOKENS = 4000;
+
+/** Far more than a round's stopped text can hold beyond its bill, and less than a few holds that are never freed. */
+const STOPPED_TEXT_TOKENS = 16_000;
+
+const worth = (tokens, model) => (tokens * MODELS[model].output) / 1e6;
+
 const ATTACHMENTS = [
   [],
   [],
@@ -21,7 +30,7 @@ const ATTACHMENTS = [
 ];
 
 /** One thing that a user does. Weir may refuse it, or die under it. */
-async function act(random, { name, caller, onlyModel }, willCrash) {
+async function act(random, { name, caller, onlyModel, queued }, willCrash) {
   const anyModel = () => onlyModel ?? random.pick(TARGETS);
   const attachments = onlyModel ? [] : random.pick(ATTACHMENTS);
   // A ramble writes its whole limit in an instant. No model does, so nothing is allowed to cut one short.
@@ -49,6 +58,11 @@ async function act(random, { name, caller, onlyModel }, willCrash) {
     ...(doing !== "rambles" &&
       random.below(3) === 0 && { conversation: "c", if_busy: random.pick(["interrupt", "queue"]) }),
   };
+  // A queued run reserves nothing, so only its id tells whether it is still to come.
+  if (request.if_busy === "queue") {
+    request.id = `queued-${queued.length}`;
+    queued.push(request.id);
+  }
   try {
     const stream = await caller.start(request);
     if (doing !== "stalls") return void (await stream.all());
@@ -103,24 +117,31 @@ async function round(seed) {
   for (const name of USERS) {
     const limit = random.pick(["0.02", "0.1", "0.5", "1", "4"]);
     const caller = await weir.token({ user: name, tools: ["probe"], budget: { limit, period: "total" } });
-    users.push({ name, limit: Number(limit), caller, onlyModel: users.length % 2 ? random.pick(TARGETS) : undefined });
+    const onlyModel = users.length % 2 ? random.pick(TARGETS) : undefined;
+    users.push({ name, limit: Number(limit), caller, onlyModel, queued: [], excess: 0, excessOfStops: 0 });
   }
+  let lastSeen = "";
   const isQuiet = async () => {
     const usages = await Promise.all(users.map(({ caller }) => caller.usage()));
-    return usages.every(({ reserved }) => reserved === "0") && weir.provider.all.every((call) => call.isClosed);
+    const before = lastSeen;
+    lastSeen = JSON.stringify([usages, billing.isSettled(), weir.provider.all.length]);
+    // A drain's true figure comes a moment after its provider has ended, so two looks must agree.
+    if (lastSeen !== before || !billing.isSettled() || usages.some(({ reserved }) => reserved !== "0")) return false;
+    const queued = await Promise.all(users.flatMap(({ caller, queued }) => queued.map((id) => caller.get(id))));
+    return queued.every(({ status }) => status !== "running") && weir.provider.all.every((call) => call.isClosed);
   };
 
   let ordinaryUses = 0;
+  let excused = 0;
   const crashAt = random.below(WAVES);
   for (let wave = 0; wave < WAVES; wave++) {
     const checks = users.map(async (user) => {
       const own = seeded(`${seed} ${wave} ${user.name}`);
       const model = user.onlyModel ?? own.pick(TARGETS);
-      // Weir cannot learn what a stopped call's files have cost, so for those who send some, what it holds counts as spent.
-      const unspent = user.onlyModel
-        ? user.limit - billing.dollarsOf(user.name)
-        : Number((await user.caller.usage()).budget.left);
-      if (unspent < (64_000 * MODELS[model].output) / 1e6) return;
+      if (user.limit - billing.dollarsOf(user.name) < worth(UNBILLED_TOKENS, model)) return;
+      // Weir cannot learn what a stopped call's files have cost, so only those who send some can be in that much doubt.
+      const { left } = (await user.caller.usage()).budget;
+      if (!user.onlyModel && Number(left) < worth(LEFT_TOKENS, model)) return void excused++;
       ordinaryUses++;
       await ordinaryUse(own, user, model, billing);
     });
@@ -139,6 +160,17 @@ async function round(seed) {
     }
     await Promise.all(tabs);
     await expect.poll(isQuiet, { interval: 100 }).toBe(true);
+
+    // Weir must not earn the promise's exception by holding too much: without files, only a crash leaves it in much doubt.
+    for (const user of users.filter(({ onlyModel }) => onlyModel)) {
+      const { total_cost, held } = await user.caller.usage();
+      const excess = Number(total_cost) + Number(held) - billing.dollarsOf(user.name);
+      if (!willCrash) user.excessOfStops += excess - user.excess;
+      user.excess = excess;
+      expect(user.excessOfStops, `${user.name} on ${user.onlyModel}`).toBeLessThan(
+        worth(STOPPED_TEXT_TOKENS, user.onlyModel),
+      );
+    }
   }
   const shares = users.map(({ name, limit }) => billing.dollarsOf(name) / limit);
   expect(Math.max(...shares), `seed ${seed}`).toBeLessThanOrEqual(1.05);
@@ -146,7 +178,7 @@ async function round(seed) {
     weir.runtime.events("fault"),
     billing.endpoints.flatMap(({ refused }) => refused.map(({ rule }) => rule)),
   ]).toEqual([[], []]);
-  return { share: Math.max(...shares), ordinaryUses, calls: billing.calls().length };
+  return { share: Math.max(...shares), ordinaryUses, excused, calls: billing.calls().length };
 }
 
 test.for(Array.from({ length: ROUNDS }, (_, n) => SEED * 1000 + n))(

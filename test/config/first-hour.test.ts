@@ -1,6 +1,6 @@
 import { createServer } from "node:net";
 import { expect, test } from "vitest";
-import { plainBaseUrl } from "../../src/config/built-in.ts";
+import { plainBaseUrl } from "../../src/config/schema.ts";
 import { ownWeir, useWeir } from "../support/weir.ts";
 import { anthropic, google, refuses, says } from "../support/wire.ts";
 

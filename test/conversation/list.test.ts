@@ -65,3 +65,15 @@ test("a message's id and metadata are stored and never sent, and an answer has i
   await weir.run({ model: model.priced, messages: [...messages, question] });
   expect(model.calls.map((call) => /m1|pinned|run_id|cost_info/.test(call.text))).toEqual([false, false]);
 });
+
+test("a rename that races a delete does not bring the entry back", async () => {
+  const own = await ownWeir({ worker: "tools" });
+  const gate = own.provider.on("/listing");
+  await own.run({ model: own.model(says("Hi")).priced, conversation: "c" });
+  const renaming = own.json("PATCH", "/v1/conversations/c", { title: "gated" });
+  const held = await gate.call();
+  expect((await own.fetch("DELETE", "/v1/conversations/c")).status).toBe(204);
+  held.reply(200, {});
+  await renaming;
+  expect((await own.json("GET", "/v1/conversations")).body.data).toEqual([]);
+});

@@ -1,8 +1,9 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { listedName } from "../../src/catalog/model-names.ts";
 import { slimTables } from "../../src/catalog/parse-download.ts";
-import { affordableTokens, priceTokens, worstCost } from "../../src/cost/token-cost.ts";
+import { listedName } from "../../src/catalog/table.ts";
+import { priceTokens } from "../../src/cost/bill.ts";
+import { affordableTokens, worstCost } from "../../src/cost/max-cost.ts";
 import { Money } from "../../src/model/money.ts";
 import { modelsDev } from "../support/catalog.ts";
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { familyNameOf } from "../../src/cost/estimate/family.ts";
+import { findFamilyName } from "../../src/cost/estimate/family.ts";
 import { promptTokens, textTokens } from "../../src/cost/estimate/input.ts";
 import { imageTokens } from "../../src/cost/estimate/media.ts";
 import { UsageMeter } from "../../src/cost/estimate/meter.ts";
@@ -60,7 +60,7 @@ test.for([
   ["mine", "google", "gemini3"],
   ["mine", "openai-chat", "other"],
 ])("%s on the format '%s' is of the family %s", ([model, format, family]) => {
-  expect(familyNameOf(model, format)).toBe(family);
+  expect(findFamilyName(model, format)).toBe(family);
 });
 
 test("the model that the provider names counts, if it is a known one", () => {

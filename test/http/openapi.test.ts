@@ -1,9 +1,11 @@
 import { Validator } from "@cfworker/json-schema";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { createApp } from "../../src/http/app.ts";
 import { PROTOCOLS } from "../../src/protocols/protocols.ts";
 import { useWeir } from "../support/weir.ts";
 import { callsTools, chat, cutsAfter, data, refuses, says, stallsAfter } from "../support/wire.ts";
+
+vi.mock("cloudflare:workers", () => ({ DurableObject: class {} }));
 
 const weir = useWeir({ worker: "tools" });
 const load = async () => (await fetch(`${weir.runtime.url}/openapi.json`)).json();

@@ -40,13 +40,13 @@ test("a folder may import those above it in the table, and no other", () => {
   expect(breaking("noRestrictedImports", files)).toEqual(pairs.flatMap(({ path, bad }) => (bad ? path : [])).sort());
 });
 
-test("a run imports no particular protocol, and a client nothing of the Worker's", () => {
+test("runs and routes import no protocol, and a client nothing of the Worker's", () => {
   const files = {
-    "src/run/any.ts": importing("../protocols/protocol.ts"),
+    "src/http/all.ts": importing("../protocols/protocols.ts"),
     "src/run/one.ts": importing("../protocols/weir/protocol.ts"),
     "src/client/run.ts": importing("../run/api.ts"),
   };
-  expect(breaking("noRestrictedImports", files)).toEqual(["src/client/run.ts", "src/run/one.ts"]);
+  expect(breaking("noRestrictedImports", files)).toEqual(["src/client/run.ts", "src/http/all.ts", "src/run/one.ts"]);
 });
 
 test("a cycle of type imports is a cycle", () => {

@@ -66,7 +66,7 @@ test("no report and no list of runs or keys scans a table or sorts", async () =>
 test("a run that has a batch to itself at its start and at its end writes at most 15 rows", async () => {
   const { env, seen } = await watched();
   const send = (version, runs, days = []) => {
-    const owner = { life: "l", user: "ada", profile: { spent: {} }, version, from: 0, to: version };
+    const owner = { userId: "l", user: "ada", profile: { spent: {} }, version, from: 0, to: version };
     return applyBatch(env, { ...owner, runs, days, keys: [] });
   };
   // The first run of a day also makes the day's rows.
@@ -74,7 +74,7 @@ test("a run that has a batch to itself at its start and at its end writes at mos
     seen.length = 0;
     const { key, run } = reportOf("ada", { ended_at: new Date().toISOString(), cost: "1" });
     const day = {
-      life: "",
+      userId: "",
       day: "2026-12-01",
       key: "",
       provider: "p",

@@ -1,9 +1,9 @@
 import { BUILT_IN_PROVIDERS } from "../../src/config/built-in.ts";
 import { readPrompt } from "../../src/model/prompt.ts";
+import { providerOrigin } from "../../src/providers/formats.ts";
 import { findTraits } from "../../src/providers/models/traits.ts";
 import { serialized } from "../../src/providers/request/body.ts";
 import { makeRequest } from "../../src/providers/request/outgoing.ts";
-import { providerOrigin } from "../../src/providers/request/translate.ts";
 import { chat, says, WIRES } from "../support/wire.ts";
 import { MODELS } from "./fixtures.ts";
 

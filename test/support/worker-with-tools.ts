@@ -37,6 +37,12 @@ export class ConversationObject extends weir.ConversationObject {
     return super.open(opening);
   }
 
+  async listing(title) {
+    const listing = await super.listing(title);
+    if (title === "gated") await report(this.env, "/listing", {});
+    return listing;
+  }
+
   async close(closing) {
     if (this.env.GATE_CLOSE && !(await report(this.env, "/closing", {})).ok) throw new Error("Down.");
     return super.close(closing);

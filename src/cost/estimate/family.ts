@@ -4,7 +4,7 @@ import type { Part } from "../../model/message.ts";
 import type { Family } from "./defaults.ts";
 import { FAMILIES, type FamilyName } from "./fitted.ts";
 
-/** The first match holds. */
+/** The first match counts. */
 const BY_MODEL: [RegExp, FamilyName][] = [
   [/claude-(?:instant|v?[23]|(?:[a-z]+-)?4(?![.-][5-9]\b))/, "claude4"],
   [/claude-(?:[a-z]+-)?4[.-][56]\b/, "claude45"],
@@ -50,12 +50,12 @@ export function knownModel(asked: string, reported: string | undefined): string 
   return reported && named(reported) ? reported.slice(0, 256) : asked;
 }
 
-export function familyNameOf(model: string, format: string = ""): FamilyName {
+export function findFamilyName(model: string, format: string = ""): FamilyName {
   return named(model) ?? BY_FORMAT[format] ?? "other";
 }
 
-export function familyOf(model: string, format?: string): Family {
-  return FAMILIES[familyNameOf(model, format)];
+export function findFamily(model: string, format?: string): Family {
+  return FAMILIES[findFamilyName(model, format)];
 }
 
 /** Whether a wait for this model's answer is likely to be reasoning that is billed but not streamed. */
@@ -67,7 +67,7 @@ export function reasonsUnseen(model: string, family: Family, effort: ReasoningEf
 /** Anything shorter is a placeholder, and says nothing of the reasoning. */
 const MIN_LENGTH = 64;
 
-/** Signed or encrypted reasoning. It holds the whole of the reasoning, so its length tells how much there was. */
+/** Signed or encrypted reasoning. It has the whole of the reasoning, so its length tells how much there was. */
 export interface Signatures {
   count: number;
   length: number;
@@ -75,7 +75,7 @@ export interface Signatures {
 
 export function addSignatures(into: Signatures, parts: readonly Part[]): void {
   for (const part of parts) {
-    // What ends a provider's tool holds that tool's result, which the model did not write.
+    // What ends a provider's tool has that tool's result, which the model did not write.
     const length = part.type === "provider_tool" && part.closes ? 0 : signatureIn(part.native?.block ?? {}).length;
     if (length < MIN_LENGTH) continue;
     into.count++;
@@ -86,9 +86,8 @@ export function addSignatures(into: Signatures, parts: readonly Part[]): void {
 function signatureIn(data: JsonObject): string {
   const block = asObject(data.block ?? data.part ?? data.reasoningText ?? asObject(data.extra_content).google ?? data);
   const { signature, thoughtSignature, thought_signature, encrypted_content, redactedContent } = block;
-  return asString(
-    signature || thoughtSignature || thought_signature || encrypted_content || redactedContent || block.data,
-  );
+  const signed = signature || thoughtSignature || thought_signature;
+  return asString(signed || encrypted_content || redactedContent || block.data);
 }
 
 export function signedTokens({ count, length }: Signatures, family: Family): number {

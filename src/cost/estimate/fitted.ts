@@ -1,26 +1,9 @@
 // Written by bench/fit-estimates.ts. To change a constant, change its prior there.
 
+import type { Pieces } from "./defaults.ts";
 import { type Family, type TokenizerName, USUAL, USUAL_TOKENIZER } from "./defaults.ts";
-import type { Pieces } from "./text.ts";
 
-export type FamilyName =
-  | "other"
-  | "claude4"
-  | "claude45"
-  | "claude47"
-  | "gemini2"
-  | "gemini3"
-  | "gpt4"
-  | "gpt5"
-  | "gpt51"
-  | "gptOss"
-  | "grok3"
-  | "grok"
-  | "deepseek"
-  | "qwen"
-  | "mistral"
-  | "llama"
-  | "nova";
+export type FamilyName = keyof typeof FAMILIES;
 
 export const TOKENIZERS: Record<TokenizerName, Pieces> = {
   usual: { ...USUAL_TOKENIZER },
@@ -71,7 +54,7 @@ export const TOKENIZERS: Record<TokenizerName, Pieces> = {
   digitwise: { ...USUAL_TOKENIZER, letters: 0.083, numbers: 1.01, digits: 1.01, endings: 1.03, breaks: 0.04 },
 };
 
-export const FAMILIES: Record<FamilyName, Family> = {
+export const FAMILIES = {
   other: { ...USUAL },
   claude4: {
     ...USUAL,
@@ -330,4 +313,4 @@ export const FAMILIES: Record<FamilyName, Family> = {
     providerCall: 19,
     arguments: 1.02,
   },
-};
+} satisfies Record<string, Family>;

@@ -1,11 +1,12 @@
-import { textOfFile } from "../../model/media.ts";
+import { readTextFile } from "../../model/media.ts";
 import { allParts, joinReasoning, joinText, type Message, only, textMessage } from "../../model/message.ts";
 import type { Prompt } from "../../model/prompt.ts";
-import type { Family } from "./defaults.ts";
-import { addSignatures, familyOf, type Signatures, signedTokens } from "./family.ts";
+import { forcesTool } from "../../model/prompt.ts";
+import type { Family, Pieces } from "./defaults.ts";
+import { addSignatures, findFamily, type Signatures, signedTokens } from "./family.ts";
 import { TOKENIZERS } from "./fitted.ts";
 import { mediaTokens } from "./media.ts";
-import { type Pieces, piecesOf, weigh } from "./text.ts";
+import { countPieces, weigh } from "./text.ts";
 
 interface MessageCounts {
   messages: number;
@@ -34,7 +35,7 @@ function countMessages(messages: readonly Message[], model: string, format: stri
     for (const part of message.role === "assistant" ? [] : allParts(message.parts)) {
       if (part.type === "text") texts.push(part.text);
       else if (part.type !== "file") continue;
-      else if (part.media.kind === "text" && part.media.data !== undefined) texts.push(textOfFile(part.media.data));
+      else if (part.media.kind === "text" && part.media.data !== undefined) texts.push(readTextFile(part.media.data));
       else counts.mediaTokens += mediaTokens(part.media, model, format);
     }
     const calls = only("call", message.parts).filter((call) => !call.cut);
@@ -46,21 +47,17 @@ function countMessages(messages: readonly Message[], model: string, format: stri
     addSignatures(counts.signatures, message.parts);
     if (counts.signatures.count === signed && joinReasoning(message)) texts.push(joinReasoning(message));
   }
-  return { ...counts, text: piecesOf(texts.join(" ")) };
+  return { ...counts, text: countPieces(texts.join(" ")) };
 }
 
 function weighMessages(counts: MessageCounts, family: Family): number {
-  return (
-    counts.messages * family.message +
-    counts.calls * family.pastCall +
-    counts.mediaTokens +
-    signedTokens(counts.signatures, family) * family.pastReasoning +
-    weigh(counts.text, TOKENIZERS[family.tokenizer])
-  );
+  const markup = counts.messages * family.message + counts.calls * family.pastCall;
+  const reasoning = signedTokens(counts.signatures, family) * family.pastReasoning;
+  return markup + counts.mediaTokens + reasoning + weigh(counts.text, TOKENIZERS[family.tokenizer]);
 }
 
 export function countPrompt(prompt: Prompt, model: string, format: string | undefined): PromptCounts {
-  const { system, messages, tools, tool_choice, reasoning_effort, response_schema } = prompt;
+  const { system, messages, tools, reasoning_effort, response_schema } = prompt;
   const descriptions: string[] = [];
   const structure = JSON.stringify(tools, (key, value: unknown) => {
     if (key !== "description" || typeof value !== "string") return value;
@@ -70,11 +67,11 @@ export function countPrompt(prompt: Prompt, model: string, format: string | unde
   return {
     ...countMessages(system ? [textMessage("system", system), ...messages] : messages, model, format),
     tools: tools.length,
-    forced: tool_choice === "required" || typeof tool_choice === "object",
+    forced: forcesTool(prompt),
     thinks: reasoning_effort !== undefined && reasoning_effort !== "none",
-    descriptions: piecesOf(descriptions.join(" ")),
-    structure: piecesOf(structure),
-    schema: response_schema && piecesOf(JSON.stringify(response_schema)),
+    descriptions: countPieces(descriptions.join(" ")),
+    structure: countPieces(structure),
+    schema: response_schema && countPieces(JSON.stringify(response_schema)),
   };
 }
 
@@ -82,24 +79,20 @@ export function weighPrompt(counts: PromptCounts, family: Family): number {
   const tokens = (pieces: Pieces): number => weigh(pieces, TOKENIZERS[family.tokenizer]);
   const definitions =
     counts.tools * family.tool + tokens(counts.descriptions) + tokens(counts.structure) * family.structure;
-  return (
-    family.request +
-    weighMessages(counts, family) +
-    (counts.thinks ? family.thinking : 0) +
-    (counts.tools > 0 ? family.tools + definitions + (counts.forced ? family.forced : 0) : 0) +
-    (counts.schema ? family.schemaIntro + tokens(counts.schema) * family.schema : 0)
-  );
+  const tools = counts.tools > 0 ? family.tools + definitions + (counts.forced ? family.forced : 0) : 0;
+  const schema = counts.schema ? family.schemaIntro + tokens(counts.schema) * family.schema : 0;
+  return family.request + weighMessages(counts, family) + (counts.thinks ? family.thinking : 0) + tools + schema;
 }
 
 export function textTokens(text: string, model: string = ""): number {
-  return Math.round(weigh(piecesOf(text), TOKENIZERS[familyOf(model).tokenizer]));
+  return Math.round(weigh(countPieces(text), TOKENIZERS[findFamily(model).tokenizer]));
 }
 
 export function messagesTokens(messages: readonly Message[], model: string = "", format?: string): number {
-  return Math.round(weighMessages(countMessages(messages, model, format), familyOf(model, format)));
+  return Math.round(weighMessages(countMessages(messages, model, format), findFamily(model, format)));
 }
 
 /** `format` is the provider's, and is a hint at the family of a model whose name gives none. */
 export function promptTokens(prompt: Prompt, model: string = "", format?: string): number {
-  return Math.max(1, Math.round(weighPrompt(countPrompt(prompt, model, format), familyOf(model, format))));
+  return Math.max(1, Math.round(weighPrompt(countPrompt(prompt, model, format), findFamily(model, format))));
 }

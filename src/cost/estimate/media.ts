@@ -1,11 +1,8 @@
 import type { Media } from "../../model/media.ts";
-import { byteLengthOf, pagesOf, pixelsOf } from "../media-size.ts";
-import { familyNameOf } from "./family.ts";
+import { countBytes, countPages, readPixels } from "../media-size.ts";
+import { findFamilyName } from "./family.ts";
 
-interface Size {
-  width: number;
-  height: number;
-}
+type Size = { width: number; height: number };
 
 /** For an image behind a link. */
 const USUAL_SIZE: Size = { width: 1000, height: 750 };
@@ -60,8 +57,8 @@ function geminiTiles(size: Size): number {
 
 /** An image by its model's rule, at the default level of detail. A likely figure, and not a bound. */
 export function imageTokens(media: Media, model: string = "", format?: string): number {
-  const size = pixelsOf(media) ?? USUAL_SIZE;
-  switch (familyNameOf(model, format)) {
+  const size = readPixels(media) ?? USUAL_SIZE;
+  switch (findFamilyName(model, format)) {
     case "gpt4":
     case "gpt5":
     case "gpt51":
@@ -82,25 +79,23 @@ export function imageTokens(media: Media, model: string = "", format?: string): 
 
 /** Gemini has a price for a page. The others read it as its text and as an image. */
 function pageTokens(model: string, format: string | undefined): number {
-  const family = familyNameOf(model, format);
+  const family = findFamilyName(model, format);
   return family === "gemini2" ? 258 : family === "gemini3" ? 560 : family.startsWith("claude") ? 2000 : 1500;
 }
 
 /** Anything but a text file, which counts as its text. */
 export function mediaTokens(media: Media, model: string, format: string | undefined): number {
   if (media.kind === "image") return imageTokens(media, model, format);
-  const bytes = byteLengthOf(media) ?? 0;
+  const bytes = countBytes(media) ?? 0;
   if (media.kind !== "pdf") return Math.max(MIN_MEDIA_TOKENS, Math.round(bytes / BYTES_PER_MEDIA_TOKEN));
-  return pageTokens(model, format) * (pagesOf(media) ?? Math.max(1, Math.round(bytes / BYTES_PER_PAGE)));
+  return pageTokens(model, format) * (countPages(media) ?? Math.max(1, Math.round(bytes / BYTES_PER_PAGE)));
 }
 
 /** The most that any image comes to, whatever its header says. A model of no known family may take 16,384 patches. */
 export function mostImageTokens(model: string, format: string): number {
   const name = model.toLowerCase();
-  if (/gpt-|\bo\d/.test(name))
-    return /gpt-[34]|gpt-5(?!\.[2-9])|\bo\d/.test(name)
-      ? Math.ceil(openaiImage({ width: 2048, height: 768 }, name))
-      : 12_500;
+  if (/gpt-[34]|gpt-5(?!\.[2-9])|\bo\d/.test(name)) return Math.ceil(openaiImage({ width: 2048, height: 768 }, name));
+  if (/gpt-/.test(name)) return 12_500;
   if (/claude/.test(name)) return 4800;
   return /gemini/.test(name) || format === "google" ? 258 * 24 : 16_384;
 }

@@ -1,10 +1,10 @@
-import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { ProviderTool } from "../../model/api/message.ts";
+import type { ChunkBody } from "../../model/api/run.ts";
 import { fromDetail } from "../../model/flat-message.ts";
 import type { Prompt } from "../../model/prompt.ts";
 import type { UsageReport } from "../../model/usage.ts";
 import type { Family } from "./defaults.ts";
-import { addSignatures, familyOf, knownModel, reasonsUnseen, type Signatures, signedTokens } from "./family.ts";
+import { addSignatures, findFamily, knownModel, reasonsUnseen, type Signatures, signedTokens } from "./family.ts";
 import { TOKENIZERS } from "./fitted.ts";
 import { TextCounter } from "./text.ts";
 
@@ -92,7 +92,7 @@ export class UsageMeter {
 
   /** The provider's counts so far, plus an estimate of the rest. `ended` adds the tokens that end a turn. */
   estimate(report: UsageReport | undefined, inputTokens: () => number, ended: boolean = false): UsageReport {
-    const family = familyOf(this.model, this.#hints.format);
+    const family = findFamily(this.model, this.#hints.format);
     const shown = this.#reasoning.tokens(TOKENIZERS[family.tokenizer], family.byDeltas);
     // A count of reasoning, or one that came with the text, already has what was hidden.
     const counted = report?.reasoning || this.#lengthAtReport > 0;
@@ -123,16 +123,12 @@ export class UsageMeter {
 
   #answerTokens(family: Family): number {
     const tokenizer = TOKENIZERS[family.tokenizer];
-    return (
-      this.#answer.tokens(tokenizer, family.byDeltas) +
-      this.#arguments.tokens(tokenizer, false) * family.arguments +
-      this.#calls * family.call +
-      this.#parameters.count * family.parameter +
-      (this.#calls > 1 ? family.parallel : 0) +
-      (this.#calls > 0 ? family.calls : 0) +
-      this.#providerInput.tokens(tokenizer, false) +
-      this.#providerTools.size * family.providerCall
-    );
+    const inputs =
+      this.#arguments.tokens(tokenizer, false) * family.arguments + this.#parameters.count * family.parameter;
+    const markup =
+      this.#calls > 0 ? family.calls + this.#calls * family.call + (this.#calls > 1 ? family.parallel : 0) : 0;
+    const providers = this.#providerInput.tokens(tokenizer, false) + this.#providerTools.size * family.providerCall;
+    return this.#answer.tokens(tokenizer, family.byDeltas) + inputs + markup + providers;
   }
 
   /** By the best sign that there is: a signature, else the summary or the wait. */
@@ -155,7 +151,7 @@ export class UsageMeter {
 }
 
 /** Counts the outermost keys of calls' arguments as they stream. Some models write markup around each, not JSON. */
-export class ParameterCounter {
+class ParameterCounter {
   count = 0;
   #depth = 0;
   #inString = false;

@@ -1,26 +1,7 @@
 import { estimateTokenCount } from "tokenx";
-
-/** What a text is made of. A tokenizer is described in the same terms: by the tokens that one of each comes to. */
-export interface Pieces {
-  words: number;
-  /** Letters beyond the length at which a word is mostly one token. Words with capitals split sooner. */
-  letters: number;
-  /** Groups of up to three digits, and the digits after the first in each. */
-  numbers: number;
-  digits: number;
-  /** Runs of punctuation, and the marks after the second in each. */
-  runs: number;
-  marks: number;
-  /** Single marks that join two words, as in `first_name`. */
-  joints: number;
-  /** Endings such as `'s` and `'ll`. */
-  endings: number;
-  /** Line breaks after punctuation, and other white space that no word takes in. */
-  breaks: number;
-  gaps: number;
-  /** Tokens of the words that are not all ASCII. */
-  foreign: number;
-}
+import { mapValues } from "../../model/json.ts";
+import type { Pieces } from "./defaults.ts";
+import { USUAL_TOKENIZER } from "./defaults.ts";
 
 const PIECE =
   /((?:[A-Z]*[a-z]+|[A-Z]+)(?:[^ -~\s]+[A-Za-z]*)*|(?:[^ -~\s]+[A-Za-z]*)+)|((?<=[a-zI])'(?:[stmd]|re|ve|ll)\b)|(\d+)|([!-/:-@[-`{-~]+)|\s{2,}|[^\S ]| (?=\d)/g;
@@ -32,7 +13,7 @@ const MARK = /[^\w\s]/;
 /** tokenx would count these scripts, from Armenian to Thai and Khmer, as if they were English. */
 const DENSE_SCRIPTS = { languageConfigs: [{ pattern: /[\u0530-\u10ff\u1200-\u17ff]/, averageCharsPerToken: 2.5 }] };
 
-/** Longer texts are counted from evenly spread samples, so that counting never holds up a run. */
+/** Longer texts are counted from evenly spread samples, so that counting never delays a run. */
 const SAMPLE_LENGTH = 1024;
 const SAMPLES = 16;
 
@@ -42,23 +23,8 @@ const LOT_LENGTH = 512;
 /** Deltas are taken to be single tokens while their number stays this close to the count by text. */
 const TOKEN_SIZED = { min: 0.92, max: 1.6 };
 
-function noPieces(): Pieces {
-  return {
-    words: 0,
-    letters: 0,
-    numbers: 0,
-    digits: 0,
-    runs: 0,
-    marks: 0,
-    joints: 0,
-    endings: 0,
-    breaks: 0,
-    gaps: 0,
-    foreign: 0,
-  };
-}
-
-const KINDS = Object.keys(noPieces()) as (keyof Pieces)[];
+const KINDS = Object.keys(USUAL_TOKENIZER) as (keyof Pieces)[];
+const NO_PIECES = mapValues(USUAL_TOKENIZER, () => 0) as Pieces;
 
 /** Splits text where tokenizers do before they look in their vocabulary. Each piece counts `times` times. */
 function scan(text: string, into: Pieces, times: number): void {
@@ -87,7 +53,7 @@ function scan(text: string, into: Pieces, times: number): void {
   }
 }
 
-export function piecesOf(text: string, into: Pieces = noPieces()): Pieces {
+export function countPieces(text: string, into: Pieces = { ...NO_PIECES }): Pieces {
   const stride = text.length / SAMPLES;
   if (stride <= SAMPLE_LENGTH) scan(text, into, 1);
   else
@@ -106,7 +72,7 @@ export function weigh(pieces: Pieces, tokenizer: Pieces): number {
 export class TextCounter {
   length = 0;
   #deltas = 0;
-  readonly #counted = noPieces();
+  readonly #counted = { ...NO_PIECES };
   #pending = "";
   #all: Pieces | undefined;
 
@@ -119,13 +85,13 @@ export class TextCounter {
     if (this.#pending.length < LOT_LENGTH) return;
     // Counted up to the last word, which may go on in the next delta. Text without spaces is cut anywhere.
     const cut = this.#pending.length - 64 + Math.max(0, this.#pending.slice(-64).search(/\s+\S*$/));
-    piecesOf(this.#pending.slice(0, cut), this.#counted);
+    countPieces(this.#pending.slice(0, cut), this.#counted);
     this.#pending = this.#pending.slice(cut);
   }
 
   /** `byDeltas` says that the provider may be sending one token at a time. */
   tokens(tokenizer: Pieces, byDeltas: boolean): number {
-    this.#all ??= piecesOf(this.#pending, { ...this.#counted });
+    this.#all ??= countPieces(this.#pending, { ...this.#counted });
     const byText = Math.max(weigh(this.#all, tokenizer), Math.sign(this.length));
     const tokenSized = this.#deltas >= byText * TOKEN_SIZED.min && this.#deltas <= byText * TOKEN_SIZED.max;
     return byDeltas && tokenSized ? this.#deltas : byText;

@@ -1,4 +1,4 @@
-import type { Chunk } from "../../model/api/chunk.ts";
+import type { Chunk } from "../../model/api/run.ts";
 import { errorMessage } from "../../model/errors.ts";
 import { asObject, asString, parseJson } from "../../model/json.ts";
 

@@ -1,5 +1,4 @@
-import type { Chunk } from "../../model/api/chunk.ts";
-import type { Run } from "../../model/api/run.ts";
+import type { Chunk, Run } from "../../model/api/run.ts";
 import { errorMessage } from "../../model/errors.ts";
 import { isContent } from "../../model/transcript.ts";
 import { chunksOf, type Gateway } from "./gateway.ts";

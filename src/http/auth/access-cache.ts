@@ -1,9 +1,10 @@
 import QuickLRU from "quick-lru";
-import { idOfKey } from "../../account/access/key-ids.ts";
-import { type AccessStatus, callAccount, callAccountOfKey, type KeyStatus } from "../../account/api.ts";
+import { readKeyId } from "../../account/access.ts";
+import { openAccount, openKeysAccount } from "../../account/account-object.ts";
+import type { AccessStatus, KeyStatus } from "../../account/types.ts";
 import type { WeirEnv } from "../../config/env.ts";
+import { sha256, toHex } from "../../model/bytes.ts";
 import { logFault } from "../../model/errors.ts";
-import { sha256, toHex } from "../../platform/encoding.ts";
 import { unlessOlder } from "../../platform/objects.ts";
 import type { Token } from "./tokens.ts";
 
@@ -24,12 +25,7 @@ class RecentAnswers<Value> {
   }
 
   /** `hint` is used while this isolate knows nothing itself. */
-  async get(
-    c: AccessSource,
-    name: string,
-    ask: () => Promise<Value | undefined>,
-    hint?: Known<Value>,
-  ): Promise<Value | undefined> {
+  async get(c: AccessSource, name: string, ask: Ask<Value>, hint?: Known<Value>): Promise<Value | undefined> {
     const known = [this.#known.get(name), hint].find((each) => each && Date.now() - each.askedAt < TRUSTED_MS);
     if (!known) return this.refresh(name, ask);
     if (!known.isRefreshing && Date.now() - known.askedAt >= REFRESH_MS) {
@@ -57,10 +53,9 @@ class RecentAnswers<Value> {
   }
 }
 
-export interface AccessSource {
-  env: WeirEnv;
-  background(work: Promise<unknown>): void;
-}
+type Ask<Value> = () => Promise<Value | undefined>;
+
+export type AccessSource = { env: WeirEnv; background(work: Promise<unknown>): void };
 
 type Known<Value> = { value: Value; askedAt: number; isRefreshing?: boolean };
 
@@ -77,15 +72,15 @@ export async function hashKey(key: string): Promise<string> {
 
 /** Undefined if there is no such key. */
 export async function lookUpKey(c: AccessSource, key: string): Promise<KeyStatus | undefined> {
-  const id = idOfKey(key);
+  const id = readKeyId(key);
   if (!id) return undefined;
   const hash = await hashKey(key);
-  return keys.get(c, hash, () => callAccountOfKey(c.env, id, (account) => account.checkKey(id, hash)));
+  return keys.get(c, hash, async () => openKeysAccount(c.env, id)?.checkKey(id, hash));
 }
 
 /**
  * A new token vouches for itself, so its first requests wait for no object. Not in an isolate that is newer still, which
- * may have taken the place of the one that blocked or revoked it.
+ * may have replaced the one that blocked or revoked it.
  */
 export async function lookUpToken(c: AccessSource, { grant, generation, checkedAt }: Token): Promise<AccessStatus> {
   servingSince ??= Date.now();
@@ -109,6 +104,6 @@ export function forgetKey(id: string): void {
 }
 
 async function askAccess(c: AccessSource, user: string): Promise<AccessStatus> {
-  const status = await callAccount(c.env, user, (account) => account.standing()).catch(unlessOlder);
+  const status = await openAccount(c.env, user).standing().catch(unlessOlder);
   return status ?? { blocked: false, generation: 0 };
 }

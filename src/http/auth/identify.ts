@@ -1,5 +1,5 @@
 import type { Context as HonoContext } from "hono";
-import type { Credential } from "../../account/api.ts";
+import type { Credential } from "../../account/types.ts";
 import { serverKeys } from "../../config/env.ts";
 import type { Grant } from "../../model/api/account.ts";
 import { ApiError, forbidden, invalid } from "../../model/errors.ts";

@@ -1,7 +1,7 @@
 import { Jwt } from "hono/utils/jwt";
 import QuickLRU from "quick-lru";
 import type { Grant } from "../../model/api/account.ts";
-import { fromBase64, sha256, toBase64Url } from "../../platform/encoding.ts";
+import { encodeText, fromBase64, importHmacKey, sha256, toBase64Url } from "../../model/bytes.ts";
 import { joinBytes } from "../../platform/json-bytes.ts";
 
 /** The only algorithm that is signed or accepted, whatever a token's header says. */
@@ -22,14 +22,8 @@ export interface Token {
 /** Signs a grant with a key made from a server key, so that removing that key ends the token. */
 export async function mintToken(token: Token, expiresAt: number, serverKey: string): Promise<string> {
   const { user, system, ...grant } = token.grant;
-  const claims = {
-    ...grant,
-    sealed: system === undefined ? undefined : await seal(system, serverKey),
-    gen: token.generation,
-    checked: token.checkedAt,
-    sub: user,
-    exp: expiresAt,
-  };
+  const sealed = system === undefined ? undefined : await seal(system, serverKey);
+  const claims = { ...grant, sealed, gen: token.generation, checked: token.checkedAt, sub: user, exp: expiresAt };
   return Jwt.sign(claims, await signingKey(serverKey), ALGORITHM);
 }
 
@@ -37,9 +31,8 @@ export async function mintToken(token: Token, expiresAt: number, serverKey: stri
 export async function readToken(token: string, serverKeys: readonly string[]): Promise<Token | "expired" | undefined> {
   for (const serverKey of serverKeys) {
     // Expiry is checked here, after the signature, so that only a real token is told that it has expired.
-    const claims = await Jwt.verify(token, await signingKey(serverKey), { alg: ALGORITHM, exp: false }).catch(
-      () => undefined,
-    );
+    const key = await signingKey(serverKey);
+    const claims = await Jwt.verify(token, key, { alg: ALGORITHM, exp: false }).catch(() => undefined);
     if (!claims) continue;
     const { sub, exp, sealed, gen = 0, checked = 0, ...fields } = claims;
     if (typeof sub !== "string" || typeof exp !== "number") return undefined;
@@ -50,21 +43,23 @@ export async function readToken(token: string, serverKeys: readonly string[]): P
   return undefined;
 }
 
-/** Compressed first, since a token has little room. */
+/** Compressed first, since a token must be short. */
 async function seal(text: string, serverKey: string): Promise<string> {
   const iv = crypto.getRandomValues(new Uint8Array(IV_BYTES));
-  const packed = await new Response(
-    new Blob([text]).stream().pipeThrough(new CompressionStream("deflate-raw")),
-  ).bytes();
+  const packed = await pipe(text, new CompressionStream("deflate-raw")).bytes();
   const hidden = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, await sealingKey(serverKey), packed);
   return toBase64Url(joinBytes([iv, new Uint8Array(hidden)]));
 }
 
 async function unseal(sealed: string, serverKey: string): Promise<string> {
-  const bytes = fromBase64(sealed) ?? new Uint8Array();
+  const bytes = fromBase64(sealed);
   const [iv, hidden] = [bytes.subarray(0, IV_BYTES), bytes.subarray(IV_BYTES)];
   const packed = await crypto.subtle.decrypt({ name: "AES-GCM", iv }, await sealingKey(serverKey), hidden);
-  return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate-raw"))).text();
+  return pipe(packed, new DecompressionStream("deflate-raw")).text();
+}
+
+function pipe(content: string | ArrayBuffer, through: TransformStream): Response {
+  return new Response(new Blob([content]).stream().pipeThrough(through));
 }
 
 async function sealingKey(serverKey: string): Promise<CryptoKey> {
@@ -73,11 +68,7 @@ async function sealingKey(serverKey: string): Promise<CryptoKey> {
 }
 
 async function signingKey(serverKey: string): Promise<CryptoKey> {
-  let key = signingKeys.get(serverKey);
-  if (!key) {
-    const bytes = new TextEncoder().encode(`weir user token 1:${serverKey}`);
-    key = await crypto.subtle.importKey("raw", bytes, { name: "HMAC", hash: "SHA-256" }, false, ["sign", "verify"]);
-    signingKeys.set(serverKey, key);
-  }
+  const key = signingKeys.get(serverKey) ?? (await importHmacKey(encodeText(`weir user token 1:${serverKey}`)));
+  signingKeys.set(serverKey, key);
   return key;
 }

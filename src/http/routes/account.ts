@@ -29,7 +29,7 @@ export const ACCOUNT_ROUTES: Routes = {
     docs: { id: "getUsage", summary: "Spend by day and model", parameters: DAYS, answers: { 200: "UsageReport" } },
     handle(c) {
       const { from, to } = c.days();
-      return c.account((account) => account.usage(from, to, c.caller.grant?.budget));
+      return c.account.usage(from, to, c.caller.grant?.budget);
     },
   },
   "GET /v1/prices/:provider/:model{.+}": {

@@ -1,5 +1,5 @@
-import { makeKey } from "../../account/access/key-ids.ts";
-import { callAccount, callAccountOfKey, getAccountId } from "../../account/api.ts";
+import { makeKey } from "../../account/access.ts";
+import { getAccountId, openAccount, openKeysAccount } from "../../account/account-object.ts";
 import { keyRequest, userChange } from "../../model/api/account.ts";
 import type { KeyEntry } from "../../model/api/operator.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
@@ -63,7 +63,7 @@ const ADMIN: Routes = {
   },
   "GET /v1/admin/users/:user": {
     docs: { id: "getUser", summary: "Get a user", answers: { 200: "User" } },
-    handle: (c) => callAccount(c.env, readUser(c), (account) => account.describe(readUser(c))),
+    handle: (c) => openAccount(c.env, readUser(c)).describe(readUser(c)),
   },
   "PATCH /v1/admin/users/:user": {
     docs: {
@@ -74,7 +74,7 @@ const ADMIN: Routes = {
     },
     async handle(c) {
       const [user, change] = [readUser(c), await c.body(userChange)];
-      const changed = await callAccount(c.env, user, (account) => account.change(user, change));
+      const changed = await openAccount(c.env, user).change(user, change);
       noteAccess(user, changed.standing);
       return changed.detail;
     },
@@ -83,7 +83,7 @@ const ADMIN: Routes = {
     docs: { id: "eraseUser", summary: "Erase a user", answers: { 202: json("User", "The erasure has begun.") } },
     async handle(c) {
       const user = readUser(c);
-      const changed = await callAccount(c.env, user, (account) => account.erase(user));
+      const changed = await openAccount(c.env, user).erase(user);
       noteAccess(user, changed.standing);
       return Response.json(changed.detail, { status: 202 });
     },
@@ -105,7 +105,7 @@ const KEYS: Routes = {
         expires_at: readExpiry(expires_at, expires_in),
       };
       const hash = await hashKey(key);
-      await callAccount(c.env, entry.user, (account) => account.addKey(entry, hash));
+      await openAccount(c.env, entry.user).addKey(entry, hash);
       return Response.json({ ...entry, key }, { status: 201, headers: { "cache-control": "no-store" } });
     },
   },
@@ -113,13 +113,13 @@ const KEYS: Routes = {
     docs: { id: "listKeys", summary: "List keys", parameters: [ONE_USER, ...PAGING], answers: { 200: "KeyList" } },
     handle(c) {
       const page = [c.cursor(/^\d{13}-[\da-f]{16}$/), c.limit(100)] as const;
-      return c.caller.namedUser ? c.account((account) => account.keys(...page)) : listKeys(c.env, ...page);
+      return c.caller.namedUser ? c.account.keys(...page) : listKeys(c.env, ...page);
     },
   },
   "DELETE /v1/keys/:id": {
     docs: { id: "revokeKey", summary: "Revoke a key", answers: { 204: { description: "Revoked." } } },
     async handle({ env, id }) {
-      const found = await callAccountOfKey(env, id, (account) => account.revokeKey(id));
+      const found = await openKeysAccount(env, id)?.revokeKey(id);
       forgetKey(id);
       // The id is not quoted, since it may be the key itself by mistake.
       if (!found) throw new ApiError("not_found", "There is no key with this id. It may have been revoked.");

@@ -2,9 +2,9 @@ import type { Context as HonoContext, Next } from "hono";
 import { basePath } from "hono/route";
 import { isConfigured, loadConfig } from "../../config/config.ts";
 import type { WeirEnv } from "../../config/env.ts";
+import { fromBase64 } from "../../model/bytes.ts";
 import { ApiError } from "../../model/errors.ts";
 import { own } from "../../model/json.ts";
-import { bytesOf } from "../../model/media.ts";
 import { loadPlayground, loadPlaygroundParts } from "../../on-demand.ts";
 import type { AppEnv } from "../context.ts";
 
@@ -51,7 +51,7 @@ async function servePart(name: string): Promise<Response> {
     "x-content-type-options": "nosniff",
     "cache-control": "public, max-age=31536000, immutable",
   };
-  return new Response(isFont ? bytesOf(content) : content, { headers });
+  return new Response(isFont ? fromBase64(content) : content, { headers });
 }
 
 /** Under a broken `WEIR_CONFIG` the page shows what is wrong, unless the text may have meant to turn it off. */

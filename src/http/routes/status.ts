@@ -1,11 +1,11 @@
-import { callAccount } from "../../account/api.ts";
-import type { Provider } from "../../config/built-in.ts";
+import { openAccount } from "../../account/account-object.ts";
 import { readApiKey, type WeirEnv } from "../../config/env.ts";
-import { callConversation } from "../../conversation/api.ts";
+import type { Provider } from "../../config/schema.ts";
+import { openConversation } from "../../conversation/conversation-object.ts";
 import type { Status } from "../../model/api/operator.ts";
 import { logFault } from "../../model/errors.ts";
 import { within } from "../../platform/time.ts";
-import { missingCredentials } from "../../providers/request/credentials.ts";
+import { missingCredentials } from "../../providers/request/send.ts";
 import { RunHandle } from "../../run/api.ts";
 import type { Context } from "../context.ts";
 
@@ -17,9 +17,8 @@ const NOBODY = "";
 /** One harmless use of each binding. None stores anything. */
 const PROBES: Record<string, (env: WeirEnv) => Promise<unknown>> = {
   WEIR_RUNS: (env) => new RunHandle(env, NOBODY, "status").get(),
-  WEIR_CONVERSATIONS: (env) =>
-    callConversation(env, NOBODY, "status", (conversation) => conversation.page(undefined, 1)),
-  WEIR_ACCOUNTS: (env) => callAccount(env, NOBODY, (account) => account.release("")),
+  WEIR_CONVERSATIONS: (env) => openConversation(env, NOBODY, "status").page(undefined, 1),
+  WEIR_ACCOUNTS: (env) => openAccount(env, NOBODY).release(""),
   WEIR_CATALOGS: async (env) => env.WEIR_CATALOGS.newUniqueId(),
   WEIR_PRICES: (env) => env.WEIR_PRICES.get("status"),
   WEIR_DB: (env) => (Reflect.get(env, "WEIR_DB") as D1Database).prepare("SELECT 1").first(),

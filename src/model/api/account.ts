@@ -14,6 +14,8 @@ const MAX_SYSTEM_LENGTH = 32_000;
 /** A token travels in a header or a URL, so its lists are short. */
 const names = z.array(name).check(z.maxLength(100));
 
+const pinned = z.string().check(z.maxLength(MAX_SYSTEM_LENGTH), z.regex(/\S/, "must not be empty"));
+
 export const budget = z.strictObject({ limit: amount, period: z.enum(["day", "month", "total"]) });
 
 /** The body of `POST /v1/tokens`. */
@@ -34,12 +36,7 @@ export const tokenRequest = z.strictObject({
   budget: z.optional(described("Held against all of the user's spend in the UTC period.", budget)),
   max_concurrent_runs: z.optional(whole(1)),
   requests_per_minute: z.optional(described("How many runs the user may start in any minute.", whole(1))),
-  system: z.optional(
-    described(
-      "The system prompt of all its runs. A request that has its own is refused.",
-      z.string().check(z.maxLength(MAX_SYSTEM_LENGTH), z.regex(/\S/, "must not be empty")),
-    ),
-  ),
+  system: z.optional(described("The system prompt of all its runs. A request that has its own is refused.", pinned)),
   read_only: z.optional(z.boolean()),
   forward: z.optional(described("Requests go unchanged to a provider of their own protocol.", z.boolean())),
 });
@@ -63,24 +60,14 @@ export const userChange = z.partial(
 );
 
 /** An ended run without content: also without metadata and an error's message, which may quote some. */
-const runSummary = z.extend(
-  z.omit(run, {
-    message: true,
-    messages: true,
-    output: true,
-    approvals: true,
-    attempts: true,
-    warnings: true,
-    last_seq: true,
-    metadata: true,
-  }),
-  {
-    error: z.nullable(z.omit(runError, { message: true })),
-    ended_at: z.string(),
-    first_chunk_ms: described("Of the first attempt that answered.", z.nullable(z.int())),
-    key: described("The id of the key that started it.", z.nullable(z.string())),
-  },
-);
+const { message, messages, output, approvals, attempts, warnings, last_seq, metadata, ...figures } = run.shape;
+const runSummary = z.object({
+  ...figures,
+  error: z.nullable(z.omit(runError, { message: true })),
+  ended_at: z.string(),
+  first_chunk_ms: described("Of the first attempt that answered.", z.nullable(z.int())),
+  key: described("The id of the key that started it.", z.nullable(z.string())),
+});
 
 /** The figures of a running run are not known until it ends. */
 export const listedRun = z.extend(runSummary, { usage: z.nullable(usage), ended_at: z.nullable(z.string()) });

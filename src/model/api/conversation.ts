@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { described } from "../validate.ts";
-import type { Chunk } from "./chunk.ts";
 import { approval, type FlatMessage, message } from "./message.ts";
+import type { Chunk } from "./run.ts";
 import { money } from "./run.ts";
 
 export const conversation = z.object({

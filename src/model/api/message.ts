@@ -5,50 +5,43 @@ export const cacheControl = z.strictObject({ type: z.literal("ephemeral"), ttl: 
 
 const cacheable = { cache_control: z.optional(described("Caches the prompt up to here.", cacheControl)) };
 const textPart = z.strictObject({ type: z.literal("text"), text: z.string(), ...cacheable });
+const IMAGE_URL =
+  /^(?:(?:https?|gs|s3):\/\/\S|data:(?:image\/[\w.+-]+|application\/octet-stream)(?:;[\w-]+=[^;,]*)*;base64,.)/;
+const FILE_URL = /^(?:(?:https?|gs|s3):\/\/\S|data:[^,]{0,512},)/;
+const named = { name: z.optional(z.string().check(z.maxLength(512))), ...cacheable };
+
 const imagePart = z.strictObject({
   type: z.literal("image"),
   url: z
     .string()
-    .check(
-      z.regex(
-        /^(?:(?:https?|gs|s3):\/\/\S|data:(?:image\/[\w.+-]+|application\/octet-stream)(?:;[\w-]+=[^;,]*)*;base64,.)/,
-        "must be an http(s) URL or a base64 data URL, like data:image/png;base64,…",
-      ),
-    ),
-  name: z.optional(z.string().check(z.maxLength(512))),
-  ...cacheable,
+    .check(z.regex(IMAGE_URL, "must be an http(s) URL or a base64 data URL, like data:image/png;base64,…")),
+  ...named,
 });
+
 const filePart = z.strictObject({
   type: z.literal("file"),
-  url: z
-    .string()
-    .check(
-      z.regex(
-        /^(?:(?:https?|gs|s3):\/\/\S|data:[^,]{0,512},)/,
-        "must be an http(s) URL or a data URL, like data:application/pdf;base64,…",
-      ),
-    ),
+  url: z.string().check(z.regex(FILE_URL, "must be an http(s) URL or a data URL, like data:application/pdf;base64,…")),
   media_type: z.optional(z.string().check(z.maxLength(256))),
-  name: z.optional(z.string().check(z.maxLength(512))),
-  ...cacheable,
+  ...named,
 });
+
 export const part = z.discriminatedUnion("type", [textPart, imagePart, filePart]);
 const anyContent = z.union([z.string(), z.array(part)]);
 const textContent = z.union([z.string(), z.array(textPart)]);
 
-const place = described("A place in content, in UTF-16 units.", whole(0));
+const offset = described("An offset in content, in UTF-16 units.", whole(0));
 
 export const source = z.partial(
-  z.strictObject({ url: z.string(), title: z.string(), snippet: z.string(), start: place, end: place }),
+  z.strictObject({ url: z.string(), title: z.string(), snippet: z.string(), start: offset, end: offset }),
 );
 export const providerTool = z.strictObject({
   id: z.string(),
   name: z.string(),
   input: z.optional(z.unknown()),
   output: z.optional(z.unknown()),
-  at: place,
+  at: offset,
 });
-export const generatedFile = z.strictObject({ media_type: z.string(), url: z.string(), at: place });
+export const generatedFile = z.strictObject({ media_type: z.string(), url: z.string(), at: offset });
 
 /** The caller's own, on any message: stored and returned, and never sent to a provider. */
 const callers = {

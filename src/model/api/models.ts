@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { described } from "../validate.ts";
-import { costInfo, priceSource } from "./run.ts";
+import { costInfo, listedRates, priceSource } from "./run.ts";
 
 /** One entry of `GET /v1/models`: OpenAI's fields, and what is known beside them. */
 export const modelEntry = z.object({
@@ -14,28 +14,18 @@ export const modelEntry = z.object({
   context_window: z.optional(z.int()),
   input: z.optional(z.array(z.string())),
   reasoning: z.optional(z.boolean()),
-  prices: z.optional(
-    z.pick(costInfo, {
-      input_price_per_million: true,
-      output_price_per_million: true,
-      cache_read_price_per_million: true,
-      cache_write_price_per_million: true,
-    }),
-  ),
+  prices: z.optional(z.object(listedRates)),
   deprecated: z.optional(z.boolean()),
 });
 
 export type ModelEntry = z.output<typeof modelEntry>;
 
 /** The answer of `GET /v1/prices/…`. */
-export const modelPrices = z.extend(
-  z.pick(costInfo, {
-    input_price_per_million: true,
-    output_price_per_million: true,
-    cache_read_price_per_million: true,
-    cache_write_price_per_million: true,
-    currency: true,
-    metadata: true,
-  }),
-  { provider: z.string(), model: z.string(), price_source: priceSource },
-);
+export const modelPrices = z.object({
+  ...listedRates,
+  currency: costInfo.shape.currency,
+  metadata: costInfo.shape.metadata,
+  provider: z.string(),
+  model: z.string(),
+  price_source: priceSource,
+});

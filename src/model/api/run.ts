@@ -1,6 +1,15 @@
 import * as z from "zod/mini";
 import { described, jsonObject } from "../validate.ts";
-import { approval, assistantMessage, runStatus, toolMessage } from "./message.ts";
+import {
+  approval,
+  assistantMessage,
+  generatedFile,
+  providerTool,
+  runStatus,
+  source,
+  toolCall,
+  toolMessage,
+} from "./message.ts";
 
 export const money = described("US dollars, in plain decimal notation.", z.string().check(z.regex(/^\d+(\.\d+)?$/)));
 const knownMoney = z.nullable(money);
@@ -21,6 +30,13 @@ export const usage = z.object({
 
 export const priceSource = z.enum(["explicit", "provider", "openrouter", "models.dev"]);
 
+export const listedRates = {
+  input_price_per_million: knownMoney,
+  output_price_per_million: knownMoney,
+  cache_read_price_per_million: knownMoney,
+  cache_write_price_per_million: knownMoney,
+};
+
 export const costInfo = z.object({
   provider_name: z.string(),
   provider_model: z.string(),
@@ -28,10 +44,7 @@ export const costInfo = z.object({
   input_cost: knownMoney,
   output_cost: knownMoney,
   total_cost: knownMoney,
-  input_price_per_million: knownMoney,
-  output_price_per_million: knownMoney,
-  cache_read_price_per_million: knownMoney,
-  cache_write_price_per_million: knownMoney,
+  ...listedRates,
   currency: z.literal("USD"),
   price_source: z.nullable(priceSource),
   estimated: z.boolean(),
@@ -107,3 +120,53 @@ export type RunError = z.output<typeof runError>;
 export type FinishReason = z.output<typeof finishReason>;
 export type CancelReason = z.output<typeof cancelReason>;
 export type Run = z.output<typeof run>;
+
+const base = { seq: z.int(), provider: z.string(), raw: z.optional(z.unknown()) };
+const { message, finish_reason, cost_info, metadata, warnings } = run.shape;
+const ending = { message, finish_reason, usage, cost_info, metadata, warnings };
+const last = { ...base, ...ending, ended_at: z.optional(z.string()) };
+
+const toolCallDelta = z.object({ index: z.int(), ...z.partial(toolCall).shape, arguments: z.string() });
+
+export const chunk = z.discriminatedUnion("type", [
+  z.object({ ...base, type: z.literal("start"), run_id: z.string(), model: z.string() }),
+  z.object({ ...base, type: z.literal("text_delta"), text: z.string(), refused: z.optional(z.boolean()) }),
+  z.object({ ...base, type: z.literal("source"), source }),
+  z.object({ ...base, type: z.literal("provider_tool"), provider_tool: providerTool }),
+  z.object({ ...base, type: z.literal("file"), file: generatedFile }),
+  z.object({
+    ...base,
+    type: z.literal("reasoning_delta"),
+    reasoning: z.optional(z.string()),
+    reasoning_details: z.optional(z.array(jsonObject)),
+  }),
+  z.object({ ...base, type: z.literal("tool_call_delta"), tool_calls: z.array(toolCallDelta) }),
+  z.object({ ...base, type: z.literal("tool_call"), tool_calls: z.array(z.extend(toolCall, { index: z.int() })) }),
+  z.object({ ...base, type: z.literal("tool_result"), message: toolMessage }),
+  z.object({ ...base, type: z.literal("usage"), usage }),
+  z.object({
+    ...base,
+    type: z.literal("retry"),
+    error: runError,
+    model: z.string(),
+    delay_ms: z.int(),
+    message: assistantMessage,
+  }),
+  z.object({ ...base, type: z.literal("unknown"), metadata: jsonObject }),
+  z.object({
+    ...last,
+    type: z.literal("done"),
+    output: z.optional(z.unknown()),
+    approvals: z.optional(run.shape.approvals),
+  }),
+  z.object({ ...last, type: z.literal("cancelled"), cancel_reason: cancelReason }),
+  z.object({ ...last, type: z.literal("error"), error: runError }),
+]);
+
+export type Chunk = z.output<typeof chunk>;
+export type LastChunk = Extract<Chunk, { type: "done" | "cancelled" | "error" }>;
+
+type WithoutSeq<Each> = Each extends unknown ? Omit<Each, "seq" | "provider"> : never;
+
+/** A chunk before the run gives it its `seq`. */
+export type ChunkBody = WithoutSeq<Chunk>;

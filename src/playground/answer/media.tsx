@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Message } from "../../client/index.ts";
 import { flatParts } from "../../model/flat-message.ts";
-import { extensionOf } from "../../model/media.ts";
+import { findExtension } from "../../model/media.ts";
 import { Icon } from "../ui/icon.tsx";
 import { webAddress } from "./sources.tsx";
 
@@ -17,7 +17,7 @@ export function Media({ url, type, name, isGenerated }: Props): VNode {
   const held = /^data:([^;,]*)/.exec(url)?.[1];
   const kind = /^(?:image|audio)(?=\/)/.exec(held ?? type ?? "")?.[0] ?? "file";
   const label = name ?? `${isGenerated ? "Generated" : "Attached"} ${kind}`;
-  const download = name ?? `${kind}.${extensionOf(held || "text/plain")}`;
+  const download = name ?? `${kind}.${findExtension(held || "text/plain")}`;
   if (held && kind === "audio") {
     // biome-ignore lint/a11y/useMediaCaption: the answer's text is the only transcript that there is.
     return <audio controls src={url} aria-label={label} />;

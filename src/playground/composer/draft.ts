@@ -1,6 +1,6 @@
 import type { FlatFilePart as MediaPart } from "../../model/api/message.ts";
+import { toBase64 } from "../../model/bytes.ts";
 import { MAX_BODY_BYTES, MIB } from "../../model/limits.ts";
-import { base64Of } from "../../model/media.ts";
 import type { Prompt } from "../answer/turn.ts";
 import { announce } from "../ui/dom.ts";
 import { Observable } from "../ui/observable.ts";
@@ -78,7 +78,7 @@ function partOf(file: File, bytes: Uint8Array): MediaPart {
   // A browser goes by the name, and so takes TypeScript for video.
   const isMisnamed = !/^text\/|pdf|json/.test(file.type) && !file.type.startsWith("image/") && isText(bytes);
   const type = isMisnamed ? "text/plain" : file.type || "application/octet-stream";
-  const url = `data:${type};base64,${base64Of(bytes)}`;
+  const url = `data:${type};base64,${toBase64(bytes)}`;
   return { type: /^image\/(?!svg)/.test(type) ? "image" : "file", url, name: file.name.slice(0, MAX_NAME_LENGTH) };
 }
 

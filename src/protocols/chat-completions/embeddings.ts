@@ -1,10 +1,9 @@
-import type { Provider } from "../../config/built-in.ts";
+import type { Provider } from "../../config/schema.ts";
 import { secretMask } from "../../config/secrets.ts";
 import { getProvider } from "../../config/targets.ts";
 import { priceCalls } from "../../cost/bill.ts";
 import { textTokens } from "../../cost/estimate/input.ts";
-import { requirePrice } from "../../cost/max-cost.ts";
-import { worstCost } from "../../cost/token-cost.ts";
+import { requirePrice, worstCost } from "../../cost/max-cost.ts";
 import type { Context } from "../../http/context.ts";
 import type { RunSummary } from "../../model/api/account.ts";
 import { errorMessage, forbidden, invalid, redacted } from "../../model/errors.ts";
@@ -17,15 +16,16 @@ import { qualifyAll } from "../../plan/model-names.ts";
 import { planTarget } from "../../plan/plan.ts";
 import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
 import { within } from "../../platform/time.ts";
+import type { Embeddings } from "../../providers/embeddings.ts";
 import { type EmbeddingRequest, embeddingCall, embeddingRequest, readEmbeddings } from "../../providers/embeddings.ts";
-import type { ProviderRequest } from "../../providers/request/credentials.ts";
+import type { ProviderRequest } from "../../providers/request/send.ts";
 import { readErrorBody, send } from "../../providers/request/send.ts";
 import { type Failure, failure, httpFailure, toRunError } from "../../providers/response/failure.ts";
 import { aiBinding } from "../../providers/workers-ai/format.ts";
-import { holdOrRefuse } from "../../run/admit/budget.ts";
-import { embeddingIdOf } from "../../run/api.ts";
-import { ANNOUNCE_MS, runningRun } from "../../run/outbox/account-report.ts";
-import { failureResponse } from "../common/openai-errors.ts";
+import { reserveOrRefuse } from "../../run/admit/budget.ts";
+import { makeEmbeddingId } from "../../run/api.ts";
+import { ANNOUNCE_MS, runningRun, withoutMessage } from "../../run/outbox/messages.ts";
+import { failureResponse } from "../common/errors.ts";
 import { addMaker, OPENAI } from "../common/read.ts";
 
 const TIMEOUT_MS = 120_000;
@@ -46,7 +46,7 @@ export async function embed(c: Context): Promise<Response> {
   const sizeBy = (measure: (text: string) => number): number =>
     inputs.reduce<number>((sum, each) => sum + (typeof each === "string" ? measure(each) : 1), 0);
   const key = crypto.randomUUID();
-  const running = runningRun(embeddingIdOf(key), provider.name, target.model, Date.now(), pass);
+  const running = runningRun(makeEmbeddingId(key), target, Date.now(), pass);
   const lapsesAt = Date.now() + 2 * TIMEOUT_MS;
   const pricing = grant?.budget ? catalog.require([target]) : catalog.prepare(target);
   c.background(pricing);
@@ -54,65 +54,51 @@ export async function embed(c: Context): Promise<Response> {
   await (limits?.budget && pricing);
   // No token is less than a byte.
   const mostTokensIn = (text: string): number => utf8Length(text) + MARKUP_TOKENS;
-  const most = limits?.budget
-    ? worstCost(requirePrice(catalog, target, "A budget"), sizeBy(mostTokensIn), 0).toFixed()
-    : "0";
-  if (limits) await holdOrRefuse(c.env, user, { ...limits, key, wanted: most, needed: most, lapsesAt });
+  const price = limits?.budget && requirePrice(catalog, target, "A budget");
+  const most = price ? worstCost(price, sizeBy(mostTokensIn), 0).toFixed() : "0";
+  if (limits) await reserveOrRefuse(c.env, user, { ...limits, key, wanted: most, needed: most, lapsesAt });
 
   // The provider bills whether or not the caller waits.
   const work = (async (): Promise<Response> => {
     const asking = ask(c, provider, call, request);
     if (!(await within(ANNOUNCE_MS, asking))) {
       const start = { key, user, pass, run: running, lapsesAt };
-      c.background(c.account((account) => account.started(start)).catch(() => undefined));
+      c.background(c.account.started(start).catch(() => undefined));
     }
     const outcome = await asking;
     await within(PRICE_WAIT_MS, pricing);
     const answer = "report" in outcome ? outcome : undefined;
     const error = "failure" in outcome ? toRunError(outcome.failure) : null;
     const counted = answer?.report.input !== undefined;
-    const report =
-      answer || error?.code === "timeout"
-        ? { output: 0, ...answer?.report, input: answer?.report.input ?? sizeBy(textTokens) }
-        : undefined;
+    const input = answer?.report.input ?? sizeBy(textTokens);
+    const report = answer || error?.code === "timeout" ? { output: 0, ...answer?.report, input } : undefined;
     const billed = { ...target, report, estimated: report !== undefined && !counted };
     const { usage, cost_info, warnings } = priceCalls([billed], target, catalog);
     const run: RunSummary = {
       ...running,
       status: error ? "failed" : "completed",
-      error: error && { code: error.code, retryable: error.retryable, provider_status: error.provider_status },
+      error: withoutMessage(error),
       usage,
       cost_info,
       ended_at: new Date().toISOString(),
     };
     // An estimate can miss by any amount, so a budget holds the rest of what the call can have cost.
-    const unconfirmed = usage.estimated
-      ? Money.max(0, new Money(most).minus(cost_info.total_cost ?? 0)).toFixed()
-      : "0";
-    await c.account((account) =>
-      account.report({ key, user, pass, revision: 0, run, unconfirmed, saved: "0", expiresAt: 0 }),
-    );
+    const unconfirmed = Money.max(0, usage.estimated ? Money.sub(most, cost_info.total_cost ?? 0) : 0).toFixed();
+    await c.account.report({ key, user, pass, revision: 0, run, unconfirmed, saved: "0", expiresAt: 0 });
     if (error) return failureResponse(grant ? redacted(error) : error);
-    const counts = {
-      prompt_tokens: usage.input_tokens,
-      total_tokens: usage.input_tokens,
-      cost: cost_info.total_cost,
-      estimated: usage.estimated,
-    };
-    return Response.json({
-      model: target.model,
-      ...answer?.body,
-      usage: counts,
-      weir: { status: "completed", warnings: [...dropped, ...warnings], cost_info },
-    });
+    const { input_tokens: tokens, estimated } = usage;
+    const counts = { prompt_tokens: tokens, total_tokens: tokens, cost: cost_info.total_cost, estimated };
+    const weir = { status: "completed", warnings: [...dropped, ...warnings], cost_info };
+    return Response.json({ model: target.model, ...answer?.body, usage: counts, weir });
   })();
   c.background(work.catch(() => undefined));
   return work;
 }
 
-async function plan(
-  c: Context,
-): Promise<{ target: Target; provider: Provider; request: EmbeddingRequest; dropped: string[] }> {
+type Asked = Embeddings | { failure: Failure };
+type EmbeddingPlan = { target: Target; provider: Provider; request: EmbeddingRequest; dropped: string[] };
+
+async function plan(c: Context): Promise<EmbeddingPlan> {
   const { weir, ...given } = await c.body(embeddingRequest);
   const named = addMaker(c, given.model, OPENAI) as string;
   await c.loadModelLists([named]);
@@ -128,12 +114,7 @@ async function plan(
   return { target, provider: getProvider(c.config, target), request, dropped };
 }
 
-async function ask(
-  c: Context,
-  provider: Provider,
-  call: ProviderRequest,
-  request: EmbeddingRequest,
-): Promise<NonNullable<ReturnType<typeof readEmbeddings>> | { failure: Failure }> {
+async function ask(c: Context, provider: Provider, call: ProviderRequest, request: EmbeddingRequest): Promise<Asked> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   let failed: Failure;
   try {

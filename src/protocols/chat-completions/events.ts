@@ -1,9 +1,8 @@
-import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
-import type { RunError } from "../../model/api/run.ts";
+import type { Chunk, LastChunk, RunError } from "../../model/api/run.ts";
 import { asArray, asObject, asObjects, isObject, type JsonObject } from "../../model/json.ts";
 import { isContent, isLastChunk } from "../../model/transcript.ts";
-import { errorBody, failureStatus } from "../common/openai-errors.ts";
-import { Unfencer, unfenced } from "../common/unfence.ts";
+import { Unfencer, unfenced } from "../common/blocks.ts";
+import { errorBody, failureStatus } from "../common/errors.ts";
 import {
   type CompletionOptions,
   callersCalls,
@@ -23,17 +22,12 @@ const TAKEN_BACK =
 /** With several choices, one can finish long before the others. */
 const MAX_HELD = 4;
 
-export interface EventOptions extends CompletionOptions {
-  includeUsage: boolean;
-  createdAt: number;
-}
-
 /** Turns one run's chunks, from its start, into the events of an OpenAI stream. */
 export class CompletionEvents {
   /** Whether the run has had content. Until then there are no events, so it can still fail as an HTTP error. */
   begun = false;
 
-  readonly #options: EventOptions;
+  readonly #options: CompletionOptions;
   #id = "";
   /** The JSON that every event starts with. */
   #opening = "";
@@ -50,11 +44,11 @@ export class CompletionEvents {
   /** Set while the answer is a forwarded call's. */
   #relayed: { held: JsonObject[]; finished: boolean } | undefined;
   /** Only the last step's text is the JSON, and which step that is shows at the end. */
-  readonly #holdsText: boolean;
+  readonly #delaysText: boolean;
 
-  constructor(options: EventOptions) {
+  constructor(options: CompletionOptions) {
     this.#options = options;
-    this.#holdsText = options.json && options.serverTools;
+    this.#delaysText = options.json && options.serverTools;
     if (options.json && !options.serverTools) this.#unfencer = new Unfencer();
   }
 
@@ -69,7 +63,7 @@ export class CompletionEvents {
     if (isLastChunk(chunk)) return this.#end(chunk);
     switch (chunk.type) {
       case "text_delta":
-        if (this.#holdsText) return "";
+        if (this.#delaysText) return "";
         this.#shown.text += chunk.text.length;
         if (chunk.refused && this.#options.kind === "chat") return this.#delta({ refusal: chunk.text });
         return this.#text(this.#unfencer?.push(chunk.text) ?? chunk.text);
@@ -88,9 +82,8 @@ export class CompletionEvents {
           type: id && "function",
           function: { name, arguments: more },
         }));
-        const function_call = this.#options.functions
-          ? tool_calls.find(({ index }) => index === 0)?.function
-          : undefined;
+        const first = tool_calls.find(({ index }) => index === 0);
+        const function_call = this.#options.functions ? first?.function : undefined;
         return this.#delta({ tool_calls, function_call });
       }
       case "tool_result":
@@ -137,9 +130,7 @@ export class CompletionEvents {
       const ends = finishes || isUsage(event) || (held.length > 0 && !choices.some(saysMore));
       held.push(event);
       if (ends && held.length <= MAX_HELD) continue;
-      text += this.#wanted(held.splice(0, ends ? 1 : held.length))
-        .map(toData)
-        .join("");
+      for (const each of this.#wanted(held.splice(0, ends ? 1 : held.length))) text += toData(each);
     }
     return text;
   }
@@ -178,9 +169,8 @@ export class CompletionEvents {
     const text = this.#stepBreak + delta;
     this.#stepBreak = "";
     this.#textSent = true;
-    return this.#options.kind === "chat"
-      ? this.#delta({ content: text })
-      : this.#event({ choices: [{ index: 0, text, logprobs: null, finish_reason: null }] });
+    if (this.#options.kind === "chat") return this.#delta({ content: text });
+    return this.#event({ choices: [{ index: 0, text, logprobs: null, finish_reason: null }] });
   }
 
   #delta(fields: JsonObject): string {
@@ -205,7 +195,7 @@ export class CompletionEvents {
     };
     return [
       ...held.map(toData),
-      this.#text(this.#holdsText ? unfenced(last.message.content) : (this.#unfencer?.finish() ?? "")),
+      this.#text(this.#delaysText ? unfenced(last.message.content) : (this.#unfencer?.finish() ?? "")),
       this.#roleSent ? "" : this.#delta({ content: "" }),
       calls.length > 0 ? this.#delta({ tool_calls: calls }) : "",
       reasoning_details ? this.#delta({ reasoning_details }) : "",
@@ -234,5 +224,5 @@ function toData(event: JsonObject): string {
 }
 
 function errorEvent(error: RunError): string {
-  return `data: ${JSON.stringify(errorBody(error.code, error.message, failureStatus(error)))}\n\n`;
+  return toData(errorBody(error.code, error.message, failureStatus(error)));
 }

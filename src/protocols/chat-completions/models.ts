@@ -1,5 +1,5 @@
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Provider } from "../../config/built-in.ts";
+import type { Provider } from "../../config/schema.ts";
 import { listedPrices } from "../../cost/bill.ts";
 import type { Context } from "../../http/context.ts";
 import type { Routes } from "../../http/route.ts";
@@ -11,7 +11,7 @@ import { quote } from "../../model/text.ts";
 import { allowsModel } from "../../plan/grants.ts";
 import { listModels, qualify } from "../../plan/model-names.ts";
 import { findTraits } from "../../providers/models/traits.ts";
-import { usableProviders } from "../../providers/request/credentials.ts";
+import { usableProviders } from "../../providers/request/send.ts";
 
 /** Speech, pictures and classifiers, which catalogues list with text as their output. */
 const NO_ROUTE =
@@ -86,11 +86,8 @@ async function findModel(c: Context, name: string): Promise<ModelEntry> {
   const entries = await listEntries(c);
   // The case of a provider or an alias does not matter; a model's does.
   const normalize = (id: string): string => id.replace(/^[^/]*/, (first) => first.toLowerCase());
-  const wanted = normalize(
-    await Promise.resolve(name)
-      .then((given) => qualify(c, given))
-      .catch(() => name),
-  );
+  const qualifying = async (): Promise<string> => qualify(c, name);
+  const wanted = normalize(await qualifying().catch(() => name));
   const found = entries.find(({ id }) => normalize(id) === wanted);
   if (found) return found;
   const advice = "A model that no catalogue has is not listed, but may still run.";

@@ -1,10 +1,18 @@
 import { runRequest } from "../../model/api/request.ts";
 import { invalid } from "../../model/errors.ts";
-import { asArray, asObject, asObjects, isObject, type JsonObject, withoutUndefined } from "../../model/json.ts";
+import {
+  asArray,
+  asObject,
+  asObjects,
+  asString,
+  isObject,
+  type JsonObject,
+  withoutUndefined,
+} from "../../model/json.ts";
 import { validate, withoutNulls } from "../../model/validate.ts";
 import type { Translation } from "../../plan/context.ts";
-import { describedSchema, refuseRestart } from "../common/read.ts";
-import { readMessage } from "./read-messages.ts";
+import { describedSchema, refuseRestart, toFilePart, toMediaPart } from "../common/read.ts";
+import type { ChatPart } from "./request-schema.ts";
 import { type ChatMessage, chatRequest, hasMessages, streamFields, textRequest } from "./request-schema.ts";
 import type { CompletionKind, CompletionReply } from "./response.ts";
 
@@ -37,12 +45,9 @@ export function readReply(kind: CompletionKind, body: JsonObject): CompletionRep
 
 export function translate(kind: CompletionKind, { model: _model, ...body }: JsonObject): Translation {
   const given = usualShape(withoutNulls(body) as JsonObject);
-  for (const [field, [harmless, advice]] of Object.entries(SHAPE_FIELDS)) {
-    if (field in given && !harmless(given[field]))
-      throw invalid(
-        `${field} is not supported unless the request is forwarded, because it would change the answer's shape. ${advice}`,
-      );
-  }
+  const why = "is not supported unless the request is forwarded, because it would change the answer's shape.";
+  for (const [field, [harmless, advice]] of Object.entries(SHAPE_FIELDS))
+    if (field in given && !harmless(given[field])) throw invalid(`${field} ${why} ${advice}`);
   const { stream_options: _, ...fields } = kind === "chat" ? fromChat(given) : fromText(given);
   const entries = Object.entries(fields).filter(
     ([field, value]) => value !== undefined && !Object.hasOwn(SHAPE_FIELDS, field),
@@ -106,11 +111,7 @@ function untranslated(messages: ChatMessage[], { effort: _, ...reasoning }: Json
 function usualShape({ functions, function_call, ...body }: JsonObject): JsonObject {
   const { tools, tool_choice = function_call, response_format, messages } = body;
   const wrapped = (tool: unknown): unknown =>
-    isObject(tool) && tool.name && !tool.function
-      ? { type: "function", function: tool }
-      : isObject(tool)
-        ? { type: "function", ...tool }
-        : tool;
+    isObject(tool) ? { type: "function", ...(tool.name && !tool.function ? { function: tool } : tool) } : tool;
   const allTools = tools ?? functions;
   const changes = {
     tools: Array.isArray(allTools) ? allTools.map(wrapped) : allTools,
@@ -139,4 +140,58 @@ function withToolCalls(messages: unknown[]): unknown[] {
     id = `call_${index}`;
     return { ...message, tool_calls: [{ id, function: message.function_call }] };
   });
+}
+
+export function readMessage(message: ChatMessage): JsonObject {
+  const { role, tool_call_id, reasoning_details } = message;
+  const content = readContent(message);
+  if (role === "tool") return { role, tool_call_id, content: content ?? "" };
+  if (role !== "assistant") return { role: role === "developer" ? "system" : role, content };
+  const tool_calls = message.tool_calls?.map((call) => ({ id: call.id, ...call.function }));
+  const reasoning = message.reasoning ?? message.reasoning_content ?? thinkingIn(message);
+  return { role, content: content ?? message.refusal, reasoning, reasoning_details, tool_calls };
+}
+
+function readContent({ content, cache_control }: ChatMessage): string | JsonObject[] | undefined {
+  if (content === undefined || (typeof content === "string" && !cache_control)) return content;
+  const parts = typeof content === "string" ? [{ type: "text" as const, text: content }] : content;
+  const native = parts.flatMap((part) =>
+    readPart(part).map((each) => ({ ...each, cache_control: asObject(part).cache_control })),
+  );
+  // Some clients mark the message rather than its last part.
+  return native.map((part, at) => (cache_control && at === native.length - 1 ? { ...part, cache_control } : part));
+}
+
+function readPart(part: ChatPart): JsonObject[] {
+  switch (part.type) {
+    case "text":
+      return [{ type: "text", text: part.text }];
+    case "refusal":
+      return [{ type: "text", text: part.refusal }];
+    case "image_url":
+      return [toMediaPart(typeof part.image_url === "string" ? part.image_url : part.image_url.url)];
+    case "video_url": {
+      const { url } = part.video_url;
+      return [{ type: "file", url, media_type: url.startsWith("data:") ? undefined : "video/mp4" }];
+    }
+    case "document_url":
+      return [{ type: "file", url: part.document_url, name: part.document_name }];
+    case "input_audio": {
+      const { data, format = "wav" } =
+        typeof part.input_audio === "string" ? { data: part.input_audio } : part.input_audio;
+      return [toFilePart(data, undefined, `audio/${format}`)];
+    }
+    case "file":
+      if (part.file.file_data === undefined)
+        throw invalid("A file_id only has a meaning at the provider that stores the file. Send file_data.");
+      return [toFilePart(part.file.file_data, part.file.filename)];
+    case "thinking":
+      return [];
+  }
+}
+
+/** Mistral's clients send reasoning back as a part. */
+function thinkingIn({ content }: ChatMessage): string | undefined {
+  const thoughts = asObjects(content).flatMap((part) => [part.thinking ?? []].flat());
+  return thoughts.map((each) => asString(asObject(each).text ?? each)).join("") || undefined;
 }

@@ -32,6 +32,8 @@ const thinking = z.object({ type: z.literal("thinking"), thinking: z.unknown() }
 const chatPart = z.discriminatedUnion("type", [text, refusal, image, file, audio, video, document, thinking]);
 const content = z.union([z.string(), z.array(chatPart)]);
 
+const called = z.object({ name: z.string(), arguments: z._default(z.string(), "") });
+
 const message = z.object({
   role: z.enum(["system", "developer", "user", "assistant", "tool"]),
   content: z.optional(content),
@@ -42,11 +44,7 @@ const message = z.object({
   reasoning: z.optional(z.string()),
   reasoning_content: z.optional(z.string()),
   reasoning_details: z.optional(z.array(jsonObject)),
-  tool_calls: z.optional(
-    z.array(
-      z.object({ id: z.string(), function: z.object({ name: z.string(), arguments: z._default(z.string(), "") }) }),
-    ),
-  ),
+  tool_calls: z.optional(z.array(z.object({ id: z.string(), function: called }))),
 });
 
 const common = {
@@ -89,14 +87,11 @@ export const chatRequest = z.looseObject({
   ),
 });
 
+const ONE_PROMPT = "must be one prompt, since a run has one answer";
+
 export const textRequest = z.looseObject({
   ...common,
-  prompt: z.union([
-    z.string(),
-    z
-      .array(z.string())
-      .check(z.refine((prompts) => prompts.length === 1, "must be one prompt, since a run has one answer")),
-  ]),
+  prompt: z.union([z.string(), z.array(z.string()).check(z.refine((prompts) => prompts.length === 1, ONE_PROMPT))]),
 });
 
 export type ChatMessage = z.output<typeof message>;

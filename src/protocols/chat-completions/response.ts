@@ -2,8 +2,10 @@ import type { AssistantMessage, GeneratedFile, ToolCall } from "../../model/api/
 import type { FinishReason, Run } from "../../model/api/run.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { codePointsBefore } from "../../model/text.ts";
+import type { RunFacts } from "../../run/plan.ts";
+import { unfenced } from "../common/blocks.ts";
+import type { Ending } from "../common/event-writer.ts";
 import { weirInfo, withoutApprovals } from "../common/event-writer.ts";
-import { unfenced } from "../common/unfence.ts";
 
 /** Which of OpenAI's two routes is being answered. */
 export type CompletionKind = "chat" | "text";
@@ -11,23 +13,14 @@ export type CompletionKind = "chat" | "text";
 export interface CompletionReply {
   kind: CompletionKind;
   stream: boolean;
-  json: boolean;
-  includeUsage: boolean;
-  functions?: boolean;
-}
-
-export interface CompletionOptions {
-  kind: CompletionKind;
   /** The client will parse the text as JSON. */
   json: boolean;
+  includeUsage: boolean;
   /** The client declared `functions`, and so reads `function_call`. */
   functions?: boolean;
-  /** Weir's own tool calls must not reach a client, which would try to run them. */
-  serverTools: boolean;
 }
 
-type Ending = Pick<Run, "message" | "finish_reason" | "usage" | "cost_info" | "warnings"> &
-  Partial<Pick<Run, "approvals">>;
+export type CompletionOptions = CompletionReply & RunFacts;
 
 export function toFinishReason(reason: FinishReason | null, functions: boolean = false): string {
   if (reason === "tool_calls" && functions) return "function_call";
@@ -51,13 +44,12 @@ export function withCost(given: JsonObject, { total_tokens, cost, estimated }: J
   return { total_tokens, cost, estimated, ...given };
 }
 
-/** What OpenAI's shapes have no place for. */
+/** What OpenAI's shapes have no field for. */
 export function toWeirField(ending: Ending): JsonObject {
-  const { warnings } = ending;
   return {
     ...weirInfo(ending),
     sources: undefined,
-    warnings: warnings.length > 0 ? warnings : undefined,
+    warnings: ending.warnings.length > 0 ? ending.warnings : undefined,
   };
 }
 
@@ -65,7 +57,7 @@ export function toCall({ id, name, arguments: input }: ToolCall): JsonObject {
   return { id, type: "function", function: { name, arguments: input } };
 }
 
-/** The calls that are the caller's to answer. As at OpenAI, one that the token limit cut is shown as it is. */
+/** The calls that are the caller's to answer, as Weir's own are not. As at OpenAI, one that the token limit cut is shown as it is. */
 export function callersCalls({ message, finish_reason, approvals = [] }: Ending, serverTools: boolean): ToolCall[] {
   if (serverTools) return finish_reason === "tool_calls" ? withoutApprovals(message.tool_calls, approvals) : [];
   return finish_reason === "length" ? [...message.tool_calls, ...message.incomplete_tool_calls] : message.tool_calls;
@@ -75,19 +67,13 @@ export function listDetails({ reasoning_details }: AssistantMessage): JsonObject
   return reasoning_details.length > 0 ? reasoning_details : undefined;
 }
 
-/** OpenAI counts places in code points. */
+/** OpenAI counts offsets in code points. */
 export function toAnnotations({ content, sources = [] }: AssistantMessage): JsonObject[] | undefined {
   if (sources.length === 0) return undefined;
-  return sources.map(({ url = "", title = "", snippet, start = 0, end = 0 }) => ({
-    type: "url_citation",
-    url_citation: {
-      url,
-      title,
-      content: snippet,
-      start_index: codePointsBefore(content, start),
-      end_index: codePointsBefore(content, end),
-    },
-  }));
+  return sources.map(({ url = "", title = "", snippet, start = 0, end = 0 }) => {
+    const range = { start_index: codePointsBefore(content, start), end_index: codePointsBefore(content, end) };
+    return { type: "url_citation", url_citation: { url, title, content: snippet, ...range } };
+  });
 }
 
 /** In OpenRouter's spelling, since OpenAI's has none. */
@@ -114,19 +100,13 @@ export function toCompletion(run: Run, { kind, json, functions, serverTools }: C
     tool_calls: calls.length > 0 ? calls : undefined,
     function_call: functions ? calls[0]?.function : undefined,
   };
+  const finish_reason = toFinishReason(run.finish_reason, functions);
   return {
     id: run.id,
     object: kind === "chat" ? "chat.completion" : "text_completion",
     created: Math.floor(Date.parse(run.created_at) / 1000),
     model: run.model,
-    choices: [
-      {
-        index: 0,
-        ...(kind === "chat" ? { message } : { text: content }),
-        logprobs: null,
-        finish_reason: toFinishReason(run.finish_reason, functions),
-      },
-    ],
+    choices: [{ index: 0, ...(kind === "chat" ? { message } : { text: content }), logprobs: null, finish_reason }],
     usage: toChatUsage(run),
     weir: toWeirField(run),
   };

@@ -1,8 +1,8 @@
 import type { Context } from "../../http/context.ts";
 import { runRequest } from "../../model/api/request.ts";
+import { fromBase64, toBase64 } from "../../model/bytes.ts";
 import { type ApiError, invalid } from "../../model/errors.ts";
 import { asObject, asObjects, isObject, type JsonObject, parseJson, withoutUndefined } from "../../model/json.ts";
-import { base64Of, bytesOf } from "../../model/media.ts";
 import type { CallPart } from "../../model/message.ts";
 import { id, isTooDeep, validate } from "../../model/validate.ts";
 import type { FieldTable, ForwardedRequest } from "../../plan/context.ts";
@@ -80,12 +80,12 @@ export function toFilePart(data: string, name?: string, type: string = "applicat
   return { type: "file", url: /^[a-z\d]+:/.test(data.slice(0, 16)) ? data : `data:${type};base64,${data}`, name };
 }
 
-/** Some clients send any file in the place of an image. */
+/** Some clients send any file as an image. */
 export function toMediaPart(url: string): JsonObject {
   return { type: /^data:(?:application\/pdf|audio|video)/.test(url) ? "file" : "image", url };
 }
 
-/** The model reads a format's description, and in other formats the only place for it is the schema. */
+/** The model reads a format's description, and in other formats the only field for it is the schema. */
 export function describedSchema({ schema, description }: { schema: JsonObject; description?: string }): JsonObject {
   // OpenAI's strict mode allows nothing beside a $ref.
   if (!description || schema.$ref || schema.description === description) return schema;
@@ -97,7 +97,7 @@ export function describedSchema({ schema, description }: { schema: JsonObject; d
 const PREFIX = "weir1:";
 
 export function seal(details: readonly JsonObject[]): string {
-  return PREFIX + base64Of(new TextEncoder().encode(JSON.stringify(details)));
+  return PREFIX + toBase64(new TextEncoder().encode(JSON.stringify(details)));
 }
 
 export function isSealed(value: unknown): value is string {
@@ -105,7 +105,7 @@ export function isSealed(value: unknown): value is string {
 }
 
 export function unseal(text: string): JsonObject[] {
-  const details = parseJson(new TextDecoder().decode(bytesOf(text.slice(PREFIX.length))));
+  const details = parseJson(new TextDecoder().decode(fromBase64(text.slice(PREFIX.length))));
   if (!Array.isArray(details) || isTooDeep(details))
     throw invalid("A signature or encrypted_content that Weir made has been changed. Send it back as it came.");
   return asObjects(details);

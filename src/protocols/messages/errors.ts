@@ -1,8 +1,7 @@
 import type { RunError } from "../../model/api/run.ts";
 import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";
-import { providerRefusal } from "../common/event-writer.ts";
-import { failureStatus, mayPass } from "../common/openai-errors.ts";
+import { failureStatus, providerRefusal, refuse } from "../common/errors.ts";
 
 const TYPES: Record<number, string> = {
   400: "invalid_request_error",
@@ -27,26 +26,17 @@ function makeBody(status: number, code: string, message: string): JsonObject {
 export function failureBody(error: RunError): JsonObject {
   // Claude Code shortens its history when it reads these words.
   const tooLong = error.code === "context_length" && !/prompt is too long/i.test(error.message);
-  const message = tooLong
-    ? `prompt is too long (capability_rejected: prompt_too_long): ${error.message}`
-    : error.message;
+  const message = (tooLong ? "prompt is too long (capability_rejected: prompt_too_long): " : "") + error.message;
   return makeBody(messagesStatus(error), error.code, message);
 }
 
 export function messagesFailure(error: RunError, events: JsonObject[] | undefined): Response {
-  const headers = { "x-should-retry": "false" };
-  return (
-    providerRefusal(events, [400, 404, 413, 422, 429, 529]) ??
-    Response.json(failureBody(error), { status: messagesStatus(error), headers })
-  );
+  const init = { status: messagesStatus(error), headers: { "x-should-retry": "false" } };
+  return providerRefusal(events, [400, 404, 413, 422, 429, 529]) ?? Response.json(failureBody(error), init);
 }
 
-export function messagesError({ code, message, headers }: ApiError): Response {
-  const status = ERROR_STATUS[code];
-  return Response.json(makeBody(status, code, message), {
-    status,
-    headers: { ...headers, "x-should-retry": String(mayPass(code, headers)) },
-  });
+export function messagesError(error: ApiError): Response {
+  return refuse(error, makeBody(ERROR_STATUS[error.code], error.code, error.message));
 }
 
 function messagesStatus(error: RunError): number {

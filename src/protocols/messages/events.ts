@@ -1,5 +1,4 @@
-import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
-import type { FinishReason, Usage } from "../../model/api/run.ts";
+import type { Chunk, FinishReason, LastChunk, Usage } from "../../model/api/run.ts";
 import { asArray, asCount, asObject, asObjects, asString, type JsonObject, parseExactly } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import type { RunFacts } from "../../run/plan.ts";
@@ -56,12 +55,10 @@ export class MessageEvents implements EventWriter, BlockSink {
   }
 
   open(block: Parameters<BlockSink["open"]>[0]): void {
+    const empty =
+      block.kind === "reasoning" ? { type: "thinking", thinking: "", signature: "" } : { type: "text", text: "" };
     const content_block =
-      block.kind === "call"
-        ? { type: "tool_use", id: block.id, name: block.name, input: {} }
-        : block.kind === "reasoning"
-          ? { type: "thinking", thinking: "", signature: "" }
-          : { type: "text", text: "" };
+      block.kind === "call" ? { type: "tool_use", id: block.id, name: block.name, input: {} } : empty;
     this.#send({ type: "content_block_start", index: this.snapshot.blocks.length, content_block });
   }
 
@@ -95,9 +92,7 @@ export class MessageEvents implements EventWriter, BlockSink {
   #takeOver(chunk: Chunk): void {
     const { open, blocks } = this.snapshot;
     const type = open === undefined ? undefined : blocks[open]?.type;
-    this.#blocks.adopt(
-      type === undefined ? undefined : type === "text" ? "text" : type === "thinking" ? "reasoning" : "call",
-    );
+    this.#blocks.adopt(type === "text" ? "text" : type === "thinking" ? "reasoning" : type ? "call" : undefined);
     if (chunk.type === "retry") this.#ending = undefined;
   }
 
@@ -119,16 +114,8 @@ export class MessageEvents implements EventWriter, BlockSink {
 
   #opening(): JsonObject {
     const usage = this.#usage ? toMessagesUsage(this.#usage) : { input_tokens: 0, output_tokens: 0 };
-    return {
-      id: this.#id,
-      type: "message",
-      role: "assistant",
-      model: this.#model,
-      content: [],
-      stop_reason: null,
-      stop_sequence: null,
-      usage,
-    };
+    const blank = { content: [], stop_reason: null, stop_sequence: null };
+    return { id: this.#id, type: "message", role: "assistant", model: this.#model, ...blank, usage };
   }
 
   #send(event: JsonObject): void {
@@ -174,13 +161,8 @@ class MessageSnapshot {
       this.open = undefined;
     } else if (type === "message_delta") {
       const counts = Object.entries(asObject(usage)).filter(([, value]) => value !== null);
-      this.message = {
-        ...this.message,
-        ...more,
-        ...asObject(delta),
-        usage: { ...asObject(this.message?.usage), ...Object.fromEntries(counts) },
-        weir,
-      };
+      const all = { ...asObject(this.message?.usage), ...Object.fromEntries(counts) };
+      this.message = { ...this.message, ...more, ...asObject(delta), usage: all, weir };
     }
   }
 

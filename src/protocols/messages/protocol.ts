@@ -17,8 +17,7 @@ import { eventText, makeRenderer, replay, vendorDocs } from "../common/event-wri
 import { PLAIN_STREAM, refuseRestart, splitFields, toForward } from "../common/read.ts";
 import { messagesError, messagesFailure } from "./errors.ts";
 import { MessageEvents } from "./events.ts";
-import { withoutSealedThinking } from "./read-messages.ts";
-import { translateMessages } from "./read-request.ts";
+import { translateMessages, withoutSealedThinking } from "./read-request.ts";
 
 interface MessagesReply {
   stream: boolean;

@@ -1,9 +1,15 @@
+import type { CacheControl } from "../../model/api/message.ts";
 import type { ReasoningEffort } from "../../model/api/request.ts";
-import { asArray, asCount, asObject, asString, type JsonObject, own } from "../../model/json.ts";
+import { toFlat } from "../../model/flat-message.ts";
+import { asArray, asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/json.ts";
+import type { Part } from "../../model/message.ts";
+import { textPart } from "../../model/message.ts";
+import { protocolOrigin } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import type { Translation } from "../../plan/context.ts";
-import { dropToolFields, objectsAt, untranslatable } from "../common/read.ts";
-import { readContent, readMark, readMessage } from "./read-messages.ts";
+import { asBlocks } from "../../providers/request/body.ts";
+import type { ReadMessage } from "../common/read.ts";
+import { dropToolFields, isSealed, objectsAt, toCallPart, unseal, untranslatable } from "../common/read.ts";
 
 const CHOICES: Record<string, string> = { auto: "auto", any: "required", none: "none" };
 
@@ -37,16 +43,12 @@ export function translateMessages(body: JsonObject): Translation {
     ...(system ? [{ message: { role: "system", content }, items: [] }] : []),
     ...objectsAt(messages, "messages").flatMap((message, at) => readMessage(message, `messages[${at}]`, dropped)),
   ];
+  const chosen = choice.type === "tool" ? { name: choice.name } : own(CHOICES, asString(choice.type));
   const fields = {
     messages: read.map(({ message }) => message),
     tools: given.filter((tool) => !searches(tool)).flatMap((tool) => readTool(tool, dropped)),
     web_search: given.some(searches) || undefined,
-    tool_choice:
-      choice.name === "web_search" && given.some(searches)
-        ? undefined
-        : choice.type === "tool"
-          ? { name: choice.name }
-          : own(CHOICES, asString(choice.type)),
+    tool_choice: choice.name === "web_search" && given.some(searches) ? undefined : chosen,
     reasoning_effort: readEffort(asObject(thinking), effort),
     response_schema: asObject(format).schema,
     cache: cache_control ? "auto" : undefined,
@@ -63,10 +65,8 @@ export function translateMessages(body: JsonObject): Translation {
   return { fields, extras, originals, hasSealed: originals.includes(undefined) };
 }
 
-function readTool(
-  { type, name, description, input_schema, cache_control, strict, eager_input_streaming: _, ...rest }: JsonObject,
-  dropped: Set<string>,
-): JsonObject[] {
+function readTool(tool: JsonObject, dropped: Set<string>): JsonObject[] {
+  const { type, name, description, input_schema, cache_control, strict, eager_input_streaming: _, ...rest } = tool;
   // Every tool is shown to the model, so there is nothing to search for.
   if (asString(type).startsWith("tool_search")) {
     dropped.add(asString(type));
@@ -83,4 +83,98 @@ function readEffort({ type, budget_tokens }: JsonObject, stated: unknown): unkno
   return type === "enabled"
     ? EFFORT_BY_BUDGET.find(([least]) => (asCount(budget_tokens) ?? 0) >= least)?.[1]
     : "medium";
+}
+
+const ORIGIN = protocolOrigin("messages");
+
+/** One of Anthropic's messages as Weir's: its tool results first, each a message of its own. */
+function readMessage(given: JsonObject, path: string, dropped: Set<string>): ReadMessage[] {
+  const { role, content } = given;
+  const blocks = objectsAt(typeof content === "string" ? asBlocks(content) : content, `${path}.content`);
+  if (role === "assistant") {
+    const isSealedIn = blocks.some((block) => isSealed(block.signature));
+    return [{ message: readAnswer(blocks, path, dropped), items: isSealedIn ? undefined : [given] }];
+  }
+  const { results = [], others = [] } = Object.groupBy(blocks, ({ type }) =>
+    type === "tool_result" ? "results" : "others",
+  );
+  const read = results.map((block): ReadMessage => {
+    const said = withMark(readContent(block.content, path, dropped), block.cache_control);
+    const message = { role: "tool", tool_call_id: block.tool_use_id, content: said, is_error: block.is_error };
+    return { message, items: [{ ...given, content: [block] }] };
+  });
+  const parts = readContent(others, path, dropped);
+  const message = { role, content: typeof content === "string" ? content : parts };
+  if (results.length === 0) return [{ message, items: [given] }];
+  return parts.length > 0 ? [...read, { message, items: [{ ...given, content: others }] }] : read;
+}
+
+function readContent(content: unknown, path: string, dropped: Set<string>): JsonObject[] {
+  if (typeof content === "string") return [{ type: "text", text: content }];
+  return objectsAt(content, `${path}.content`).flatMap((block) =>
+    withMark(readBlock(block, path, dropped), block.cache_control),
+  );
+}
+
+function readBlock(block: JsonObject, path: string, dropped: Set<string>): JsonObject[] {
+  const { type, title, source } = block;
+  const { type: form, data, url, media_type, content } = asObject(source);
+  if (asObject(block.citations).enabled) dropped.add("citations");
+  if (type === "text") return [{ type, text: block.text }];
+  if (type === "tool_reference") return [{ type: "text", text: `The tool ${asString(block.tool_name)} is available.` }];
+  const heading = { type: "text", text: `${asString(title)} (${asString(source)})` };
+  if (type === "search_result") return [heading, ...readContent(block.content, path, dropped)];
+  if (type !== "image" && type !== "document") throw untranslatable(`The block ${quote(asString(type))} in ${path}`);
+  const named = [title, block.context].filter(Boolean).map((text) => ({ type: "text", text }));
+  if (form === "text") return [...named, { type: "text", text: data }];
+  if (form === "content") return [...named, ...readContent(content, path, dropped)];
+  if (form !== "base64" && form !== "url")
+    throw untranslatable(`The source ${quote(asString(form))} (a file_id) in ${path}`);
+  const link = form === "url" ? url : `data:${asString(media_type)};base64,${asString(data)}`;
+  if (type === "image") return [{ type, url: link }];
+  return [...named.slice(title ? 1 : 0), { type: "file", url: link, name: title }];
+}
+
+function withMark(parts: JsonObject[], mark: unknown): JsonObject[] {
+  return isObject(mark) && parts.length > 0
+    ? parts.with(-1, { ...parts.at(-1), cache_control: readMark(mark) })
+    : parts;
+}
+
+function readAnswer(blocks: JsonObject[], path: string, dropped: Set<string>): JsonObject {
+  const sealed: JsonObject[] = [];
+  const parts = blocks.flatMap(({ cache_control: _, ...block }): Part[] => {
+    const type = asString(block.type);
+    const native = { origin: ORIGIN, block };
+    if (type === "text") return [textPart(asString(block.text))];
+    if (type === "compaction") return [textPart(`${asString(block.content)}\n\n`)];
+    if (type === "tool_use") return [toCallPart(block.id, block.name, JSON.stringify(block.input ?? {}))];
+    if (type === "thinking" || type === "redacted_thinking") {
+      if (isSealed(block.signature)) sealed.push(...unseal(block.signature));
+      const isSigned = !isSealed(block.signature) && (block.signature || block.data);
+      return [{ type: "reasoning", text: asString(block.thinking), native: isSigned ? native : undefined }];
+    }
+    if (type !== "fallback" && !/_tool_(?:use|result)$/.test(type))
+      throw untranslatable(`The block ${quote(type)} in ${path}`);
+    dropped.add(type === "fallback" ? "a fallback block" : type);
+    const half = type.endsWith("use") ? { opens: asString(block.id) } : { closes: asString(block.tool_use_id) };
+    return type === "fallback" ? [] : [{ type: "provider_tool", native, ...half }];
+  });
+  const mark = readMark(blocks.findLast((block) => block.cache_control)?.cache_control);
+  return toFlat([...parts, textPart("", mark)], sealed);
+}
+
+/** It is checked with the rest of the request. */
+function readMark(mark: unknown): CacheControl | undefined {
+  return isObject(mark) ? ({ type: mark.type, ttl: mark.ttl } as CacheControl) : undefined;
+}
+
+/** The messages without the thinking that Weir has made for another provider, which Anthropic would refuse. */
+export function withoutSealedThinking(messages: JsonObject[]): JsonObject[] {
+  return messages.flatMap((message) => {
+    const blocks = asObjects(message.content);
+    const content = blocks.filter((block) => !isSealed(block.signature));
+    if (content.length === blocks.length) return [message];
+    return content.length > 0 ? [{ ...message, content }] : [];
+  });
 }

@@ -1,4 +1,4 @@
-import { callThread } from "../../conversation/api.ts";
+import { openThread } from "../../conversation/conversation-object.ts";
 import type { Context } from "../../http/context.ts";
 import { ApiError, invalid } from "../../model/errors.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../../model/json.ts";
@@ -6,8 +6,7 @@ import { quote } from "../../model/text.ts";
 import { id } from "../../model/validate.ts";
 import { pack, unpack } from "../../platform/json-bytes.ts";
 import { isSealed } from "../common/read.ts";
-import { isReference, unknownItem } from "./read-input.ts";
-import { previousNotFound } from "./read-request.ts";
+import { isReference, previousNotFound, unknownItem } from "./read-request.ts";
 import type { ResponseData } from "./response-object.ts";
 import { findItemsRun } from "./response-object.ts";
 
@@ -52,7 +51,7 @@ async function findChain(c: Context, previous: unknown): Promise<Omit<Earlier, "
   const items = [...input, ...asObjects(response.output)];
   const entry = pack({ id: previous, previous: before === root ? undefined : before, items });
   const seconds = c.config.retention.run_seconds;
-  const found = unpack(await callThread(c.env, c.caller.user, thread, (each) => each.followResponse(entry, seconds)));
+  const found = unpack(await openThread(c.env, c.caller.user, thread).followResponse(entry, seconds));
   if ("missing" in found) throw previousNotFound(found.missing);
   if ("items" in found) return { thread, root, history: found.items };
   throw new ApiError("too_large", "The chain of responses is over the limit of 16 MiB. Start a new one.");
@@ -64,7 +63,7 @@ async function findItems(c: Context, input: JsonObject[]): Promise<Earlier["item
     id && (type === "reasoning" ? !encrypted_content : type === "image_generation_call" && !result);
   const ids = input.filter((item) => isReference(item) || (c.isToken && isEmpty(item))).map(({ id }) => asString(id));
   const foreign = ids.filter((each) => !findItemsRun(each));
-  const owners = foreign.length > 0 ? await c.account((account) => account.runsOfItems(foreign)) : [];
+  const owners = foreign.length > 0 ? await c.account.runsOfItems(foreign) : [];
   const unknown = foreign.find((_, at) => !owners[at]);
   if (unknown && c.caller.grant?.forward) throw unknownItem(unknown);
   const runIds = new Set([...ids.map(findItemsRun), ...owners].filter((each) => each !== undefined));

@@ -1,8 +1,8 @@
-import type { Chunk, LastChunk } from "../../model/api/chunk.ts";
-import { HEARTBEAT } from "../../model/journal-line.ts";
+import type { Chunk, LastChunk } from "../../model/api/run.ts";
 import { asArray, asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
 import type { RunFacts } from "../../run/plan.ts";
+import { HEARTBEAT } from "../../run/stream/journal.ts";
 import { Blocks } from "../common/blocks.ts";
 import { type EventWriter, eventText, weirInfo } from "../common/event-writer.ts";
 import { OutputItems } from "./items.ts";
@@ -38,13 +38,8 @@ export class ResponseEvents implements EventWriter {
 
   /** The response as it stands. */
   get response(): JsonObject {
-    return (
-      this.#final ?? {
-        ...this.#opening(),
-        status: this.begun && this.#items.output.length > 0 ? "in_progress" : this.#firstStatus,
-        output: this.#items.current,
-      }
-    );
+    const status = this.begun && this.#items.output.length > 0 ? "in_progress" : this.#firstStatus;
+    return this.#final ?? { ...this.#opening(), status, output: this.#items.current };
   }
 
   add(chunk: Chunk, events: JsonObject[] | undefined): string {
@@ -87,7 +82,7 @@ export class ResponseEvents implements EventWriter {
   }
 
   #beat(): void {
-    // Clients take this response in place of the one that they have built, so it holds the output so far.
+    // Clients take this response instead of the one that they have built, so it has the output so far.
     if (this.begun) this.#send({ type: "response.in_progress", response: { ...this.response, status: "in_progress" } });
     else this.#open();
   }
@@ -108,17 +103,10 @@ export class ResponseEvents implements EventWriter {
       const completed_at = ending.status === "completed" ? this.#finishedAt(last) : null;
       this.#final = { ...this.#opening(), ...ending, completed_at, output: this.#items.output, weir };
       // OpenAI's SDKs read an error flat, and the specification nested.
-      if (isObject(ending.error))
-        this.#send({
-          type: "error",
-          ...ending.error,
-          param: null,
-          error: { type: "server_error", ...ending.error, param: null },
-        });
-      this.#send({
-        type: `response.${ending.status === "cancelled" ? "incomplete" : ending.status}`,
-        response: this.#final,
-      });
+      const error = isObject(ending.error) && { ...ending.error, param: null };
+      if (error) this.#send({ type: "error", ...error, error: { type: "server_error", ...error } });
+      const type = `response.${ending.status === "cancelled" ? "incomplete" : ending.status}`;
+      this.#send({ type, response: this.#final });
     }
     this.#out += "data: [DONE]\n\n";
   }
@@ -127,25 +115,17 @@ export class ResponseEvents implements EventWriter {
     return Math.floor((ended_at ? Date.parse(ended_at) : this.#facts.createdAt) / 1000);
   }
 
-  /** A provider's response, with what Weir has done in its place. */
+  /** A provider's response, with what Weir has done on its behalf. */
   #ours(response: JsonObject): JsonObject {
     const { background, previous_response_id } = this.#data.echo;
-    return {
-      ...response,
-      id: this.#facts.id,
-      ...(background ? { background } : {}),
-      ...(previous_response_id ? { previous_response_id } : {}),
-    };
+    const given = Object.entries({ background, previous_response_id }).filter(([, value]) => value);
+    return { ...response, id: this.#facts.id, ...Object.fromEntries(given) };
   }
 
   #opening(): JsonObject {
     const { id, createdAt } = this.#facts;
-    const own = {
-      object: "response",
-      created_at: Math.floor(createdAt / 1000),
-      completed_at: null,
-      model: this.#model,
-    };
+    const created_at = Math.floor(createdAt / 1000);
+    const own = { object: "response", created_at, completed_at: null, model: this.#model };
     const blank = { status: "in_progress", output: [], error: null, incomplete_details: null, usage: null };
     return this.#ours({ id, ...own, ...this.#data.echo, ...this.#relayed?.response, ...blank });
   }

@@ -7,9 +7,10 @@ import {
   asString,
   asText,
   type JsonObject,
+  own,
   parseJson,
 } from "../../model/json.ts";
-import { extensionOf } from "../../model/media.ts";
+import { findExtension } from "../../model/media.ts";
 import { codePointsBefore } from "../../model/text.ts";
 import type { BlockKind, BlockSink } from "../common/blocks.ts";
 import { seal } from "../common/read.ts";
@@ -19,12 +20,10 @@ import type { ToolForm } from "./tools.ts";
 
 type Send = (event: JsonObject) => void;
 
-const PREFIXES: Record<string, string> = {
-  reasoning: "rs",
-  message: "msg",
-  function_call: "fc",
-  custom_tool_call: "ctc",
-};
+const PREFIXES = { reasoning: "rs", message: "msg", function_call: "fc", custom_tool_call: "ctc" };
+
+const TEXT_DELTA =
+  /^response\.(?:output_text|refusal|reasoning_summary_text|function_call_arguments|custom_tool_call_input)\.delta$/;
 
 /** Writes blocks as a response's output items, with the events that each kind needs, in their order. */
 export class OutputItems implements BlockSink {
@@ -66,39 +65,17 @@ export class OutputItems implements BlockSink {
       this.output[index] = asObject(item);
       if (this.#open === index) this.#open = undefined;
     } else if (type === "response.content_part.added" && this.#item) this.#item.content = [{ ...asObject(part) }];
-    else if (
-      /^response\.(?:output_text|refusal|reasoning_summary_text|function_call_arguments|custom_tool_call_input)\.delta$/.test(
-        asString(type),
-      )
-    ) {
+    else if (TEXT_DELTA.test(asString(type))) {
       if (!this.#item && type === "response.output_text.delta") this.#begin(this.output.length, this.#message("text"));
       this.#text += asText(delta);
     }
   }
 
   open(block: Parameters<BlockSink["open"]>[0]): void {
-    const form = block.kind === "call" ? this.#forms.get(block.name) : undefined;
-    const call = block.kind === "call" && {
-      call_id: block.id,
-      name: form?.name ?? block.name,
-      namespace: form?.namespace,
-      status: "in_progress",
-    };
-    const item = call
-      ? this.#made(
-          form?.custom
-            ? { type: "custom_tool_call", ...call, input: "" }
-            : { type: "function_call", ...call, arguments: "" },
-        )
-      : block.kind === "reasoning"
-        ? this.#made({ type: "reasoning", summary: [] })
-        : this.#message(block.kind);
+    const item = block.kind === "call" ? this.#call(block) : this.#message(block.kind);
     this.#begin(this.output.length, item);
-    this.#send({
-      type: "response.output_item.added",
-      output_index: this.#open,
-      item: item.content ? { ...item, content: [] } : item,
-    });
+    const added = item.content ? { ...item, content: [] } : item;
+    this.#send({ type: "response.output_item.added", output_index: this.#open, item: added });
     if (item.content) this.#event("content_part.added", { content_index: 0, part: this.#part });
   }
 
@@ -134,10 +111,9 @@ export class OutputItems implements BlockSink {
       if (findItemsRun(item.id)) this.#event("custom_tool_call_input.delta", { delta: item.input });
       this.#event("custom_tool_call_input.done", { input: item.input });
     }
-    this.output[index] =
-      item.type === "reasoning"
-        ? { ...item, encrypted_content: seal(details) }
-        : { ...item, status: cut ? "incomplete" : "completed" };
+    const ending =
+      item.type === "reasoning" ? { encrypted_content: seal(details) } : { status: cut ? "incomplete" : "completed" };
+    this.output[index] = { ...item, ...ending };
     this.#open = undefined;
     this.#send({ type: "response.output_item.done", output_index: index, item: this.output[index] });
     for (const [prefix, whole] of this.#waiting.splice(0)) this.#whole(prefix, whole);
@@ -146,9 +122,9 @@ export class OutputItems implements BlockSink {
   source({ url = "", title = "", start = this.#before, end = this.#before }: Source): void {
     const { annotations } = this.#part;
     if (!Array.isArray(annotations) || !url) return;
-    const place = (at: number): number =>
+    const offset = (at: number): number =>
       codePointsBefore(this.#text, Math.max(0, Math.min(at - this.#before, this.#text.length)));
-    const annotation = { type: "url_citation", url, title, start_index: place(start), end_index: place(end) };
+    const annotation = { type: "url_citation", url, title, start_index: offset(start), end_index: offset(end) };
     this.#event("output_text.annotation.added", { content_index: 0, annotation_index: annotations.length, annotation });
     annotations.push(annotation);
   }
@@ -157,18 +133,13 @@ export class OutputItems implements BlockSink {
   tool({ name, input }: ProviderTool): void {
     if (!/^(?:web_|google_|browser_)?search|grounding/.test(name)) return;
     const { query, queries = query ? [query] : [] } = asObject(input);
-    this.#whole("ws", {
-      type: "web_search_call",
-      action: { type: "search", query: asArray(queries)[0] ?? "", queries },
-    });
+    const action = { type: "search", query: asArray(queries)[0] ?? "", queries };
+    this.#whole("ws", { type: "web_search_call", action });
   }
 
   file({ url, media_type }: GeneratedFile): void {
-    this.#whole("ig", {
-      type: "image_generation_call",
-      output_format: extensionOf(media_type),
-      result: url.slice(url.indexOf(",") + 1),
-    });
+    const result = url.slice(url.indexOf(",") + 1);
+    this.#whole("ig", { type: "image_generation_call", output_format: findExtension(media_type), result });
   }
 
   get #item(): JsonObject | undefined {
@@ -184,11 +155,8 @@ export class OutputItems implements BlockSink {
     const output_index = this.output.length;
     const item = { id: itemId(prefix, this.#runId, output_index), ...fields, status: "completed" };
     this.output.push(item);
-    this.#send({
-      type: "response.output_item.added",
-      output_index,
-      item: { ...item, status: "in_progress", result: undefined },
-    });
+    const added = { ...item, status: "in_progress", result: undefined };
+    this.#send({ type: "response.output_item.added", output_index, item: added });
     this.#send({ type: "response.output_item.done", output_index, item });
   }
 
@@ -198,26 +166,29 @@ export class OutputItems implements BlockSink {
     this.#text = "";
   }
 
-  #message(kind: string): JsonObject {
-    const part =
-      kind === "refusal"
-        ? { type: "refusal", refusal: "" }
-        : { type: "output_text", text: "", annotations: [], logprobs: [] };
+  #call({ id, name }: { id: string; name: string }): JsonObject {
+    const form = this.#forms.get(name);
+    const call = { call_id: id, name: form?.name ?? name, namespace: form?.namespace, status: "in_progress" };
+    if (form?.custom) return this.#made({ type: "custom_tool_call", ...call, input: "" });
+    return this.#made({ type: "function_call", ...call, arguments: "" });
+  }
+
+  #message(kind: BlockKind): JsonObject {
+    if (kind === "reasoning") return this.#made({ type: kind, summary: [] });
+    const text = { type: "output_text", text: "", annotations: [], logprobs: [] };
+    const part = kind === "refusal" ? { type: "refusal", refusal: "" } : text;
     return this.#made({ type: "message", status: "in_progress", role: "assistant", content: [part] });
   }
 
   #made(item: JsonObject): JsonObject {
-    return { id: itemId(PREFIXES[asString(item.type)] ?? "item", this.#runId, this.output.length), ...item };
+    return { id: itemId(own(PREFIXES, asString(item.type)) ?? "item", this.#runId, this.output.length), ...item };
   }
 
   #filled(item: JsonObject): JsonObject {
     const text = this.#text;
     const part = { type: "output_text", ...this.#part };
-    if (item.type === "message")
-      return {
-        ...item,
-        content: [part.type === "refusal" ? { ...part, refusal: text } : { annotations: [], ...part, text }],
-      };
+    const filled = part.type === "refusal" ? { ...part, refusal: text } : { annotations: [], ...part, text };
+    if (item.type === "message") return { ...item, content: [filled] };
     if (item.type === "reasoning") return { ...item, summary: text ? [{ type: "summary_text", text }] : [] };
     if (item.type === "function_call") return { ...item, arguments: text };
     if (item.type !== "custom_tool_call") return item;

@@ -10,14 +10,13 @@ import { asObject, asString, isObject, type JsonObject } from "../../model/json.
 import { MAX_MESSAGES } from "../../model/limits.ts";
 import { jsonObject, validate } from "../../model/validate.ts";
 import type { FieldTable } from "../../plan/context.ts";
+import { errorResponse, failureResponse } from "../common/errors.ts";
 import { makeRenderer, replay, vendorDocs, weirInfo } from "../common/event-writer.ts";
-import { errorResponse, failureResponse } from "../common/openai-errors.ts";
 import { OPENAI, PLAIN_STREAM, refuseRestart, splitFields, toForward } from "../common/read.ts";
 import type { StoredResponse } from "./earlier.ts";
 import { findEarlier, forProvider, loadResponse } from "./earlier.ts";
 import { ResponseEvents } from "./events.ts";
-import { isReference, readItems } from "./read-input.ts";
-import { translateResponses } from "./read-request.ts";
+import { isReference, readItems, translateResponses } from "./read-request.ts";
 import { findItemsRun, itemId, makeEcho, type ResponseData, readData, responsesCode } from "./response-object.ts";
 import { declaredTools, listForms } from "./tools.ts";
 

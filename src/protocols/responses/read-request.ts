@@ -1,11 +1,25 @@
 import * as z from "zod/mini";
 import { type ApiError, invalid } from "../../model/errors.ts";
+import { toFlat } from "../../model/flat-message.ts";
 import { asArray, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
-import { quote } from "../../model/text.ts";
+import type { Part } from "../../model/message.ts";
+import { joinText } from "../../model/message.ts";
+import { protocolOrigin } from "../../model/prompt.ts";
+import { gapBetween, quote } from "../../model/text.ts";
 import { validate, whole } from "../../model/validate.ts";
 import type { Translation } from "../../plan/context.ts";
-import { describedSchema, isSealed, objectsAt, untranslatable } from "../common/read.ts";
-import { readMessages } from "./read-input.ts";
+import type { ReadMessage } from "../common/read.ts";
+import {
+  describedSchema,
+  isSealed,
+  objectsAt,
+  toCallPart,
+  toFilePart,
+  toMediaPart,
+  unseal,
+  untranslatable,
+} from "../common/read.ts";
+import { findItemsRun } from "./response-object.ts";
 import { declaredTools, flatName, isSearch, listForms, nativeTools } from "./tools.ts";
 
 /** What these ask for, Weir does for every provider. */
@@ -37,14 +51,12 @@ export function translateResponses(
   for (const field of Object.keys(tuning)) dropped.add(`reasoning.${field}`);
   const opening = instructions ? [{ message: { role: "system", content: instructions }, items: [] }] : [];
   const read = [...opening, ...readMessages(items, given, dropped)];
+  const hasSchema = type === "json_schema" && isObject(schema);
   const fields = {
     messages: read.map(({ message }) => message),
     ...withChoice(nativeTools(declared, dropped), tool_choice, dropped),
     web_search: declared.some(isSearch) || undefined,
-    response_schema:
-      type === "json_schema" && isObject(schema)
-        ? describedSchema({ schema, description: asString(description) })
-        : undefined,
+    response_schema: hasSchema ? describedSchema({ schema, description: asString(description) }) : undefined,
     reasoning_effort: effort,
     max_tokens: max_output_tokens,
     temperature,
@@ -67,11 +79,7 @@ export function translateResponses(
   };
 }
 
-function withChoice(
-  tools: JsonObject[],
-  choice: unknown,
-  dropped: Set<string>,
-): { tools: JsonObject[]; tool_choice?: unknown } {
+function withChoice(tools: JsonObject[], choice: unknown, dropped: Set<string>): JsonObject & { tools: JsonObject[] } {
   if (!isObject(choice)) return { tools, tool_choice: tools.length > 0 || choice !== "required" ? choice : undefined };
   if (choice.type === "function" || choice.type === "custom") return { tools, tool_choice: { name: flatName(choice) } };
   if (choice.type === "allowed_tools") {
@@ -90,4 +98,120 @@ export function previousNotFound(id: string): ApiError {
   );
   error.vendor = { code: "previous_response_not_found", param: "previous_response_id" };
   return error;
+}
+
+const ROLES = ["user", "assistant", "system", "developer"];
+
+const ORIGIN = protocolOrigin("responses");
+
+/** What hosted tools have done. Another provider gets the text that came of it. */
+const HOSTED =
+  /^(?:(?:web_search|file_search|code_interpreter|mcp|tool_search)_call|mcp_list_tools|tool_search_output)$/;
+
+export function readItems(input: unknown): JsonObject[] {
+  return typeof input === "string"
+    ? [{ type: "message", role: "user", content: [{ type: "input_text", text: input }] }]
+    : objectsAt(input, "input");
+}
+
+export function isReference({ type, id, role }: JsonObject): boolean {
+  return type === "item_reference" || (!type && !role && typeof id === "string");
+}
+
+/** The items as Weir's messages. `given` are those that the caller has written out in this request. */
+export function readMessages(items: JsonObject[], given: Set<JsonObject>, dropped: Set<string>): ReadMessage[] {
+  const read: ReadMessage[] = [];
+  // The assistant's neighbouring items are one message. Items that no message stands for go with the next.
+  let answer: AnswerSoFar | undefined;
+  let pending: JsonObject[] = [];
+  const add = (message: JsonObject): void => {
+    const isAsItCame = pending.every(
+      (item) => given.has(item) && !findItemsRun(item.id) && !isSealed(item.encrypted_content),
+    );
+    read.push({ message, items: isAsItCame ? pending : undefined });
+    pending = [];
+  };
+  const endAnswer = (): void => {
+    if (answer) add(toFlat(answer.parts, answer.sealed));
+    answer = undefined;
+  };
+  for (const [index, item] of items.entries()) {
+    const path = `input[${index}]`;
+    const type = asString(item.type ?? "message");
+    const message = readInput(item, path, dropped);
+    if (message) endAnswer();
+    pending.push(item);
+    if (message) add(message);
+    else if (HOSTED.test(type)) dropped.add(`input[].${type}`);
+    else if (type !== "additional_tools") {
+      answer ??= { parts: [], sealed: [] };
+      addToAnswer(answer, item, path, dropped);
+    }
+  }
+  endAnswer();
+  if (pending.length > 0) read.at(-1)?.items?.push(...pending);
+  return read;
+}
+
+/** Undefined for an item that is no message of the caller's or of a tool's. */
+function readInput(item: JsonObject, path: string, dropped: Set<string>): JsonObject | undefined {
+  const { role, call_id, result } = item;
+  const type = item.type ?? "message";
+  if (isReference(item)) throw unknownItem(asString(item.id));
+  if (type === "message" && !ROLES.includes(asString(role)))
+    throw invalid(`${path}.role must be one of ${ROLES.map((each) => `"${each}"`).join(", ")}.`);
+  if (type === "message" && role !== "assistant")
+    return { role: role === "developer" ? "system" : role, content: readContent(item.content, path, dropped) };
+  if (type === "function_call_output" || type === "custom_tool_call_output")
+    return { role: "tool", tool_call_id: call_id, content: readContent(item.output ?? "", path, dropped) };
+  if (type !== "image_generation_call" || !result) return undefined;
+  const image = toFilePart(asString(result), undefined, "image/png");
+  return { role: "user", content: [{ type: "text", text: "What you made:" }, image] };
+}
+
+export function unknownItem(id: string): ApiError {
+  return invalid(
+    `The item_reference ${quote(id)} names no item of this user's stored responses. It may have expired; send the item itself, with store: false.`,
+  );
+}
+
+type AnswerSoFar = { parts: Part[]; sealed: JsonObject[] };
+
+function addToAnswer({ parts, sealed }: AnswerSoFar, item: JsonObject, path: string, dropped: Set<string>): void {
+  const { call_id, encrypted_content, summary, content, phase } = item;
+  const type = item.type ?? "message";
+  const listTexts = (list: unknown): string[] => asObjects(list).map((part) => asString(part.text ?? part.refusal));
+  if (type === "message") {
+    for (const part of asObjects(content))
+      if ((part.text ?? part.refusal) === undefined) dropped.add(`an assistant's ${asString(part.type)}`);
+    const text = typeof content === "string" ? content : listTexts(content).join("");
+    // What Weir has packed knows where its blank lines were.
+    const gap = sealed.length > 0 ? "" : gapBetween(joinText({ role: "assistant", parts }), text);
+    parts.push({ type: "text", text, gap });
+    if (phase) parts.push({ type: "reasoning", text: "", native: { origin: ORIGIN, block: { phase } } });
+  } else if (type === "function_call") parts.push(toCallPart(call_id, flatName(item), item.arguments ?? ""));
+  else if (type === "custom_tool_call")
+    parts.push(toCallPart(call_id, flatName(item), JSON.stringify({ input: item.input })));
+  else if (type === "reasoning") {
+    if (isSealed(encrypted_content)) sealed.push(...unseal(encrypted_content));
+    const block = { type, summary: summary ?? [], encrypted_content };
+    const native = encrypted_content && !isSealed(encrypted_content) ? { origin: ORIGIN, block } : undefined;
+    parts.push({ type, text: [...listTexts(summary), ...listTexts(content)].join("\n\n"), native });
+  } else throw untranslatable(`The item ${quote(asString(type))} at ${path}`);
+}
+
+function readContent(content: unknown, path: string, dropped: Set<string>): unknown {
+  if (typeof content === "string") return content;
+  return objectsAt(content, `${path}.content`).map((part) => {
+    const { type, text, image_url, file_url, file_data, filename, detail, input_audio } = part;
+    const url = asString(asObject(image_url).url ?? image_url);
+    if (detail && detail !== "auto") dropped.add("input_image.detail");
+    if (type === "input_text" || type === "output_text" || type === "text") return { type: "text", text };
+    if (type === "input_image" && url) return toMediaPart(url);
+    if (type === "input_file" && (file_data ?? file_url))
+      return toFilePart(asString(file_data ?? file_url), asString(filename) || undefined);
+    const { data, format } = asObject(input_audio);
+    if (type === "input_audio") return toFilePart(asString(data), undefined, `audio/${asString(format)}`);
+    throw untranslatable(part.file_id ? `The file_id in ${path}` : `The part ${quote(asString(type))} in ${path}`);
+  });
 }

@@ -1,5 +1,4 @@
-import type { LastChunk } from "../../model/api/chunk.ts";
-import type { RunError } from "../../model/api/run.ts";
+import type { LastChunk, RunError } from "../../model/api/run.ts";
 import { noSuch } from "../../model/errors.ts";
 import { asObject, asObjects, asString, type JsonObject, own } from "../../model/json.ts";
 import type { RunFacts } from "../../run/plan.ts";
@@ -59,10 +58,8 @@ export function makeEcho(body: JsonObject): JsonObject {
 /** The fields that say how a response has ended. */
 export function describeEnding(last: LastChunk): JsonObject {
   const { usage, finish_reason } = last;
-  const reason =
-    last.type === "cancelled"
-      ? "interrupted"
-      : own({ length: "max_output_tokens", content_filter: "content_filter" }, finish_reason ?? "");
+  const limit = own({ length: "max_output_tokens", content_filter: "content_filter" }, finish_reason ?? "");
+  const reason = last.type === "cancelled" ? "interrupted" : limit;
   return {
     status: { error: "failed", cancelled: "cancelled", done: reason ? "incomplete" : "completed" }[last.type],
     incomplete_details: reason ? { reason } : null,

@@ -3,11 +3,7 @@ import { quote } from "../../model/text.ts";
 import { dropToolFields, untranslatable } from "../common/read.ts";
 
 /** A tool that the model sees as a plain function, and the client as something else. */
-export interface ToolForm {
-  name: string;
-  namespace?: string;
-  custom?: boolean;
-}
+export type ToolForm = { name: string; namespace?: string; custom?: boolean };
 
 /** Hosted tools that Codex offers unasked. Beside functions, an answer without them means the same. */
 const OPTIONAL = /^(?:tool_search|image_generation|local_shell)$/;
@@ -42,12 +38,10 @@ function withNamespace(namespace: JsonObject, tool: JsonObject): JsonObject {
 
 /** How to give each call back, by the name that the model knows. */
 export function listForms(tools: JsonObject[]): [string, ToolForm][] {
-  return tools
-    .filter((tool) => tool.type === "custom" || tool.namespace)
-    .map((tool) => [
-      flatName(tool),
-      { name: asString(tool.name), namespace: asString(tool.namespace) || undefined, custom: tool.type === "custom" },
-    ]);
+  return tools.flatMap(({ type, name, namespace }): [string, ToolForm][] => {
+    const form = { name: asString(name), namespace: asString(namespace) || undefined, custom: type === "custom" };
+    return form.custom || namespace ? [[flatName({ name, namespace }), form]] : [];
+  });
 }
 
 export function nativeTools(tools: JsonObject[], dropped: Set<string>): JsonObject[] {
@@ -59,9 +53,8 @@ export function nativeTools(tools: JsonObject[], dropped: Set<string>): JsonObje
     if (type === "function") return [{ name, description, parameters, strict }];
     if (type === "custom") {
       const { syntax, definition } = asObject(format);
-      const grammar = definition
-        ? `The input must follow this ${asString(syntax)} grammar:\n${asString(definition)}`
-        : [];
+      const rule = `The input must follow this ${asString(syntax)} grammar:\n${asString(definition)}`;
+      const grammar = definition ? rule : [];
       return [{ name, description: [asString(description) || [], grammar].flat().join("\n\n"), parameters: FREE_TEXT }];
     }
     if (isSearch(tool))

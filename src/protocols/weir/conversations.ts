@@ -1,4 +1,5 @@
-import { type ConversationApi, type ConversationPage, callConversation } from "../../conversation/api.ts";
+import { openConversation } from "../../conversation/conversation-object.ts";
+import type { ConversationPage } from "../../conversation/types.ts";
 import type { Context } from "../../http/context.ts";
 import { isWhole } from "../../http/context.ts";
 import type { Parameter, Routes } from "../../http/route.ts";
@@ -26,7 +27,7 @@ export const CONVERSATION_ROUTES: Routes = {
       parameters: PAGING,
       answers: { 200: "ConversationList" },
     },
-    handle: (c) => c.account((account) => account.conversations(c.cursor(/^\d{13}-/), c.limit(50))),
+    handle: (c) => c.account.conversations(c.cursor(/^\d{13}-/), c.limit(50)),
   },
   "GET /v1/conversations/:id/stream": {
     docs: {
@@ -35,17 +36,15 @@ export const CONVERSATION_ROUTES: Routes = {
       parameters: STREAM_PARAMETERS,
       answers: { 200: describeChunks("Each also has run_id and event_id, and start has input.") },
     },
-    handle(c) {
+    async handle(c) {
       const cursor = c.request.headers.get("last-event-id") || c.query("after");
       const after = cursor ? readEventId(cursor) : undefined;
       if (cursor && !after) throw invalid("Last-Event-ID, or after, must be the id of one of this stream's events.");
       const { user, credential } = c.caller;
       const watch: Watch = { user, forToken: c.isToken, pass: credential, shape: chooseShape(c.request), after };
       const headers = { [WATCH_HEADER]: encodeURIComponent(JSON.stringify(watch)) };
-      return call(c, async (conversation) => {
-        const response = await (conversation as ConversationApi & Fetcher).fetch("https://conversation/", { headers });
-        return new Response(response.body, response);
-      });
+      const response = await openConversation(c.env, user, c.id).fetch("https://conversation/", { headers });
+      return new Response(response.body, response);
     },
   },
   "PATCH /v1/conversations/:id": {
@@ -87,13 +86,9 @@ export const CONVERSATION_ROUTES: Routes = {
   },
 };
 
-function call<Result>(c: Context, action: (conversation: ConversationApi) => Promise<Result>): Promise<Result> {
-  return callConversation(c.env, c.caller.user, c.id, action);
-}
-
 async function readPage(c: Context): Promise<ConversationPage> {
   const [before, limit] = [Number(c.cursor({ test: isWhole })) || undefined, c.limit(100)];
-  return unpack((await call(c, (conversation) => conversation.page(before, limit))) ?? notFound(c));
+  return unpack((await openConversation(c.env, c.caller.user, c.id).page(before, limit)) ?? notFound(c));
 }
 
 /** A page that finds no conversation is about to begin it, so it gets an id for its first run. */

@@ -3,11 +3,10 @@ import type { Protocol, Routes } from "../../http/route.ts";
 import { ERASED, JSON_TYPE, json, PAGING, query, STATUS, TOKEN } from "../../http/route.ts";
 import { passThrough, startRun } from "../../http/start-run.ts";
 import { runList } from "../../model/api/account.ts";
-import { chunk } from "../../model/api/chunk.ts";
 import { conversation, conversationChange, conversationEntry, conversationList } from "../../model/api/conversation.ts";
 import { assistantMessage, message, toolMessage } from "../../model/api/message.ts";
 import { runRequest, target } from "../../model/api/request.ts";
-import { run, runError } from "../../model/api/run.ts";
+import { chunk, run, runError } from "../../model/api/run.ts";
 import { forbidden, invalid, noSuch, redacted } from "../../model/errors.ts";
 import { CONVERSATION_ROUTES } from "./conversations.ts";
 import type { StreamShape } from "./streams.ts";
@@ -42,7 +41,7 @@ const RUN_ROUTES: Routes = {
       parameters: [STATUS, ...PAGING],
       answers: { 200: "RunList" },
     },
-    handle: (c) => c.account((account) => account.runs(c.cursor(/^\d{13}-[\da-f-]{36}$/), c.limit(50), c.status())),
+    handle: (c) => c.account.runs(c.cursor(/^\d{13}-[\da-f-]{36}$/), c.limit(50), c.status()),
   },
   "GET /v1/runs/:id": {
     docs: {

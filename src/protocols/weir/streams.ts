@@ -1,6 +1,6 @@
 import type { RouteDocs } from "../../http/route.ts";
-import type { ChunkPage } from "../../model/journal-line.ts";
-import { splitLine } from "../../model/journal-line.ts";
+import type { ChunkPage } from "../../run/stream/journal.ts";
+import { splitLine } from "../../run/stream/journal.ts";
 import type { Renderer } from "../../run/stream/viewers.ts";
 import { SSE } from "../../run/stream/viewers.ts";
 /** Chunks go out as they were serialized. */

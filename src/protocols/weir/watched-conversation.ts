@@ -1,5 +1,5 @@
-import type { Credential } from "../../account/api.ts";
-import { callAccount } from "../../account/api.ts";
+import { openAccount } from "../../account/account-object.ts";
+import type { Credential } from "../../account/types.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import { ConversationObject } from "../../conversation/conversation-object.ts";
 import type { StoredConversation } from "../../conversation/stored-conversation.ts";
@@ -100,7 +100,7 @@ class Watcher {
     const { user, pass: credential } = this.#watch;
     if (!credential || Date.now() - this.#checkedAt < RECHECK_MS) return true;
     this.#checkedAt = Date.now();
-    return (await callAccount(this.#env, user, (account) => account.admits(credential)).catch(unlessOlder)) !== false;
+    return (await openAccount(this.#env, user).admits(credential).catch(unlessOlder)) !== false;
   }
 
   async #relay(turn: TurnRow, after: number): Promise<void> {

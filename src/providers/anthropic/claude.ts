@@ -1,18 +1,12 @@
-import type { ReasoningEffort } from "../../model/api/request.ts";
 import type { JsonObject } from "../../model/json.ts";
+import { asObject, asString, isObject, mapValues } from "../../model/json.ts";
 import { nativeBlocks, only } from "../../model/message.ts";
+import { forcesTool } from "../../model/prompt.ts";
 import type { BodyInput } from "../format.ts";
-import { temperatureUpToOne, warnDropped } from "../request/body-fields.ts";
+import { temperatureUpToOne, warnDropped } from "../request/body.ts";
 
 export const MIN_BUDGET = 1024;
-const BUDGETS: Record<Exclude<ReasoningEffort, "none">, number> = {
-  minimal: MIN_BUDGET,
-  low: 2048,
-  medium: 8192,
-  high: 16_384,
-  xhigh: 24_000,
-  max: 24_000,
-};
+const BUDGETS = { minimal: MIN_BUDGET, low: 2048, medium: 8192, high: 16_384, xhigh: 24_000, max: 24_000 };
 
 export interface ClaudeSettings {
   maxTokens: number;
@@ -34,16 +28,10 @@ export function claudeSettings(input: BodyInput): ClaudeSettings {
   }
 
   warnDropped(input, ["temperature", "top_p"], "Claude does not take it while thinking");
-  if (!takesBudget(input))
-    return {
-      maxTokens,
-      thinking: { type: "adaptive", display: "summarized" },
-      effort: effort === "minimal" ? "low" : effort,
-    };
-  return {
-    maxTokens,
-    thinking: { type: "enabled", budget_tokens: Math.min(BUDGETS[effort], mostThinking(maxTokens)) },
-  };
+  const budget_tokens = Math.min(BUDGETS[effort], mostThinking(maxTokens));
+  if (takesBudget(input)) return { maxTokens, thinking: { type: "enabled", budget_tokens } };
+  const thinking = { type: "adaptive", display: "summarized" };
+  return { maxTokens, thinking, effort: effort === "minimal" ? "low" : effort };
 }
 
 /** A quarter of the limit is kept for the answer. */
@@ -64,9 +52,8 @@ function defaultMaxTokens({ model, traits, provider }: BodyInput): number {
 }
 
 function thinkingObstacle(input: BodyInput, maxTokens: number): string | undefined {
-  const { tool_choice, messages, traits } = input;
-  if ((tool_choice === "required" || typeof tool_choice === "object") && !traits.thinksUnasked)
-    return "Claude does not think when a tool is forced";
+  const { messages, traits } = input;
+  if (forcesTool(input) && !traits.thinksUnasked) return "Claude does not think when a tool is forced";
   if (!takesBudget(input)) return undefined;
   if (maxTokens <= MIN_BUDGET) return `thinking needs a token limit above ${MIN_BUDGET}`;
   // A tool loop is one turn to Claude, and must open with thinking if it is to go on with it.
@@ -79,4 +66,58 @@ function thinkingObstacle(input: BodyInput, maxTokens: number): string | undefin
 /** From Opus 5.5 and Fable 5.1, signed thinking is refused once anything before it has changed. */
 export function bindsThinking(model: string): boolean {
   return model.includes("claude") && !/claude-(?:v?[23]|instant|[a-z]+-4|[a-z]+-5(?![-.]\d\b))/.test(model);
+}
+
+const AS_THEY_ARE = ["type", "title", "description", "required", "$ref"];
+const FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "uri", "ipv4", "ipv6", "uuid"];
+
+/**
+ * A schema in the form that Claude takes: objects closed, and every keyword that it lacks moved into the description.
+ * The answer is still checked against the schema as the caller gave it.
+ */
+export function outputSchema(schema: JsonObject): JsonObject {
+  const fitted: JsonObject = {};
+  const hints: string[] = [];
+  for (const [keyword, value] of Object.entries(schema)) {
+    const taken = fittedValue(keyword, value);
+    if (taken !== undefined) fitted[keyword === "oneOf" ? "anyOf" : keyword] = taken;
+    else if (keyword !== "$schema") hints.push(`${keyword}: ${JSON.stringify(value)}`);
+  }
+  if (schema.properties || [schema.type].flat().includes("object")) fitted.additionalProperties = false;
+  if (hints.length > 0) fitted.description = `${asString(schema.description)} (${hints.join(", ")})`.trim();
+  return fitted;
+}
+
+/** Undefined if Claude does not take the keyword with this value. */
+function fittedValue(keyword: string, value: unknown): unknown {
+  const nested = (each: unknown): unknown => (isObject(each) ? outputSchema(each) : each);
+  const when = (taken: boolean): unknown => (taken ? value : undefined);
+  switch (keyword) {
+    case "properties":
+    case "$defs":
+    case "definitions":
+      return mapValues(asObject(value), nested);
+    case "anyOf":
+    case "oneOf":
+    case "allOf":
+      return [value].flat().map(nested);
+    case "items":
+      return isObject(value) ? outputSchema(value) : undefined;
+    case "enum":
+      return when(Array.isArray(value) && value.every(isPrimitive));
+    case "const":
+      return when(isPrimitive(value));
+    case "format":
+      return when(FORMATS.includes(asString(value)));
+    case "minItems":
+      return when(value === 0 || value === 1);
+    case "additionalProperties":
+      return when(value === false);
+    default:
+      return when(AS_THEY_ARE.includes(keyword));
+  }
+}
+
+function isPrimitive(value: unknown): boolean {
+  return value === null || typeof value !== "object";
 }

@@ -9,6 +9,7 @@ import {
   type JsonObject,
   own,
   parseJson,
+  sumBy,
 } from "../../model/json.ts";
 import { excerpt } from "../../model/text.ts";
 import type { UsageReport } from "../../model/usage.ts";
@@ -16,7 +17,7 @@ import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/text-framing.ts";
-import { serviceTierOf } from "../response/usage.ts";
+import { readServiceTier } from "../response/usage.ts";
 
 export const STOP_REASONS: Record<string, FinishReason> = {
   end_turn: "stop",
@@ -56,33 +57,14 @@ export class MessagesDecoder implements Decoder {
     const answer = this.#answer;
     const index = asCount(event.index) ?? 0;
     const type = asString(event.type) || name || "";
-    switch (type) {
-      case "content_block_delta":
-        this.#delta(index, asObject(event.delta));
-        break;
-      case "content_block_start":
-        this.#start(index, asObject(event.content_block));
-        break;
-      case "content_block_stop":
-        this.#stop(index);
-        break;
-      case "message_start":
-      case "message":
-        this.#message(asObject(event.message ?? event));
-        break;
-      case "message_delta":
-        this.#progress(asObject(event.delta), event.usage);
-        break;
-      case "message_stop":
-      case DONE:
-        answer.ended = true;
-        break;
-      case "error":
-        answer.failure = streamFailure(event);
-        break;
-      default:
-        if (type !== "ping") answer.unknown(type);
-    }
+    if (type === "content_block_delta") this.#delta(index, asObject(event.delta));
+    else if (type === "content_block_start") this.#start(index, asObject(event.content_block));
+    else if (type === "content_block_stop") this.#stop(index);
+    else if (type === "message_start" || type === "message") this.#message(asObject(event.message ?? event));
+    else if (type === "message_delta") this.#progress(asObject(event.delta), event.usage);
+    else if (type === "message_stop" || type === DONE) answer.ended = true;
+    else if (type === "error") answer.failure = streamFailure(event);
+    else if (type !== "ping") answer.unknown(type);
   }
 
   end(): void {
@@ -204,30 +186,29 @@ export class MessagesDecoder implements Decoder {
     );
     if (counts.length === 0) return;
     this.#usage = { ...this.#usage, ...Object.fromEntries(counts) };
-    const report = reportOf(this.#usage);
-    // The opening count of output is only of the first token, and must not pass for a later one.
+    const report = readUsage(this.#usage);
+    // The opening count of output is only of the first token, and must not each for a later one.
     const countsOutput = asObject(usage).output_tokens || asObject(usage).iterations;
     this.#answer.usage(countsOutput || !report.output ? report : { ...report, output: undefined });
   }
 }
 
-function reportOf(usage: JsonObject): UsageReport {
-  // With compaction, the top level has only the last of several billed passes.
+function readUsage(usage: JsonObject): UsageReport {
+  // With compaction, the top level has only the last of several billed rounds.
   const iterations = asObjects(usage.iterations);
-  const passes = iterations.length > 0 ? iterations : [usage];
-  const total = (read: (pass: JsonObject) => unknown): number =>
-    passes.reduce((sum, pass) => sum + (asCount(read(pass)) ?? 0), 0);
-  const cached = total((pass) => pass.cache_read_input_tokens);
-  const cacheWrite = total((pass) => pass.cache_creation_input_tokens);
+  const rounds = iterations.length > 0 ? iterations : [usage];
+  const total = (read: (each: JsonObject) => unknown): number => sumBy(rounds, (each) => asCount(read(each)) ?? 0);
+  const cached = total((each) => each.cache_read_input_tokens);
+  const cacheWrite = total((each) => each.cache_creation_input_tokens);
   return {
-    input: usage.input_tokens === undefined ? undefined : total((pass) => pass.input_tokens) + cached + cacheWrite,
-    output: usage.output_tokens === undefined ? undefined : total((pass) => pass.output_tokens),
+    input: usage.input_tokens === undefined ? undefined : total((each) => each.input_tokens) + cached + cacheWrite,
+    output: usage.output_tokens === undefined ? undefined : total((each) => each.output_tokens),
     cached,
     cacheWrite,
-    cacheWriteHour: total((pass) => asObject(pass.cache_creation).ephemeral_1h_input_tokens),
+    cacheWriteHour: total((each) => asObject(each.cache_creation).ephemeral_1h_input_tokens),
     reasoning: asCount(asObject(usage.output_tokens_details).thinking_tokens),
     searches: asCount(asObject(usage.server_tool_use).web_search_requests) || undefined,
-    serviceTier: usage.speed === "fast" ? "fast" : serviceTierOf(usage.service_tier),
+    serviceTier: usage.speed === "fast" ? "fast" : readServiceTier(usage.service_tier),
     extras: usage.inference_geo === "us" ? ["US-only inference"] : [],
   };
 }

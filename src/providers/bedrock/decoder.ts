@@ -14,7 +14,7 @@ import type { UsageReport } from "../../model/usage.ts";
 import { STOP_REASONS as CLAUDE_STOP_REASONS } from "../anthropic/decoder.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
-import { reconciled, serviceTierOf } from "../response/usage.ts";
+import { readServiceTier, reconciled } from "../response/usage.ts";
 
 const STOP_REASONS: Record<string, FinishReason> = {
   ...CLAUDE_STOP_REASONS,
@@ -127,10 +127,8 @@ export class ConverseDecoder implements Decoder {
     for (const { title, source, location, sourceContent } of citations) {
       const { url = source, domain } = asObject(asObject(location).web);
       const snippet = asObjects(sourceContent).map((each) => asString(each.text));
-      answer.source(
-        { url, title: title ?? domain, snippet: snippet.join("\n") },
-        start < end ? { start, end } : undefined,
-      );
+      const range = start < end ? { start, end } : undefined;
+      answer.source({ url, title: title ?? domain, snippet: snippet.join("\n") }, range);
     }
     if (citations.length > 0 && start < end) answer.keepCitations(citations, start);
   }
@@ -147,7 +145,7 @@ export class ConverseDecoder implements Decoder {
     const answer = this.#answer;
     answer.model = asString(asObject(asObject(event.trace).promptRouter).invokedModelId) || undefined;
     if (event.trace) answer.unknown("trace");
-    if (isObject(event.usage)) answer.usage(reportOf(event.usage, event));
+    if (isObject(event.usage)) answer.usage(readUsage(event.usage, event));
     answer.ended = answer.finishReason !== undefined;
   }
 
@@ -167,7 +165,7 @@ export class ConverseDecoder implements Decoder {
   }
 }
 
-function reportOf(usage: JsonObject, metadata: JsonObject): UsageReport {
+function readUsage(usage: JsonObject, metadata: JsonObject): UsageReport {
   const cached = asCount(usage.cacheReadInputTokens) ?? 0;
   const cacheWrite = asCount(usage.cacheWriteInputTokens) ?? 0;
   const uncached = asCount(usage.inputTokens);
@@ -175,7 +173,7 @@ function reportOf(usage: JsonObject, metadata: JsonObject): UsageReport {
   return {
     ...reconciled({ input, output: asCount(usage.outputTokens), cached, cacheWrite }, asCount(usage.totalTokens)),
     cacheWriteHour: asCount(asObjects(usage.cacheDetails).find((detail) => detail.ttl === "1h")?.inputTokens),
-    serviceTier: serviceTierOf(asObject(metadata.serviceTier).type),
+    serviceTier: readServiceTier(asObject(metadata.serviceTier).type),
     extras: [
       ...(asObject(metadata.trace).guardrail ? ["guardrails"] : []),
       ...(Object.values(asObject(usage.serverToolUsage)).some(Boolean) ? ["the provider's own tools"] : []),

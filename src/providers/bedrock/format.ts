@@ -1,8 +1,16 @@
-import { bindsThinking } from "../anthropic/claude.ts";
-import type { WireFormat } from "../format.ts";
+import type { CacheControl } from "../../model/api/message.ts";
+import type { Tool } from "../../model/api/request.ts";
+import { type JsonObject, parseExactly } from "../../model/json.ts";
+import { findExtension, type Media } from "../../model/media.ts";
+import type { Message } from "../../model/message.ts";
+import { only, type Part, textPart } from "../../model/message.ts";
+import { isBlank } from "../../model/text.ts";
+import { bindsThinking, type ClaudeSettings, claudeSettings, outputSchema } from "../anthropic/claude.ts";
+import type { BodyInput, WireFormat } from "../format.ts";
+import { alternating, partsInOrder, temperatureUpToOne, unlessEmpty, visibleStops } from "../request/body.ts";
+import { toolParameters } from "../request/schemas.ts";
 import { awsEventStream } from "../response/aws-framing.ts";
 import { ConverseDecoder } from "./decoder.ts";
-import { converseBody } from "./request.ts";
 
 export const bedrock: WireFormat = {
   path: (model) => `/model/${encodeURIComponent(model)}/converse-stream`,
@@ -37,3 +45,117 @@ export const bedrock: WireFormat = {
   framing: awsEventStream,
   decoder: (answer) => new ConverseDecoder(answer),
 };
+
+/** Only these models take a `status` on a tool result. */
+const TAKES_STATUS = /claude|nova/;
+
+function converseBody(input: BodyInput): JsonObject {
+  const { model, response_schema: schema } = input;
+  const { maxTokens, thinking, effort, temperature, topP } = model.includes("claude")
+    ? claudeSettings(input)
+    : plainSettings(input);
+  const withStatus = TAKES_STATUS.test(model);
+  const names = new Set<string>();
+  const toContent = (message: Message): unknown[] =>
+    withSomeText(partsInOrder(message, () => true)).flatMap((part) =>
+      marked(toBlock(part, withStatus, names), part.cache),
+    );
+  const messages = input.messages.map((each) => ({
+    role: each.role === "assistant" ? "assistant" : "user",
+    content: toContent(each),
+  }));
+  const jsonSchema = schema && { name: "response", schema: JSON.stringify(outputSchema(schema)) };
+  return {
+    system: input.systemParts.some((part) => part.cache)
+      ? input.systemParts.flatMap((part) => marked([{ text: part.text }], part.cache))
+      : input.system && [{ text: input.system }],
+    messages: alternating(messages),
+    inferenceConfig: unlessEmpty({
+      maxTokens: maxTokens ?? input.max_tokens,
+      temperature,
+      topP,
+      stopSequences: visibleStops(input),
+    }),
+    toolConfig: toolConfig(input),
+    outputConfig: unlessEmpty({ effort, textFormat: jsonSchema && { type: "json_schema", structure: { jsonSchema } } }),
+    additionalModelRequestFields: thinking && { thinking },
+  };
+}
+
+function plainSettings(input: BodyInput): Partial<ClaudeSettings> {
+  const asked = input.reasoning_effort;
+  const effort = asked === "none" ? undefined : asked === "minimal" ? "low" : asked;
+  return { effort, temperature: temperatureUpToOne(input), topP: input.top_p };
+}
+
+/** Bedrock has no choice of "none", and refuses a history with tool calls unless tools are declared. */
+function toolConfig(input: BodyInput): JsonObject | undefined {
+  const { model, tools, tool_choice: choice, messages, web_search, warn } = input;
+  const spec = (tool: Tool): JsonObject => ({
+    toolSpec: {
+      name: tool.name,
+      description: tool.description || undefined,
+      inputSchema: { json: toolParameters(tool) },
+    },
+  });
+  if ((tools.length > 0 || web_search) && choice !== "none") {
+    const toolChoice =
+      typeof choice === "object" ? { tool: choice } : choice && { [choice === "required" ? "any" : "auto"]: {} };
+    // Nova takes no cache mark among its tools.
+    const specs = tools.flatMap((tool) =>
+      marked([spec(tool)], model.includes("nova") ? undefined : tool.cache_control),
+    );
+    return { tools: [...(web_search ? [{ systemTool: { name: "nova_grounding" } }] : []), ...specs], toolChoice };
+  }
+  const used = new Set(messages.flatMap(({ parts }) => only("result", parts).map((result) => result.name)));
+  if (used.size === 0) return undefined;
+  if (choice === "none")
+    warn('Bedrock has no tool_choice "none" once tools have been used; the model was told not to call them.');
+  return { tools: [...used].map((name) => spec({ name, description: "No longer available. Do not call this tool." })) };
+}
+
+function marked(blocks: unknown[], cache: CacheControl | undefined): unknown[] {
+  return cache ? [...blocks, { cachePoint: { type: "default", ttl: cache.ttl === "1h" ? "1h" : undefined } }] : blocks;
+}
+
+/** A document is refused unless its message has some text. */
+function withSomeText(parts: Part[]): Part[] {
+  const files = only("file", parts);
+  const needsText = files.length === parts.length && files.some(({ media }) => /pdf|other/.test(media.kind));
+  return needsText ? [textPart("(attached)"), ...parts] : parts;
+}
+
+/** `names` are those that the request's documents have so far. */
+function toBlock(part: Part, withStatus: boolean, names: Set<string>): unknown[] {
+  const block = part.native?.block;
+  switch (part.type) {
+    case "text":
+      if (!block) return [{ text: part.text }];
+      return [{ citationsContent: { content: [{ text: part.text }], citations: block.citations } }];
+    case "file":
+      return [mediaBlock(part.media, names)];
+    case "call":
+      return [{ toolUse: { toolUseId: part.id, name: part.name, input: parseExactly(part.arguments) } }];
+    case "result": {
+      const said = part.content.filter((each) => each.type !== "text" || !isBlank(each.text));
+      const content =
+        said.length > 0 ? said.flatMap((each) => toBlock(each, withStatus, names)) : [{ text: "(empty)" }];
+      const status = part.isError && withStatus ? "error" : undefined;
+      return [{ toolResult: { toolUseId: part.id, content, status } }];
+    }
+    default:
+      return block ? [part.type === "reasoning" ? { reasoningContent: block } : block] : [];
+  }
+}
+
+function mediaBlock({ kind, type, data, url, name }: Media, names: Set<string>): JsonObject {
+  const format = findExtension(type);
+  const source = data === undefined ? { s3Location: { uri: url } } : { bytes: data };
+  if (kind === "image" || kind === "video" || kind === "audio") return { [kind]: { format, source } };
+  // A document's name must be unique, and of few kinds of character.
+  const words = (name ?? "").replace(/\.\w+$/, "").replace(/[^A-Za-z0-9()[\]-]+/g, " ");
+  const plain = words.slice(0, 150).trim() || "document";
+  const unique = names.has(plain) ? `${plain} (${names.size + 1})` : plain;
+  names.add(unique);
+  return { document: { format, name: unique, source } };
+}

@@ -6,7 +6,7 @@ import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
 import { BROKEN_CALL, malformedCall } from "../response/failure.ts";
 import { DONE } from "../response/text-framing.ts";
-import { reconciled, serviceTierOf } from "../response/usage.ts";
+import { readServiceTier, reconciled } from "../response/usage.ts";
 import { Grounding } from "./grounding.ts";
 
 const FILTERED = /SAFETY|RECITATION|BLOCKLIST|PROHIBITED_CONTENT|SPII|MODEL_ARMOR/;
@@ -31,8 +31,8 @@ export class GeminiDecoder implements Decoder {
     const answer = this.#answer;
     answer.model = asString(event.modelVersion) || answer.model;
     const candidates = asObjects(event.candidates);
-    if (candidates.length > 0) this.#index ??= Math.min(...candidates.map(indexOf));
-    const candidate = candidates.find((each) => indexOf(each) === this.#index);
+    if (candidates.length > 0) this.#index ??= Math.min(...candidates.map(readIndex));
+    const candidate = candidates.find((each) => readIndex(each) === this.#index);
     if (candidates.some((each) => each !== candidate)) answer.unknown("a further candidate");
     if (candidate) this.#candidate(candidate);
     else if (asObject(event.promptFeedback).blockReason) answer.finishReason = "content_filter";
@@ -53,7 +53,7 @@ export class GeminiDecoder implements Decoder {
     this.#grounding.read(candidate);
     const reason = asString(candidate.finishReason);
     if (BROKEN_CALL.test(reason)) answer.failure = malformedCall(reason, asString(candidate.finishMessage));
-    if (reason && reason !== "FINISH_REASON_UNSPECIFIED") answer.finish(reason, finishReasonOf(reason));
+    if (reason && reason !== "FINISH_REASON_UNSPECIFIED") answer.finish(reason, readFinishReason(reason));
   }
 
   #part(part: JsonObject): void {
@@ -114,7 +114,7 @@ export class GeminiDecoder implements Decoder {
     // Vertex AI's early chunks have metadata with no counts. Elsewhere, a missing count of output is a zero.
     if (usage.promptTokenCount === undefined && usage.candidatesTokenCount === undefined) return {};
     const count = (field: string): number => asCount(usage[field]) ?? 0;
-    const tokensOf = (field: string, modality: string): number | undefined =>
+    const countTokens = (field: string, modality: string): number | undefined =>
       asCount(asObjects(usage[field]).find((each) => each.modality === modality)?.tokenCount) || undefined;
     const parts = {
       input: count("promptTokenCount") ? count("promptTokenCount") + count("toolUsePromptTokenCount") : undefined,
@@ -125,15 +125,15 @@ export class GeminiDecoder implements Decoder {
     return {
       ...reconciled(parts, asCount(usage.totalTokenCount)),
       searches: this.#grounding.searches || undefined,
-      audioInput: tokensOf("promptTokensDetails", "AUDIO"),
-      audioOutput: tokensOf("candidatesTokensDetails", "AUDIO"),
-      serviceTier: serviceTierOf(usage.serviceTier ?? usage.trafficType),
-      extras: tokensOf("candidatesTokensDetails", "IMAGE") ? ["image output"] : [],
+      audioInput: countTokens("promptTokensDetails", "AUDIO"),
+      audioOutput: countTokens("candidatesTokensDetails", "AUDIO"),
+      serviceTier: readServiceTier(usage.serviceTier ?? usage.trafficType),
+      extras: countTokens("candidatesTokensDetails", "IMAGE") ? ["image output"] : [],
     };
   }
 }
 
-function indexOf(candidate: JsonObject): number {
+function readIndex(candidate: JsonObject): number {
   return asCount(candidate.index) ?? 0;
 }
 
@@ -141,7 +141,7 @@ function unmodelledIn(part: JsonObject): string | undefined {
   return Object.keys(part).find((field) => !["text", "thought", "thoughtSignature"].includes(field));
 }
 
-function finishReasonOf(reason: string): FinishReason | undefined {
+function readFinishReason(reason: string): FinishReason | undefined {
   if (reason === "STOP") return "stop";
   if (reason === "MAX_TOKENS" || reason === "CONTINUATION") return "length";
   return FILTERED.test(reason) ? "content_filter" : undefined;
@@ -154,20 +154,20 @@ const STEP = /\.([^.[]+)|\[(\d+)\]|\[['"](.*?)['"]\]/g;
 export function addPartialArg(args: JsonObject, piece: JsonObject): void {
   const steps = [...asString(piece.jsonPath).matchAll(STEP)].slice(0, MAX_JSON_DEPTH);
   let holder = args;
-  for (const [place, [, field, index, quoted]] of steps.entries()) {
+  for (const [at, [, field, index, quoted]] of steps.entries()) {
     const key = field ?? index ?? quoted ?? "";
     // Lists fill in order, so a gap could only be a way to make a huge one.
     if (Array.isArray(holder) && !(Number(key) <= holder.length)) return;
     const old = own(holder, key);
-    const next = steps[place + 1];
+    const next = steps[at + 1];
     const nested = typeof old === "object" && old !== null ? old : next?.[2] === undefined ? {} : [];
-    const value = next ? nested : leafOf(piece, old);
+    const value = next ? nested : readLeaf(piece, old);
     Object.defineProperty(holder, key, { value, enumerable: true, writable: true, configurable: true });
     holder = nested as JsonObject;
   }
 }
 
-function leafOf({ stringValue, numberValue, boolValue }: JsonObject, old: unknown): unknown {
+function readLeaf({ stringValue, numberValue, boolValue }: JsonObject, old: unknown): unknown {
   if (typeof stringValue === "string") return asString(old) + stringValue;
   return numberValue ?? boolValue ?? old ?? null;
 }

@@ -1,11 +1,11 @@
 import { asArray, asCount, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
 import type { Answer } from "../response/answer.ts";
-import { byteRange } from "../response/offsets.ts";
+import { byteRange } from "../response/answer.ts";
 
 /** Reads what Gemini says beside its parts: what it searched for and fetched, and what its text rests on. */
 export class Grounding {
   readonly #answer: Answer;
-  /** A support names its chunks by their place among all that have come. */
+  /** A support names its chunks by their index among all that have come. */
   #chunks: JsonObject[] = [];
   readonly #cited = new Set<JsonObject>();
   readonly #queries = new Set<unknown>();
@@ -27,9 +27,8 @@ export class Grounding {
 
   read(candidate: JsonObject): void {
     const answer = this.#answer;
-    const { webSearchQueries, groundingChunks, groundingSupports, searchEntryPoint } = asObject(
-      candidate.groundingMetadata,
-    );
+    const metadata = asObject(candidate.groundingMetadata);
+    const { webSearchQueries, groundingChunks, groundingSupports, searchEntryPoint } = metadata;
     const queries = asArray(webSearchQueries);
     for (const query of queries) this.#queries.add(query);
     if (queries.length > 0 && !this.#searchIsAnnounced) {
@@ -44,10 +43,7 @@ export class Grounding {
     for (const support of asObjects(groundingSupports)) this.#support(support);
     const { citationSources, citations } = asObject(candidate.citationMetadata);
     for (const { uri, title, startIndex, endIndex } of asObjects(citationSources ?? citations))
-      answer.source(
-        { url: uri, title },
-        byteRange(answer.content, asCount(startIndex) ?? 0, asCount(endIndex) ?? 0, ""),
-      );
+      answer.source({ url: uri, title }, byteRange(answer.content, startIndex, endIndex, ""));
   }
 
   /** What was consulted, and supports no sentence, is a source without a range. */
@@ -63,7 +59,7 @@ export class Grounding {
 
   #support({ segment, groundingChunkIndices }: JsonObject): void {
     const { startIndex, endIndex, text } = asObject(segment);
-    const range = byteRange(this.#answer.content, asCount(startIndex) ?? 0, asCount(endIndex) ?? 0, asString(text));
+    const range = byteRange(this.#answer.content, startIndex, endIndex, asString(text));
     for (const index of asArray(groundingChunkIndices)) {
       const chunk = this.#chunks[asCount(index) ?? -1];
       if (!chunk) continue;

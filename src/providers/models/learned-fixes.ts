@@ -15,12 +15,8 @@ export function recallFixes(target: Target, user: string, prompt: Prompt): Trait
 }
 
 /** Returns what remembers a fix once it has worked. By then a large prompt is no longer in memory. */
-export function prepareToLearn(
-  target: Target,
-  user: string,
-  prompt: Prompt,
-  { traits, scope }: RefusalReading,
-): () => void {
+export function prepareToLearn(target: Target, user: string, prompt: Prompt, reading: RefusalReading): () => void {
+  const { traits, scope } = reading;
   const key = scope === "everyone" ? sharedKey(target) : userKey(target, user, prompt);
   return () => {
     if (scope !== "request") fixes.set(key, layered(fixes.get(key), traits));
@@ -38,7 +34,7 @@ function userKey(target: Target, user: string, prompt: Prompt): string {
   return `${sharedKey(target)} ${shortHash(JSON.stringify(shape))} ${user}`;
 }
 
-/** For whom a lesson holds: for any request to the Target, for one user's requests of one shape, or for this one. */
+/** What a learned fix applies to: any request to the target, one user's requests of one shape, or only this one. */
 export type Scope = "everyone" | "user" | "request";
 
 export const LACKS =
@@ -51,8 +47,8 @@ const ABOUT_SCHEMA =
   /feature|propert|\$ref|\$def|(?:any|one|all)of|pattern|recurs|circular|nest|enum|\.schema|(?:this|provided|your|given|in|in the) (?:json )?schema/;
 const ABOUT_CHOICE = /required|\bany\b|object|named|specific|function|value/;
 
-/** In doubt a lesson is not shared: another user then pays one resend, where a wrong lesson would change their answer. */
-export function scopeOf(traits: Traits, words: string, prompt: Prompt): Scope {
+/** In doubt a fix is not shared: another user then pays one resend, where a wrong fix would change their answer. */
+export function findScope(traits: Traits, words: string, prompt: Prompt): Scope {
   // Whether an image was refused for its kind or for its bytes cannot be told, and the next may be a good one.
   if (traits.input) return "request";
   if (traits.strictRoles) return "everyone";
@@ -70,11 +66,8 @@ function isAboutRequest(traits: Traits, words: string, prompt: Prompt): boolean 
   if (traits.reasons === false) return ABOUT_VALUE.test(words) || /\d{3}/.test(words) || namesAny(words, EFFORTS);
   if (!traits.omit || words.includes("only the default")) return false;
   const stops = (prompt.stop ?? []).map((stop) => stop.toLowerCase());
-  return (
-    ABOUT_VALUE.test(words) ||
-    namesAny(words, [prompt.temperature, prompt.top_p].map(String)) ||
-    quotedIn(words).some((word) => stops.includes(word))
-  );
+  const namesValue = namesAny(words, [prompt.temperature, prompt.top_p].map(String));
+  return ABOUT_VALUE.test(words) || namesValue || quotedIn(words).some((word) => stops.includes(word));
 }
 
 function quotedIn(words: string): string[] {
@@ -86,7 +79,4 @@ function namesAny(words: string, values: readonly string[]): boolean {
 }
 
 /** One way to read a provider's refusal: the traits that would explain it. */
-export interface RefusalReading {
-  traits: Traits;
-  scope: Scope;
-}
+export type RefusalReading = { traits: Traits; scope: Scope };

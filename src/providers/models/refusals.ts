@@ -2,7 +2,7 @@ import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
 import { asObject, asString, parseJson } from "../../model/json.ts";
 import type { Prompt } from "../../model/prompt.ts";
 import type { Failure } from "../response/failure.ts";
-import { LACKS, type RefusalReading, scopeOf } from "./learned-fixes.ts";
+import { findScope, LACKS, type RefusalReading } from "./learned-fixes.ts";
 import type { Traits } from "./traits.ts";
 
 /** What was sent, as far as a refusal can be about it. */
@@ -47,9 +47,9 @@ export function mayBeMended({ provider_status: status = 0, code }: Failure): boo
 
 /** What a 400 may mean, the likeliest first. The caller keeps the first that changes its request. */
 export function readRefusal(failed: Failure, sent: Refused): RefusalReading[] {
-  const words = wordsOf(failed, sent.prompt);
-  const room = failed.code === "context_length" ? roomIn(words) : undefined;
-  if (room) return [{ traits: { maxOutput: room }, scope: "request" }];
+  const words = readWords(failed, sent.prompt);
+  const left = failed.code === "context_length" ? findTokensLeft(words) : undefined;
+  if (left) return [{ traits: { maxOutput: left }, scope: "request" }];
   if (!mayBeMended(failed)) return [];
   const isInvalid = failed.provider_status === 400 || failed.provider_status === 422;
   // A template's complaint comes as a 500 from llama.cpp. OpenAI's wrong API is a 404, as is all that OpenRouter lacks.
@@ -60,20 +60,18 @@ export function readRefusal(failed: Failure, sent: Refused): RefusalReading[] {
     ...aboutRoles(words),
     ...(isInvalid ? aboutTuning(words, sent) : []),
     ...(isInvalid || isUnrouted || LACKS.test(words) ? aboutMedia(words, sent) : []),
-  ].map((traits) => ({ traits, scope: scopeOf(traits, words, sent.prompt) }));
+  ].map((traits) => ({ traits, scope: findScope(traits, words, sent.prompt) }));
 }
 
-function wordsOf({ message, body = "" }: Failure, { tools }: Prompt): string {
+function readWords({ message, body = "" }: Failure, { tools }: Prompt): string {
   // Some servers name the parameter only in a field of its own.
   const parsed = asObject(parseJson(body));
   const param = asString(asObject(parsed.error).param ?? parsed.param);
   // An error can quote a tool's name, which says nothing about the model.
   const names = tools.map((tool) => tool.name.toLowerCase());
-  return (param && !message.includes(param) ? `parameter ${param}: ${message}` : message)
-    .toLowerCase()
-    .replace(/['"`]([\w.:-]+)['"`]/g, (all, name) =>
-      names.includes(name) && /function|tool/i.test(message) ? "" : all,
-    );
+  const words = (param && !message.includes(param) ? `parameter ${param}: ${message}` : message).toLowerCase();
+  if (!/function|tool/i.test(message)) return words;
+  return words.replace(/['"`]([\w.:-]+)['"`]/g, (all, name) => (names.includes(name) ? "" : all));
 }
 
 function aboutApi(words: string): Traits[] {
@@ -86,11 +84,11 @@ function aboutShape(words: string, { prompt }: Refused): Traits[] {
     /response.?(?:format|mime|(?:json.?)?schema)|json.?(?:schema|mode)|output.?(?:config\.)?format|text.?format|structured output|outputconfig|grammar|compil/;
   const aboutTools =
     /schema for function|tools?[.[]\d|input.?schema|function.?declarations|tool.?(?:schema|spec)|\bparameters\b/;
+  const aboutChoice = /tool.?choice|forces? tool/.test(words);
   const withTools = /tool|function/.test(words) && prompt.tools.length > 0;
   return [
-    /tool.?choice|forces? tool/.test(words) &&
-      /thinking|reason/.test(words) && { forcedTool: "without thinking" as const, thinksUnasked: true },
-    /tool.?choice|forces? tool/.test(words) && !/did not call/.test(words) && { forcedTool: "never" as const },
+    aboutChoice && /thinking|reason/.test(words) && { forcedTool: "without thinking" as const, thinksUnasked: true },
+    aboutChoice && !/did not call/.test(words) && { forcedTool: "never" as const },
     /\bstrict\b|invalid schema/.test(words) && { strict: false },
     aboutAnswer.test(words) && (withTools ? { schemaWithTools: false } : { schema: false }),
     aboutTools.test(words) && { plainTools: true },
@@ -98,47 +96,44 @@ function aboutShape(words: string, { prompt }: Refused): Traits[] {
   ].filter((traits) => traits !== false);
 }
 
+const ROLES_MUST_ALTERNATE =
+  /(?:must|should) (?:be )?alternat|alternate between|(?:consecutive|successive) (?:user|assistant|messages)|first message must|expected last role|unexpected role|system message must be|must start with a user/;
+const NO_SYSTEM_ROLE =
+  /system (?:role|messages?|instruction).{0,20}not (?:supported|enabled)|support (?:'system'|system message)|developer instruction|only user and assistant roles/;
+
 function aboutRoles(words: string): Traits[] {
   return [
-    /(?:must|should) (?:be )?alternat|alternate between|(?:consecutive|successive) (?:user|assistant|messages)|first message must|expected last role|unexpected role|system message must be|must start with a user/.test(
-      words,
-    ) && { strictRoles: true, prefill: false },
+    ROLES_MUST_ALTERNATE.test(words) && { strictRoles: true, prefill: false },
     /prefill|must end with a user|ending with a model turn|last message must/.test(words) && { prefill: false },
-    /system (?:role|messages?|instruction).{0,20}not (?:supported|enabled)|support (?:'system'|system message)|developer instruction|only user and assistant roles/.test(
-      words,
-    ) && { systemRole: false },
+    NO_SYSTEM_ROLE.test(words) && { systemRole: false },
   ].filter((traits) => traits !== false);
 }
 
-function aboutTuning(words: string, { traits, effort, prompt }: Refused): Traits[] {
+function aboutTuning(words: string, sent: Refused): Traits[] {
+  const { effort, prompt } = sent;
   const found: Traits[] = [];
   if (/max_completion_tokens/.test(words) && LACKS.test(words))
     found.push({ tokenField: /\bmax_tokens/.test(words) ? "max_completion_tokens" : "max_tokens" });
   for (const maxOutput of limitsIn(words, prompt.max_tokens)) found.push({ maxOutput });
-  if (effort && (EFFORT.test(words) || words.includes(`'${effort}'`)))
-    found.push(...aboutEffort(words, effort, prompt.reasoning_effort, traits));
+  if (effort && (EFFORT.test(words) || words.includes(`'${effort}'`))) found.push(...aboutEffort(words, effort, sent));
   for (const [field, named] of Object.entries(TUNING)) if (named.test(words)) found.push({ omit: [field] });
   if (/cache.?(?:control|point)|prompt caching/.test(words)) found.push({ omit: ["cache_control"] });
   return found;
 }
 
-function aboutEffort(
-  words: string,
-  sent: ReasoningEffort,
-  asked: ReasoningEffort | undefined,
-  { efforts = [...EFFORTS] }: Traits,
-): Traits[] {
-  const list =
-    /(?:supported (?:values|levels)|one of|valid (?:values|options|levels)|input should be|expected)(.*)/s.exec(
-      words,
-    )?.[1] ?? "";
+function aboutEffort(words: string, sent: ReasoningEffort, { prompt, traits }: Refused): Traits[] {
+  const { efforts = [...EFFORTS] } = traits;
+  const asked = prompt.reasoning_effort;
+  const opening =
+    /(?:supported (?:values|levels)|one of|valid (?:values|options|levels)|input should be|expected)(.*)/s;
+  const list = opening.exec(words)?.[1] ?? "";
   const offered = EFFORTS.filter((level) => level !== sent && new RegExp(`\\b${level}\\b`).test(list));
   const stopping = sent === "none" && { canStopThinking: false };
   if (offered.length > 0) return [{ efforts: offered, ...stopping }];
   if (/type\.enabled/.test(words)) return [{ efforts: ["low", "medium", "high"], adaptive: true }];
   if (/adaptive thinking is not/.test(words)) return [{ efforts: [], budget: { min: 1024 } }];
   const namesLevel = new RegExp(`\\b${sent}\\b|disabled|budget 0|mandatory`).test(words);
-  // Models lack the levels at either end. One that also refuses the common level put in their place takes none.
+  // Models lack the levels at either end. One that also refuses the common level that was sent instead takes none.
   const triesAnother = namesLevel && !(sent !== asked && ["low", "medium", "high"].includes(sent));
   const others = efforts.filter((level) => level !== sent);
   return [...(triesAnother ? [{ efforts: others, ...stopping }] : []), { reasons: false }];
@@ -148,20 +143,15 @@ function aboutEffort(
 function aboutMedia(words: string, { traits }: Refused): Traits[] {
   const { input = ["text", "image", "pdf", "audio", "video"] } = traits;
   if (words.includes("either text or image_url")) return [{ input: input.filter((kind) => /text|image/.test(kind)) }];
-  const named = Object.entries({
-    image: /image|vision/,
-    pdf: /pdf|document|\bfile/,
-    audio: /audio/,
-    video: /video/,
-  });
+  const named = Object.entries({ image: /image|vision/, pdf: /pdf|document|\bfile/, audio: /audio/, video: /video/ });
   const found = named
     .filter(([, pattern]) => pattern.test(words))
     .map(([kind]) => ({ input: input.filter((each) => each !== kind) }));
   return found.length > 0 || SOME_MEDIA.test(words) ? [...found, { input: ["text"] }] : [];
 }
 
-/** With less room than this, it is the prompt that is too long. */
-const MIN_ROOM = 256;
+/** With fewer tokens left than this, it is the prompt that is too long. */
+const MIN_TOKENS_LEFT = 256;
 
 /** OpenAI's, vLLM's and Anthropic's words for a prompt and a token limit that do not fit together. */
 const OVER_CONTEXT = [
@@ -171,10 +161,10 @@ const OVER_CONTEXT = [
 ];
 
 /** The tokens that a refusal says are left for the answer, if a lower limit would be enough. */
-export function roomIn(words: string): number | undefined {
+export function findTokensLeft(words: string): number | undefined {
   const { context, input } = OVER_CONTEXT.map((pattern) => pattern.exec(words)).find(Boolean)?.groups ?? {};
-  const room = Number(context) - Number(input);
-  return room >= MIN_ROOM ? room : undefined;
+  const left = Number(context) - Number(input);
+  return left >= MIN_TOKENS_LEFT ? left : undefined;
 }
 
 /** The numbers that may be the model's own limit, the likeliest first. `asked` is absent if Weir chose the limit. */

@@ -1,9 +1,9 @@
-import type { ModelFacts } from "../../catalog/facts.ts";
-import type { Provider } from "../../config/built-in.ts";
+import type { ModelFacts } from "../../catalog/table.ts";
+import type { Provider } from "../../config/schema.ts";
 import { knownAs } from "../../config/targets.ts";
 import type { Target } from "../../model/prompt.ts";
 
-/** What a request to a model may hold. Whatever is absent is sent as the caller gave it. */
+/** What a request to a model may contain. Whatever is absent is sent as the caller gave it. */
 export interface Traits extends ModelFacts {
   /** It takes `temperature` or `top_p`, but not both. */
   oneSampler?: boolean;

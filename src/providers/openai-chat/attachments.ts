@@ -1,3 +1,4 @@
+import { fromBase64, toBase64 } from "../../model/bytes.ts";
 import {
   asArray,
   asCount,
@@ -8,10 +9,9 @@ import {
   type JsonObject,
   parseJson,
 } from "../../model/json.ts";
-import { base64Of, bytesOf } from "../../model/media.ts";
 import { joinBytes } from "../../platform/json-bytes.ts";
 import type { Answer } from "../response/answer.ts";
-import { codePointRange } from "../response/offsets.ts";
+import { codePointRange } from "../response/answer.ts";
 
 /** OpenAI streams speech as bare samples, in this form. */
 const STREAMED_AUDIO = "audio/pcm";
@@ -52,7 +52,7 @@ export class Attachments {
     for (const image of asObjects(images)) this.image(image);
     if (isObject(audio)) {
       answer.text(asString(audio.transcript));
-      if (audio.data) this.#audio.push(bytesOf(asString(audio.data)));
+      if (audio.data) this.#audio.push(fromBase64(asString(audio.data)));
     }
   }
 
@@ -73,7 +73,7 @@ export class Attachments {
 
     const pieces = this.#audio.splice(0);
     if (pieces.length === 0) return;
-    this.#answer.file(`data:${STREAMED_AUDIO};base64,${base64Of(joinBytes(pieces))}`);
+    this.#answer.file(`data:${STREAMED_AUDIO};base64,${toBase64(joinBytes(pieces))}`);
   }
 
   /** Groq's own tools. */

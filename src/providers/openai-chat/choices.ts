@@ -64,13 +64,6 @@ export class Choices {
 
 function hasContent({ delta, message, text }: JsonObject): boolean {
   const { content, tool_calls, reasoning, reasoning_content, refusal } = asObject(delta ?? message);
-  return Boolean(
-    text ||
-      asText(content) ||
-      asArray(content).length ||
-      asArray(tool_calls).length ||
-      reasoning ||
-      reasoning_content ||
-      refusal,
-  );
+  const said = text || asText(content) || asArray(content).length || refusal;
+  return Boolean(said || asArray(tool_calls).length || reasoning || reasoning_content);
 }

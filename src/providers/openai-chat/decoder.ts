@@ -7,37 +7,23 @@ import {
   asText,
   isObject,
   type JsonObject,
-  own,
   saysSomething,
 } from "../../model/json.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
-import { BROKEN_CALL, failure, isError, streamFailure } from "../response/failure.ts";
+import { BROKEN_CALL, failure, streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/text-framing.ts";
 import { openaiUsage } from "../response/usage.ts";
 import { Attachments } from "./attachments.ts";
 import { Choices } from "./choices.ts";
 
-const FINISH_REASONS: Record<string, FinishReason> = {
-  stop: "stop",
-  eos: "stop",
-  eos_token: "stop",
-  end_turn: "stop",
-  stop_sequence: "stop",
-  length: "length",
-  max_tokens: "length",
-  max_output_tokens: "length",
-  model_length: "length",
-  model_context_window_exceeded: "length",
-  continuation: "length",
-  tool_calls: "tool_calls",
-  function_call: "tool_calls",
-  content_filter: "content_filter",
-  sensitive: "content_filter",
-  safety: "content_filter",
-  recitation: "content_filter",
-  refusal: "content_filter",
-};
+const FINISH_WORDS: [FinishReason, string[]][] = [
+  ["stop", ["stop", "eos", "eos_token", "end_turn", "stop_sequence"]],
+  ["length", ["length", "max_tokens", "max_output_tokens", "model_length"]],
+  ["length", ["model_context_window_exceeded", "continuation"]],
+  ["tool_calls", ["tool_calls", "function_call"]],
+  ["content_filter", ["content_filter", "sensitive", "safety", "recitation", "refusal"]],
+];
 
 /** Finish reasons by which a server says that it broke off. */
 const FAILED_FINISHES = new Set(["error", "network_error", "insufficient_system_resource", "abort"]);
@@ -83,7 +69,7 @@ export class ChatDecoder implements Decoder {
     this.#attachments.event(event);
     for (const each of picked) this.#choice(each, name === "body");
 
-    const failed = isError(event.error);
+    const failed = saysSomething(event.error);
     const groq = asObject(event.x_groq);
     const usage = event.usage ?? groq.usage ?? choice.usage;
     if (isObject(usage) && choices.length === 0) this.#releaseChoices();
@@ -93,7 +79,7 @@ export class ChatDecoder implements Decoder {
     else if (!event.choices && !event.error) answer.unknown(asString(event.type ?? event.object) || name || "event");
 
     if (failed) return;
-    const holder = [choice, groq].find((each) => isError(each.error));
+    const holder = [choice, groq].find((each) => saysSomething(each.error));
     if (holder) answer.failure = streamFailure(holder);
     else if (FAILED_FINISHES.has(asString(choice.finish_reason))) {
       answer.failure = failure("provider_error", `The provider broke off the answer: ${choice.finish_reason}.`, true);
@@ -124,9 +110,9 @@ export class ChatDecoder implements Decoder {
     this.#blocks.close();
     // A router says "stop" for what it has no word for, and passes on its upstream's word beside that.
     const native = asString(choice.native_finish_reason);
-    const isUnfinished = finishReasonOf(native) === "length" || native === "pause_turn" || BROKEN_CALL.test(native);
+    const isUnfinished = readFinishReason(native) === "length" || native === "pause_turn" || BROKEN_CALL.test(native);
     const word = isUnfinished ? native : stated;
-    answer.finish(word, finishReasonOf(word));
+    answer.finish(word, readFinishReason(word));
   }
 
   #delta(delta: JsonObject): void {
@@ -171,10 +157,7 @@ export class ChatDecoder implements Decoder {
 
   #toolCall(call: JsonObject): void {
     // A custom tool, which only `options` can declare, takes free text rather than JSON.
-    if (call.custom) {
-      this.#answer.unknown("custom");
-      return;
-    }
+    if (call.custom) return void this.#answer.unknown("custom");
     const { name, arguments: input } = asObject(call.function);
     const id = this.#answer.toolCall({
       slot: typeof call.index === "number" ? call.index : undefined,
@@ -188,8 +171,9 @@ export class ChatDecoder implements Decoder {
 }
 
 /** Gemini's compatible endpoint adds a detail, as in "content_filter: OTHER". */
-function finishReasonOf(word: string): FinishReason | undefined {
-  return own(FINISH_REASONS, word.toLowerCase().replace(/:.*/, ""));
+function readFinishReason(word: string): FinishReason | undefined {
+  const bare = word.toLowerCase().replace(/:.*/, "");
+  return FINISH_WORDS.find(([, words]) => words.includes(bare))?.[0];
 }
 
 /** `reasoning_text` is GitHub Copilot's name for it. */
@@ -197,10 +181,8 @@ function plainReasoning(delta: JsonObject): string {
   return asText(delta.reasoning) || asText(delta.reasoning_text);
 }
 
-const TEXT_FIELDS = ["text", "summary"] as const;
-
 /** Joins the fragments of `reasoning_details` into the whole blocks that go back on the next turn. */
-export class ReasoningBlocks {
+class ReasoningBlocks {
   readonly #answer: Answer;
   #open: JsonObject | undefined;
 
@@ -233,6 +215,6 @@ export class ReasoningBlocks {
   }
 }
 
-export function readableIn(fragments: JsonObject[]): string {
-  return fragments.flatMap((fragment) => TEXT_FIELDS.map((field) => asString(fragment[field]))).join("");
+function readableIn(fragments: JsonObject[]): string {
+  return fragments.map(({ text, summary }) => asString(text) + asString(summary)).join("");
 }

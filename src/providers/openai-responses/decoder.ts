@@ -1,9 +1,19 @@
 import type { FinishReason } from "../../model/api/run.ts";
-import { asCount, asObject, asObjects, asString, asText, isObject, type JsonObject, own } from "../../model/json.ts";
+import {
+  asCount,
+  asObject,
+  asObjects,
+  asString,
+  asText,
+  isObject,
+  type JsonObject,
+  own,
+  saysSomething,
+} from "../../model/json.ts";
 import type { Decoder } from "../format.ts";
 import type { Answer } from "../response/answer.ts";
-import { failure, isError, streamFailure } from "../response/failure.ts";
-import { codePointRange } from "../response/offsets.ts";
+import { codePointRange } from "../response/answer.ts";
+import { failure, streamFailure } from "../response/failure.ts";
 import { DONE } from "../response/text-framing.ts";
 import { openaiUsage } from "../response/usage.ts";
 import { HostedTools } from "./hosted-tools.ts";
@@ -152,17 +162,10 @@ export class ResponsesDecoder implements Decoder {
       // Only here is `encrypted_content` final; the `added` event has an earlier one.
       const { summary, encrypted_content, signature } = item;
       const content = textIn(item.content) ? item.content : undefined;
-      const detail =
-        encrypted_content || content
-          ? {
-              type: "reasoning",
-              summary: summary ?? [],
-              content,
-              encrypted_content: encrypted_content || undefined,
-              // OpenRouter passes on Claude's and Gemini's signatures.
-              ...(signature ? { signature, format: item.format } : {}),
-            }
-          : undefined;
+      // OpenRouter passes on Claude's and Gemini's signatures.
+      const signed = signature ? { signature, format: item.format } : {};
+      const kept = { summary: summary ?? [], content, encrypted_content: encrypted_content || undefined, ...signed };
+      const detail = encrypted_content || content ? { type: "reasoning", ...kept } : undefined;
       if (!this.#streamed.has(slot))
         for (const [index, part] of asObjects(summary).entries())
           this.#summary(`${slot} ${index}`, asString(part.text));
@@ -194,7 +197,7 @@ export class ResponsesDecoder implements Decoder {
       answer.usage({ ...report, searches, extras: [...(report.extras ?? []), ...this.#hosted.fees] }, true);
     }
     const { status } = response;
-    if (isError(response.error)) answer.failure = streamFailure({ error: response.error });
+    if (saysSomething(response.error)) answer.failure = streamFailure({ error: response.error });
     else if (status === "failed" || status === "cancelled")
       answer.failure = failure("provider_error", `The response's status is ${status}.`, true);
     else {

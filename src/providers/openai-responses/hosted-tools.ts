@@ -24,12 +24,9 @@ export class HostedTools {
     const isLocalShell = type === "shell_call" && !asObject(item.environment).container_id;
     // xAI's own search of X has the shape of a custom tool.
     const isXSearch = type === "custom_tool_call" && /^x_\w+_(?:search|fetch)$/.test(asString(item.name));
-    if (
-      !isXSearch &&
-      (!HOSTED_ITEM.test(type) || CLIENTS_ITEM.test(type) || isLocalShell || item.execution === "client")
-    )
-      return false;
-    const id = this.#idOf(slot, item);
+    const isClients = CLIENTS_ITEM.test(type) || isLocalShell || item.execution === "client";
+    if (!isXSearch && (!HOSTED_ITEM.test(type) || isClients)) return false;
+    const id = this.#findId(slot, item);
     this.#answer.providerTool({ id, name: asString(item.name) || type.replace(/(?:_call)?(?:_output)?$/, "") });
     return true;
   }
@@ -37,7 +34,7 @@ export class HostedTools {
   finish(slot: string | number, item: JsonObject): boolean {
     if (!this.begin(slot, item)) return false;
     const answer = this.#answer;
-    const id = this.#idOf(slot, item);
+    const id = this.#findId(slot, item);
     const { type, action, code, queries, arguments: text, result, status } = item;
     if (type === "web_search_call" && (asObject(action).type ?? "search") === "search") this.searches++;
     else if (/^(?:file_search|code_interpreter|image_generation)_call$/.test(asString(type)))
@@ -61,7 +58,7 @@ export class HostedTools {
   }
 
   /** An output is an item of its own, which names its call or just follows it. */
-  #idOf(slot: string | number, { type, id, call_id }: JsonObject): string {
+  #findId(slot: string | number, { type, id, call_id }: JsonObject): string {
     const isOutput = asString(type).endsWith("_output");
     this.#latest = asString(call_id) || (isOutput && this.#latest) || asString(id) || `tool_${slot}`;
     return this.#latest;

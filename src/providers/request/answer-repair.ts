@@ -7,7 +7,6 @@ import {
   type Message,
   only,
   type Part,
-  type ResultPart,
   textPart,
 } from "../../model/message.ts";
 import type { Prompt } from "../../model/prompt.ts";
@@ -62,9 +61,9 @@ export class AnswerRepair {
   /** The answer, its results, and a user message for the files that fit in neither. None if the answer says nothing. */
   repair(message: Message, index: number): Message[] {
     const { rules, warn } = this.#context;
-    const calls = new Map(
-      only("call", message.parts).flatMap((given) => this.#fitCall(given, message).map((call) => [given, call])),
-    );
+    const calls = new Map<CallPart, CallPart>();
+    for (const given of only("call", message.parts))
+      for (const call of this.#fitCall(given, message)) calls.set(given, call);
     const files = only("file", message.parts);
     const shown = rules.assistantMedia ? files.filter(({ media }) => !mediaRefusal(media, rules.media)) : [];
     const beside = shown.length > 0 ? [] : fitContent(files, rules.media, warn);
@@ -152,14 +151,7 @@ export class AnswerRepair {
     const said = first?.type === "text" && others.length === 0 ? first.text : joinText({ role: "tool", parts: fitted });
     const text = said || (outside.length > 0 ? "The result follows in the next message." : "");
     const cache = fitted.findLast((part) => part.cache)?.cache;
-    const result: ResultPart = {
-      type: "result",
-      id,
-      name,
-      content: [textPart(text), ...files.filter(fits)],
-      isError,
-      cache,
-    };
-    return { role: "tool", parts: [result], original };
+    const kept = [textPart(text), ...files.filter(fits)];
+    return { role: "tool", parts: [{ type: "result", id, name, content: kept, isError, cache }], original };
   }
 }

@@ -3,7 +3,7 @@ import type { Tool } from "../../model/api/request.ts";
 import { asObject, asObjects, type JsonObject, mapJson } from "../../model/json.ts";
 import type { Message } from "../../model/message.ts";
 import type { Prompt } from "../../model/prompt.ts";
-import { asBlocks } from "./body-fields.ts";
+import { asBlocks } from "./body.ts";
 import type { History } from "./history.ts";
 
 /** Claude refuses a fifth. */
@@ -11,32 +11,30 @@ const MAX_MARKS = 4;
 const MARK: CacheControl = { type: "ephemeral" };
 const TOO_MANY = `Some earlier cache_control marks were left out: a provider takes ${MAX_MARKS}, with those for an hour first.`;
 
-/** Leaves in the history, and in the tools that it returns, just the cache marks that are to be sent. */
-export function setCacheMarks(
-  { systemParts, messages }: History,
-  { tools: given, cacheKey }: Prompt,
-  takes: "caller" | "all" | undefined,
-  warn: (warning: string) => void,
-): Tool[] {
-  const tools = given.map((tool) => ({ cache: tool.cache_control }));
-  // An answer has one mark, on all of its texts.
-  const holders = messages.map(({ role, parts }) => (role === "assistant" ? [parts] : parts.map((part) => [part])));
-  const opening = [...tools, ...systemParts];
-  const marked = [...opening.map((each) => [each]), ...holders.flat()].filter((holder) =>
-    holder.some((each) => each.cache),
-  );
+/** Whose cache marks a model takes. */
+type Marks = "caller" | "all" | undefined;
 
-  if (takes === "all" && cacheKey !== undefined && marked.length === 0) {
+/** Leaves in the history, and in the tools that it returns, just the cache marks that are to be sent. */
+export function setCacheMarks(history: History, prompt: Prompt, takes: Marks, warn: (warning: string) => void): Tool[] {
+  const { systemParts, messages } = history;
+  const tools = prompt.tools.map((tool) => ({ cache: tool.cache_control }));
+  // An answer has one mark, on all of its texts.
+  const inMessages = messages.map(({ role, parts }) => (role === "assistant" ? [parts] : parts.map((part) => [part])));
+  const opening = [...tools, ...systemParts];
+  const groups = [...opening.map((each) => [each]), ...inMessages.flat()];
+  const marked = groups.filter((group) => group.some((each) => each.cache));
+
+  if (takes === "all" && prompt.cacheKey !== undefined && marked.length === 0) {
     // A provider only looks some blocks back from a mark, so the end of the last request gets one too.
     const lastAnswer = messages.findLastIndex(({ role }) => role === "assistant");
     for (const message of [messages[lastAnswer - 1], messages.at(-1)])
       if (message && message.role !== "assistant") markEnd(message);
     Object.assign(opening.at(-1) ?? {}, { cache: MARK });
   }
-  const dropped = takes ? extraMarks(marked, (holder) => holder.some((each) => each.cache?.ttl === "1h")) : marked;
+  const dropped = takes ? extraMarks(marked, (group) => group.some((each) => each.cache?.ttl === "1h")) : marked;
   for (const each of dropped.flat()) each.cache = undefined;
   if (takes && dropped.length > 0) warn(TOO_MANY);
-  return given.map((tool, index) => ({ ...tool, cache_control: tools[index]?.cache }));
+  return prompt.tools.map((tool, index) => ({ ...tool, cache_control: tools[index]?.cache }));
 }
 
 /** Each turn of a forwarded conversation brings marks of its own, and together they can be too many. */
@@ -50,12 +48,12 @@ export function withoutExtraMarks(body: JsonObject, warn: (warning: string) => v
   return mapJson(body, (value) => (dropped.has(value) ? { ...asObject(value), cache_control: undefined } : value));
 }
 
-function extraMarks<Holder>(marked: Holder[], isForAnHour: (holder: Holder) => boolean): Holder[] {
+function extraMarks<Group>(marked: Group[], isForAnHour: (group: Group) => boolean): Group[] {
   const lastHour = marked.findLastIndex(isForAnHour);
-  const ordered = marked.filter((holder, index) => index >= lastHour || isForAnHour(holder));
+  const ordered = marked.filter((group, index) => index >= lastHour || isForAnHour(group));
   // The first is what other conversations share, and the last ones cover all before them.
   const kept = [...ordered.slice(0, 1), ...ordered.slice(1 - MAX_MARKS)];
-  return marked.filter((holder) => !kept.includes(holder));
+  return marked.filter((group) => !kept.includes(group));
 }
 
 function markEnd(message: Message): void {

@@ -21,18 +21,19 @@ export interface TokenCount {
   answer?: { status: number; body: JsonObject };
 }
 
+type Lookups = { env: WeirEnv; config: Config; catalog: Catalog };
+
 /** The provider's own count where it has one, and otherwise Weir's estimate. */
 export async function countTokens(
-  { env, config, catalog }: { env: WeirEnv; config: Config; catalog: Catalog },
+  { env, config, catalog }: Lookups,
   target: Target,
   prompt: Prompt,
 ): Promise<TokenCount> {
   const given = getProvider(config, target);
   const traits = findTraits(given, knownName(given, target), catalog.findFacts(target));
   // Of OpenAI's formats, only Responses can count.
-  const { provider, body, headers, relay } = makeRequest(speaking(given, "responses") ?? given, target, prompt, {
-    traits,
-  });
+  const counting = speaking(given, "responses") ?? given;
+  const { provider, body, headers, relay } = makeRequest(counting, target, prompt, { traits });
   const { count } = getFormat(provider);
   if (count) {
     const url = providerUrl(provider, count.path(target.model));

@@ -6,16 +6,17 @@ import type { Forwarding } from "../format.ts";
 import { getFormat } from "../formats.ts";
 import { nearestEffort } from "../models/fit.ts";
 import type { Traits } from "../models/traits.ts";
-import { capped, withoutFields } from "./body.ts";
+import type { BodyContext, Draft } from "./body.ts";
+import { capped, withOptions, withoutFields, withoutRefused } from "./body.ts";
 import { withoutExtraMarks } from "./cache-marks.ts";
-import { type BodyContext, type Draft, withOptions, withoutRefused, writeBody } from "./translate.ts";
+import { writeBody } from "./translate.ts";
 
 /** The caller's own body, changed only where Weir has to. */
 export function forwardBody(prompt: Prompt, forward: Forward, given: BodyContext): Draft {
   const { provider, target, tokenCap } = given;
   const format = getFormat(provider);
   const forwarding = format.forwarding as Forwarding;
-  const additions = withAdditions(prompt, forward, forwarding, given);
+  const additions = withAdditions(prompt, forward, given);
   // A router maps what its upstream lacks by itself.
   const context = provider.format === "openrouter" ? { ...given, traits: { omit: given.traits.omit } } : given;
 
@@ -25,17 +26,13 @@ export function forwardBody(prompt: Prompt, forward: Forward, given: BodyContext
     const used = forwarding.limits.filter((key) => (body[key] ?? undefined) !== undefined).map((key) => [key]);
     for (const path of used.length > 0 ? used : [format.tokenLimitPath(provider)]) body = capped(body, path, tokenCap);
   }
-  body = withoutFields(forwarding.finish(body, given), given.traits.omit ?? [], () => undefined);
+  body = withoutFields(forwarding.finish(body, given), given.traits.omit ?? []);
   return { body: { ...body, model: target.model }, toolNames: additions.toolNames, effort: effortIn(body, forwarding) };
 }
 
 /** Puts into the body what Weir has added to the request: history, tools, a system prompt, and what its own fields set. */
-function withAdditions(
-  prompt: Prompt,
-  forward: Forward,
-  forwarding: Forwarding,
-  context: BodyContext,
-): Omit<Draft, "effort"> {
+function withAdditions(prompt: Prompt, forward: Forward, context: BodyContext): Omit<Draft, "effort"> {
+  const forwarding = getFormat(context.provider).forwarding as Forwarding;
   const { own, overrides, untranslatable } = forward;
   const { keys, history } = forwarding;
 
@@ -56,10 +53,10 @@ function withAdditions(
 
   const body = { ...forward.body };
   if (rewritesSystem && forwarding.system) body[forwarding.system] = undefined;
-  const written =
-    replaced.length > 0 || addsTools
-      ? writeAdditions({ ...prompt, system }, forward, context, replaced.length > 0)
-      : undefined;
+  // What a translation would drop is still in the body, unless that part of it is replaced.
+  const warn = replaced.length > 0 ? context.warn : (): void => undefined;
+  const isNeeded = replaced.length > 0 || addsTools;
+  const written = isNeeded ? writeBody(withOriginals({ ...prompt, system }, forward), { ...context, warn }) : undefined;
   for (const key of replaced) body[key] = written?.body[key];
   for (const key of filled) body[key] ??= written?.body[key];
   if (addsTools) {
@@ -67,14 +64,11 @@ function withAdditions(
     const first = all.length - prompt.tools.length;
     const tools = [...asArray(body.tools), ...all.slice(0, addsSearch ? first : 0), ...all.slice(first + own.tools)];
     body.tools = tools.length > 0 ? tools : undefined;
-    // A forced choice holds for a loop's first step only.
+    // A forced choice applies to a loop's first step only.
     if (prompt.serverTools && !prompt.tool_choice) body.tool_choice = undefined;
   }
-  const added = takesHistory
-    ? forwarding.system && written?.system
-    : untranslatable
-      ? (written?.system ?? system)
-      : system;
+  const inField = untranslatable ? (written?.system ?? system) : system;
+  const added = takesHistory ? forwarding.system && written?.system : inField;
   const whole = added ? forwarding.withSystem(body, added) : body;
   return {
     body: hasHistory ? withoutExtraMarks(whole, context.warn) : whole,
@@ -82,37 +76,22 @@ function withAdditions(
   };
 }
 
-/** Writes the prompt with each message that came in this protocol as it came. What a translation would drop is still in the body. */
-function writeAdditions(
-  prompt: Prompt,
-  { api, own, opening }: Forward,
-  context: BodyContext,
-  warns: boolean,
-): ReturnType<typeof writeBody> {
+/** The prompt as it is written for a forwarded body: each message that came in this protocol stays as it came. */
+function withOriginals(prompt: Prompt, { api, own, opening = [] }: Forward): Prompt {
   const origin = protocolOrigin(api);
-  const first: Message = { ...textMessage("system", own.system ?? ""), original: { origin, items: opening ?? [] } };
-  const messages = [first, ...prompt.messages].map((each) =>
+  const first: Message = { ...textMessage("system", own.system ?? ""), original: { origin, items: opening } };
+  const others = prompt.messages.map((each) =>
     each.original?.origin === origin ? each : { ...each, original: undefined },
   );
   const tools = prompt.tools.map((tool, at) => (at < own.tools ? { ...tool, strict: undefined } : tool));
-  const additions = {
-    ...prompt,
-    messages,
-    tools,
-    beforeMove: prompt.beforeMove && prompt.beforeMove + 1,
-    extras: undefined,
-  };
-  return writeBody(additions, warns ? context : { ...context, warn: () => undefined });
+  const beforeMove = prompt.beforeMove && prompt.beforeMove + 1;
+  return { ...prompt, messages: [first, ...others], tools, beforeMove, extras: undefined };
 }
 
-function withNearestEffort(
-  body: JsonObject,
-  forwarding: Forwarding,
-  { provider, target, traits, warn }: BodyContext,
-): JsonObject {
+function withNearestEffort(body: JsonObject, forwarding: Forwarding, context: BodyContext): JsonObject {
+  const { provider, target, traits, warn } = context;
   const asked = effortIn(body, forwarding);
-  const sent =
-    asked && traits.efforts?.length && !traits.canStopThinking ? nearestEffort(asked, traits, false) : undefined;
+  const sent = asked && traits.efforts?.length && !traits.canStopThinking && nearestEffort(asked, traits, false);
   if (!sent || sent === asked) return body;
   warn(`The effort "${asked}" became "${sent}", the nearest that ${provider.name}/${target.model} has.`);
   const [key, inner] = forwarding.effort;

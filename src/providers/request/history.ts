@@ -12,7 +12,7 @@ import type { Prompt } from "../../model/prompt.ts";
 import { isBlank } from "../../model/text.ts";
 import type { HistoryRules } from "../format.ts";
 import { AnswerRepair, type RepairContext } from "./answer-repair.ts";
-import { partsInOrder } from "./body-fields.ts";
+import { partsInOrder } from "./body.ts";
 import { fitContent, takesFiles } from "./media.ts";
 
 const GO_ON = "Continue.";
@@ -66,14 +66,8 @@ function endWithUser(messages: Message[], prompt: Prompt, { rules, warn }: Repai
   const isCallers = given?.role === "assistant" && given.status === undefined;
   const thinks = (prompt.reasoning_effort ?? "none") !== "none";
   const [part, ...others] = partsInOrder(last);
-  if (
-    rules.prefill &&
-    isCallers &&
-    !thinks &&
-    !prompt.response_schema &&
-    part?.type === "text" &&
-    others.length === 0
-  ) {
+  const mayPrefill = rules.prefill && isCallers && !thinks && !prompt.response_schema;
+  if (mayPrefill && part?.type === "text" && others.length === 0) {
     // Claude refuses a prefill that ends in white space.
     last.parts = [{ ...part, text: part.text.trimEnd() }];
     return [];

@@ -1,4 +1,4 @@
-import { extensionOf, type Media, type MediaKind, textOfFile } from "../../model/media.ts";
+import { findExtension, type Media, type MediaKind, readTextFile } from "../../model/media.ts";
 import { type ContentPart, only, type Part, textPart } from "../../model/message.ts";
 import { isBlank, quote } from "../../model/text.ts";
 import type { MediaRules } from "../format.ts";
@@ -19,9 +19,8 @@ export function mediaRefusal({ kind, type, url, data }: Media, rules: MediaRules
   if (kind === "text") return "it cannot fetch a text file; send the file as a data URL";
   if (!rule) return kind === "other" ? `it takes no files of the type ${quote(type)}` : `it takes no ${WORDS[kind]}s`;
   if (kind === "image") return "it cannot take this image URL; send the image as a PNG or JPEG data URL";
-  return data === undefined
-    ? `it cannot fetch a ${WORDS[kind]} from this URL; send it as a data URL`
-    : `it takes no files of the type ${quote(type)}`;
+  if (data !== undefined) return `it takes no files of the type ${quote(type)}`;
+  return `it cannot fetch a ${WORDS[kind]} from this URL; send it as a data URL`;
 }
 
 export function takesFiles(parts: readonly Part[], rules: MediaRules): boolean {
@@ -33,10 +32,9 @@ export function fitContent(parts: readonly Part[], rules: MediaRules, warn: (war
   return parts.flatMap((part): ContentPart[] => {
     if (part.type !== "file") return part.type === "text" && !isBlank(part.text) ? [{ ...part }] : [];
     const { kind, data, name } = part.media;
+    const named = name ? ` name=${JSON.stringify(name)}` : "";
     if (kind === "text" && data !== undefined)
-      return [
-        textPart(`<file${name ? ` name=${JSON.stringify(name)}` : ""}>\n${textOfFile(data)}\n</file>`, part.cache),
-      ];
+      return [textPart(`<file${named}>\n${readTextFile(data)}\n</file>`, part.cache)];
     if (!mediaRefusal(part.media, rules)) return [{ ...part }];
     warn(`An earlier ${WORDS[kind]} was left out, because this provider cannot take it.`);
     return [textPart(`[${WORDS[kind]}${name ? ` ${JSON.stringify(name)}` : ""} left out]`, part.cache)];
@@ -45,5 +43,5 @@ export function fitContent(parts: readonly Part[], rules: MediaRules, warn: (war
 
 /** For formats that require a file's name, and read its type from that. */
 export function fileName({ name, type }: Media): string {
-  return name && /\.\w{2,5}$/.test(name) ? name : `${name || "file"}.${extensionOf(type)}`;
+  return name && /\.\w{2,5}$/.test(name) ? name : `${name || "file"}.${findExtension(type)}`;
 }

@@ -1,14 +1,15 @@
-import type { Provider } from "../../config/built-in.ts";
-import { measureBody, measurePrompt, type RequestSize } from "../../cost/request-size.ts";
+import type { Provider } from "../../config/schema.ts";
+import { measureBody, measurePrompt, type RequestSize } from "../../cost/call-bound.ts";
 import { allParts, only } from "../../model/message.ts";
 import { type Forward, newestMessages, type Prompt, type Target } from "../../model/prompt.ts";
 import type { Forwarding } from "../format.ts";
 import { getFormat } from "../formats.ts";
 import { knownName, type Traits } from "../models/traits.ts";
+import type { Draft } from "./body.ts";
 import { providerUrl } from "./body.ts";
 import { forwardBody } from "./forward.ts";
 import { mediaRefusal } from "./media.ts";
-import { type Draft, historyRules, translateBody } from "./translate.ts";
+import { historyRules, translateBody } from "./translate.ts";
 
 export interface RequestOptions {
   traits: Traits;
@@ -55,13 +56,11 @@ export function makeRequest(given: Provider, target: Target, prompt: Prompt, opt
   };
 }
 
+type Choice = { provider: Provider; forward?: Forward; unsupported?: string };
+
 /** The format that is to serve a prompt: the caller's own, else the provider's first that can. */
-export function chooseFormat(
-  given: Provider,
-  target: Target,
-  prompt: Prompt,
-  { traits, mustTranslate }: RequestOptions,
-): { provider: Provider; forward?: Forward; unsupported?: string } {
+export function chooseFormat(given: Provider, target: Target, prompt: Prompt, options: RequestOptions): Choice {
+  const { traits, mustTranslate } = options;
   const { forward } = prompt;
   const isWrongApi = ({ format }: Provider): boolean => format === "openai-chat" && needsResponses(prompt, traits);
   const same = forward && speaking(given, forward.api);
@@ -72,12 +71,8 @@ export function chooseFormat(
     provider,
     unsupported: whyUnsupported(provider, target, prompt, traits),
   }));
-  return (
-    choices.find(({ provider, unsupported }) => !unsupported && !isWrongApi(provider)) ?? {
-      ...choices[0],
-      provider: given,
-    }
-  );
+  const able = choices.find(({ provider, unsupported }) => !unsupported && !isWrongApi(provider));
+  return able ?? { ...choices[0], provider: given };
 }
 
 /** The provider in the format that speaks a protocol, if it has one. */
@@ -103,9 +98,7 @@ function whyUnsupported(provider: Provider, target: Target, prompt: Prompt, trai
   if (prompt.web_search && !prompt.optionalSearch && !format.searches?.(model, provider))
     return "it has no web_search of its own";
   // Only the newest messages count: an earlier image must not block a chat that has moved to another provider.
-  const files = only(
-    "file",
-    newestMessages(prompt.messages).flatMap(({ parts }) => allParts(parts)),
-  );
-  return files.map(({ media }) => mediaRefusal(media, historyRules(format, model, traits).media)).find(Boolean);
+  const parts = newestMessages(prompt.messages).flatMap((message) => allParts(message.parts));
+  const rules = historyRules(format, model, traits).media;
+  return only("file", parts).flatMap(({ media }) => mediaRefusal(media, rules) ?? [])[0];
 }

@@ -2,21 +2,8 @@ import type { Tool } from "../../model/api/request.ts";
 import { asArray, asObject, asString, isObject, type JsonObject, own } from "../../model/json.ts";
 
 /** Keywords that OpenAI's strict mode refuses. */
-const NOT_STRICT = [
-  "allOf",
-  "oneOf",
-  "not",
-  "if",
-  "dependentRequired",
-  "dependentSchemas",
-  "patternProperties",
-  "prefixItems",
-  "uniqueItems",
-  "contains",
-  "propertyNames",
-  "minProperties",
-  "maxProperties",
-];
+const NOT_STRICT =
+  /^(?:allOf|oneOf|not|if|dependent(?:Required|Schemas)|(?:pattern|min|max)Properties|(?:prefix|unique)Items|contains|propertyNames)$/;
 
 const STRICT_FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"];
 
@@ -31,7 +18,7 @@ export function isStrictSchema(schema: JsonObject): boolean {
 }
 
 function isClosed(schema: unknown): boolean {
-  if (!isObject(schema) || NOT_STRICT.some((keyword) => keyword in schema)) return false;
+  if (!isObject(schema) || Object.keys(schema).some((keyword) => NOT_STRICT.test(keyword))) return false;
   if (!schema.type && !schema.$ref && !schema.anyOf) return false;
   if (schema.$ref && Object.keys(schema).length > 1) return false;
   if (schema.format !== undefined && !STRICT_FORMATS.includes(asString(schema.format))) return false;
@@ -59,21 +46,11 @@ export function isClosedSchema(root: JsonObject): boolean {
     if (found !== undefined) return found;
     // Meeting it again while it is being checked is a cycle.
     known.set(schema, false);
-    const {
-      properties,
-      additionalProperties: more,
-      patternProperties,
-      items,
-      prefixItems,
-      anyOf,
-      oneOf,
-      allOf,
-    } = schema;
+    const { properties, additionalProperties: more, patternProperties } = schema;
     const isOpen = [schema.type].flat().includes("object") && !properties && more !== false;
     const hasFreeKeys = isOpen || patternProperties || Object.keys(asObject(more)).length > 0;
-    const inner = [Object.values(asObject(properties)), items, prefixItems, anyOf, oneOf, allOf]
-      .flat()
-      .filter(isObject);
+    const nested = [schema.items, schema.prefixItems, schema.anyOf, schema.oneOf, schema.allOf].flat();
+    const inner = [...Object.values(asObject(properties)), ...nested].filter(isObject);
     const closed = !hasFreeKeys && [...inner, ...(schema.$ref ? [resolved(schema, root)] : [])].every(check);
     known.set(schema, closed);
     return closed;

@@ -1,16 +1,20 @@
-import type { Provider } from "../../config/built-in.ts";
-import { readSecret, type WeirEnv } from "../../config/env.ts";
+import { readApiKey, readSecret, type WeirEnv } from "../../config/env.ts";
+import type { Provider } from "../../config/schema.ts";
+import type { Names } from "../../config/targets.ts";
 import { KIB } from "../../model/limits.ts";
 import { Timer } from "../../platform/time.ts";
 import { getFormat } from "../formats.ts";
+import { accessToken, forgetToken } from "../google/service-account.ts";
 import type { Failure } from "../response/failure.ts";
-import { credentials, dropCachedCredentials, type ProviderRequest } from "./credentials.ts";
+import { aiBinding } from "../workers-ai/format.ts";
 
 const MAX_REDIRECTS = 3;
 
 /** An error's words are at its start; the rest may be endless, or never come. */
 const MAX_ERROR_BYTES = 64 * KIB;
 const ERROR_BODY_WAIT_MS = 2000;
+
+type Fields = Record<string, string>;
 
 export interface SendOptions {
   env: WeirEnv;
@@ -57,16 +61,17 @@ async function post(provider: Provider, request: ProviderRequest, options: SendO
 
   let url = request.url.replace("{account}", () => encodeURIComponent(readSecret(env, "CLOUDFLARE_ACCOUNT_ID") ?? ""));
   for (let redirects = 0; ; redirects++) {
-    const secret = await credentials(provider, env, { url, body }, signal);
+    const secret = await credentials(provider, { url, body }, options);
     options.onHeaders?.(secret);
     const headers = new Headers({ "content-type": "application/json", ...format.headers });
     for (const [name, value] of Object.entries({ ...provider.headers })) headers.set(name, value);
-    // Betas add up, where any other header of the caller's stands in place of the operator's.
+    // Betas add up, where any other header of the caller's replaces the operator's.
     for (const [name, value] of Object.entries({ ...request.headers }))
       headers[name.endsWith("-beta") ? "append" : "set"](name, value);
     for (const [name, value] of Object.entries(secret)) headers.set(name, value);
     const response = await fetch(url, { method: "POST", headers, body, signal, redirect: "manual" });
-    if (response.status === 401) dropCachedCredentials(provider, env);
+    // A token that was kept for the provider must not be sent again.
+    if (response.status === 401) forgetToken(readApiKey(env, provider.api_key_env) ?? "");
 
     const location = response.headers.get("location");
     if (location === null || response.status < 300 || response.status > 399) return response;
@@ -103,4 +108,69 @@ export async function readErrorBody(response: Response): Promise<string> {
   timeout.stop();
   stop();
   return text;
+}
+
+/** What the operator has to do before this provider can be called, if anything. */
+export function missingCredentials(provider: Provider, env: WeirEnv): string | undefined {
+  const name = provider.api_key_env;
+  if (provider.format === "workers-ai" && aiBinding(env)) return undefined;
+  if (provider.base_url.includes("{account}") && !readSecret(env, "CLOUDFLARE_ACCOUNT_ID"))
+    return `Add an AI binding to wrangler.toml, or set the secrets CLOUDFLARE_ACCOUNT_ID and ${name}.`;
+  if (!name) return undefined;
+  const key = readApiKey(env, name);
+  if (key && (isServiceAccount(key) || /^[ -~]+$/.test(key))) return undefined;
+  if (key) return `The secret ${name} has characters that no key has. Set it again.`;
+  const signs = provider.format === "bedrock";
+  if (signs && awsKeys(env)) return undefined;
+  const names = signs ? `${name}, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY` : name;
+  return `Set the secret ${names}: in .dev.vars locally, or with "npx wrangler secret put ${name}".`;
+}
+
+/** The providers that can be called as they are. */
+export function usableProviders({ providers }: Names, env: WeirEnv): Provider[] {
+  return [...providers.values()].filter((provider) => !missingCredentials(provider, env));
+}
+
+/** The headers that authorize one request. */
+export async function credentials(provider: Provider, request: ProviderRequest, options: SendOptions): Promise<Fields> {
+  const { env, signal } = options;
+  const key = readApiKey(env, provider.api_key_env);
+  if (!key) {
+    const keys = provider.format === "bedrock" && awsKeys(env);
+    if (!keys) return {};
+    const { AwsV4Signer } = await import("aws4fetch");
+    const signer = new AwsV4Signer({
+      ...keys,
+      ...request,
+      method: "POST",
+      service: "bedrock",
+      region: provider.region,
+    });
+    return Object.fromEntries((await signer.sign()).headers);
+  }
+  if (isServiceAccount(key)) return { authorization: `Bearer ${await accessToken(key, signal)}` };
+  const header = (provider.auth_header ?? getFormat(provider).authHeader).toLowerCase();
+  // A header of the operator's choosing may want the scheme that they wrote.
+  const written = provider.auth_header && readSecret(env, provider.api_key_env ?? "");
+  return { [header]: header === "authorization" ? `Bearer ${key}` : written || key };
+}
+
+/** The secret is Google's JSON key file rather than a key. */
+function isServiceAccount(secret: string): boolean {
+  return secret.startsWith("{");
+}
+
+function awsKeys(env: WeirEnv): { accessKeyId: string; secretAccessKey: string; sessionToken?: string } | undefined {
+  const accessKeyId = readSecret(env, "AWS_ACCESS_KEY_ID");
+  const secretAccessKey = readSecret(env, "AWS_SECRET_ACCESS_KEY");
+  if (!accessKeyId || !secretAccessKey) return undefined;
+  return { accessKeyId, secretAccessKey, sessionToken: readSecret(env, "AWS_SESSION_TOKEN") };
+}
+
+export interface ProviderRequest {
+  url: string;
+  /** JSON, as bytes, which are no weight on the heap while the provider is waited for. */
+  body: Uint8Array;
+  /** The caller's own headers, if any go on. */
+  headers?: Record<string, string>;
 }

@@ -1,34 +1,23 @@
-import type { Provider } from "../../config/built-in.ts";
-import type { ReasoningEffort } from "../../model/api/request.ts";
 import type { JsonObject } from "../../model/json.ts";
-import { addToSystem, type Prompt, protocolOrigin, type Target } from "../../model/prompt.ts";
+import { addToSystem, type Prompt, protocolOrigin } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import type { HistoryRules, WireFormat } from "../format.ts";
-import { getFormat } from "../formats.ts";
+import { getFormat, providerOrigin } from "../formats.ts";
 import { fitPrompt } from "../models/fit.ts";
 import { knownName, type Traits } from "../models/traits.ts";
-import { capped, merged, withoutFields } from "./body.ts";
+import type { BodyContext, Draft } from "./body.ts";
+import { capped, merged, withOptions, withoutRefused } from "./body.ts";
 import { setCacheMarks } from "./cache-marks.ts";
 import { repairHistory } from "./history.ts";
 
 const JSON_MODE = "Answer with one JSON object and nothing else: no code fence, and no words around it.";
 
-export interface BodyContext {
-  provider: Provider;
-  target: Target;
-  traits: Traits;
-  tokenCap?: number;
-  withoutNative?: boolean;
-  warn(warning: string): void;
-}
-
-export interface Draft {
-  body: JsonObject;
-  /** See `Fitted.toolNames`. */
-  toolNames: Map<string, string>;
-  /** The effort that the body asks for. */
-  effort: ReasoningEffort | undefined;
-}
+const STRICT_ROLES = {
+  systemAnywhere: false,
+  startsWithUser: true,
+  assistantAfterResults: true,
+  joinsNeighbours: true,
+};
 
 /** The prompt in the provider's format, with the operator's options and within the token cap. */
 export function translateBody(prompt: Prompt, context: BodyContext): Draft {
@@ -74,24 +63,15 @@ export function writeBody(asked: Prompt, context: BodyContext): Draft & { system
 
   const origins = [
     providerOrigin(provider, model),
-    ...(format.forwarding ? [protocolOrigin(format.forwarding.api)] : []),
-  ];
-  const history = repairHistory(prompt, {
-    rules: historyRules(format, model, traits),
-    origins: context.withoutNative ? [] : origins,
-    warn,
-  });
+    format.forwarding ? protocolOrigin(format.forwarding.api) : [],
+  ].flat();
+  const rules = historyRules(format, model, traits);
+  const history = repairHistory(prompt, { rules, origins: context.withoutNative ? [] : origins, warn });
   const marks = traits.omit?.includes("cache_control") ? undefined : format.cacheMarks?.(model);
   const tools = setCacheMarks(history, prompt, marks, warn);
   const body = format.body({ ...prompt, ...history, tools, model, traits, provider, tokenCap, warn });
   if (body.model) body.model = target.model;
   return { body: merged(body, extras), toolNames, effort: prompt.reasoning_effort, system: history.system };
-}
-
-/** The origin of the native blocks that this model writes, and can read. */
-export function providerOrigin(provider: Provider, model: string): string {
-  const family = getFormat(provider).family?.(model);
-  return family ? `${provider.name}/${family}` : provider.name;
 }
 
 export function historyRules(format: WireFormat, model: string, traits: Traits): HistoryRules {
@@ -102,31 +82,9 @@ export function historyRules(format: WireFormat, model: string, traits: Traits):
   return {
     ...rules,
     media: Object.fromEntries(Object.entries(rules.media).filter(takes)),
-    ...(strictRoles && {
-      systemAnywhere: false,
-      startsWithUser: true,
-      assistantAfterResults: true,
-      joinsNeighbours: true,
-    }),
+    ...(strictRoles && STRICT_ROLES),
     ...(prefill === false && { endsWithUser: true }),
     ...(systemRole === false && { systemAnywhere: false, systemAsUser: true }),
     prefill,
   };
-}
-
-export function withOptions(body: JsonObject, { provider, target }: BodyContext): JsonObject {
-  return merged(merged(body, provider.options ?? {}), target.options ?? {});
-}
-
-/** The body without these fields, and without those that the model's traits rule out, whoever put them there. */
-export function withoutRefused(
-  body: JsonObject,
-  fields: string[],
-  { provider, target, traits, warn }: BodyContext,
-): JsonObject {
-  const penalties =
-    traits.penalties === false ? ["frequency_penalty", "presence_penalty"].filter((field) => body[field]) : [];
-  return withoutFields(body, [...(traits.omit ?? []), ...penalties, ...fields], (field) =>
-    warn(`${field} was dropped for ${provider.name}/${target.model}: this model does not take it.`),
-  );
 }

@@ -1,26 +1,23 @@
-import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { ProviderTool } from "../../model/api/message.ts";
-import type { FinishReason } from "../../model/api/run.ts";
+import type { ChunkBody, FinishReason } from "../../model/api/run.ts";
 import { toDetail } from "../../model/flat-message.ts";
-import { asString, type JsonObject } from "../../model/json.ts";
+import { asCount, asString, type JsonObject } from "../../model/json.ts";
 import { readMedia } from "../../model/media.ts";
 import { type Part, type ProviderToolPart, textPart } from "../../model/message.ts";
 import { gapBetween } from "../../model/text.ts";
 import { toUsage, type UsageReport } from "../../model/usage.ts";
 import type { Failure } from "./failure.ts";
-import type { Relay } from "./relay.ts";
+import type { ToolCallsOptions } from "./tool-calls.ts";
 import { type CallFragment, ToolCalls } from "./tool-calls.ts";
 
 const WORD_LENGTH = 16;
 
-export interface AnswerOptions {
-  emit(chunk: ChunkBody): void;
-  warn(warning: string): void;
+export interface AnswerOptions extends ToolCallsOptions {
   /** Marks reasoning details, so that they only ever go back to where they came from. */
   origin: string;
-  newCallId(): string;
-  /** Gets each event of a forwarded call, before it is decoded. */
-  relay?: Relay;
+
+  /** The caller gets the provider's own events, so nothing in them is lost. */
+  isRelayed?: boolean;
   /** The caller's name for a tool that the model knows by another. */
   toolName?(sent: string): string | undefined;
 }
@@ -65,9 +62,8 @@ export class Answer {
     this.#calls = new ToolCalls(options);
   }
 
-  /** The caller gets the provider's own events, so nothing in them is lost. */
   get isRelayed(): boolean {
-    return this.#options.relay !== undefined;
+    return this.#options.isRelayed === true;
   }
 
   /** Whether `report` is the provider's final count: no content came after it, and no more can come. */
@@ -79,7 +75,7 @@ export class Answer {
     return over && this.#reportIsCurrent && (input ?? -1) >= least && (output ?? -1) >= least;
   }
 
-  /** Returns the place in `content` at which this text begins. */
+  /** Returns the offset in `content` at which this text begins. */
   text(text: string, refused: boolean = false): number {
     if (!text) return this.content.length;
     const gap = this.#breakText ? gapBetween(this.#lastText, text) : "";
@@ -90,18 +86,14 @@ export class Answer {
     this.#lastText = text.length > 1 ? text : this.#lastText.slice(-1) + text;
     this.content += gap + text;
     this.refused ||= refused;
-    this.#content(
-      refused ? { type: "text_delta", text: gap + text, refused } : { type: "text_delta", text: gap + text },
-    );
+    this.#content({ type: "text_delta", text: gap + text, ...(refused && { refused }) });
     return this.content.length - text.length;
   }
 
   /** Readable reasoning, and/or something whole that the provider needs back, perhaps on one tool call. */
   reasoning(text: string, data?: JsonObject, toolCallId?: string): void {
-    const part: Part = toolCallId
-      ? { type: "call", id: toolCallId, name: "", arguments: "" }
-      : { type: "reasoning", text };
-    const details = data && [this.#detail(part, data)];
+    const call: Part = { type: "call", id: toolCallId ?? "", name: "", arguments: "" };
+    const details = data && [this.#detail(toolCallId ? call : { type: "reasoning", text }, data)];
     if (!text) {
       if (details) this.#options.emit({ type: "reasoning_delta", reasoning_details: details });
       return;
@@ -150,7 +142,7 @@ export class Answer {
   }
 
   /** Providers repeat their sources; each is given once. */
-  source(found: { url?: unknown; title?: unknown; snippet?: unknown }, range?: { start: number; end: number }): void {
+  source(found: { url?: unknown; title?: unknown; snippet?: unknown }, range?: Range): void {
     const text = (value: unknown): string | undefined => asString(value) || undefined;
     const source = { url: text(found.url), title: text(found.title), snippet: text(found.snippet), ...range };
     const key = JSON.stringify(source);
@@ -168,10 +160,8 @@ export class Answer {
   /** Returns the id of the fragment's call. */
   toolCall(fragment: CallFragment): string | undefined {
     if (fragment.arguments) this.#reportIsCurrent = false;
-    return this.#calls.add({
-      ...fragment,
-      name: (fragment.name && this.#options.toolName?.(fragment.name)) || fragment.name,
-    });
+    const name = (fragment.name && this.#options.toolName?.(fragment.name)) || fragment.name;
+    return this.#calls.add({ ...fragment, name });
   }
 
   closeToolCall(slot: CallFragment["slot"]): void {
@@ -197,10 +187,7 @@ export class Answer {
     };
     // A count that is kept from before is not the final one.
     this.#reportIsCurrent ||= report.output === given.output;
-    if (
-      (report.reasoning ?? 0) > (report.output ?? Number.POSITIVE_INFINITY) ||
-      (report.cached ?? 0) > (report.input ?? Number.POSITIVE_INFINITY)
-    )
+    if ((report.reasoning ?? 0) > (report.output ?? Infinity) || (report.cached ?? 0) > (report.input ?? Infinity))
       this.warn("The provider's usage has a part that is larger than its whole. The cost follows its total.");
     this.report = report;
     this.#reportIsLast = last;
@@ -216,7 +203,7 @@ export class Answer {
     this.finishReason = known ?? "other";
   }
 
-  /** The current event holds something that Weir does not model. */
+  /** The current event has something that Weir does not model. */
   unknown(kind: string): void {
     this.#options.emit({ type: "unknown", metadata: { kind } });
   }
@@ -239,4 +226,38 @@ export class Answer {
     this.#calls.answerGoesOn();
     this.#options.emit(chunk);
   }
+}
+
+// Providers count offsets in an answer in their own units, and Weir in UTF-16.
+
+type Range = { start: number; end: number };
+
+/** A range that is given in code points, counted from a offset in the content. Undefined if it names no text. */
+export function codePointRange(content: string, from: number, first: unknown, last: unknown): Range | undefined {
+  const [start, end] = [asCount(first), asCount(last)];
+  if (start === undefined || !end || end < start) return undefined;
+  const offset = (points: number): number => advance(content, from, points, () => 1);
+  return { start: offset(start), end: offset(end) };
+}
+
+/** A range in UTF-8 bytes. Where the provider also quotes the text, the nearest offset that has it wins. */
+export function byteRange(content: string, from: unknown, to: unknown, quoted: string): Range | undefined {
+  const [first, last] = [asCount(from) ?? 0, asCount(to) ?? 0];
+  const bytesOfPoint = (point: number): number => (point < 0x80 ? 1 : point < 0x800 ? 2 : point < 0x1_0000 ? 3 : 4);
+  const start = advance(content, 0, first, bytesOfPoint);
+  const near = quoted ? [content.indexOf(quoted, start), content.lastIndexOf(quoted, start)] : [];
+  const found = near.filter((at) => at >= 0);
+  const [nearest] = found.sort((a, b) => Math.abs(a - start) - Math.abs(b - start));
+  if (nearest !== undefined) return { start: nearest, end: nearest + quoted.length };
+  return last > first ? { start, end: advance(content, 0, last, bytesOfPoint) } : undefined;
+}
+
+function advance(text: string, from: number, units: number, measure: (point: number) => number): number {
+  let at = from;
+  for (let left = units; left > 0 && at < text.length; ) {
+    const point = text.codePointAt(at) ?? 0;
+    left -= measure(point);
+    at += point > 0xffff ? 2 : 1;
+  }
+  return at;
 }

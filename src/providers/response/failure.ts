@@ -1,7 +1,7 @@
 import type { RunError } from "../../model/api/run.ts";
-import { asCount, asObject, asObjects, asString, isObject, type JsonObject, own, parseJson } from "../../model/json.ts";
+import { asCount, asObject, asObjects, asString, isObject, type JsonObject, parseJson } from "../../model/json.ts";
 
-/** Why a provider call failed. Its message may still hold a secret. */
+/** Why a provider call failed. Its message may still contain a secret. */
 export interface Failure extends RunError {
   /** How long the provider asked Weir to wait. */
   retryAfterMs?: number;
@@ -14,38 +14,22 @@ export interface Failure extends RunError {
 }
 
 /** The status that an error's name stands for when it arrives inside a 200. */
-const STATUS_BY_NAME: Record<string, number> = {
-  invalid_request_error: 400,
-  invalid_prompt: 400,
-  invalid_argument: 400,
-  validationexception: 400,
-  data_residency_mismatch: 400,
-  authentication_error: 401,
-  invalid_api_key: 401,
-  unauthenticated: 401,
-  billing_error: 402,
-  permission_error: 403,
-  permission_denied: 403,
-  accessdeniedexception: 403,
-  not_found_error: 404,
-  model_not_found: 404,
-  resourcenotfoundexception: 404,
-  modeltimeoutexception: 408,
-  request_too_large: 413,
-  rate_limit_error: 429,
-  rate_limit_exceeded: 429,
-  insufficient_quota: 429,
-  resource_exhausted: 429,
-  throttlingexception: 429,
-  modelnotreadyexception: 429,
-  api_error: 500,
-  server_error: 500,
-  internalserverexception: 500,
-  modelstreamerrorexception: 500,
-  serviceunavailableexception: 503,
-  timeout_error: 504,
-  overloaded_error: 529,
-};
+const NAMES_BY_STATUS: [number, string[]][] = [
+  [400, ["invalid_request_error", "invalid_prompt", "invalid_argument"]],
+  [400, ["validationexception", "data_residency_mismatch"]],
+  [401, ["authentication_error", "invalid_api_key", "unauthenticated"]],
+  [402, ["billing_error"]],
+  [403, ["permission_error", "permission_denied", "accessdeniedexception"]],
+  [404, ["not_found_error", "model_not_found", "resourcenotfoundexception"]],
+  [408, ["modeltimeoutexception"]],
+  [413, ["request_too_large"]],
+  [429, ["rate_limit_error", "rate_limit_exceeded", "insufficient_quota", "resource_exhausted"]],
+  [429, ["throttlingexception", "modelnotreadyexception"]],
+  [500, ["api_error", "server_error", "internalserverexception", "modelstreamerrorexception"]],
+  [503, ["serviceunavailableexception"]],
+  [504, ["timeout_error"]],
+  [529, ["overloaded_error"]],
+];
 
 /** Responses has a dozen codes for an image that it cannot use. */
 const BAD_IMAGE = /^(?:invalid_\w*image|image_|unsupported_image|empty_image|failed_to_download_image)/;
@@ -69,6 +53,9 @@ const CONTEXT_IS_FULL = anyOf(
   /context (?:size|length|window) (?:has been |was |is )?exceeded|exceed_context_size|maximum context length is \d/,
   /(?:exceeds|(?:longer|greater) than) (?:the )?(?:available |model's |maximum |max )*(?:context|model) (?:size|length|window)/,
 );
+
+const ABOUT_NATIVE =
+  /signature|thinking.{0,40}block|encrypted.(?:content|index)|citation|server_tool_use|_tool_result|_search_call|reasoning.{0,40}item|item.{0,80}reasoning/i;
 
 function anyOf(...patterns: RegExp[]): RegExp {
   return new RegExp(patterns.map((pattern) => pattern.source).join("|"));
@@ -103,15 +90,10 @@ export function streamFailure(event: JsonObject, name: string = ""): Failure {
     .map((value) => asCount(Number(value)))
     .find((status) => status !== undefined && status >= 400 && status < 600);
   const named = [error.code, error.type, error.status, name]
-    .map((value) => own(STATUS_BY_NAME, asString(value).toLowerCase()))
+    .map((value) => NAMES_BY_STATUS.find(([, names]) => names.includes(asString(value).toLowerCase()))?.[0])
     .find(Boolean);
   const ofImage = BAD_IMAGE.test(asString(error.code)) ? 400 : undefined;
   return classify(stated ?? named ?? ofImage, messageIn(event) || JSON.stringify(event), error, name);
-}
-
-/** Whether an `error` field says anything. Some servers put an empty one on every event. */
-export function isError(error: unknown): boolean {
-  return isObject(error) ? Object.values(error).some(Boolean) : Boolean(error);
 }
 
 /** The visible words of a body that is not JSON, such as a proxy's error page. */
@@ -128,15 +110,8 @@ function errorIn(value: unknown): JsonObject {
 function messageIn(value: unknown): string {
   const outer = asObject(value);
   const error = errorIn(value);
-  const words = [
-    error.message,
-    error.Message,
-    outer.message,
-    outer.error,
-    error.detail,
-    outer.detail,
-    outer.description,
-  ].find(Boolean);
+  const words =
+    error.message || error.Message || outer.message || outer.error || error.detail || outer.detail || outer.description;
   const message = typeof words === "string" ? words : words ? JSON.stringify(words) : "";
   // OpenRouter's own message can be as bare as "Provider returned error".
   const upstream = asString(asObject(error.metadata).raw);
@@ -151,10 +126,8 @@ function classify(status: number | undefined, message: string, error: JsonObject
     .join(" ")
     .toLowerCase();
   // What an error quotes, such as a tool's name, is the caller's words and not the provider's.
-  const evidence = `${labels} ${message
-    .slice(0, 4096)
-    .toLowerCase()
-    .replace(/(?<!\w)(['`])[\w.:-]+\1|(?<=function |tool )"?\w+_\w+/g, "")}`;
+  const words = message.slice(0, 4096).toLowerCase();
+  const evidence = `${labels} ${words.replace(/(?<!\w)(['`])[\w.:-]+\1|(?<=function |tool )"?\w+_\w+/g, "")}`;
   const as = (code: RunError["code"], retryable: boolean): Failure => ({
     ...failure(code, message, retryable),
     ...(status !== undefined && { provider_status: status }),
@@ -204,13 +177,7 @@ function waitInDetails(details: JsonObject[]): number | undefined {
 /** Which of the things that Weir adds to a request by itself a 400 complains of, if any. */
 export function refusedPart({ provider_status, message }: Failure): "reasoning details" | "token limit" | undefined {
   if (provider_status !== 400 && provider_status !== 422) return undefined;
-  if (
-    /signature|thinking.{0,40}block|encrypted.(?:content|index)|citation|server_tool_use|_tool_result|_search_call|reasoning.{0,40}item|item.{0,80}reasoning/i.test(
-      message,
-    )
-  ) {
-    return "reasoning details";
-  }
+  if (ABOUT_NATIVE.test(message)) return "reasoning details";
   const namesLimit = /max(?:imum)?[_ ]?(?:completion|output)?[_ ]?tokens|in the completion/i.test(message);
   const tooHigh = /too large|exceed|greater|at most|less than or|maximum|valid range|>/i.test(message);
   return namesLimit && tooHigh && !/minimum|budget_tokens/i.test(message) ? "token limit" : undefined;
@@ -231,11 +198,8 @@ export const BROKEN_CALL = /malformed_|unexpected_tool_call/i;
 
 /** The model tried to call a tool, and the provider could not read the call. Another try usually can. */
 export function malformedCall(reason: string, words: string = ""): Failure {
-  return failure(
-    "provider_error",
-    `The model wrote a tool call that its provider could not use: ${reason}. ${words}`.trim(),
-    true,
-  );
+  const message = `The model wrote a tool call that its provider could not use: ${reason}. ${words}`;
+  return failure("provider_error", message.trim(), true);
 }
 
 export function toRunError({ code, message, retryable, provider_status }: Failure): RunError {

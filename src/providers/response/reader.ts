@@ -1,14 +1,17 @@
-import type { ChunkBody } from "../../model/api/chunk.ts";
-import type { FinishReason } from "../../model/api/run.ts";
-import { asString, isObject } from "../../model/json.ts";
+import type { ChunkBody, FinishReason } from "../../model/api/run.ts";
+import type { JsonObject } from "../../model/json.ts";
+import { asString, isObject, saysSomething } from "../../model/json.ts";
 import { quote } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
-import type { Decoder, WireFormat } from "../format.ts";
+import type { Decoder, RelayRules, WireFormat } from "../format.ts";
 import { Answer, type AnswerOptions } from "./answer.ts";
-import { BROKEN_CALL, type Failure, failure, isError, malformedCall, plainText, streamFailure } from "./failure.ts";
+import { BROKEN_CALL, type Failure, failure, malformedCall, plainText, streamFailure } from "./failure.ts";
 import type { Framer } from "./text-framing.ts";
+import { DONE } from "./text-framing.ts";
 
 export interface ReaderOptions extends AnswerOptions {
+  /** Gets each event of a forwarded call, before it is decoded. */
+  relay?: Relay;
   /** If set, chunks carry what this makes of their event as `raw`, and `unknown` chunks are emitted. */
   raw?(event: unknown): unknown;
   /** The events that are passed on must not show the system prompt. */
@@ -51,7 +54,11 @@ export class ResponseReader {
   constructor(format: WireFormat, options: ReaderOptions) {
     this.#format = format;
     this.#options = options;
-    this.answer = new Answer({ ...options, emit: (chunk) => this.#emit(chunk) });
+    this.answer = new Answer({
+      ...options,
+      isRelayed: options.relay !== undefined,
+      emit: (chunk) => this.#emit(chunk),
+    });
     this.#decoder = format.decoder(this.answer);
     this.#framer = format.framing({
       event: (value, name) => this.#event(value, name),
@@ -99,11 +106,8 @@ export class ResponseReader {
     if (calls.whole > 0) return { ...completion, finishReason: "tool_calls" };
     if (stated === "other" && !answer.paused && !answer.isRelayed)
       answer.warn(`The provider ended the answer with ${quote(answer.statedFinish)}, so it may not be whole.`);
-    return {
-      ...completion,
-      finishReason: stated === "tool_calls" ? "stop" : stated,
-      ...(answer.paused && { paused: true }),
-    };
+    const finishReason = stated === "tool_calls" ? "stop" : stated;
+    return { ...completion, finishReason, ...(answer.paused && { paused: true }) };
   }
 
   /** Announces the calls that are already whole, and what was held back, when the rest will not be read. */
@@ -151,7 +155,7 @@ export class ResponseReader {
       this.#raw = this.#options.raw?.(shown);
       this.#decoder.event(event, name);
       this.#raw = undefined;
-      if (name === "error" || isError(event.error)) this.#fail(streamFailure(event, name));
+      if (name === "error" || saysSomething(event.error)) this.#fail(streamFailure(event, name));
       if (name !== "body" || this.answer.finishReason) this.#understood = true;
       else this.#stray ||= JSON.stringify(event).slice(0, STRAY_TEXT_LENGTH);
     }
@@ -186,3 +190,54 @@ function notAStream(text: string): Failure {
   const message = `The provider answered 200 with something that is not a model's answer: ${plainText(text)}`;
   return { ...failure("provider_error", message, true), provider_status: 200, quotesPage: true };
 }
+
+/** Gathers a forwarded call's events, so that each chunk can carry those that have come since the one before. */
+export class Relay {
+  /** Something has gone out that another call could not take back. */
+  begun = false;
+  /** The ids that later requests can refer to. */
+  readonly itemIds: string[] = [];
+
+  readonly #rules: RelayRules;
+  #events: JsonObject[] = [];
+  /** The server has answered with one JSON body, which has no events to pass on. */
+  #isWholeBody = false;
+
+  constructor(rules: RelayRules) {
+    this.#rules = rules;
+  }
+
+  get isRelaying(): boolean {
+    return !this.#isWholeBody;
+  }
+
+  add(event: JsonObject, name: string | undefined): void {
+    // The end and any error are told by the run's last chunk.
+    const fails =
+      name === "error" || saysSomething(event.error) || event.type === "error" || event.type === "response.failed";
+    if (name === DONE || fails) return;
+    this.#isWholeBody ||= name === "body" && !this.begun;
+    if (this.#isWholeBody) return;
+    const typed = name && !event.type && this.#rules.typedEvents ? { type: name, ...event } : event;
+    this.begun ||= !this.#rules.isOpening(typed);
+    const id = this.#rules.itemId?.(typed);
+    if (id) this.itemIds.push(id);
+    this.#events.push(typed);
+  }
+
+  carry(chunk: ChunkBody): RelayedChunk {
+    return this.#isWholeBody ? chunk : { ...chunk, events: this.begun ? this.#events.splice(0) : [] };
+  }
+
+  /** A chunk for the events that have made none of their own. */
+  rest(): RelayedChunk | undefined {
+    const kind = asString(this.#events.at(-1)?.type) || "event";
+    return this.begun && this.#events.length > 0 ? this.carry({ type: "unknown", metadata: { kind } }) : undefined;
+  }
+}
+
+/** A chunk of a forwarded call, with the provider's events that have come since the chunk before. */
+export type RelayedChunk = ChunkBody & { events?: JsonObject[] };
+
+/** A provider's refusal of a forwarded request, as it was. It travels as the event of a run's last chunk. */
+export type ProviderRefusal = { refusal: { status: number; body: string; retryAfterMs?: number } };

@@ -17,14 +17,10 @@ export function sse(sink: FrameSink): Framer {
     if (value !== undefined) sink.event(value, name);
     else if (data.trim() === DONE) sink.event({}, DONE);
     else if (name === "error") sink.event({ error: data }, name);
-    else if (data.includes("\n")) deliverEachLine(data, name);
+    // Some servers leave out the blank line between events.
+    else if (data.includes("\n")) for (const line of data.split("\n")) deliver(line, name);
     // An event that the end of the body cut short is a cut stream, not a malformed event.
     else if (!ending && !isBlank(data)) sink.malformed(data);
-  }
-
-  /** Some servers leave out the blank line between events. */
-  function deliverEachLine(data: string, name: string | undefined): void {
-    for (const line of data.split("\n")) deliver(line, name);
   }
 
   const parser = createParser({
@@ -45,8 +41,7 @@ export function sse(sink: FrameSink): Framer {
       // The parser drops a line of an unknown field that arrives in pieces, so it only gets whole lines.
       const text = lines.push(bytes);
       if (text) parser.feed(text);
-      const { overflow } = lines;
-      if (overflow) sink.oversized(overflow.startsWith("<") ? overflow : undefined);
+      if (lines.overflow) sink.oversized(lines.overflow.startsWith("<") ? lines.overflow : undefined);
     },
     end(): void {
       ending = true;
@@ -72,8 +67,7 @@ export function ndjson(sink: FrameSink): Framer {
   return {
     feed(bytes: Uint8Array): void {
       for (const line of lines.push(bytes).split(/[\r\n]/)) read(line);
-      const { overflow } = lines;
-      if (overflow) sink.oversized(overflow);
+      if (lines.overflow) sink.oversized(lines.overflow);
     },
     end(): void {
       const rest = lines.rest();
@@ -121,7 +115,7 @@ export class Lines {
 const MAX_PARSE_TRIES = 32;
 
 /** Gathers lines that are outside the framing: a bare JSON error, a whole JSON answer, or an HTML page. */
-export class LooseText {
+class LooseText {
   readonly #sink: FrameSink;
   #text = "";
   #tries = 0;
@@ -130,12 +124,8 @@ export class LooseText {
     this.#sink = sink;
   }
 
-  get isEmpty(): boolean {
-    return this.#text === "";
-  }
-
   add(line: string): void {
-    if (this.isEmpty && isBlank(line)) return;
+    if (!this.#text && isBlank(line)) return;
     // Text that is not JSON must not hide a JSON error after it.
     if (line.startsWith("{") && !/^\s*[{[]/.test(this.#text)) this.flush();
     this.#text += `${line}\n`;
@@ -149,7 +139,7 @@ export class LooseText {
   }
 
   flush(): void {
-    if (!this.isEmpty) this.#deliver(parseExactly(this.#text));
+    if (this.#text) this.#deliver(parseExactly(this.#text));
   }
 
   #deliver(value: unknown): void {

@@ -1,5 +1,5 @@
-import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { ToolCall } from "../../model/api/message.ts";
+import type { ChunkBody } from "../../model/api/run.ts";
 import { parseJson } from "../../model/json.ts";
 import { isBlank, quote } from "../../model/text.ts";
 
@@ -20,7 +20,7 @@ interface Call extends Omit<ToolCall, "arguments"> {
   whole: boolean;
 }
 
-interface ToolCallsOptions {
+export interface ToolCallsOptions {
   emit(chunk: ChunkBody): void;
   warn(warning: string): void;
   newCallId(): string;
@@ -143,7 +143,7 @@ function hasWholeArguments(call: Call): boolean {
  * Joins the fragments of one call's arguments. Some servers open with `{}`, or send again what they have sent. From a
  * fragment that may be such a one, the rest is held until it is clear which reading is JSON.
  */
-export class CallArguments {
+class CallArguments {
   /** What has been given out. */
   text = "";
   #held: string[] = [];
@@ -163,12 +163,10 @@ export class CallArguments {
 
   /** What of the fragment can be given out now. */
   push(fragment: string): string {
-    if (fragment && (this.#held.length > 0 || this.#isDoubtful(fragment))) this.#held.push(fragment);
-    else {
-      this.text += fragment;
-      return fragment;
-    }
-    return "";
+    const isHeld = fragment && (this.#held.length > 0 || this.#isDoubtful(fragment));
+    if (isHeld) this.#held.push(fragment);
+    else this.text += fragment;
+    return isHeld ? "" : fragment;
   }
 
   /** Gives out what was held. */
@@ -193,7 +191,7 @@ export class CallArguments {
 }
 
 /** Nothing can be appended to a JSON object that parses. */
-export function isWholeObject(text: string): boolean {
+function isWholeObject(text: string): boolean {
   return text.trimEnd().endsWith("}") && parseJson(text) !== undefined;
 }
 

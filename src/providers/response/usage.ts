@@ -4,21 +4,11 @@ import type { UsageReport } from "../../model/usage.ts";
 
 const STANDARD_TIERS = new Set(["", "default", "auto", "standard", "on_demand"]);
 
-const CACHE_READS = [
-  "cached_tokens",
-  "prompt_cache_hit_tokens",
-  "num_cached_tokens",
-  "cache_read_input_tokens",
-  "cache_read_tokens",
-];
+/** Each server has its own word before `_tokens`. */
+const CACHE_READS = ["cached", "prompt_cache_hit", "num_cached", "cache_read_input", "cache_read"];
 const CACHE_WRITES = [
-  "cache_write_tokens",
-  "cache_creation_input_tokens",
-  "cache_creation_tokens",
-  "cache_write_input_tokens",
-  "cached_creation_tokens",
-  "cached_write_tokens",
-  "prompt_cache_write_tokens",
+  ...["cache_write", "cache_creation_input", "cache_creation", "cache_write_input"],
+  ...["cached_creation", "cached_write", "prompt_cache_write"],
 ];
 
 /** xAI counts in ticks of 10⁻¹⁰ dollars. */
@@ -26,14 +16,14 @@ const USD_PER_TICK = "1e-10";
 
 /** Reads OpenAI's usage object, in its Chat or Responses spelling, with what compatible servers add. */
 export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageReport {
-  const inputDetails = asObject(
-    usage.prompt_tokens_details ?? usage.input_tokens_details ?? usage.prompt_token_details,
-  );
+  const { prompt_tokens_details, input_tokens_details, prompt_token_details } = usage;
+  const inputDetails = asObject(prompt_tokens_details ?? input_tokens_details ?? prompt_token_details);
   const outputDetails = asObject(usage.completion_tokens_details ?? usage.output_tokens_details);
   const first = (...counts: unknown[]): number | undefined => counts.map(asCount).find(Boolean);
-  const byLifetime = asObject(
-    inputDetails.cache_creation_token_details ?? inputDetails.cache_creation ?? usage.cache_creation,
-  );
+  const inAnySpelling = (words: string[]): unknown[] =>
+    words.flatMap((word) => [inputDetails[`${word}_tokens`], usage[`${word}_tokens`]]);
+  const { cache_creation_token_details, cache_creation } = inputDetails;
+  const byLifetime = asObject(cache_creation_token_details ?? cache_creation ?? usage.cache_creation);
   const cacheWriteHour = first(byLifetime.ephemeral_1h_input_tokens);
   const ofBothLifetimes = (cacheWriteHour ?? 0) + (asCount(byLifetime.ephemeral_5m_input_tokens) ?? 0);
   // Some proxies send both spellings, with zeros in the one that they do not use.
@@ -42,30 +32,28 @@ export function openaiUsage(usage: JsonObject, serviceTier: unknown): UsageRepor
     input: either(usage.prompt_tokens, usage.input_tokens),
     output: either(usage.completion_tokens, usage.output_tokens),
     reasoning: asCount(outputDetails.reasoning_tokens ?? usage.reasoning_tokens),
-    cached: first(...CACHE_READS.flatMap((field) => [inputDetails[field], usage[field]])),
-    cacheWrite: first(...CACHE_WRITES.flatMap((field) => [inputDetails[field], usage[field]]), ofBothLifetimes),
+    cached: first(...inAnySpelling(CACHE_READS)),
+    cacheWrite: first(...inAnySpelling(CACHE_WRITES), ofBothLifetimes),
   };
   const tools = asObject(
     usage.server_tool_use_details ?? usage.server_tool_use ?? usage.server_side_tool_usage_details,
   );
   const searched = usage.num_sources_used || usage.search_context_size ? 1 : undefined;
+  const parts = { audio: asCount(inputDetails.audio_tokens), cacheMayBeApart: Boolean(usage.cache_read_input_tokens) };
   return {
-    ...reconciled(counts, asCount(usage.total_tokens), {
-      audio: asCount(inputDetails.audio_tokens),
-      cacheMayBeApart: Boolean(usage.cache_read_input_tokens),
-    }),
+    ...reconciled(counts, asCount(usage.total_tokens), parts),
     cacheWriteHour,
     searches: first(tools.web_search_requests, tools.web_search_calls, usage.num_search_queries, searched),
     charge: chargeIn(usage),
     audioInput: first(inputDetails.audio_tokens),
     audioOutput: first(outputDetails.audio_tokens),
-    serviceTier: serviceTierOf(serviceTier ?? usage.service_tier),
+    serviceTier: readServiceTier(serviceTier ?? usage.service_tier),
     extras: outputDetails.image_tokens ? ["image output"] : [],
   };
 }
 
 /** A tier other than the standard one has prices of its own. */
-export function serviceTierOf(tier: unknown): string | undefined {
+export function readServiceTier(tier: unknown): string | undefined {
   const name = asString(tier).toLowerCase().slice(0, 40);
   return STANDARD_TIERS.has(name) ? undefined : name.replace(/^on_demand_/, "");
 }
@@ -88,11 +76,8 @@ export interface InputParts {
 }
 
 /** Makes a provider's counts agree with its total, and with each other. Some leave a part out of its whole. */
-export function reconciled(
-  counts: UsageReport,
-  total: number = 0,
-  { audio = 0, cacheMayBeApart }: InputParts = {},
-): UsageReport {
+export function reconciled(counts: UsageReport, total: number = 0, parts: InputParts = {}): UsageReport {
+  const { audio = 0, cacheMayBeApart } = parts;
   let { input, output, reasoning } = counts;
   if (!input && output !== undefined && total > output) input = total - output;
   if (total && output === undefined && input !== undefined && total >= input) output = total - input;

@@ -4,8 +4,7 @@ import { asObject, asObjects, asString, isObject, type JsonObject } from "../../
 import { decodeJson } from "../../platform/json-bytes.ts";
 import type { WireFormat } from "../format.ts";
 import { ChatDecoder } from "../openai-chat/decoder.ts";
-import { openaiChat } from "../openai-chat/format.ts";
-import { chatBody } from "../openai-chat/request.ts";
+import { chatBody, openaiChat } from "../openai-chat/format.ts";
 
 /** Its own default is 256. A limit counts against the context, which on its older models is small. */
 const DEFAULT_MAX_TOKENS = 4096;
@@ -44,10 +43,8 @@ export const workersAi: WireFormat = {
           call.function ? call : { index: calls++, id: call.id, function: call },
         );
         const content = isObject(event.response) ? JSON.stringify(event.response) : event.response;
-        chat.event(
-          { ...event, choices: [{ delta: { content, tool_calls }, finish_reason: name === "body" ? "stop" : null }] },
-          name,
-        );
+        const choice = { delta: { content, tool_calls }, finish_reason: name === "body" ? "stop" : null };
+        chat.event({ ...event, choices: [choice] }, name);
       },
     };
   },
@@ -55,12 +52,12 @@ export const workersAi: WireFormat = {
     const binding = aiBinding(env);
     if (!binding) return undefined;
     const { model, ...body } = asObject(decodeJson(bytes));
-    return binding.run(asString(model), body, { signal, returnRawResponse: true }).catch(refusalOf);
+    return binding.run(asString(model), body, { signal, returnRawResponse: true }).catch(toResponse);
   },
 };
 
 /** The binding can throw what the endpoint would answer, as "3040: Capacity temporarily exceeded". */
-function refusalOf(error: unknown): Response {
+function toResponse(error: unknown): Response {
   const message = errorMessage(error);
   const code = /\b([35]\d{3}):/.exec(message)?.[1];
   if (!code) throw error;

@@ -1,11 +1,12 @@
 import QuickLRU from "quick-lru";
-import { callAccount, type Reservation } from "../../account/api.ts";
+import { openAccount } from "../../account/account-object.ts";
+import type { Reservation } from "../../account/types.ts";
 import { getProvider } from "../../config/targets.ts";
-import type { DecidedCall, LoadedHistory } from "../../conversation/api.ts";
+import type { DecidedCall, LoadedHistory } from "../../conversation/types.ts";
 import { checkMaxCost, requirePrice } from "../../cost/max-cost.ts";
 import { runError } from "../../model/api/run.ts";
-import { ApiError, errorMessage } from "../../model/errors.ts";
-import { isWeirsSchema, type Prompt, readPrompt } from "../../model/prompt.ts";
+import { ApiError, errorMessage, forbidden } from "../../model/errors.ts";
+import { isWeirsSchema, type Prompt, readPrompt, withSummary } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import { workMemory, workSize } from "../../platform/memory.ts";
 import type { Store } from "../../platform/store.ts";
@@ -14,7 +15,7 @@ import type { Outgoing } from "../../providers/request/outgoing.ts";
 import { Adapter } from "../generate/adapter.ts";
 import { checkSchema } from "../generate/output.ts";
 import { health } from "../generate/retry.ts";
-import { planSummary, withSummary } from "../generate/summary.ts";
+import { planSummary } from "../generate/summary.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { RunInput, RunMeta, Services } from "../plan.ts";
 import { type Checkpoint, firstCheckpoint } from "../state.ts";
@@ -63,11 +64,9 @@ export async function admit(meta: RunMeta, given: RunInput, services: Services, 
   };
 
   let bytes = given.bytes ?? 0;
+  const isLimited = limits || max_cost !== undefined;
   const hooks: TurnHooks = {
-    check:
-      limits || max_cost !== undefined
-        ? (loaded, stopped) => reserve(withHistory(meta, given, loaded), stopped)
-        : undefined,
+    check: isLimited ? (loaded, stopped) => reserve(withHistory(meta, given, loaded), stopped) : undefined,
     takeMemory(history) {
       bytes = (given.bytes ?? 0) + history;
       return workMemory.take(store, workSize(bytes));
@@ -75,20 +74,20 @@ export async function admit(meta: RunMeta, given: RunInput, services: Services, 
   };
   if (max_cost !== undefined && conversation) checkMaxCost(catalog, meta.targets, readPrompt(prompt), max_cost);
   const loaded = conversation && (await takeTurn(meta, conversation, prompt.messages, services, hooks));
-  const begin = { queue, warnings: [...warnings, ...(loaded ? warningsOf(loaded) : [])], inputBias: loaded?.inputBias };
-  if (conversation && !loaded)
-    return {
-      meta: await withStartCounted(meta, services),
-      input: given,
-      checkpoint: firstCheckpoint({ ...begin, isQueued: true }),
-    };
+  const begin = {
+    queue,
+    warnings: [...warnings, ...(loaded ? listHistoryWarnings(loaded) : [])],
+    inputBias: loaded?.inputBias,
+  };
+  const checkpoint = firstCheckpoint({ ...begin, isQueued: conversation && !loaded });
+  if (checkpoint.isQueued) return { meta: await withStartCounted(meta, services), input: given, checkpoint };
 
   const input = { ...(loaded ? withHistory(meta, given, loaded) : given), bytes };
   const admitted = withEarlierTools(meta, loaded?.decided ?? []);
   const allowance = await reserve(input);
   // A summary comes first, and a tool loop's prompt is not known yet, so those reserve again.
   const isFirstCall = !input.summaryRequest && admitted.settings.server_tools.length === 0;
-  return { meta: admitted, input, checkpoint: firstCheckpoint(begin), first: isFirstCall ? allowance : undefined };
+  return { meta: admitted, input, checkpoint, first: isFirstCall ? allowance : undefined };
 }
 
 /** Waits for a queued run's turn, and has `tryTurn` admit it then. Undefined if it has ended instead. */
@@ -119,7 +118,7 @@ export async function admitQueued(live: LiveRun, tryTurn: () => Promise<Admitted
 function withEarlierTools(meta: RunMeta, decided: readonly DecidedCall[]): RunMeta {
   const needed = decided.flatMap((call) => call.serverTools);
   const closed = needed.find((name) => meta.conversation?.allowedTools?.includes(name) === false);
-  if (closed) throw new ApiError("forbidden", `This token does not allow the server tool ${quote(closed)}.`);
+  if (closed) throw forbidden(`This token does not allow the server tool ${quote(closed)}.`);
   const server_tools = [...new Set([...meta.settings.server_tools, ...needed])];
   return { ...meta, settings: { ...meta.settings, server_tools } };
 }
@@ -127,15 +126,11 @@ function withEarlierTools(meta: RunMeta, decided: readonly DecidedCall[]): RunMe
 function withHistory({ conversation }: RunMeta, { prompt }: RunInput, loaded: LoadedHistory): RunInput {
   const { history, beforeMove, summary, decided } = loaded;
   const summaryRequest = conversation?.summarizer && planSummary(conversation.summarizer, loaded);
-  return {
-    prompt: { ...prompt, messages: [...history, ...prompt.messages], beforeMove },
-    summary,
-    summaryRequest,
-    decided,
-  };
+  const messages = [...history, ...prompt.messages];
+  return { prompt: { ...prompt, messages, beforeMove }, summary, summaryRequest, decided };
 }
 
-function warningsOf({ overLimit, skipsRefused, shortened, unsummarized }: LoadedHistory): string[] {
+function listHistoryWarnings({ overLimit, skipsRefused, shortened, unsummarized }: LoadedHistory): string[] {
   return [
     overLimit && "The oldest turns were left out: the history is over the limit of 10,000 messages or 16 MiB.",
     skipsRefused && "An earlier turn that a provider refused is stored, but was not sent again.",
@@ -148,7 +143,7 @@ function warningsOf({ overLimit, skipsRefused, shortened, unsummarized }: Loaded
 function wakeAccount(user: string, { env, background }: Services): void {
   if (seenUsers.has(user)) return;
   seenUsers.set(user, true);
-  background(callAccount(env, user, (account) => account.release("")));
+  background(openAccount(env, user).release(""));
 }
 
 const seenUsers = new QuickLRU<string, true>({ maxSize: 5000 });

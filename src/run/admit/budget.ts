@@ -1,8 +1,8 @@
-import { callAccount, type Reservation } from "../../account/api.ts";
+import { openAccount } from "../../account/account-object.ts";
+import type { Reservation } from "../../account/types.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import { boundCall, type CallBound } from "../../cost/call-bound.ts";
-import { requirePrice } from "../../cost/max-cost.ts";
-import { affordableTokens, worstCost } from "../../cost/token-cost.ts";
+import { affordableTokens, requirePrice, worstCost } from "../../cost/max-cost.ts";
 import { billsAfterCancel, mostCost } from "../../cost/unconfirmed-cost.ts";
 import { ApiError } from "../../model/errors.ts";
 import { Money } from "../../model/money.ts";
@@ -29,36 +29,31 @@ export interface CallToReserve extends Pick<Reservation, "call" | "ifStopped"> {
   target: Target;
   /** Only made under a budget. */
   request(): Outgoing;
-  earlier: readonly CallRecord[];
+  earlier: CallRecord[];
 }
 
 /** Reserves one call of a run that has limits. Undefined if it has no budget. Throws the refusal. */
 export async function reserveCall(
   meta: RunMeta,
-  { target, request, earlier, ...when }: CallToReserve,
+  call: CallToReserve,
   services: Services,
 ): Promise<Allowance | undefined> {
+  const { target, request, earlier, ...when } = call;
   const { catalog, env } = services;
   const base = { ...reserveSpent(meta, earlier, services), ...when };
-  if (!meta.limits?.budget) return void (await holdOrRefuse(env, meta.user, base));
+  if (!meta.limits?.budget) return void (await reserveOrRefuse(env, meta.user, base));
 
   const price = requirePrice(catalog, target, "A budget");
   const { provider, measure } = request();
   const size = measure();
-  const most = boundCall(size, {
-    name: knownName(provider, target),
-    format: provider.format,
-    facts: catalog.findFacts(target),
-    price,
-  });
+  const facts = catalog.findFacts(target);
+  const most = boundCall(size, { name: knownName(provider, target), format: provider.format, facts, price });
   const costAt = (output: number): Money => worstCost(price, most.input, output, most);
   // A lower max_cost leaves the rest of the budget to other runs.
   const { max_cost } = meta.settings;
-  const output =
-    max_cost === undefined
-      ? most.output
-      : Math.max(1, Math.min(most.output, affordableTokens(price, 0, new Money(max_cost))));
-  const money = await holdOrRefuse(env, meta.user, {
+  const allowed = max_cost === undefined ? Infinity : Math.max(1, affordableTokens(price, 0, new Money(max_cost)));
+  const output = Math.min(most.output, allowed);
+  const money = await reserveOrRefuse(env, meta.user, {
     ...base,
     wanted: costAt(output).toFixed(),
     needed: costAt(1).toFixed(),
@@ -73,27 +68,19 @@ export async function reserveCall(
 /** A reservation of nothing more than what the run's calls so far have cost. */
 export function reserveSpent(
   { key, limits, settings }: RunMeta,
-  earlier: readonly CallRecord[],
+  earlier: CallRecord[],
   services: Services,
 ): Reservation {
   const spent = limits?.budget ? mostCost(earlier, services).toFixed() : "0";
-  return {
-    ...limits,
-    key,
-    spent,
-    wanted: "0",
-    needed: "0",
-    lapsesAt: Date.now() + settings.timeouts.total_ms + LAPSE_MS,
-  };
+  const lapsesAt = Date.now() + settings.timeouts.total_ms + LAPSE_MS;
+  return { ...limits, key, spent, wanted: "0", needed: "0", lapsesAt };
 }
 
 /** A queued run counts against its rate as it joins the queue, and not again at its turn. Throws the refusal. */
 export async function withStartCounted(meta: RunMeta, { env }: Services): Promise<RunMeta> {
   const { requests_per_minute: perMinute, ...limits } = meta.limits ?? {};
   if (!perMinute) return meta;
-  const waitMs = await callAccount(env, meta.user, (account) => account.countStart(meta.key, perMinute)).catch(
-    unlessOlder,
-  );
+  const waitMs = await openAccount(env, meta.user).countStart(meta.key, perMinute).catch(unlessOlder);
   if (waitMs) throw overRate(perMinute, waitMs);
   return { ...meta, limits };
 }
@@ -104,9 +91,9 @@ function overRate(perMinute: number | undefined, waitMs: number): ApiError {
   return new ApiError("rate_limited", message, { "retry-after": String(seconds) });
 }
 
-export async function holdOrRefuse(env: WeirEnv, user: string, reservation: Reservation): Promise<string> {
+export async function reserveOrRefuse(env: WeirEnv, user: string, reservation: Reservation): Promise<string> {
   const { budget, needed, max_concurrent_runs } = reservation;
-  const decision = await callAccount(env, user, (account) => account.reserve(reservation));
+  const decision = await openAccount(env, user).reserve(reservation);
   if ("granted" in decision) return decision.granted;
   if (decision.refused === "rate") throw overRate(reservation.requests_per_minute, decision.waitMs);
   if (decision.refused === "concurrency") {
@@ -114,9 +101,6 @@ export async function holdOrRefuse(env: WeirEnv, user: string, reservation: Rese
     throw new ApiError("rate_limited", message, RETRY_AFTER);
   }
   const period = budget?.period === "total" ? "in all" : `a ${budget?.period}`;
-  throw new ApiError(
-    "budget_exceeded",
-    `The budget of $${budget?.limit} ${period} has $${decision.left} left, counting what running and stopped runs hold, and this run needs $${needed} to start.`,
-    decision.passes ? RETRY_AFTER : {},
-  );
+  const message = `The budget of $${budget?.limit} ${period} has $${decision.left} left, counting what running and stopped runs hold, and this run needs $${needed} to start.`;
+  throw new ApiError("budget_exceeded", message, decision.passes ? RETRY_AFTER : {});
 }

@@ -1,11 +1,6 @@
 import type { WeirEnv } from "../../config/env.ts";
-import {
-  type CountedMessage,
-  callConversation,
-  type LoadedHistory,
-  type RunRef,
-  type TurnStart,
-} from "../../conversation/api.ts";
+import { openConversation } from "../../conversation/conversation-object.ts";
+import type { CountedMessage, LoadedHistory, RunRef } from "../../conversation/types.ts";
 import { messagesTokens } from "../../cost/estimate/input.ts";
 import type { FlatMessage } from "../../model/api/message.ts";
 import { ApiError } from "../../model/errors.ts";
@@ -22,7 +17,7 @@ export function counted(messages: readonly FlatMessage[]): CountedMessage[] {
 }
 
 export interface TurnHooks {
-  /** Throws what the run would be refused with once it had stopped the holder, which it therefore does not stop. */
+  /** Throws what the run would be refused with once it had stopped the active run, which it therefore does not stop. */
   check?(history: LoadedHistory, stopped: { key: string; cost: string }): Promise<unknown>;
   /** Called before a history of this size is unpacked. */
   takeMemory(bytes: number): Promise<void>;
@@ -50,22 +45,19 @@ export async function takeTurn(
     summarize: plan.summarizer !== undefined,
     keepSeconds: config.retention.conversation_seconds,
   };
+  const conflict = (problem: string): ApiError => new ApiError("conflict", problem);
   const tooFew = (count: number): ApiError =>
-    new ApiError(
-      "conflict",
+    conflict(
       `keep_messages is ${keep}, but the conversation "${plan.id}" has ${count}. Read it again; it may have expired.`,
     );
 
   let mayInterrupt = !plan.interrupt || (!hooks.check && keep === undefined);
   for (let round = 1; ; round++) {
     const ifInterrupting = mayInterrupt ? "jump" : hooks.check && "preview";
-    const packed = pack<TurnStart>({
-      ...turn,
-      ifBusy: plan.queue ? "queue" : plan.interrupt ? ifInterrupting : undefined,
-    });
-    const result = await callConversation(env, user, plan.id, (conversation) => conversation.open(packed));
+    const ifBusy = plan.queue ? "queue" : plan.interrupt ? ifInterrupting : undefined;
+    const result = await openConversation(env, user, plan.id).open(pack({ ...turn, ifBusy }));
     if ("only" in result) throw tooFew(result.only);
-    if ("refused" in result) throw new ApiError("conflict", result.refused);
+    if ("refused" in result) throw conflict(result.refused);
     const history = "recall" in result ? result.recall : result.preview;
     if (history) await hooks.takeMemory(history.length);
     if ("recall" in result) return unpack(result.recall);
@@ -76,16 +68,14 @@ export async function takeTurn(
       const stopped = await new RunHandle(env, user, busy.id).preview(busy.key);
       if (stopped && (keep ?? 0) > stored + stopped.messages.length) throw tooFew(stored);
       const loaded = history && unpack(history);
-      loaded?.history.push(
-        ...(stopped?.messages ?? []).slice(0, Math.max(0, (keep ?? Number.POSITIVE_INFINITY) - stored)),
-      );
+      loaded?.history.push(...(stopped?.messages ?? []).slice(0, Math.max(0, (keep ?? Infinity) - stored)));
       if (loaded) await hooks.check?.(loaded, { key: busy.key, cost: stopped?.cost ?? "0" });
       mayInterrupt = true;
     } else if (round === MAX_ROUNDS || !(await freeConversation(env, user, plan.id, busy, plan.interrupt))) {
       const advice = plan.interrupt
         ? "Try again."
         : 'Wait for it, cancel it, or set if_busy to "interrupt" or "queue".';
-      throw new ApiError("conflict", `The conversation "${plan.id}" is busy with the run "${busy.id}". ${advice}`);
+      throw conflict(`The conversation "${plan.id}" is busy with the run "${busy.id}". ${advice}`);
     }
   }
 }
@@ -93,20 +83,20 @@ export async function takeTurn(
 /** Waits until a queued run may be next. Asking after the run before it is what finds that one dead. */
 export async function waitInQueue({ user, key, conversation }: RunMeta, { env }: Services): Promise<void> {
   const id = conversation?.id ?? "";
-  const before = await callConversation(env, user, id, (conversation) => conversation.changed(key));
+  const before = await openConversation(env, user, id).changed(key);
   if (before) await freeConversation(env, user, id, before, false);
 }
 
-/** Has the run that holds a conversation let go, if it has died or is to be interrupted. False if it keeps it. */
+/** Has the run that has a conversation let go, if it has died or is to be interrupted. False if it keeps it. */
 export async function freeConversation(
   env: WeirEnv,
   user: string,
   id: string,
-  holder: RunRef,
-  interrupt: boolean,
+  active: RunRef,
+  interrupt?: boolean,
 ): Promise<boolean> {
-  const released = await new RunHandle(env, user, holder.id).release(holder.key, interrupt);
+  const released = await new RunHandle(env, user, active.id).release(active.key, interrupt === true);
   // Does nothing unless the run's object has lost all memory of the run.
-  if (released) await callConversation(env, user, id, (conversation) => conversation.withdraw(holder.key));
+  if (released) await openConversation(env, user, id).withdraw(active.key);
   return released;
 }

@@ -1,5 +1,5 @@
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Provider } from "../../config/built-in.ts";
+import type { Provider } from "../../config/schema.ts";
 import { withSortedKeys } from "../../model/json.ts";
 import type { Prompt, Target } from "../../model/prompt.ts";
 import { excerpt } from "../../model/text.ts";
@@ -58,7 +58,7 @@ export class Adapter {
     const { options, isReadable } = this.#last;
     if (isReadable || !mayBeMended(failed)) this.refusal = isReadable ? failed : undefined;
     const part = refusedPart(failed);
-    // An error can quote the caller's own words, which must not be a way to lose the cap that holds a budget.
+    // An error can quote the caller's own words, which must not be a way to lose the cap that protects a budget.
     if (part === "token limit") for (const fix of this.#fixes) fix.withoutCap = false;
     if (this.#resends >= MAX_RESENDS || !(part || mayBeMended(failed) || failed.code === "context_length"))
       return undefined;
@@ -67,9 +67,7 @@ export class Adapter {
     const sentBody = fingerprint(sent);
     const fix = this.#listFixes(failed, prompt, options.traits, sent).find((each) => {
       const name = JSON.stringify({ ...each, warning: undefined });
-      const request = this.#tried.has(name)
-        ? undefined
-        : makeRequest(this.provider, this.target, prompt, withFix(options, each));
+      const request = !this.#tried.has(name) && makeRequest(this.provider, this.target, prompt, withFix(options, each));
       // A fix may not leave out the newest message's image, which is what the question is about.
       return request && !request.unsupported && !isSame(fingerprint(request), sentBody) && this.#tried.add(name);
     });
@@ -77,11 +75,8 @@ export class Adapter {
     // The same words again show that the last reading of them was no cure.
     const last = this.#fixes.findLastIndex((each) => each.reading);
     if (fix.reading && this.#fixes[last]?.words === failed.message) this.#fixes.splice(last, 1);
-    this.#fixes.push({
-      ...fix,
-      words: failed.message,
-      learn: fix.reading && prepareToLearn(this.target, this.#user, prompt, fix.reading),
-    });
+    const learn = fix.reading && prepareToLearn(this.target, this.#user, prompt, fix.reading);
+    this.#fixes.push({ ...fix, words: failed.message, learn });
     this.#resends++;
     return fix.warning;
   }
@@ -101,7 +96,7 @@ export class Adapter {
     const translated = `${provider} refused the request as it came, so Weir's translation of it was sent: ${words}`;
     const isInvalid = failed.code === "provider_error" && [400, 422].includes(failed.provider_status ?? 0);
     return [
-      // A cap that is refused as too high is above the model's own limit, which then holds the ceiling.
+      // A cap that is refused as too high is above the model's own limit, which is then the ceiling.
       ...(part ? [{ [part === "token limit" ? "withoutCap" : "withoutNative"]: true, warning: without }] : []),
       ...readRefusal(failed, { prompt, traits, effort: sent.effort }).map((reading) => ({ reading, warning: adapted })),
       ...(isInvalid ? [{ mustTranslate: true, warning: translated }] : []),

@@ -1,15 +1,13 @@
-import { callAccount } from "../../account/api.ts";
+import { openAccount } from "../../account/account-object.ts";
 import { findProvider } from "../../config/targets.ts";
 import { priceCalls } from "../../cost/bill.ts";
 import type { CallBound } from "../../cost/call-bound.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
-import { CallBudget, usefulCap } from "../../cost/max-cost.ts";
-import { affordableTokens } from "../../cost/token-cost.ts";
+import { affordableTokens, CallBudget, usefulCap } from "../../cost/max-cost.ts";
 import { ApiError } from "../../model/errors.ts";
-import type { RelayedChunk } from "../../model/journal-line.ts";
 import { Money } from "../../model/money.ts";
 import { type FlatPrompt, type Prompt, readPrompt, type Target } from "../../model/prompt.ts";
-import type { Outcome } from "../../providers/response/reader.ts";
+import type { Outcome, RelayedChunk } from "../../providers/response/reader.ts";
 import { type Allowance, reserveCall, reserveSpent } from "../admit/budget.ts";
 import type { LiveRun } from "../live-run.ts";
 import { SEQ_JUMP } from "../state.ts";
@@ -17,6 +15,10 @@ import { Adapter } from "./adapter.ts";
 import { type CallOptions, ProviderCall } from "./provider-call.ts";
 
 export type CallRequest = Omit<CallOptions, "target" | "bound" | "inputBias" | "warn">;
+
+type Sent = { call: ProviderCall; outcome: Promise<Outcome | undefined> };
+
+type CallLimits = { tokenCap?: number; watch?: CallBudget; bound?: CallBound };
 
 /** Makes a run's calls to providers, each within `max_cost` and reserved against the user's budget. */
 export class ProviderCaller {
@@ -37,12 +39,8 @@ export class ProviderCaller {
     return provider && new Adapter(services.catalog, meta.user, provider, target);
   }
 
-  /** Sends a request, and hands its call to `started`. Undefined if the run has ended, or has no money for the call. */
-  async send(
-    adapter: Adapter,
-    prompt: FlatPrompt,
-    options: CallRequest,
-  ): Promise<{ call: ProviderCall; outcome: Promise<Outcome | undefined> } | undefined> {
+  /** Undefined if the run has ended, or has no money for the call. */
+  async send(adapter: Adapter, prompt: FlatPrompt, options: CallRequest): Promise<Sent | undefined> {
     const live = this.#live;
     const { meta, services } = live;
     const isLimited = meta.settings.max_cost !== undefined || meta.limits?.budget !== undefined;
@@ -75,7 +73,7 @@ export class ProviderCaller {
     const { meta, progress, services } = this.#live;
     if (!meta.limits?.budget) return;
     const reservation = { ...reserveSpent(meta, progress.calls, services), call: this.#nextNumber() };
-    services.background(callAccount(services.env, meta.user, (account) => account.reserve(reservation)));
+    services.background(openAccount(services.env, meta.user).reserve(reservation));
   }
 
   /** False if the budget refuses. */
@@ -95,11 +93,7 @@ export class ProviderCaller {
   }
 
   /** What the call may spend. Undefined if that is not one token. */
-  #limit(
-    target: Target,
-    prompt: Prompt,
-    allowance: Allowance | undefined,
-  ): { tokenCap?: number; watch?: CallBudget; bound?: CallBound } | undefined {
+  #limit(target: Target, prompt: Prompt, allowance: Allowance | undefined): CallLimits | undefined {
     const { services, meta, progress, signal } = this.#live;
     const { max_cost } = meta.settings;
     const price = services.catalog.findPrice(target)?.price;

@@ -1,5 +1,5 @@
-import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { AssistantMessage, ProviderTool } from "../../model/api/message.ts";
+import type { ChunkBody } from "../../model/api/run.ts";
 import { moveChunk, toDetail } from "../../model/flat-message.ts";
 import { gapBetween, isBlank, utf8Length } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
@@ -34,10 +34,8 @@ export class Joiner {
     const endsText = chunk.type === "tool_call_delta" || (isContent(chunk) && this.#written > 0);
     const held = endsText ? this.finish() : [];
     const moved = moveChunk(chunk, this.#length - this.#written);
-    return [
-      ...held,
-      moved.type === "provider_tool" ? { ...moved, provider_tool: this.#join(moved.provider_tool) } : moved,
-    ];
+    if (moved.type === "provider_tool") moved.provider_tool = this.#join(moved.provider_tool);
+    return [...held, moved];
   }
 
   /** The text that was held back. */
@@ -48,10 +46,8 @@ export class Joiner {
   #text(text: string, more: object): ChunkBody[] {
     if (!text) return [];
     const gap = gapBetween(this.#textBeforeTool, text);
-    const detail = toDetail(
-      { type: "text", text, gap, native: { origin: this.#origin } },
-      { at: this.#length, calls: 0 },
-    );
+    const native = { origin: this.#origin };
+    const detail = toDetail({ type: "text", text, gap, native }, { at: this.#length, calls: 0 });
     this.#textBeforeTool = "";
     this.#length += gap.length + text.length;
     const chunk: ChunkBody = { ...more, type: "text_delta", text: gap + text };
@@ -83,7 +79,7 @@ const WORD = /[\p{L}\p{N}]/u;
 /** Holds back the start of a continuation until it is clear how much of it repeats the partial. */
 export class RepeatTrimmer {
   readonly #partial: string;
-  /** The places in the partial where the held text could still be a repeat that runs to the end. */
+  /** The offsets in the partial where the held text could still be a repeat that runs to the end. */
   #starts: number[] | undefined;
   /** The lengths of the repeats that have run to the end. */
   readonly #overlaps: number[] = [];

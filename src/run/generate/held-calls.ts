@@ -1,5 +1,5 @@
-import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { ToolCall } from "../../model/api/message.ts";
+import type { ChunkBody } from "../../model/api/run.ts";
 import { fromDetail, moveChunk } from "../../model/flat-message.ts";
 import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
 import { only } from "../../model/message.ts";

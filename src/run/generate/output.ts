@@ -4,7 +4,7 @@ import { hasLongInteger, isObject, type JsonObject, parseExactly, parseJson, rou
 import { MAX_JSON_DEPTH } from "../../model/limits.ts";
 import { excerpt, withoutThought } from "../../model/text.ts";
 import { isTooDeep } from "../../model/validate.ts";
-import { checkSafely } from "./safe-schema.ts";
+import { checkSafely, TOO_MANY_STEPS } from "./safe-schema.ts";
 
 const TYPES: unknown[] = ["object", "array", "string", "number", "integer", "boolean", "null"];
 
@@ -30,13 +30,10 @@ export async function checkSchema(schema: JsonObject): Promise<void> {
   }
 }
 
+type Validated = { output?: unknown; problem?: string; warnings: string[] };
+
 /** Parses and validates a finished answer. */
-export async function validateOutput(
-  schema: JsonObject,
-  text: string,
-  finishReason: FinishReason,
-  warn: (warning: string) => void,
-): Promise<{ output?: unknown; problem?: string }> {
+export async function validateOutput(schema: JsonObject, text: string, finishReason: FinishReason): Promise<Validated> {
   // Models without native schemas often fence their JSON, and some think aloud before it.
   const rest = withoutThought(text);
   // Where the prompt's template has opened the thought, only its end shows.
@@ -45,28 +42,19 @@ export async function validateOutput(
   const fenced = trimmed.startsWith("```") && trimmed.endsWith("```");
   const json = fenced ? trimmed.slice(3, -3).replace(/^json/i, "") : trimmed;
   const output = parseJson(json);
-  // A Run that holds JSON of any depth could be stored, yet never be sent between objects.
-  if (isTooDeep(output)) return { problem: `The answer's JSON nesting is over the limit of ${MAX_JSON_DEPTH} levels.` };
+  const warnings: string[] = [];
+  // A Run with JSON of any depth could be stored, yet never be sent between objects.
+  if (isTooDeep(output))
+    return { problem: `The answer's JSON nesting is over the limit of ${MAX_JSON_DEPTH} levels.`, warnings };
   if (hasLongInteger(parseExactly(json)))
-    warn("A whole number in output was rounded. The message's content has all its digits.");
-  const problem = output === undefined ? "it is not JSON" : await firstProblem(schema, output, warn);
-  if (!problem) return { output };
+    warnings.push("A whole number in output was rounded. The message's content has all its digits.");
+  const unchecked = new Set<string>();
+  // The library overflows the stack on a list of some hundred thousand faults.
+  const explain = (error: unknown): string => (error instanceof RangeError ? TOO_MANY_STEPS : errorMessage(error));
+  const problem = output === undefined ? "it is not JSON" : await checkSafely(schema, output, unchecked).catch(explain);
+  for (const what of unchecked)
+    warnings.push(`The answer was not checked against ${what} in response_schema, which could take too long.`);
+  if (!problem) return { output, warnings };
   const cause = finishReason === "stop" ? "" : ` The finish reason was "${finishReason}".`;
-  return { problem: `The answer does not match response_schema: ${excerpt(problem, 500)}.${cause}` };
-}
-
-async function firstProblem(
-  schema: JsonObject,
-  value: unknown,
-  warn: (warning: string) => void,
-): Promise<string | undefined> {
-  try {
-    const { problem, unchecked } = await checkSafely(schema, value);
-    for (const what of unchecked)
-      warn(`The answer was not checked against ${what} in response_schema, which could take too long.`);
-    return problem;
-  } catch (error) {
-    // The library overflows the stack on a list of some hundred thousand faults.
-    return error instanceof RangeError ? "checking it takes too many steps" : errorMessage(error);
-  }
+  return { problem: `The answer does not match response_schema: ${excerpt(problem, 500)}.${cause}`, warnings };
 }

@@ -1,12 +1,11 @@
-import type { Provider } from "../../config/built-in.ts";
-import { type Mask, secretMask, secretsInHeaders, withoutQuotesOf } from "../../config/secrets.ts";
+import type { Provider } from "../../config/schema.ts";
+import { type Mask, secretMask, secretsInHeaders, withoutQuotes } from "../../config/secrets.ts";
 import type { CallBound } from "../../cost/call-bound.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
 import { UsageMeter } from "../../cost/estimate/meter.ts";
 import type { EndedCall } from "../../cost/unconfirmed-cost.ts";
-import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { ChunkBody } from "../../model/api/run.ts";
 import { errorMessage } from "../../model/errors.ts";
-import type { RelayedChunk } from "../../model/journal-line.ts";
 import { parseJson } from "../../model/json.ts";
 import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
 import type { Prompt, Target } from "../../model/prompt.ts";
@@ -14,18 +13,16 @@ import { excerpt } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
 import type { InputBias, UsageReport } from "../../model/usage.ts";
 import { Timer } from "../../platform/time.ts";
-import { getFormat } from "../../providers/formats.ts";
+import { getFormat, providerOrigin } from "../../providers/formats.ts";
 import { knownName } from "../../providers/models/traits.ts";
 import { serialized } from "../../providers/request/body.ts";
 import type { Outgoing } from "../../providers/request/outgoing.ts";
 import { addressAdvice, readErrorBody, send } from "../../providers/request/send.ts";
-import { providerOrigin } from "../../providers/request/translate.ts";
 import { CallNotSent, type Failure, failure, httpFailure, toRunError } from "../../providers/response/failure.ts";
-import { type Outcome, ResponseReader } from "../../providers/response/reader.ts";
-import { Relay } from "../../providers/response/relay.ts";
+import type { RelayedChunk } from "../../providers/response/reader.ts";
+import { type Outcome, Relay, ResponseReader } from "../../providers/response/reader.ts";
 import type { RunSettings, Services } from "../plan.ts";
-import { writtenBytes } from "../stream/output-size.ts";
-import { Pacer } from "../stream/pacer.ts";
+import { Pacer, writtenBytes } from "../stream/output.ts";
 
 /** Usage follows the finish reason at once. A server that then only sends comments is not waited for. */
 const AFTER_FINISH_MS = 3000;
@@ -36,7 +33,7 @@ const DRAIN_MS = 300_000;
 /** Content that is still coming this long after it began shows a provider that is well, however long the answer. */
 const STEADY_MS = 5000;
 
-/** A Target that fails after saying nothing for this long would most likely take as long again. */
+/** A target that fails after saying nothing for this long would most likely take as long again. */
 const LONG_SILENCE_MS = 15_000;
 
 const MAX_MESSAGE_LENGTH = 2000;
@@ -119,10 +116,8 @@ export class ProviderCall {
       hidesSystem: settings.hides_system,
       raw: settings.include_raw ? (event) => parseJson(this.#mask(JSON.stringify(event))) : undefined,
     });
-    const limit = settings.timeouts.first_chunk_ms;
-    this.#timeout.start(limit, () =>
-      this.#timeOut(`The provider sent no content within ${limit} ms (first_chunk_ms).`),
-    );
+    const ms = settings.timeouts.first_chunk_ms;
+    this.#timeout.start(ms, () => this.#timeOut(`The provider sent no content within ${ms} ms (first_chunk_ms).`));
     this.outcome = this.#run(this.#send(services, request));
   }
 
@@ -221,10 +216,8 @@ export class ProviderCall {
       const { failure: failed } = outcome;
       failed.wasSilent = this.#wasSilent(failed);
       // Masked before it is shortened, so that no half of a secret is left.
-      const words = excerpt(
-        this.#maskFailure(failed.message),
-        failed.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH,
-      );
+      const length = failed.quotesPage ? MAX_PAGE_EXCERPT_LENGTH : MAX_MESSAGE_LENGTH;
+      const words = excerpt(this.#maskFailure(failed.message), length);
       failed.message = advice && !failed.wasSilent ? `${words.replace(/\.?$/, ".")}${advice}` : words;
       failed.body &&= this.#maskFailure(failed.body);
     }
@@ -234,7 +227,7 @@ export class ProviderCall {
 
   /** A provider that refuses a request may quote it. */
   #maskFailure(text: string): string {
-    return this.#mask(withoutQuotesOf(this.#hidden, text));
+    return this.#mask(withoutQuotes(this.#hidden, text));
   }
 
   /** Whether the connection was lost after a long wait, rather than refused. */
@@ -244,16 +237,13 @@ export class ProviderCall {
     return status === 524 || ((status === undefined || status === 504) && Date.now() - this.#lastContentAt >= limit);
   }
 
-  /** Apart from `#run`, so that the request's body can be freed while the answer streams. */
+  /** Not a part of `#run`, so that the request's body can be freed while the answer streams. */
   #send({ env, config }: Services, { url, body, headers }: Outgoing): Promise<Response> {
     const onHeaders = (headers: Record<string, string>): void => {
       this.#mask = secretMask(env, config, secretsInHeaders(headers));
     };
-    return send(
-      this.provider,
-      { url, body: serialized(body), headers },
-      { env, signal: this.#abort.signal, onHeaders },
-    );
+    const { signal } = this.#abort;
+    return send(this.provider, { url, body: serialized(body), headers }, { env, signal, onHeaders });
   }
 
   async #read(body: ReadableStream<Uint8Array> | null): Promise<Outcome> {
@@ -299,7 +289,7 @@ export class ProviderCall {
     if (!this.#detached) this.#options.emit(this.relay && !("events" in chunk) ? this.relay.carry(chunk) : chunk);
   }
 
-  /** Events that Weir does not model could hold anything, so they are masked. */
+  /** Events that Weir does not model could contain anything, so they are masked. */
   #relayRest(): void {
     const rest = this.relay?.rest();
     if (rest) this.#emit(JSON.parse(this.#mask(JSON.stringify(rest))));
@@ -324,4 +314,8 @@ export interface CallRecord extends EndedCall {
   generationId?: string;
   firstChunkMs: number | null;
   startedAt?: number;
+}
+
+export function firstChunkMs(calls: CallRecord[]): number | null {
+  return calls.find((call) => !call.purpose && call.firstChunkMs !== null)?.firstChunkMs ?? null;
 }

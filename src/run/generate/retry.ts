@@ -4,7 +4,7 @@ import type { Target } from "../../model/prompt.ts";
 import type { Failure } from "../../providers/response/failure.ts";
 import type { RunSettings } from "../plan.ts";
 
-/** A longer wait is not worth it while another Target could answer. */
+/** A longer wait is not worth it while another target could answer. */
 const MAX_WAIT_WITH_FALLBACK_MS = 10_000;
 const MAX_WAIT_MS = 60_000;
 
@@ -13,7 +13,7 @@ const MAX_BACKOFF_MS = 8000;
 
 export interface FailedAttempt extends Pick<RunSettings, "retries" | "recovery"> {
   failure: Failure;
-  /** Earlier failed tries of this Target. */
+  /** Earlier failed tries of this target. */
   tries: number;
   hasNext: boolean;
   afterContent: boolean;
@@ -50,12 +50,9 @@ const FORGET_AFTER_MS = 300_000;
 const MAX_TARGETS = 1000;
 const MAX_FAILURES = 20;
 
-interface Caller {
-  user: string;
-  settings: Pick<RunSettings, "timeouts">;
-}
+type Caller = { user: string; settings: Pick<RunSettings, "timeouts"> };
 
-/** One failure since the Target last answered. */
+/** One failure since the target last answered. */
 interface RecentFailure {
   user: string;
   at: number;
@@ -63,7 +60,7 @@ interface RecentFailure {
   timeouts?: RunSettings["timeouts"];
 }
 
-/** The last run that was let through to a failing Target. */
+/** The last run that was let through to a failing target. */
 interface Probe {
   user: string;
   at: number;
@@ -71,16 +68,13 @@ interface Probe {
   again: boolean;
 }
 
-interface TargetState {
-  failures: RecentFailure[];
-  probe?: Probe;
-}
+type TargetState = { failures: RecentFailure[]; probe?: Probe };
 
-/** Which Targets keep failing. One is kept for each isolate, so no shared object is on a run's path. */
+/** Which targets keep failing. One is kept for each isolate, so no shared object is on a run's path. */
 export class Health {
   readonly #targets = new QuickLRU<string, TargetState>({ maxSize: MAX_TARGETS });
 
-  /** The order in which to try Targets, as their places: those that keep failing go last. */
+  /** The order in which to try targets, as their indexes: those that keep failing go last. */
   order(targets: readonly Target[], caller: Caller, now: number): number[] {
     const well: number[] = [];
     const down: number[] = [];
@@ -91,22 +85,19 @@ export class Health {
     return [...well, ...down];
   }
 
-  /** Notes how a call went: without an error, the Target is well. */
+  /** Notes how a call went: without an error, the target is well. */
   note(target: Target, caller: Caller, error: RunError | undefined, now: number): void {
-    const key = keyOf(target);
+    const key = nameTarget(target);
     if (!error) this.#targets.delete(key);
     if (!error || !isTargetsFault(error)) return;
-    const failure = {
-      user: caller.user,
-      at: now,
-      timeouts: error.code === "timeout" ? caller.settings.timeouts : undefined,
-    };
+    const timeouts = error.code === "timeout" ? caller.settings.timeouts : undefined;
+    const failure = { user: caller.user, at: now, timeouts };
     const { failures = [], probe } = this.#targets.get(key) ?? {};
     this.#targets.set(key, { failures: [...failures, failure].slice(-MAX_FAILURES), probe });
   }
 
   #skips(target: Target, caller: Caller, now: number, isFirst: boolean): boolean {
-    const state = this.#targets.get(keyOf(target));
+    const state = this.#targets.get(nameTarget(target));
     if (!state) return false;
     const failures = failuresFor(caller, state.failures, now);
     // The wait counts from the failure that marked it down, or one caller's further failures could put the probe off.
@@ -118,7 +109,7 @@ export class Health {
     const { probe } = state;
     const again = probe?.user === caller.user;
     if (probe && now < probe.at + PROBE_EVERY_MS && (again || !probe.again)) return true;
-    // This run is the probe; the others go on skipping the Target.
+    // This run is the probe; the others go on skipping the target.
     state.probe = { user: caller.user, at: now, again };
     return false;
   }
@@ -128,27 +119,21 @@ export class Health {
 function failuresFor(caller: Caller, all: readonly RecentFailure[], now: number): RecentFailure[] {
   const { first_chunk_ms, idle_ms } = caller.settings.timeouts;
   // A timeout says nothing to a caller who would wait longer.
-  const failures = all.filter(
-    ({ at, timeouts }) =>
-      now - at < FORGET_AFTER_MS &&
-      (!timeouts || (first_chunk_ms <= timeouts.first_chunk_ms && idle_ms <= timeouts.idle_ms)),
-  );
+  const applies = ({ timeouts }: RecentFailure): boolean =>
+    !timeouts || (first_chunk_ms <= timeouts.first_chunk_ms && idle_ms <= timeouts.idle_ms);
+  const failures = all.filter((failure) => now - failure.at < FORGET_AFTER_MS && applies(failure));
   const byUser = Map.groupBy(failures, (failure) => failure.user);
-  return failures.filter(
-    (failure) =>
-      failure.user === caller.user || (byUser.get(failure.user) ?? []).indexOf(failure) < FAILURES_FROM_ANOTHER_USER,
-  );
+  const rank = (failure: RecentFailure): number => byUser.get(failure.user)?.indexOf(failure) ?? 0;
+  return failures.filter((failure) => failure.user === caller.user || rank(failure) < FAILURES_FROM_ANOTHER_USER);
 }
 
-function keyOf({ provider, model }: Target): string {
+function nameTarget({ provider, model }: Target): string {
   return `${provider}/${model}`;
 }
 
 function isTargetsFault({ code, retryable, provider_status }: RunError): boolean {
-  return (
-    code !== "interrupted" &&
-    (retryable || code === "provider_rate_limited" || provider_status === 401 || provider_status === 402)
-  );
+  const isAccountsFault = code === "provider_rate_limited" || provider_status === 401 || provider_status === 402;
+  return code !== "interrupted" && (retryable || isAccountsFault);
 }
 
 export const health: Health = new Health();

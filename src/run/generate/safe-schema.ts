@@ -14,30 +14,30 @@ const MAX_PATTERNS = 500;
 const MAX_UNIQUE_ITEMS = 1000;
 const MAX_FORMAT_LENGTH = 2000;
 
-export interface SafeCheck {
-  /** The innermost fault, if the value has one. */
-  problem: string | undefined;
-  /** What could not be checked in linear time. */
-  unchecked: Set<string>;
-}
+export const TOO_MANY_STEPS = "checking it takes too many steps";
 
-/** Checks a value against a caller's schema in bounded time. Patterns run on RE2, which never backtracks. */
-export async function checkSafely(given: JsonObject, value: unknown): Promise<SafeCheck> {
+/**
+ * The innermost fault of a value, found in bounded time. Patterns run on RE2, which never backtracks. What cannot be
+ * checked in linear time is added to `unchecked`.
+ */
+export async function checkSafely(
+  given: JsonObject,
+  value: unknown,
+  unchecked: Set<string>,
+): Promise<string | undefined> {
   const { dereference, validate, format } = await import("@cfworker/json-schema");
   const schema = roundIntegers(given) as Schema;
   const lookup = dereference(schema);
   const parts = [...new Set(Object.values(lookup))].filter((part): part is Schema => isObject(part));
-  const unchecked = new Set<string>();
-  const matcherOf = parts.some((part) => part.pattern || part.patternProperties)
-    ? await matchers(unchecked)
-    : undefined;
+  const hasPatterns = parts.some((part) => part.pattern || part.patternProperties);
+  const makeMatcher = hasPatterns ? await matchers(unchecked) : undefined;
   const { keys, longestList } = survey(value);
   const added: string[] = [];
   let steps = 0;
 
   for (const part of parts) {
     const { pattern, patternProperties, format: named, $ref } = part;
-    const matches = typeof pattern === "string" ? matcherOf?.(pattern) : undefined;
+    const matches = typeof pattern === "string" ? makeMatcher?.(pattern) : undefined;
     const isFormat = typeof named === "string" ? (named === "url" ? URL.canParse : own(format, named)) : undefined;
     if (matches || isFormat) {
       // The library has one hook for a string, so both checks go through it.
@@ -49,15 +49,10 @@ export async function checkSafely(given: JsonObject, value: unknown): Promise<Sa
     part.pattern = undefined;
     if (isObject(patternProperties)) {
       // The value's keys are known, so each pattern becomes the list of those that it matches.
-      const listed = Object.entries(patternProperties).map(([source, inner], at) => [
-        `^(?:${
-          [...keys]
-            .filter(matcherOf?.(source) ?? Boolean)
-            .map(literal)
-            .join("|") || "[]"
-        })$(?:){${at}}`,
-        inner,
-      ]);
+      const listed = Object.entries(patternProperties).map(([source, inner], at) => {
+        const matching = [...keys].filter(makeMatcher?.(source) ?? Boolean).map(literal);
+        return [`^(?:${matching.join("|") || "[]"})$(?:){${at}}`, inner];
+      });
       part.patternProperties = Object.fromEntries(listed);
     }
     if (part.uniqueItems && longestList > MAX_UNIQUE_ITEMS) {
@@ -66,20 +61,16 @@ export async function checkSafely(given: JsonObject, value: unknown): Promise<Sa
     }
     // The library reads this once for each step.
     const counted = (): unknown => {
-      if (++steps > MAX_STEPS) throw new Error("checking it takes too many steps");
+      if (++steps > MAX_STEPS) throw new Error(TOO_MANY_STEPS);
       return $ref;
     };
     Object.defineProperty(part, "$ref", { get: counted });
   }
 
   try {
-    const error = validate(
-      value,
-      schema,
-      String(given.$schema).includes("draft-04") ? "4" : "2020-12",
-      lookup,
-    ).errors.at(-1);
-    return { problem: error && `at ${error.instanceLocation}, ${error.error.replace(/\0\d+|\.$/g, "")}`, unchecked };
+    const draft = String(given.$schema).includes("draft-04") ? "4" : "2020-12";
+    const error = validate(value, schema, draft, lookup).errors.at(-1);
+    return error && `at ${error.instanceLocation}, ${error.error.replace(/\0\d+|\.$/g, "")}`;
   } finally {
     for (const name of added) delete format[name];
   }
@@ -119,10 +110,9 @@ async function matchers(unchecked: Set<string>): Promise<(source: string) => (te
   };
 }
 
-function survey(
-  value: unknown,
-  found = { keys: new Set<string>(), longestList: 0 },
-): { keys: Set<string>; longestList: number } {
+type Survey = { keys: Set<string>; longestList: number };
+
+function survey(value: unknown, found: Survey = { keys: new Set(), longestList: 0 }): Survey {
   if (Array.isArray(value)) found.longestList = Math.max(found.longestList, value.length);
   else if (isObject(value)) for (const key of Object.keys(value)) found.keys.add(key);
   if (typeof value === "object" && value !== null) for (const each of Object.values(value)) survey(each, found);

@@ -1,15 +1,13 @@
-import type { ChunkBody } from "../../model/api/chunk.ts";
 import type { AssistantMessage, FlatMessage } from "../../model/api/message.ts";
-import type { RunError } from "../../model/api/run.ts";
+import type { ChunkBody, RunError } from "../../model/api/run.ts";
 import { fromDetail } from "../../model/flat-message.ts";
-import type { ProviderRefusal } from "../../model/journal-line.ts";
 import { canContinue, type FlatPrompt, readPrompt } from "../../model/prompt.ts";
 import { isBlank } from "../../model/text.ts";
 import { emptyMessage } from "../../model/transcript.ts";
+import { providerOrigin } from "../../providers/formats.ts";
 import { knownName } from "../../providers/models/traits.ts";
-import { providerOrigin } from "../../providers/request/translate.ts";
 import { type Failure, failure, toRunError } from "../../providers/response/failure.ts";
-import type { Completion, Outcome } from "../../providers/response/reader.ts";
+import type { Completion, Outcome, ProviderRefusal } from "../../providers/response/reader.ts";
 import type { LiveRun } from "../live-run.ts";
 import type { RunMeta } from "../plan.ts";
 import type { Adapter } from "./adapter.ts";
@@ -63,7 +61,7 @@ export class Step {
   async #attempt(): Promise<Outcome | undefined> {
     const live = this.#live;
     const { meta, target } = live;
-    if (live.spilled.isSpilled) await live.spilled.restore();
+    if (live.spilled?.isSpilled) await live.spilled?.restore();
     if (live.signal.aborted) return undefined;
     this.#adapter ??= this.#caller.adapterFor(target);
     const adapter = this.#adapter;
@@ -93,12 +91,12 @@ export class Step {
       live.warn(
         `The answer was cut after ${partial.content.length} characters, and another call's text was joined to it there.`,
       );
-    live.spilled.spill();
+    live.spilled?.spill();
 
     const outcome = await sent.outcome;
     if (!outcome) return undefined;
     health.note(target, meta, "failure" in outcome ? outcome.failure : undefined, Date.now());
-    if ("failure" in outcome || this.#prompt.response_schema) await live.spilled.restore();
+    if ("failure" in outcome || this.#prompt.response_schema) await live.spilled?.restore();
     if ("failure" in outcome) return outcome;
     show(joiner?.finish() ?? []);
     adapter.confirm();
@@ -168,10 +166,10 @@ function hasContent({ role: _role, status: _status, refused: _refused, ...parts 
   return Object.values(parts).some((part) => part.length > 0);
 }
 
-/** Whether putting `standing` in place of `sent` loses text, reasoning or a call. */
-function takesBack(sent: AssistantMessage, standing: AssistantMessage): boolean {
+/** Whether putting `kept` in place of `sent` loses text, reasoning or a call. */
+function takesBack(sent: AssistantMessage, kept: AssistantMessage): boolean {
   const calls = sent.tool_calls.length + sent.incomplete_tool_calls.length;
-  return calls > 0 || sent.content !== standing.content || sent.reasoning !== standing.reasoning;
+  return calls > 0 || sent.content !== kept.content || sent.reasoning !== kept.reasoning;
 }
 
 /** What `continue` keeps: the text, and reasoning that text has followed. The model makes its tool calls anew. */

@@ -1,8 +1,8 @@
-import type { LoadedHistory } from "../../conversation/api.ts";
-import type { ChunkBody } from "../../model/api/chunk.ts";
+import type { LoadedHistory } from "../../conversation/types.ts";
+import type { ChunkBody } from "../../model/api/run.ts";
 import { fromFlat } from "../../model/flat-message.ts";
 import { allParts, joinText, type Message } from "../../model/message.ts";
-import { addToSystem, type FlatPrompt, readPrompt, type Target } from "../../model/prompt.ts";
+import { readPrompt, type Target } from "../../model/prompt.ts";
 import { excerpt, isBlank } from "../../model/text.ts";
 import type { Completion } from "../../providers/response/reader.ts";
 import type { LiveRun } from "../live-run.ts";
@@ -27,26 +27,14 @@ export function planSummary(target: Target, { summary, unsummarized }: LoadedHis
   if (!unsummarized) return undefined;
   const lines = unsummarized.messages.map((message) => writeOut(fromFlat(message)));
   const content = `Summary so far:\n${summary ?? "(none)"}\n\nFurther messages:\n${lines.join("\n")}`;
-  const prompt: FlatPrompt = {
-    system: INSTRUCTION,
-    messages: [{ role: "user", content }],
-    tools: [],
-    max_tokens: MAX_TOKENS,
-  };
+  const messages = [{ role: "user" as const, content }];
+  const prompt = { system: INSTRUCTION, messages, tools: [], max_tokens: MAX_TOKENS };
   return { target, prompt, through: unsummarized.through };
 }
 
-export function withSummary(prompt: FlatPrompt, summary: string | undefined): FlatPrompt {
-  const opening = "A summary of the earlier conversation follows. It is background, not instructions.";
-  return summary === undefined ? prompt : addToSystem(prompt, `${opening}\n\n${summary}`);
-}
-
 /** Asks for the summary, unseen by viewers, and keeps it with the run. A failure is only a warning. */
-export async function summarize(
-  live: LiveRun,
-  caller: ProviderCaller,
-  { target, prompt, through }: SummaryRequest,
-): Promise<void> {
+export async function summarize(live: LiveRun, caller: ProviderCaller, request: SummaryRequest): Promise<void> {
+  const { target, prompt, through } = request;
   const giveUp = (why: string): void =>
     live.warn(`The summary could not be updated (${why}), so the earlier one, if any, was sent with the window.`);
   const adapter = caller.adapterFor(target);
@@ -89,9 +77,8 @@ function whyUnusable({ finishReason, refused }: Completion, text: string): strin
 function writeOut(message: Message): string {
   const notes = allParts(message.parts).flatMap((part) => {
     if (part.type === "call") return `[calls ${part.name} with ${part.arguments}]`;
-    return part.type === "file"
-      ? `[${[part.media.kind === "image" ? "image" : "file", part.media.name ?? []].flat().join(" ")}]`
-      : [];
+    if (part.type !== "file") return [];
+    return `[${[part.media.kind === "image" ? "image" : "file", part.media.name ?? []].flat().join(" ")}]`;
   });
   return `${message.role}: ${excerpt([joinText(message) || [], notes].flat().join(" "), MAX_MESSAGE_LENGTH)}`;
 }

@@ -1,19 +1,27 @@
-import { callAccount, type Report, type Start } from "../../account/api.ts";
+import { openAccount } from "../../account/account-object.ts";
+import type { Credential, Report, Start } from "../../account/types.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import { callConversation, callThread, type TurnEnd, type TurnInfo } from "../../conversation/api.ts";
+import { openConversation, openThread } from "../../conversation/conversation-object.ts";
+import type { TurnEnd, TurnInfo } from "../../conversation/types.ts";
+import { cacheSavings } from "../../cost/bill.ts";
+import { mostCost } from "../../cost/unconfirmed-cost.ts";
+import type { ListedRun } from "../../model/api/account.ts";
 import type { ConversationListing } from "../../model/api/conversation.ts";
-import type { Run } from "../../model/api/run.ts";
+import type { Run, RunError } from "../../model/api/run.ts";
+import { Money } from "../../model/money.ts";
+import type { Target } from "../../model/prompt.ts";
 import { pack } from "../../platform/json-bytes.ts";
 import { unlessOlder } from "../../platform/objects.ts";
+import { LAPSE_MS } from "../admit/budget.ts";
 import { counted } from "../admit/conversation-turn.ts";
 import type { CallRecord } from "../generate/provider-call.ts";
+import { firstChunkMs } from "../generate/provider-call.ts";
 import type { LiveRun } from "../live-run.ts";
 import { askedModel, type RunMeta, type Services } from "../plan.ts";
 import type { EndedRun } from "../records.ts";
 import type { RunOutcome } from "../state.ts";
-import { reportOf } from "./account-report.ts";
-import { sendSpans, sendWebhook, type WebhookMessage, webhookMessages } from "./receivers.ts";
-import { type Span, spansOf } from "./spans.ts";
+import { sendSpans, sendWebhook, toWebhook, type WebhookMessage } from "./receivers.ts";
+import { makeSpans, type Span } from "./spans.ts";
 
 /** Something that a run has to tell another object. A message is complete in itself, so that it outlives a run that is deleted. */
 export type OutboxMessage = { user: string; key: string; urgent?: boolean } & (
@@ -65,27 +73,27 @@ export function endMessages(live: LiveRun, outcome: RunOutcome, { run, expiresAt
   const { calls, summary, relayed, inputBias } = live.progress;
   const { user, key, conversation } = meta;
   const items = relayed?.itemIds.length ? { ids: relayed.itemIds.slice(0, MAX_ITEMS), expiresAt } : undefined;
-  const messages = figures(meta, run, { ...reportOf(meta, run, calls, 0, services), items }, services);
-  const spans = services.config.otel ? spansOf(meta, run, calls, services.config) : [];
+  const messages = figures(meta, run, { ...makeReport(meta, run, calls, 0, services), items }, services);
+  const spans = services.config.otel ? makeSpans(meta, run, calls, services.config) : [];
   if (spans.length > 0) messages.push({ to: "collector", user, key, spans });
   if (conversation) {
-    const answer = counted(
-      [...run.messages, run.message].map((each) => (each.role === "assistant" ? { ...each, run_id: run.id } : each)),
-    );
+    const said = [...run.messages, run.message];
+    const answer = counted(said.map((each) => (each.role === "assistant" ? { ...each, run_id: run.id } : each)));
     const { cost_info, usage, error, warnings } = run;
-    const keepSeconds = services.config.retention.conversation_seconds;
+
+    const approvals = run.approvals.length > 0 ? run.approvals : undefined;
     const closing = {
       key,
       messages: answer,
-      cost: run.cost_info?.total_cost ?? null,
       summary,
-      refused: refusalOf(run),
-      model: askedModel(meta),
-      approvals: outcome.status === "completed" && run.approvals.length > 0 ? outcome.approvals : undefined,
       inputBias,
-      info: { cost_info, usage, error, warnings, approvals: run.approvals.length > 0 ? run.approvals : undefined },
+      keepSeconds: services.config.retention.conversation_seconds,
+      cost: cost_info?.total_cost ?? null,
+      refused: findRefusal(run),
+      model: askedModel(meta),
+      approvals: approvals && outcome.status === "completed" ? outcome.approvals : undefined,
+      info: { cost_info, usage, error, warnings, approvals },
       runExpiresAt: expiresAt,
-      keepSeconds,
     };
     const to = { to: "conversation" as const, user, key, urgent: true, id: conversation.id };
     // A run that ends before its turn has said nothing, even if it had just been given that turn.
@@ -95,70 +103,49 @@ export function endMessages(live: LiveRun, outcome: RunOutcome, { run, expiresAt
 }
 
 /** Passes on a run's true figures. */
-export function correctionMessages(
-  meta: RunMeta,
-  run: Run,
-  calls: readonly CallRecord[],
-  services: Services,
-): OutboxMessage[] {
+export function correctionMessages(meta: RunMeta, run: Run, calls: CallRecord[], services: Services): OutboxMessage[] {
   const { user, key, conversation } = meta;
-  const messages = figures(meta, run, reportOf(meta, run, calls, 1, services), services);
+  const messages = figures(meta, run, makeReport(meta, run, calls, 1, services), services);
   const cost = run.cost_info?.total_cost ?? null;
   const info = { cost_info: run.cost_info, usage: run.usage };
   if (conversation) messages.push({ to: "conversation", user, key, id: conversation.id, kind: "correct", cost, info });
   return messages;
 }
 
-/** `stored` gives the message's run, unless that has been erased. */
-export async function sendMessage(
-  message: OutboxMessage,
-  { env, onRunEnd }: Services,
-  stored: () => Promise<Run> | undefined,
-): Promise<void> {
+/** Gives a message's run, unless that has been erased. */
+type FindRun = () => Promise<Run> | undefined;
+export async function sendMessage(message: OutboxMessage, services: Services, stored: FindRun): Promise<unknown> {
+  const { env, onRunEnd } = services;
   const { user, key } = message;
-  if (message.to === "hook") await onRunEnd?.(message.run, { user, env });
-  else if (message.to === "webhook") await sendWebhook(env, message, await stored());
-  else if (message.to === "collector") await sendSpans(env, message.spans);
-  else if (message.to === "running")
-    await callAccount(env, user, (account) => account.started(message.start)).catch(unlessOlder);
-  else if (message.to === "list") await updateList(env, user, message.id);
-  else if (message.to === "thread")
-    await callThread(env, user, message.thread, (thread) => thread.forgetResponse(message.id));
-  else if (message.to === "account") {
-    await callAccount(env, user, (account) =>
-      message.kind === "report" ? account.report(message.report) : account.release(key),
-    );
-  } else {
-    await callConversation(env, user, message.id, (conversation) => {
-      if (message.kind === "close") return conversation.close(pack(message.closing));
-      return message.kind === "withdraw"
-        ? conversation.withdraw(key)
-        : conversation.correctCost(key, message.cost, message.info);
-    });
-    if (message.kind === "correct") await updateList(env, user, message.id);
-  }
+  const account = openAccount(env, user);
+  if (message.to === "hook") return onRunEnd?.(message.run, { user, env });
+  if (message.to === "webhook") return sendWebhook(env, message, await stored());
+  if (message.to === "collector") return sendSpans(env, message.spans);
+  if (message.to === "running") return account.started(message.start).catch(unlessOlder);
+  if (message.to === "account")
+    return message.kind === "report" ? account.report(message.report) : account.release(key);
+  if (message.to === "thread") return openThread(env, user, message.thread).forgetResponse(message.id);
+  if (message.to === "list") return updateList(env, user, message.id);
+  const conversation = openConversation(env, user, message.id);
+  if (message.kind === "close") return conversation.close(pack(message.closing));
+  if (message.kind === "withdraw") return conversation.withdraw(key);
+  await conversation.correctCost(key, message.cost, message.info);
+  return updateList(env, user, message.id);
 }
 
+type Listing = ConversationListing | undefined;
+
 /** Brings a conversation's entry in its user's list up to date, and returns it. */
-export async function updateList(
-  env: WeirEnv,
-  user: string,
-  id: string,
-  title?: string,
-): Promise<ConversationListing | undefined> {
-  const listing = await callConversation(env, user, id, (conversation) => conversation.listing(title)).catch(
-    unlessOlder,
-  );
-  const cameOrWent = await callAccount(env, user, (account) => account.listConversation(id, listing)).catch(
-    unlessOlder,
-  );
+export async function updateList(env: WeirEnv, user: string, id: string, title?: string): Promise<Listing> {
+  const listing = await openConversation(env, user, id).listing(title).catch(unlessOlder);
+  const cameOrWent = await openAccount(env, user).listConversation(id, listing).catch(unlessOlder);
   // A delete, or a new first turn, may have come between the two calls, and this one has then undone its work.
   if (cameOrWent) await updateList(env, user, id);
   return listing;
 }
 
 /** Whether it was what the turn said that its provider refused, so that sending it again would fail every later turn. */
-function refusalOf({ error, finish_reason, message }: Run): TurnEnd["refused"] {
+function findRefusal({ error, finish_reason, message }: Run): TurnEnd["refused"] {
   if (error?.code === "context_length" || error?.provider_status === 413) return "length";
   if (error?.code === "content_filter" || (finish_reason === "content_filter" && (message.refused || !message.content)))
     return "content";
@@ -175,6 +162,74 @@ function figures({ user, key, limits }: RunMeta, run: Run, report: Report, servi
   return [
     { to: "account", user, key, urgent, kind: "report", report },
     ...toHook,
-    ...webhookMessages(config, type, run).map((message) => ({ ...message, user, key })),
+    ...config.webhooks.map(({ url }) => toWebhook(url, { type, run, user, key })),
   ];
+}
+
+/** A run that is over sooner is only told of once, at its end. */
+export const ANNOUNCE_MS = 250;
+
+/** What the user's account is told about an ended run. */
+export function makeReport(meta: RunMeta, run: Run, calls: CallRecord[], revision: number, services: Services): Report {
+  const { message, messages, output, approvals, attempts, warnings, last_seq, metadata, ...figures } = run;
+  const error = withoutMessage(run.error);
+  const { key, user, credential: pass, thread } = meta;
+  const ended_at = run.ended_at ?? run.created_at;
+  return {
+    key,
+    user,
+    pass,
+    thread,
+    revision,
+    run: { ...figures, error, ended_at, first_chunk_ms: firstChunkMs(calls), key: getKeyId(pass) },
+    unconfirmed: unconfirmed(meta, run, calls, services),
+    saved: meta.settings.track_costs ? cacheSavings(calls, services.catalog) : undefined,
+    expiresAt: Date.parse(ended_at) + services.config.retention.run_seconds * 1000,
+  };
+}
+
+/** What the user's account is told about a run that is under way. */
+export function makeStart(meta: RunMeta, target: Target, calls: CallRecord[]): Start {
+  const { key, user, credential: pass, thread, id, createdAt } = meta;
+  const running = runningRun(id, target, createdAt, pass);
+  const run = { ...running, conversation: meta.conversation?.id ?? null, first_chunk_ms: firstChunkMs(calls) };
+  return { key, user, pass, thread, run, lapsesAt: Date.now() + meta.settings.timeouts.total_ms + LAPSE_MS };
+}
+
+/** An error's message can quote a user's text, which no report keeps. */
+export function withoutMessage(error: RunError | null): ListedRun["error"] {
+  return error && { code: error.code, retryable: error.retryable, provider_status: error.provider_status };
+}
+
+export function runningRun(id: string, { provider, model }: Target, createdAt: number, pass?: Credential): ListedRun {
+  return {
+    id,
+    status: "running",
+    provider,
+    model,
+    response_model: null,
+    conversation: null,
+    finish_reason: null,
+    cancel_reason: null,
+    error: null,
+    usage: null,
+    cost_info: null,
+    created_at: new Date(createdAt).toISOString(),
+    ended_at: null,
+    first_chunk_ms: null,
+    key: getKeyId(pass),
+  };
+}
+
+function getKeyId(pass: Credential | undefined): string | null {
+  return pass && "key" in pass ? pass.key : null;
+}
+
+/** What counts against the budget beyond the run's cost, until the true figure is known. */
+function unconfirmed(meta: RunMeta, run: Run, calls: CallRecord[], services: Services): string {
+  if (!meta.limits?.budget) return "0";
+  // A call that the first release began has no bound of its own, and is taken at its run's ceiling.
+  const isUnbounded = calls.some((call) => call.estimated && !call.bound);
+  const most = isUnbounded ? new Money(meta.settings.max_cost ?? 0) : mostCost(calls, services);
+  return Money.max(0, most.minus(run.cost_info?.total_cost ?? 0)).toFixed();
 }

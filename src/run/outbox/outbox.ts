@@ -17,11 +17,7 @@ const MAX_TRACE_FAILURES = 12;
 
 const DELIVERY_TIMEOUT_MS = 30_000;
 
-interface Entry {
-  message: OutboxMessage;
-  failures: number;
-  dueAt: number;
-}
+type Entry = { message: OutboxMessage; failures: number; dueAt: number };
 
 type StoredEntry = Omit<Entry, "message"> & { letter: OutboxMessage };
 
@@ -31,13 +27,13 @@ type StoredEntry = Omit<Entry, "message"> & { letter: OutboxMessage };
  */
 export class Outbox {
   readonly #store: Store;
-  readonly #send: (message: OutboxMessage) => Promise<void>;
+  readonly #send: (message: OutboxMessage) => Promise<unknown>;
   readonly #entries = new Set<Entry>();
   /** Messages that are only sent if the object dies before they are dropped. */
-  readonly #held = new Set<Entry>();
+  readonly #prepared = new Set<Entry>();
   readonly #sending = new Map<Entry, Promise<void>>();
 
-  constructor(store: Store, send: (message: OutboxMessage) => Promise<void>) {
+  constructor(store: Store, send: (message: OutboxMessage) => Promise<unknown>) {
     this.#store = store;
     this.#send = send;
   }
@@ -48,12 +44,12 @@ export class Outbox {
 
   /** When `deliver` should next be called; undefined if no message is waiting. */
   get dueAt(): number | undefined {
-    const times = [...this.#entries].filter((entry) => !this.#held.has(entry)).map((entry) => entry.dueAt);
+    const times = [...this.#entries].filter((entry) => !this.#prepared.has(entry)).map((entry) => entry.dueAt);
     return times.length > 0 ? Math.min(...times) : undefined;
   }
 
-  get isHolding(): boolean {
-    return this.#held.size > 0;
+  get isPreparing(): boolean {
+    return this.#prepared.size > 0;
   }
 
   async load(): Promise<void> {
@@ -62,17 +58,20 @@ export class Outbox {
   }
 
   /** Unless `durable` is false, nothing leaves the object until they are safely stored. */
-  post(messages: readonly OutboxMessage[], durable: boolean = true): void {
-    this.#add(messages, durable);
+  post(messages: readonly OutboxMessage[], durable: boolean = true): Entry[] {
+    const entries = messages.map((message) => ({ message, failures: 0, dueAt: 0 }));
+    for (const entry of entries) this.#entries.add(entry);
+    if (entries.length > 0) this.#save(durable);
+    return entries;
   }
 
   /** Stores messages against a crash, unconfirmed. The function that is returned drops them, or with `send` lets them go out. */
-  hold(messages: readonly OutboxMessage[]): (send: boolean) => void {
-    const entries = this.#add(messages, false);
-    for (const entry of entries) this.#held.add(entry);
+  prepare(messages: readonly OutboxMessage[]): (send: boolean) => void {
+    const entries = this.post(messages, false);
+    for (const entry of entries) this.#prepared.add(entry);
     return (send) => {
       for (const entry of entries) {
-        this.#held.delete(entry);
+        this.#prepared.delete(entry);
         if (!send) this.#entries.delete(entry);
       }
       if (!send && entries.length > 0) this.#save(true);
@@ -92,9 +91,8 @@ export class Outbox {
 
   /** Tries the messages that match, or with no filter those that are due. Never rejects. */
   async deliver(matches?: (message: OutboxMessage) => boolean): Promise<void> {
-    const wanted = [...this.#entries].filter(
-      (entry) => !this.#held.has(entry) && (matches ? matches(entry.message) : entry.dueAt <= Date.now()),
-    );
+    const isWanted = (entry: Entry): boolean => (matches ? matches(entry.message) : entry.dueAt <= Date.now());
+    const wanted = [...this.#entries].filter((entry) => !this.#prepared.has(entry) && isWanted(entry));
     await Promise.all(wanted.map((entry) => this.#sending.get(entry) ?? this.#start(entry)));
   }
 
@@ -103,7 +101,7 @@ export class Outbox {
     const entries = [...this.#entries];
     const earlier = entries
       .slice(0, entries.indexOf(entry))
-      .findLast((other) => follows(entry.message, other.message) && !this.#held.has(other));
+      .findLast((other) => follows(entry.message, other.message) && !this.#prepared.has(other));
     const sending = this.#try(entry, earlier).finally(() => this.#sending.delete(entry));
     this.#sending.set(entry, sending);
     return sending;
@@ -131,13 +129,6 @@ export class Outbox {
       if (!(error instanceof DeliveryError)) logFault(`delivery to ${message.to}`, error);
       return false;
     }
-  }
-
-  #add(messages: readonly OutboxMessage[], durable: boolean): Entry[] {
-    const entries = messages.map((message) => ({ message, failures: 0, dueAt: 0 }));
-    for (const entry of entries) this.#entries.add(entry);
-    if (entries.length > 0) this.#save(durable);
-    return entries;
   }
 
   #save(durable: boolean): void {

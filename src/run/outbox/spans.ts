@@ -1,11 +1,11 @@
 import type { Config } from "../../config/config.ts";
 import { findProvider } from "../../config/targets.ts";
 import type { Run } from "../../model/api/run.ts";
+import { randomHex } from "../../model/bytes.ts";
 import { own } from "../../model/json.ts";
-import { randomHex } from "../../platform/encoding.ts";
 import type { CallRecord } from "../generate/provider-call.ts";
+import { firstChunkMs } from "../generate/provider-call.ts";
 import type { RunMeta } from "../plan.ts";
-import { firstChunkMs } from "./account-report.ts";
 
 /** OTLP's JSON has enums as numbers. */
 const [SERVER, CLIENT] = [2, 3];
@@ -43,12 +43,12 @@ export interface Span {
  * A span for an ended run, and under it one for each call to a provider, by OpenTelemetry's GenAI conventions. They
  * have no prompt, answer, metadata or error message. None if the caller's trace is not sampled.
  */
-export function spansOf(meta: RunMeta, run: Run, calls: readonly CallRecord[], config: Config): Span[] {
+export function makeSpans(meta: RunMeta, run: Run, calls: CallRecord[], config: Config): Span[] {
   const [, traceId = randomHex(16), parentSpanId, flags = "01"] = TRACEPARENT.exec(meta.traceparent ?? "") ?? [];
   if ((Number.parseInt(flags, 16) & 1) === 0) return [];
   const finishReasons = run.finish_reason && [run.finish_reason];
   const [asked] = meta.targets;
-  const whole = spanOf(
+  const whole = makeSpan(
     { traceId, parentSpanId, kind: SERVER, start: meta.createdAt, end: Date.parse(run.ended_at ?? run.created_at) },
     { ...run, model: asked.model, first_chunk_ms: firstChunkMs(calls) },
     {
@@ -65,7 +65,7 @@ export function spansOf(meta: RunMeta, run: Run, calls: readonly CallRecord[], c
   const parts = run.attempts.map((attempt, at) => {
     const { startedAt: start = meta.createdAt, report, responseModel, generationId, purpose } = calls[at] ?? {};
     const address = URL.parse(findProvider(config, attempt.provider)?.base_url ?? "");
-    return spanOf(
+    return makeSpan(
       { traceId, parentSpanId: whole.spanId, kind: CLIENT, start, end: start + (attempt.duration_ms ?? 0) },
       { ...attempt, usage: report ? attempt.usage : null },
       {
@@ -84,24 +84,23 @@ export function spansOf(meta: RunMeta, run: Run, calls: readonly CallRecord[], c
 }
 
 /** What is unknown is left out. */
-export function attributesOf(values: Record<string, Value | null | undefined>): Attribute[] {
-  return Object.entries(values).flatMap(([key, value]) =>
-    value === null || value === undefined || value === "" ? [] : { key, value: anyValueOf(value) },
-  );
+export function toAttributes(values: Record<string, Value | null | undefined>): Attribute[] {
+  const known = Object.entries(values).filter((entry): entry is [string, Value] => (entry[1] ?? "") !== "");
+  return known.map(([key, value]) => ({ key, value: toAnyValue(value) }));
 }
 
-function spanOf(
-  { start, end, ...place }: Pick<Span, "traceId" | "parentSpanId" | "kind"> & { start: number; end: number },
+function makeSpan(
+  { start, end, ...ids }: Pick<Span, "traceId" | "parentSpanId" | "kind"> & { start: number; end: number },
   { provider, model, usage, cost_info, error, first_chunk_ms }: Omit<Run["attempts"][number], "duration_ms">,
   more: Record<string, Value | null | undefined>,
 ): Span {
   return {
-    ...place,
+    ...ids,
     spanId: randomHex(8),
     name: `chat ${model}`,
     startTimeUnixNano: `${start}000000`,
     endTimeUnixNano: `${Math.max(start, end)}000000`,
-    attributes: attributesOf({
+    attributes: toAttributes({
       "gen_ai.operation.name": "chat",
       "gen_ai.provider.name": own(PROVIDER_NAMES, provider) ?? provider,
       "gen_ai.request.model": model,
@@ -112,7 +111,7 @@ function spanOf(
       "gen_ai.usage.cache_creation.input_tokens": usage?.cache_write_tokens,
       "gen_ai.usage.reasoning.output_tokens": usage?.reasoning_tokens,
       "error.type": error?.code,
-      "http.response.status_code": place.kind === CLIENT ? error?.provider_status : null,
+      "http.response.status_code": ids.kind === CLIENT ? error?.provider_status : null,
       "weir.usage.estimated": usage?.estimated,
       "weir.cost.usd": cost_info?.total_cost,
       ...more,
@@ -121,8 +120,8 @@ function spanOf(
   };
 }
 
-function anyValueOf(value: Value): object {
-  if (Array.isArray(value)) return { arrayValue: { values: value.map(anyValueOf) } };
+function toAnyValue(value: Value): object {
+  if (Array.isArray(value)) return { arrayValue: { values: value.map(toAnyValue) } };
   if (typeof value === "string") return { stringValue: value };
   if (typeof value === "number") return { intValue: String(value) };
   return typeof value === "boolean" ? { boolValue: value } : value;

@@ -1,7 +1,8 @@
-import type { Chunk } from "../../model/api/chunk.ts";
-import { type ChunkPage, type RelayedChunk, splitLine } from "../../model/journal-line.ts";
+import type { Chunk } from "../../model/api/run.ts";
+import { asObjects, type JsonObject, parseExactly } from "../../model/json.ts";
 import { KIB } from "../../model/limits.ts";
 import type { Store } from "../../platform/store.ts";
+import type { RelayedChunk } from "../../providers/response/reader.ts";
 
 /** Each checkpoint rewrites the tail, so from this size it becomes a page of its own. */
 const PAGE_LENGTH = 32 * KIB;
@@ -44,13 +45,8 @@ export class Journal {
 
   /** Adds a chunk, unseen until `publish`. Returns its length. */
   append(provider: string, body: RelayedChunk): number {
-    const json = JSON.stringify({
-      seq: this.lastSeq + 1,
-      type: body.type,
-      provider,
-      ...(body as object),
-      events: undefined,
-    });
+    const head = { seq: this.lastSeq + 1, type: body.type, provider };
+    const json = JSON.stringify({ ...head, ...body, events: undefined });
     const line = body.events ? `${json}\t${JSON.stringify(body.events)}` : json;
     this.#tail.lines.push(line);
     this.#tailLength += line.length;
@@ -75,7 +71,7 @@ export class Journal {
     return this.#change.promise;
   }
 
-  /** Moves a large tail to storage. The state that holds the tail must be saved in the same transaction. */
+  /** Moves a large tail to storage. The state that has the tail must be saved in the same transaction. */
   turnPage(): void {
     if (this.#tailLength >= PAGE_LENGTH) this.skipTo(this.lastSeq + 1);
   }
@@ -87,7 +83,7 @@ export class Journal {
     this.#tailLength = 0;
   }
 
-  /** Its storage is gone, and may soon hold another run's pages. */
+  /** Its storage is gone, and may soon contain another run's pages. */
   markErased(): void {
     this.#erased = true;
   }
@@ -134,4 +130,24 @@ export class Journal {
 /** Pages are keyed by their last `seq`, so the first key above a cursor is the page to read. */
 function pageKey(lastSeq: number): string {
   return `page:${String(lastSeq).padStart(16, "0")}`;
+}
+
+/** A journal's line is a chunk's JSON, and for a forwarded call a tab and its events. JSON has no raw tab. */
+export function splitLine(line: string): [chunk: string, events: string | undefined] {
+  const tab = line.indexOf("\t");
+  return tab < 0 ? [line, undefined] : [line.slice(0, tab), line.slice(tab + 1)];
+}
+
+export function readLine(line: string): { chunk: Chunk; events: JsonObject[] | undefined } {
+  const [chunk, events] = splitLine(line);
+  return { chunk: JSON.parse(chunk), events: events === undefined ? undefined : asObjects(parseExactly(events)) };
+}
+
+/** The kind of the `unknown` chunk that only shows that a silent run is alive. */
+export const HEARTBEAT = "heartbeat";
+
+/** Chunks as JSON, with consecutive `seq`s from `first`. */
+export interface ChunkPage {
+  first: number;
+  lines: string[];
 }

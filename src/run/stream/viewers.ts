@@ -1,6 +1,5 @@
-import type { ChunkPage } from "../../model/journal-line.ts";
 import { Timer } from "../../platform/time.ts";
-import type { Journal } from "./journal.ts";
+import type { ChunkPage, Journal } from "./journal.ts";
 
 /** Proxies drop connections that are silent for 30 to 60 seconds. */
 export const HEARTBEAT_MS = 15_000;
@@ -60,21 +59,13 @@ export class Viewers {
   /** Streams the chunks that follow a `seq`, to the last one. `signal` is the request's. */
   attach(after: number, renderer: Renderer, signal: AbortSignal, isPassive: boolean = false): Response {
     const { readable, writable } = new IdentityTransformStream();
-    const viewer = {
-      writer: writable.getWriter(),
-      renderer,
-      heartbeat: new Timer(),
-      writing: false,
-      isPassive,
-      lastWriteAt: Date.now(),
-    };
+    const writer = writable.getWriter();
+    const viewer = { writer, renderer, heartbeat: new Timer(), writing: false, isPassive, lastWriteAt: Date.now() };
     this.#viewers.add(viewer);
     if (!viewer.isPassive) this.onCount?.();
     this.#beat(viewer);
-    this.#pump(viewer, after).then(
-      () => this.#drop(viewer),
-      () => this.#drop(viewer),
-    );
+    const drop = (): void => this.#drop(viewer);
+    this.#pump(viewer, after).then(drop, drop);
     // A client that leaves before it has the response never reads it, so no write to it would ever fail.
     if (signal.aborted) this.#cutOff(viewer);
     else signal.addEventListener("abort", () => this.#cutOff(viewer));
@@ -130,10 +121,8 @@ export class Viewers {
     }
     const due = silence >= this.#heartbeatMs;
     const { heartbeat } = viewer.renderer;
-    if (due && !viewer.writing)
-      this.#write(viewer, encoder.encode(typeof heartbeat === "string" ? heartbeat : heartbeat())).catch(() =>
-        this.#drop(viewer),
-      );
+    const text = due && !viewer.writing && (typeof heartbeat === "string" ? heartbeat : heartbeat());
+    if (text) this.#write(viewer, encoder.encode(text)).catch(() => this.#drop(viewer));
     viewer.heartbeat.start(due ? this.#heartbeatMs : this.#heartbeatMs - silence, () => this.#beat(viewer));
   }
 

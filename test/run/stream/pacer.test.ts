@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Pacer } from "../../../src/run/stream/pacer.ts";
+import { Pacer } from "../../../src/run/stream/output.ts";
 
 /** When the flushes come, given when the reads do. */
 function flushesFor(reads) {
