@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { RELEASED_COMMITS } from "../test/support/release.ts";
 import { measure } from "./client.ts";
 import { heapBytes, residentBytes } from "./memory.ts";
 import { interleaved, mapValues, median, percentile, row, verdict, whole } from "./report.ts";
@@ -24,7 +25,7 @@ function openRuns(weir, count, events, more, query = "") {
 }
 
 export async function crowd({ weir, all, freshWeir }) {
-  for (const name of ["floor", "Portkey", "Weir", "release"].filter((each) => each in all)) {
+  for (const name of ["floor", "Portkey", "Weir", ...RELEASED_COMMITS].filter((each) => each in all)) {
     const streams = await many(500, () => measure(all[name]("events=150&rate=10")));
     row(
       `500 runs at once × 10 events/s, all whole, delay ms, ${name}`,

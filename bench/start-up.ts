@@ -13,15 +13,14 @@ const LOADER = `export default {
   },
 };`;
 
-export async function startUp({ worker, releaseWorker }) {
+export async function startUp({ worker, releases }) {
   const kilobytes = gzipSync(readFileSync(worker.modules[0].path)).length / 1000;
   verdict("what loads at start, kB gzipped", kilobytes, 250);
   const later = worker.modules.slice(1).map(({ path }) => [basename(path), gzipSync(readFileSync(path)).length / 1000]);
   row("loaded on first use, kB gzipped", Object.fromEntries(later));
-  row("start-up, median ms", {
-    Weir: await timeLoading(worker),
-    ...(releaseWorker && { release: await timeLoading(releaseWorker) }),
-  });
+  const times = { Weir: await timeLoading(worker) };
+  for (const release of releases) times[release.commit] = await timeLoading(release.worker);
+  row("start-up, median ms", times);
 }
 
 async function timeLoading(worker) {

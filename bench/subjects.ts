@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bundle } from "../test/support/bundle.ts";
-import { buildRelease } from "../test/support/release.ts";
+import { buildRelease, RELEASED_COMMITS } from "../test/support/release.ts";
 import { Runtime, TMPFS } from "../test/support/runtime.ts";
 import { startPortkey } from "./portkey.ts";
 
@@ -104,11 +104,13 @@ export async function startSubjects(provider) {
   const relay = await startObject(RELAY_OBJECT);
   const weir = await startWeir(TMPFS);
   const onDisk = await startWeir(tmpdir());
-  // The machine's speed varies from day to day, so only the release beside it shows whether Weir has slowed.
-  const releaseWorker =
-    (await buildRelease(join(folder, "git"))) &&
-    (await bundle("src/index.ts", join(folder, "release"), join(folder, "git/source")));
-  const release = releaseWorker && weirRoutes(await new Runtime(releaseWorker, bindings).start());
+  // The machine's speed varies from day to day, so only the releases beside it show whether Weir has slowed.
+  const releases = [];
+  for (const commit of RELEASED_COMMITS) {
+    if (!(await buildRelease(commit, join(folder, commit)))) continue;
+    const built = await bundle("src/index.ts", join(folder, commit, "worker"), join(folder, commit, "source"));
+    releases.push({ commit, worker: built, ...weirRoutes(await new Runtime(built, bindings).start()) });
+  }
   const portkey = await startPortkey();
   const portkeyHeaders = {
     authorization: "Bearer provider-key",
@@ -118,7 +120,7 @@ export async function startSubjects(provider) {
 
   return {
     worker,
-    releaseWorker,
+    releases,
     /** A Weir whose users can be given a past, with `GET /seed`. */
     seededWeir: async () =>
       weirRoutes(
@@ -139,12 +141,19 @@ export async function startSubjects(provider) {
       "Weir, Responses route": weir.responses,
       "Weir, Messages route": weir.messages,
       "Weir, on disk": onDisk.native,
-      ...(release && { release: release.native, "release, OpenAI route": release.openai }),
+      ...Object.fromEntries(
+        releases.flatMap(({ commit, native, openai }) => [
+          [commit, native],
+          [`${commit}, OpenAI route`, openai],
+        ]),
+      ),
     },
     async stop() {
       portkey.stop();
       await Promise.all(
-        [floor, bare, relay, weir.runtime, onDisk.runtime, release?.runtime].map((runtime) => runtime?.stop()),
+        [floor, bare, relay, weir.runtime, onDisk.runtime, ...releases.map((each) => each.runtime)].map((runtime) =>
+          runtime.stop(),
+        ),
       );
       rmSync(folder, { recursive: true });
     },

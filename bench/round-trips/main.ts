@@ -9,7 +9,7 @@ import { bundle } from "../../test/support/bundle.ts";
 import { modelsDev, serves } from "../../test/support/catalog.ts";
 import { Chat } from "../../test/support/chat.ts";
 import { startProvider } from "../../test/support/provider.ts";
-import { buildRelease } from "../../test/support/release.ts";
+import { buildRelease, RELEASED_COMMITS } from "../../test/support/release.ts";
 import { Runtime } from "../../test/support/runtime.ts";
 import { says } from "../../test/support/wire.ts";
 import { mapValues, median, row, verdict } from "../report.ts";
@@ -106,7 +106,7 @@ async function first(subject, client, isCold) {
   return median(times);
 }
 
-if (!(await buildRelease(join(folder, "git"))))
+if (!(await buildRelease(RELEASED_COMMITS[0], join(folder, "git"))))
   throw new Error("This needs the released commit, and so a clone with its history.");
 cpSync(WORKER, join(folder, "git/source", WORKER));
 const builds = { release: await startBuild("release", join(folder, "git/source")), now: await startBuild("now", ".") };

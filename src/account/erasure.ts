@@ -48,7 +48,8 @@ export class Erasure extends TablePart {
     this.#addStoredJobs(user, now);
     jobs.addOwn("scrub");
     for (const { key } of running) this.tables.put("erased", key, userId, -1, null);
-    for (const json of this.tables.column("SELECT report FROM runs ORDER BY position DESC LIMIT ?", REMEMBERED_RUNS)) {
+    const newest = "SELECT report FROM runs ORDER BY position DESC LIMIT ?";
+    for (const { report: json } of this.tables.query<{ report: string }>(newest, REMEMBERED_RUNS)) {
       const report: Report = JSON.parse(json);
       this.tables.put("erased", report.key, userId, report.revision, JSON.stringify(toDayShare(report)));
     }

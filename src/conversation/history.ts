@@ -1,5 +1,6 @@
 import { flatText } from "../model/flat-message.ts";
 import { sumBy } from "../model/json.ts";
+import { MAX_MESSAGES } from "../model/limits.ts";
 import type { Entry, MessageLog } from "./message-log.ts";
 import type { Anchor, ConversationState, LoadedHistory, TurnStart } from "./types.ts";
 import { anchorWindow, chooseWindow, summarizeThrough } from "./window.ts";
@@ -34,7 +35,7 @@ export function loadHistory(
   if (!turn.summarize || start === 1) return { loaded, anchor };
   const summary = state.summary && state.summary.through < end ? state.summary : undefined;
   const first = (summary?.through ?? 0) + 1;
-  const through = summarizeThrough(log.entriesBetween(first, start));
+  const through = summarizeThrough(log.entriesBetween(first, Math.min(start, first + MAX_MESSAGES)));
   const unsummarized = through
     ? { messages: log.readToSend(first, through + 1), through, all: through === start - 1 }
     : undefined;

@@ -1,5 +1,5 @@
 import type { ConversationChunk, ConversationListing } from "../model/api/conversation.ts";
-import { flatParts, flatText } from "../model/flat-message.ts";
+import { flatFiles, flatParts, flatText } from "../model/flat-message.ts";
 import { own } from "../model/json.ts";
 import { MIB } from "../model/limits.ts";
 import { Money } from "../model/money.ts";
@@ -31,7 +31,7 @@ const TITLE_LENGTH = 80;
 /** Each is a call to another object, made by one request. */
 const RUNS_PER_ERASE_ROUND = 50;
 
-/** One conversation: its messages, whose turn it is, and what it has cost. Each method is one transaction. */
+/** One conversation: its messages, whose turn it is, and what it has cost. No method awaits between its writes. */
 export class StoredConversation extends TablePart {
   readonly log: MessageLog = new MessageLog(this.tables);
   readonly turns: TurnLog = new TurnLog(this.tables);
@@ -213,7 +213,7 @@ export class StoredConversation extends TablePart {
     const first = this.log.entriesBetween(1, 20).find((entry) => entry.role === "user");
     const [message] = first ? this.log.read(first.position, first.position + 1) : [];
     const parts = flatParts(message?.content);
-    const names = parts.map((part) => (part.type === "text" ? "" : (part.name ?? part.type)));
+    const names = flatFiles(parts).map((part) => part.name ?? part.type);
     const words = (flatText(parts).slice(0, 4 * TITLE_LENGTH) || names.join(" ")).replace(/\s+/g, " ").trim();
     return words.slice(0, TITLE_LENGTH).replace(/[\ud800-\udbff]$/, "");
   }

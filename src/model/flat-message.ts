@@ -1,6 +1,6 @@
-import type { FlatMessage, FlatPart } from "./api/message.ts";
+import type { FlatFilePart, FlatMessage, FlatPart } from "./api/message.ts";
 import type { ChunkBody } from "./api/run.ts";
-import { asCount, asString, isObject, type JsonObject, mapJson, mapValues } from "./json.ts";
+import { asCount, asString, isObject, type JsonObject, mapJson, mapValues, parseExactly } from "./json.ts";
 import { readMedia } from "./media.ts";
 import {
   type CallPart,
@@ -19,8 +19,10 @@ import {
 /** A flat message, with what it was in a vendor's protocol. Callers neither write nor see `original`. */
 export type StoredMessage = FlatMessage & { original?: PackedOriginal };
 
-/** Texts and files are stored once: `shared` says which strings of `items` are the end of which part of the content. */
-type PackedOriginal = NonNullable<Message["original"]> & { shared: Record<number, [part: number, from: number]> };
+/** Texts, files and arguments are stored once: `shared` says where the flat message has the nth string of `items`. */
+type PackedOriginal = NonNullable<Message["original"]> & {
+  shared: Record<number, [payload: number, start: number, length: number, isString: boolean]>;
+};
 
 /** Where a part stands: after so much text, and so many calls. */
 type Position = { at: number; calls: number };
@@ -145,16 +147,19 @@ export function withOriginal(flat: FlatMessage, origin: string, items: JsonObjec
   const payloads = listPayloads(flat);
   const shared: PackedOriginal["shared"] = {};
   let count = 0;
-  let next = 0;
+  let last = 0;
   const packed = mapJson(items, (value) => {
-    if (typeof value !== "string") return value;
-    count++;
-    // Both lists are in the same order, so only the next few parts are looked at.
-    const near = value.length < MIN_SHARED_LENGTH ? [] : payloads.slice(next, next + 64);
-    const ahead = near.findIndex((each) => each.endsWith(value));
-    if (ahead < 0) return value;
-    next += ahead;
-    shared[count] = [next, (payloads[next] as string).length - value.length];
+    const isString = typeof value === "string";
+    // Some protocols have a call's arguments as an object.
+    const text = isString ? value : flat.role === "assistant" && isObject(value) ? JSON.stringify(value) : "";
+    // Both lists are in much the same order, so only the payloads near the last match are looked at.
+    const from = Math.max(0, last - 8);
+    const near =
+      text.length < MIN_SHARED_LENGTH ? -1 : payloads.slice(from, from + 64).findIndex((each) => each.includes(text));
+    if (isString || near >= 0) count++;
+    if (near < 0) return value;
+    last = from + near;
+    shared[count] = [last, (payloads[last] as string).indexOf(text), text.length, isString];
     return "";
   });
   return { ...flat, original: { origin, items: packed, shared } };
@@ -166,14 +171,19 @@ function unpackOriginal(flat: StoredMessage): Message["original"] {
   const payloads = listPayloads(flat);
   let count = 0;
   const restore = (value: unknown): unknown => {
-    const found = typeof value === "string" && shared[++count];
-    return found ? payloads[found[0]]?.slice(found[1]) : value;
+    if (Array.isArray(value)) return value.map(restore);
+    if (isObject(value)) return mapValues(value, restore);
+    const [index, start = 0, length = 0, isString] = (typeof value === "string" && shared[++count]) || [];
+    const text = payloads[index ?? -1]?.slice(start, start + length);
+    return text === undefined ? value : isString ? text : parseExactly(text);
   };
-  return { origin, items: mapJson(items, restore) };
+  return { origin, items: restore(items) as JsonObject[] };
 }
 
-function listPayloads({ content }: FlatMessage): string[] {
-  return flatParts(content).map((part) => (part.type === "text" ? part.text : part.url));
+function listPayloads(flat: FlatMessage): string[] {
+  const content = flatParts(flat.content).map((part) => ("url" in part ? part.url : flatText([part])));
+  if (flat.role !== "assistant") return content;
+  return [flat.reasoning ?? "", ...content, ...(flat.tool_calls ?? []).map((call) => call.arguments)];
 }
 
 export function flatParts(content: FlatMessage["content"]): FlatPart[] {
@@ -184,4 +194,8 @@ export function flatText(content: FlatMessage["content"]): string {
   return flatParts(content)
     .flatMap((part) => (part.type === "text" ? part.text : []))
     .join("\n");
+}
+
+export function flatFiles(content: FlatMessage["content"]): FlatFilePart[] {
+  return flatParts(content).filter((part) => part.type === "image" || part.type === "file");
 }

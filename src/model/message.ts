@@ -65,7 +65,10 @@ export interface ProviderToolPart extends PartBase {
 
 /** What a user or a tool can say. */
 export type ContentPart = TextPart | FilePart;
-export type Part = ContentPart | ReasoningPart | CallPart | ResultPart | SourcePart | ProviderToolPart;
+/** What only a model can write. */
+export type AnswerPart = ReasoningPart | CallPart | SourcePart | ProviderToolPart;
+
+export type Part = ContentPart | AnswerPart | ResultPart;
 
 export interface Message {
   role: "system" | "user" | "assistant" | "tool";

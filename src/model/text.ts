@@ -56,7 +56,7 @@ function editDistance(a: string, b: string): number {
   return at(a.length, b.length);
 }
 
-/** A offset in UTF-16 units, counted in code points. */
+/** An offset in UTF-16 units, counted in code points. */
 export function codePointsBefore(text: string, offset: number): number {
   return offset - (text.slice(0, offset).match(/[\u{10000}-\u{10ffff}]/gu)?.length ?? 0);
 }

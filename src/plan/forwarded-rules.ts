@@ -84,6 +84,11 @@ export function checkForwarded(forward: ForwardedRequest, grant: Grant | undefin
   if (header) refuse(`the header ${header}`, "can change whose account is used");
 }
 
+/** Whether some items of a history name stored data, or add a tool that the provider runs. */
+export function needsGrant(items: JsonObject[]): boolean {
+  return findReference(items) !== undefined || listProviderTools({ messages: items }).length > 0;
+}
+
 /** Clients send null, false and empty lists for what they do not use. */
 function isSet(value: unknown): boolean {
   return Array.isArray(value) ? value.length > 0 : value !== undefined && value !== null && value !== false;

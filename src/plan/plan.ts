@@ -15,7 +15,7 @@ import { chooseFormat, speaking } from "../providers/request/outgoing.ts";
 import { missingCredentials } from "../providers/request/send.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../run/plan.ts";
 import type { PlanContext, ReadRequest } from "./context.ts";
-import { checkForwarded } from "./forwarded-rules.ts";
+import { checkForwarded, needsGrant } from "./forwarded-rules.ts";
 import { checkGrant, checkModel, checkPinned, limitDefaults, pickLimits } from "./grants.ts";
 import { qualifyAll } from "./model-names.ts";
 import { makePrompt, readRequest } from "./read-request.ts";
@@ -63,7 +63,9 @@ export async function planRun(context: PlanContext, read: ReadRequest): Promise<
     // The originals are only needed where Weir writes the history again.
     if (grows || settings.recovery === "continue" || forward.overrides.length > 0) {
       const origin = protocolOrigin(forward.api);
-      prompt.messages = prompt.messages.map((message, at) => withOriginal(message, origin, originals?.[at]));
+      // A conversation's next turn can come with a narrower grant.
+      const kept = originals?.map((items) => (items && request.conversation && needsGrant(items) ? undefined : items));
+      prompt.messages = prompt.messages.map((message, at) => withOriginal(message, origin, kept?.[at]));
     } else forward.opening = undefined;
   } else prompt.forward = undefined;
 

@@ -90,7 +90,7 @@ export function fromVector(vector: Vector): Figures {
   return figures;
 }
 
-/** Adds to `sum` in power. */
+/** Adds to `sum` in place. */
 export function addVector(sum: Vector, more: Vector, sign: 1 | -1): void {
   for (const name in more) sum[name] = (sum[name] ?? 0) + sign * (more[name] ?? 0);
 }

@@ -1,5 +1,5 @@
 import type { Run } from "../model/api/run.ts";
-import { asObject, asString, isObject, own, parseExactly, parseJson, reviveLongInteger } from "../model/json.ts";
+import { asObject, isObject, mapJson, own, parseExactly, reviveLongInteger } from "../model/json.ts";
 import { wholeMessage } from "../model/transcript.ts";
 import { decodeJson, encodeJson } from "../platform/json-bytes.ts";
 import type { Store } from "../platform/store.ts";
@@ -33,7 +33,7 @@ export function packPlan(plan: RunPlan): Uint8Array {
 }
 
 export function unpackPlan(bytes: Uint8Array): RunPlan {
-  return rename(decodeJson(bytes), CODE_NAMES) as RunPlan;
+  return readStored(decodeJson(bytes)) as RunPlan;
 }
 
 /** The values that a run's object stores, beside the journal's pages and the outbox. */
@@ -55,12 +55,7 @@ export class Records {
   /** Only stored for a run that may have to carry on after a restart, and only while it runs. */
   async input(): Promise<RunInput | undefined> {
     const text = await this.store.read("job");
-    if (!text) return undefined;
-    // An earlier release stored long integers rounded, with their digits in a table.
-    const digits = text.includes('"longNumbers":{') ? asObject(JSON.parse(text).prompt.longNumbers) : undefined;
-    const restore = (key: string, value: unknown): unknown =>
-      typeof value === "number" ? reviveLongInteger(key, value, { source: asString(digits?.[value]) }) : value;
-    return rename(digits ? parseJson(text, restore) : parseExactly(text), CODE_NAMES) as RunInput;
+    return text ? (readStored(parseExactly(text)) as RunInput) : undefined;
   }
 
   saveInput(input: RunInput | undefined): void {
@@ -115,6 +110,14 @@ export class Records {
   async #read<Value>(key: string): Promise<Value | undefined> {
     return parseExactly((await this.store.read(key)) ?? "") as Value | undefined;
   }
+}
+
+/** A plan or an input. An earlier release rounded their long integers, and kept the digits in a table. */
+function readStored(stored: unknown): unknown {
+  const digits = asObject(asObject(stored).prompt).longNumbers as Record<number, string> | undefined;
+  const restore = (value: unknown): unknown =>
+    typeof value === "number" ? reviveLongInteger("", value, { source: digits?.[value] }) : value;
+  return rename(digits ? mapJson(stored, restore) : stored, CODE_NAMES);
 }
 
 function rename(value: unknown, names: Record<string, string>): unknown {

@@ -2,7 +2,7 @@ import type { McpServer } from "../config/config.ts";
 import { readApiKey, type WeirEnv } from "../config/env.ts";
 import type { FlatPart } from "../model/api/message.ts";
 import { errorMessage } from "../model/errors.ts";
-import { flatText } from "../model/flat-message.ts";
+import { flatFiles, flatText } from "../model/flat-message.ts";
 import { asObject, asObjects, asString, type JsonObject } from "../model/json.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
 import { quote } from "../model/text.ts";
@@ -71,7 +71,7 @@ function readResult({ content, structuredContent, isError }: JsonObject): ToolRe
   const parts = asObjects(content).map(readPart);
   return {
     text: parts.length > 0 ? flatText(parts) : JSON.stringify(structuredContent ?? null),
-    media: parts.filter((part) => part.type !== "text"),
+    media: flatFiles(parts),
     isError: isError === true,
   };
 }

@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
 import type { WeirEnv } from "../config/env.ts";
-import { type FlatFilePart, part } from "../model/api/message.ts";
+import type { FlatPart } from "../model/api/message.ts";
+import { part } from "../model/api/message.ts";
 import type { Tool } from "../model/api/request.ts";
 import { flatText } from "../model/flat-message.ts";
 import type { JsonObject } from "../model/json.ts";
@@ -45,8 +46,8 @@ export function tool<Schema extends z.core.$ZodType, Env = WeirEnv>(
 
 export interface ToolResult {
   text: string;
-  /** Images and files. */
-  media?: FlatFilePart[];
+  /** Its parts other than text, such as images and files. */
+  media?: FlatPart[];
   isError: boolean;
 }
 

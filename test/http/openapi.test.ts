@@ -26,6 +26,13 @@ test("the document has every route, and no other", async () => {
   expect(servers).toEqual([{ url: weir.runtime.url }]);
 });
 
+test("every schema that the document names is in it", async () => {
+  const document = await load();
+  const named = [...JSON.stringify(document).matchAll(/"#\/components\/schemas\/(\w+)"/g)].map(([, name]) => name);
+  expect(named.length).toBeGreaterThan(50);
+  expect(named.filter((name) => !document.components.schemas[name])).toEqual([]);
+});
+
 test("real requests and responses match it, and wrong ones do not", async () => {
   const document = await load();
   weir.provider.on("/tool/x", (call) => call.reply(200, "1"));

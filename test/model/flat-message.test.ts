@@ -42,3 +42,16 @@ test("an original comes back whole, and its long texts are stored once", () => {
   const texts = fc.array(fc.string({ maxLength: 200, size: "max" }), { maxLength: 6 });
   fc.assert(fc.property(texts, fc.string(), comesBack), { seed: SEED, numRuns: 300 });
 });
+
+test("a call's arguments are stored once, as a text or as an object", () => {
+  const input = { path: "a".repeat(100), lines: ["b".repeat(100)] };
+  const flat = {
+    role: "assistant",
+    content: "",
+    tool_calls: [{ id: "c", name: "f", arguments: JSON.stringify(input) }],
+  };
+  for (const items of [[{ input, after: "x" }], [{ arguments: JSON.stringify(input), after: "x" }]]) {
+    const stored = withOriginal(flat, "o", items);
+    expect([JSON.stringify(stored.original).includes("aaa"), fromFlat(stored).original.items]).toEqual([false, items]);
+  }
+});

@@ -74,6 +74,38 @@ test("a stored turn is translated for another vendor, and is still whole for its
   expect(withoutMarks(own.calls[1].body.messages[0])).toEqual(question);
 });
 
+test("Weir's own cache marks cover the system prompt", async () => {
+  const model = weir.modelOn("anthropic", says("One.", anthropic));
+  for (const content of ["Hi", "And?"])
+    await post("messages", {
+      ...VENDORS.messages.body({ role: "user", content }),
+      model: model.priced,
+      weir: { conversation: model.name },
+    });
+  const { system, messages } = model.calls[1].body;
+  expect([system, messages.at(-1).content].map((blocks) => blocks.at(-1).cache_control)).toEqual(
+    Array(2).fill({ type: "ephemeral" }),
+  );
+});
+
+test("a hosted tool that one turn was allowed does not reach a token's later turn", async () => {
+  const model = weir.modelOn("openai-responses", says("One.", responses));
+  const added = { type: "additional_tools", role: "developer", tools: [{ type: "web_search" }] };
+  const fields = { model: model.target, conversation: model.name };
+  await weir.as("ada").json("POST", "/v1/responses", { ...fields, input: [added, { role: "user", content: "Hi" }] });
+  const token = await weir.token({ user: "ada", forward: true });
+  const hidden = {
+    ...added,
+    encrypted_content: "weir1:W10=",
+    tools: [
+      { type: "file_search", name: "f" },
+      { type: "function", name: "f" },
+    ],
+  };
+  await token.json("POST", "/v1/responses", { ...fields, input: [{ role: "user", content: "And?" }, hidden] });
+  expect(model.calls.map((call) => /(?:web|file)_search/.test(call.text))).toEqual([true, false]);
+});
+
 test("each step of a tool loop has the caller's messages as they came", async () => {
   const { body, question } = VENDORS["chat/completions"];
   weir.provider.on("/tool/x", (call) => call.reply(200, "1"));

@@ -1,4 +1,5 @@
 import { readTextFile } from "../../model/media.ts";
+import type { AnswerPart, ResultPart } from "../../model/message.ts";
 import { allParts, joinReasoning, joinText, type Message, only, textMessage } from "../../model/message.ts";
 import type { Prompt } from "../../model/prompt.ts";
 import { forcesTool } from "../../model/prompt.ts";
@@ -34,7 +35,7 @@ function countMessages(messages: readonly Message[], model: string, format: stri
     if (message.role === "assistant") texts.push(joinText(message));
     for (const part of message.role === "assistant" ? [] : allParts(message.parts)) {
       if (part.type === "text") texts.push(part.text);
-      else if (part.type !== "file") continue;
+      else if (part.type !== "file") part satisfies AnswerPart | ResultPart;
       else if (part.media.kind === "text" && part.media.data !== undefined) texts.push(readTextFile(part.media.data));
       else counts.mediaTokens += mediaTokens(part.media, model, format);
     }

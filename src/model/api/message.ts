@@ -96,7 +96,7 @@ export const message = z.discriminatedUnion("role", [
 ]);
 
 export type FlatPart = z.output<typeof part>;
-export type FlatFilePart = Exclude<FlatPart, { type: "text" }>;
+export type FlatFilePart = Extract<FlatPart, { type: "image" | "file" }>;
 export type CacheControl = z.output<typeof cacheControl>;
 export type Source = z.output<typeof source>;
 export type ProviderTool = z.output<typeof providerTool>;

@@ -91,22 +91,21 @@ const ORIGIN = protocolOrigin("messages");
 function readMessage(given: JsonObject, path: string, dropped: Set<string>): ReadMessage[] {
   const { role, content } = given;
   const blocks = objectsAt(typeof content === "string" ? asBlocks(content) : content, `${path}.content`);
-  if (role === "assistant") {
-    const isSealedIn = blocks.some((block) => isSealed(block.signature));
-    return [{ message: readAnswer(blocks, path, dropped), items: isSealedIn ? undefined : [given] }];
-  }
+  const isAsItCame = !blocks.some((block) => isSealed(block.signature));
+  const keep = (item: JsonObject): JsonObject[] | undefined => (isAsItCame ? [item] : undefined);
+  if (role === "assistant") return [{ message: readAnswer(blocks, path, dropped), items: keep(given) }];
   const { results = [], others = [] } = Object.groupBy(blocks, ({ type }) =>
     type === "tool_result" ? "results" : "others",
   );
   const read = results.map((block): ReadMessage => {
     const said = withMark(readContent(block.content, path, dropped), block.cache_control);
     const message = { role: "tool", tool_call_id: block.tool_use_id, content: said, is_error: block.is_error };
-    return { message, items: [{ ...given, content: [block] }] };
+    return { message, items: keep({ ...given, content: [block] }) };
   });
   const parts = readContent(others, path, dropped);
   const message = { role, content: typeof content === "string" ? content : parts };
-  if (results.length === 0) return [{ message, items: [given] }];
-  return parts.length > 0 ? [...read, { message, items: [{ ...given, content: others }] }] : read;
+  if (results.length === 0) return [{ message, items: keep(given) }];
+  return parts.length > 0 ? [...read, { message, items: keep({ ...given, content: others }) }] : read;
 }
 
 function readContent(content: unknown, path: string, dropped: Set<string>): JsonObject[] {

@@ -124,11 +124,10 @@ export function readMessages(items: JsonObject[], given: Set<JsonObject>, droppe
   // The assistant's neighbouring items are one message. Items that no message stands for go with the next.
   let answer: AnswerSoFar | undefined;
   let pending: JsonObject[] = [];
+  const isAsItCame = (item: JsonObject): boolean =>
+    given.has(item) && !findItemsRun(item.id) && !isSealed(item.encrypted_content);
   const add = (message: JsonObject): void => {
-    const isAsItCame = pending.every(
-      (item) => given.has(item) && !findItemsRun(item.id) && !isSealed(item.encrypted_content),
-    );
-    read.push({ message, items: isAsItCame ? pending : undefined });
+    read.push({ message, items: pending.every(isAsItCame) ? pending : undefined });
     pending = [];
   };
   const endAnswer = (): void => {
@@ -149,7 +148,7 @@ export function readMessages(items: JsonObject[], given: Set<JsonObject>, droppe
     }
   }
   endAnswer();
-  if (pending.length > 0) read.at(-1)?.items?.push(...pending);
+  read.at(-1)?.items?.push(...pending.filter(isAsItCame));
   return read;
 }
 

@@ -187,7 +187,7 @@ export class MessagesDecoder implements Decoder {
     if (counts.length === 0) return;
     this.#usage = { ...this.#usage, ...Object.fromEntries(counts) };
     const report = readUsage(this.#usage);
-    // The opening count of output is only of the first token, and must not each for a later one.
+    // The opening count of output is only of the first token, and must not pass for a later one.
     const countsOutput = asObject(usage).output_tokens || asObject(usage).iterations;
     this.#answer.usage(countsOutput || !report.output ? report : { ...report, output: undefined });
   }

@@ -1,8 +1,9 @@
 import type { CacheControl } from "../../model/api/message.ts";
 import type { Tool } from "../../model/api/request.ts";
-import { asObject, asObjects, type JsonObject, mapJson } from "../../model/json.ts";
+import { asObject, asObjects, asString, type JsonObject, mapJson } from "../../model/json.ts";
 import type { Message } from "../../model/message.ts";
 import type { Prompt } from "../../model/prompt.ts";
+import { isBlank } from "../../model/text.ts";
 import { asBlocks } from "./body.ts";
 import type { History } from "./history.ts";
 
@@ -27,7 +28,8 @@ export function setCacheMarks(history: History, prompt: Prompt, takes: Marks, wa
   if (takes === "all" && prompt.cacheKey !== undefined && marked.length === 0) {
     // A provider only looks some blocks back from a mark, so the end of the last request gets one too.
     const lastAnswer = messages.findLastIndex(({ role }) => role === "assistant");
-    for (const message of [messages[lastAnswer - 1], messages.at(-1)])
+    const lastSystem = messages[messages.findIndex(({ role }) => role !== "system") - 1];
+    for (const message of [lastSystem?.original && lastSystem, messages[lastAnswer - 1], messages.at(-1)])
       if (message && message.role !== "assistant") markEnd(message);
     Object.assign(opening.at(-1) ?? {}, { cache: MARK });
   }
@@ -39,13 +41,25 @@ export function setCacheMarks(history: History, prompt: Prompt, takes: Marks, wa
 
 /** Each turn of a forwarded conversation brings marks of its own, and together they can be too many. */
 export function withoutExtraMarks(body: JsonObject, warn: (warning: string) => void): JsonObject {
-  const find = (list: unknown): JsonObject[] =>
-    asObjects(list).flatMap((each) => [...find(each.content), ...(each.cache_control ? [each] : [])]);
-  const marked = [body.tools, body.system, body.messages, [body]].flatMap(find);
+  const marked = findMarks([body.tools, body.system, body.messages, body]);
   const dropped = new Set<unknown>(extraMarks(marked, (each) => asObject(each.cache_control).ttl === "1h"));
   if (dropped.size === 0) return body;
   warn(TOO_MANY);
   return mapJson(body, (value) => (dropped.has(value) ? { ...asObject(value), cache_control: undefined } : value));
+}
+
+export function findMarks(lists: unknown[]): JsonObject[] {
+  return asObjects(lists.flat()).flatMap((each) => [
+    ...findMarks([each.content]),
+    ...(each.cache_control ? [each] : []),
+  ]);
+}
+
+/** A vendor's content with a mark on its last block that says anything. */
+export function withMarkedEnd(content: unknown): unknown {
+  const blocks = asBlocks(content).map(asObject);
+  const last = blocks.findLastIndex(({ type, text }) => type !== "text" || !isBlank(asString(text)));
+  return last < 0 ? content : blocks.with(last, { ...blocks[last], cache_control: MARK });
 }
 
 function extraMarks<Group>(marked: Group[], isForAnHour: (group: Group) => boolean): Group[] {
@@ -61,7 +75,6 @@ function markEnd(message: Message): void {
   const { original } = message;
   const last = original?.items.at(-1);
   if (!original || !last) return;
-  const blocks = asBlocks(last.content);
-  const content = blocks.with(-1, { ...asObject(blocks.at(-1)), cache_control: MARK });
+  const content = withMarkedEnd(last.content);
   message.original = { ...original, items: original.items.with(-1, { ...last, content }) };
 }

@@ -8,7 +8,7 @@ import { nearestEffort } from "../models/fit.ts";
 import type { Traits } from "../models/traits.ts";
 import type { BodyContext, Draft } from "./body.ts";
 import { capped, withOptions, withoutFields, withoutRefused } from "./body.ts";
-import { withoutExtraMarks } from "./cache-marks.ts";
+import { findMarks, withMarkedEnd, withoutExtraMarks } from "./cache-marks.ts";
 import { writeBody } from "./translate.ts";
 
 /** The caller's own body, changed only where Weir has to. */
@@ -70,6 +70,11 @@ function withAdditions(prompt: Prompt, forward: Forward, context: BodyContext): 
   const inField = untranslatable ? (written?.system ?? system) : system;
   const added = takesHistory ? forwarding.system && written?.system : inField;
   const whole = added ? forwarding.withSystem(body, added) : body;
+  // Where Weir sets the marks, the system prompt gets one too, since other conversations share it.
+  const isUnmarked = hasHistory && !prompt.messages.some(({ parts }) => parts.some((part) => part.cache));
+  const setsMarks =
+    isUnmarked && findMarks([body[history]]).length > 0 && findMarks([body.tools, forward.body.system]).length === 0;
+  if (setsMarks && forwarding.system) whole[forwarding.system] = withMarkedEnd(whole[forwarding.system]);
   return {
     body: hasHistory ? withoutExtraMarks(whole, context.warn) : whole,
     toolNames: new Map([...(written?.toolNames ?? [])].filter(([, name]) => prompt.serverTools?.includes(name))),

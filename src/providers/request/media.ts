@@ -1,4 +1,5 @@
 import { findExtension, type Media, type MediaKind, readTextFile } from "../../model/media.ts";
+import type { AnswerPart, FilePart, ResultPart } from "../../model/message.ts";
 import { type ContentPart, only, type Part, textPart } from "../../model/message.ts";
 import { isBlank, quote } from "../../model/text.ts";
 import type { MediaRules } from "../format.ts";
@@ -29,16 +30,27 @@ export function takesFiles(parts: readonly Part[], rules: MediaRules): boolean {
 
 /** Content as a model can take it: a text file as text, and what it cannot take as a placeholder. */
 export function fitContent(parts: readonly Part[], rules: MediaRules, warn: (warning: string) => void): ContentPart[] {
-  return parts.flatMap((part): ContentPart[] => {
-    if (part.type !== "file") return part.type === "text" && !isBlank(part.text) ? [{ ...part }] : [];
-    const { kind, data, name } = part.media;
-    const named = name ? ` name=${JSON.stringify(name)}` : "";
-    if (kind === "text" && data !== undefined)
-      return [textPart(`<file${named}>\n${readTextFile(data)}\n</file>`, part.cache)];
-    if (!mediaRefusal(part.media, rules)) return [{ ...part }];
-    warn(`An earlier ${WORDS[kind]} was left out, because this provider cannot take it.`);
-    return [textPart(`[${WORDS[kind]}${name ? ` ${JSON.stringify(name)}` : ""} left out]`, part.cache)];
-  });
+  const fit = (part: Part): ContentPart | undefined => {
+    switch (part.type) {
+      case "text":
+        return isBlank(part.text) ? undefined : { ...part };
+      case "file":
+        return fitFile(part, rules, warn);
+      default:
+        return void (part satisfies AnswerPart | ResultPart);
+    }
+  };
+  return parts.flatMap((part) => fit(part) ?? []);
+}
+
+function fitFile(part: FilePart, rules: MediaRules, warn: (warning: string) => void): ContentPart {
+  const { kind, data, name } = part.media;
+  const quoted = name ? JSON.stringify(name) : "";
+  if (kind === "text" && data !== undefined)
+    return textPart(`<file${quoted && ` name=${quoted}`}>\n${readTextFile(data)}\n</file>`, part.cache);
+  if (!mediaRefusal(part.media, rules)) return { ...part };
+  warn(`An earlier ${WORDS[kind]} was left out, because this provider cannot take it.`);
+  return textPart(`[${WORDS[kind]}${quoted && ` ${quoted}`} left out]`, part.cache);
 }
 
 /** For formats that require a file's name, and read its type from that. */

@@ -232,7 +232,7 @@ export class Answer {
 
 type Range = { start: number; end: number };
 
-/** A range that is given in code points, counted from a offset in the content. Undefined if it names no text. */
+/** A range that is given in code points, counted from an offset in the content. Undefined if it names no text. */
 export function codePointRange(content: string, from: number, first: unknown, last: unknown): Range | undefined {
   const [start, end] = [asCount(first), asCount(last)];
   if (start === undefined || !end || end < start) return undefined;

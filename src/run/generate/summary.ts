@@ -1,6 +1,7 @@
 import type { LoadedHistory } from "../../conversation/types.ts";
 import type { ChunkBody } from "../../model/api/run.ts";
 import { fromFlat } from "../../model/flat-message.ts";
+import type { AnswerPart, ResultPart, TextPart } from "../../model/message.ts";
 import { allParts, joinText, type Message } from "../../model/message.ts";
 import { readPrompt, type Target } from "../../model/prompt.ts";
 import { excerpt, isBlank } from "../../model/text.ts";
@@ -75,10 +76,10 @@ function whyUnusable({ finishReason, refused }: Completion, text: string): strin
 }
 
 function writeOut(message: Message): string {
-  const notes = allParts(message.parts).flatMap((part) => {
+  const notes = allParts(message.parts).map((part) => {
     if (part.type === "call") return `[calls ${part.name} with ${part.arguments}]`;
-    if (part.type !== "file") return [];
+    if (part.type !== "file") return void (part satisfies TextPart | AnswerPart | ResultPart);
     return `[${[part.media.kind === "image" ? "image" : "file", part.media.name ?? []].flat().join(" ")}]`;
   });
-  return `${message.role}: ${excerpt([joinText(message) || [], notes].flat().join(" "), MAX_MESSAGE_LENGTH)}`;
+  return `${message.role}: ${excerpt([joinText(message), ...notes].filter(Boolean).join(" "), MAX_MESSAGE_LENGTH)}`;
 }

@@ -1,5 +1,6 @@
 import type { ChunkBody } from "../../model/api/run.ts";
-import { flatParts } from "../../model/flat-message.ts";
+import { flatFiles } from "../../model/flat-message.ts";
+import { sumBy } from "../../model/json.ts";
 import { MAX_FILE_BYTES, MAX_OUTPUT_BYTES, MIB } from "../../model/limits.ts";
 import { clipToBytes, utf8Length } from "../../model/text.ts";
 import { Timer } from "../../platform/time.ts";
@@ -60,7 +61,7 @@ function outputSize(chunk: RelayedChunk): number {
 function fileSize(chunk: ChunkBody): number {
   if (chunk.type === "file") return chunk.file.url.length;
   if (chunk.type !== "tool_result") return 0;
-  return flatParts(chunk.message.content).reduce((sum, part) => sum + (part.type === "text" ? 0 : part.url.length), 0);
+  return sumBy(flatFiles(chunk.message.content), (part) => part.url.length);
 }
 
 /** What the model has written in a chunk, which is no more tokens than bytes. */
