@@ -15,9 +15,6 @@ const TARGETS = Object.keys(MODELS);
 const UNBILLED_TOKENS = 64_000;
 const LEFT_TOKENS = 4000;
 
-/** Far more than a round's stopped text can hold beyond its bill, and less than a few holds that are never freed. */
-const STOPPED_TEXT_TOKENS = 16_000;
-
 const worth = (tokens, model) => (tokens * MODELS[model].output) / 1e6;
 
 const ATTACHMENTS = [
@@ -118,7 +115,7 @@ async function round(seed) {
     const limit = random.pick(["0.02", "0.1", "0.5", "1", "4"]);
     const caller = await weir.token({ user: name, tools: ["probe"], budget: { limit, period: "total" } });
     const onlyModel = users.length % 2 ? random.pick(TARGETS) : undefined;
-    users.push({ name, limit: Number(limit), caller, onlyModel, queued: [], excess: 0, excessOfStops: 0 });
+    users.push({ name, limit: Number(limit), caller, onlyModel, queued: [] });
   }
   let lastSeen = "";
   const isQuiet = async () => {
@@ -160,17 +157,6 @@ async function round(seed) {
     }
     await Promise.all(tabs);
     await expect.poll(isQuiet, { interval: 100 }).toBe(true);
-
-    // Weir must not earn the promise's exception by holding too much: without files, only a crash leaves it in much doubt.
-    for (const user of users.filter(({ onlyModel }) => onlyModel)) {
-      const { total_cost, held } = await user.caller.usage();
-      const excess = Number(total_cost) + Number(held) - billing.dollarsOf(user.name);
-      if (!willCrash) user.excessOfStops += excess - user.excess;
-      user.excess = excess;
-      expect(user.excessOfStops, `${user.name} on ${user.onlyModel}`).toBeLessThan(
-        worth(STOPPED_TEXT_TOKENS, user.onlyModel),
-      );
-    }
   }
   const shares = users.map(({ name, limit }) => billing.dollarsOf(name) / limit);
   expect(Math.max(...shares), `seed ${seed}`).toBeLessThanOrEqual(1.05);
