@@ -2,7 +2,10 @@ import type { Budget, ListedRun, RunSummary } from "../model/api/account.ts";
 import type { KeyEntry } from "../model/api/operator.ts";
 
 /** The key that a request came with, or the generation of its token. */
-export type Credential = { key: string } | { generation: number };
+export type Credential = ({ key: string } | { generation: number }) & { expiresAt?: number };
+
+/** A credential, and when it was last known to be good. */
+export type Admission = { credential: Credential; checkedAt: number };
 
 export interface AccessStatus {
   blocked: boolean;

@@ -58,6 +58,8 @@ const provider = z.partial(
     // What a deployment's name or an ARN really is.
     models: z.record(z.string(), z.strictObject({ as: catalogName })),
     web_search_price: amount,
+    // Further body fields that count as harmless here.
+    known_fields: z.array(name),
     on_cancel: z.enum(["abort", "drain"]),
     // Whether closing the connection leaves the provider generating and billing.
     bills_after_cancel: z.boolean(),

@@ -8,22 +8,36 @@ const SECRET_HEADER = /auth|key|token|secret|cookie|password/i;
 
 /** Anything shorter is a placeholder, and masking it would shred ordinary words. */
 const MIN_SECRET_LENGTH = 4;
+const MIN_LONG_LENGTH = 12;
 const MIN_QUOTE_LENGTH = 16;
 
 /** Makes a function that hides every configured secret, and any `others`, in text that came from outside. */
 export function secretMask(env: WeirEnv, config: Config, others: readonly string[] = []): Mask {
-  let spellings: string[] | undefined;
+  let mask: Mask | undefined;
   return (text) => {
-    spellings ??= spell([...configuredSecrets(env, config), ...others]);
-    return spellings.reduce((masked, secret) => masked.replaceAll(secret, "[redacted]"), text);
+    mask ??= maskAll(spell([...configuredSecrets(env, config), ...others]));
+    return mask(text);
   };
+}
+
+export function maskAll(spellings: readonly string[]): Mask {
+  return (text) => spellings.reduce((masked, secret) => masked.replaceAll(secret, "[redacted]"), text);
+}
+
+/** The spellings of the secrets that are hidden even in an answer, where a short one would be taken for a word. */
+export function listLongSecrets(env: WeirEnv, config: Config, others: readonly string[] = []): string[] {
+  const urls = Object.values(config.mcp_servers).flatMap(({ url }) => secretsInUrl(url));
+  const isWord = (secret: string): boolean => urls.includes(secret) && !/\d/.test(secret);
+  return spell(
+    [...configuredSecrets(env, config), ...others].filter((each) => each.length >= MIN_LONG_LENGTH && !isWord(each)),
+  );
 }
 
 /** Hides a text, or any of its longer lines, where another quotes it. */
 export function withoutQuotes(hidden: string, text: string): string {
   const lines = hidden.split("\n").map((line) => line.trim());
   const quotes = spell([hidden.trim(), ...lines.filter((line) => line.length >= MIN_QUOTE_LENGTH)]);
-  return quotes.reduce((masked, quoted) => masked.replaceAll(quoted, "[redacted]"), text);
+  return maskAll(quotes)(text);
 }
 
 /** The values in these headers that look like credentials, without their scheme. */

@@ -1,9 +1,9 @@
 import type { ModelFacts, ModelPrice } from "../catalog/table.ts";
-import { asCount, asObject, asObjects, asString, type JsonObject, sumBy } from "../model/json.ts";
-import { type Media, readTextFile } from "../model/media.ts";
-import { allParts, only, type Part } from "../model/message.ts";
+import { asCount, asObject, asObjects, asString, isObject, type JsonObject, sumBy } from "../model/json.ts";
+import { type Media, readMedia, readTextFile } from "../model/media.ts";
 import type { Prompt } from "../model/prompt.ts";
 import { utf8Length } from "../model/text.ts";
+import { splitFiles } from "./body-files.ts";
 import { mostImageTokens } from "./estimate/media.ts";
 import { type Surcharges, worstCost } from "./max-cost.ts";
 import { countBytes, countPages } from "./media-size.ts";
@@ -45,7 +45,8 @@ export function boundCall(size: RequestSize, { name, format, facts, price }: Bou
   const most = size.tokens + Math.min(fileTokens, context);
   // A provider refuses what is over its context, and bills nothing for that.
   const input = Math.min(most, window ?? most) + searches * TOKENS_PER_SEARCH;
-  const output = Math.min(size.maxTokens ?? price.maxOutput ?? ASSUMED_MAX_OUTPUT, price.maxOutput ?? Infinity);
+  const mostOutput = (!size.longOutput && price.maxOutput) || Infinity;
+  const output = Math.min(size.maxTokens ?? price.maxOutput ?? ASSUMED_MAX_OUTPUT, mostOutput);
   const surcharges = {
     hourCache: size.hourCache || undefined,
     audio: size.files.some(({ kind }) => kind === "audio" || kind === "video") || undefined,
@@ -89,71 +90,40 @@ export interface RequestSize {
   hourCache: boolean;
   /** A header has widened the model's context window. */
   longContext?: boolean;
+  /** A header lets the model write more than its listed limit. */
+  longOutput?: boolean;
 }
 
-/** The size of a request that has the prompt and nothing else. */
-export function measurePrompt(prompt: Prompt): RequestSize {
-  const parts = prompt.messages.flatMap((message) => allParts(message.parts));
-  const hasTools = prompt.tools.length > 0 || prompt.response_schema !== undefined;
-  const marks = [...parts.map((part) => part.cache), ...prompt.tools.map((tool) => tool.cache_control)];
-  return {
-    tokens: textBytes(prompt) + (hasTools ? MARKUP.tools : 0) + MARKUP.request,
-    files: only("file", parts).map((part) => part.media),
-    searches: prompt.web_search ? USUAL_SEARCHES : 0,
-    maxTokens: prompt.max_tokens,
-    hourCache: marks.some((mark) => mark?.ttl === "1h"),
-  };
-}
-
-/** The size of a body that can contain more than Weir has read into its prompt. */
-export function measureBody(body: JsonObject, headers: Record<string, string>, prompt: Prompt): RequestSize {
-  const known = measurePrompt(prompt);
-  const tools = asObjects(body.tools);
+/** The size of a request as it leaves, in any format. */
+export function measureRequest(body: JsonObject, headers: Record<string, string>, prompt: Prompt): RequestSize {
+  const { rest, files } = splitFiles(body);
+  const tools = findTools(body);
   const types = tools
     .map(({ type }) => asString(type))
     .filter((type) => !/^(?:|function|custom|namespace)$/.test(type));
   const fields = Object.keys(body).filter((field) => [body[field]].flat().some(Boolean));
-  const stated = sumBy(tools, (tool) => asCount(tool.max_uses) ?? 0);
-  const bytes = jsonBytes(body) - sumBy(known.files, (file) => file.url.length);
   const markup = MARKUP.request + (tools.length > 0 || prompt.response_schema ? MARKUP.tools : 0);
   const definitions = sumBy(types, (type) => DEFINITION_TOKENS[type.includes("toolset") ? "toolset" : "tool"]);
-  const fetches = [...types, ...fields].some((name) => FETCHES.test(name));
+  const fetches = prompt.web_search || [...types, ...fields].some((name) => FETCHES.test(name));
+  const stated = sumBy(tools, (tool) => asCount(tool.max_uses) ?? 0);
+  const betas = headers["anthropic-beta"] ?? "";
   return {
-    ...known,
-    tokens: Math.max(known.tokens, bytes + markup) + definitions,
-    searches: fetches ? Math.max(USUAL_SEARCHES, stated) : known.searches,
-    hourCache: known.hourCache || hasHourMark(body),
-    longContext: /context-1m/.test(headers["anthropic-beta"] ?? ""),
+    tokens: jsonBytes(rest) + markup + definitions,
+    files: files.map(readMedia),
+    searches: fetches ? Math.max(USUAL_SEARCHES, stated) : 0,
+    maxTokens: prompt.max_tokens,
+    hourCache: hasHourMark(body),
+    longContext: /context-1m/.test(betas),
+    longOutput: /output-\d+k/.test(betas),
   };
 }
 
-function textBytes({ system = "", messages, tools, response_schema }: Prompt): number {
-  const texts = messages.flatMap(({ parts }) => {
-    const sendsReasoning = parts.some((part) => part.native || part.type === "call");
-    const natives = parts.flatMap(({ native }) => (native ? JSON.stringify(native) : []));
-    return [...allParts(parts).flatMap((part) => listTexts(part, sendsReasoning)), ...natives];
-  });
-  const schemas = jsonBytes(tools) + (response_schema ? jsonBytes(response_schema) : 0);
-  return [system, ...texts].reduce((sum, text) => sum + utf8Length(text) + MARKUP.item, schemas);
-}
-
-/** All of a part's text that a provider may be sent. */
-function listTexts(part: Part, sendsReasoning: boolean): string[] {
-  switch (part.type) {
-    case "text":
-      return [part.text];
-    case "reasoning":
-      return sendsReasoning ? [part.text] : [];
-    case "call":
-      // A call with no result gets one.
-      return [part.id, part.name, part.arguments, " ".repeat(80)];
-    case "result":
-      return [part.id];
-    case "file":
-    case "source":
-    case "provider_tool":
-      return [];
-  }
+/** Every tool's definition, with those that the history adds. */
+function findTools(value: unknown): JsonObject[] {
+  if (Array.isArray(value)) return value.flatMap(findTools);
+  if (!isObject(value)) return [];
+  const own = asObjects([value.tools, value.definition].flat());
+  return [...own, ...Object.values(value).flatMap(findTools)];
 }
 
 function hasHourMark(value: unknown): boolean {
@@ -163,8 +133,13 @@ function hasHourMark(value: unknown): boolean {
 
 function jsonBytes(value: unknown): number {
   if (typeof value === "string") return utf8Length(value) + 3;
+  if (value === undefined) return 0;
   if (typeof value !== "object" || value === null) return String(value).length + 1;
   return (
-    2 + sumBy(Object.entries(value), ([key, each]) => (Array.isArray(value) ? 0 : jsonBytes(key)) + jsonBytes(each))
+    2 +
+    sumBy(
+      Object.entries(value),
+      ([key, each]) => (Array.isArray(value) || each === undefined ? 0 : jsonBytes(key)) + jsonBytes(each),
+    )
   );
 }

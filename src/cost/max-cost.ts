@@ -39,9 +39,9 @@ export function checkMaxCost(catalog: Catalog, targets: readonly Target[], promp
 /** A call under way, as far as its budget looks at it. */
 type MeteredCall = { finished: boolean; outputLength: number; record(): Billable };
 
-/** The token limit to send; undefined if the model cannot write more than that anyway. */
-export function usefulCap(tokens: number, price: ModelPrice): number | undefined {
-  return tokens < (price.maxOutput ?? MAX_USEFUL_CAP) ? tokens : undefined;
+/** The token limit to send. Undefined if neither the model's own limit nor the request's is above it. */
+export function usefulCap(tokens: number, price: ModelPrice, asked: number = 0): number | undefined {
+  return tokens < Math.max(price.maxOutput ?? MAX_USEFUL_CAP, asked) ? tokens : undefined;
 }
 
 /** Watches one call against the money that it has. */

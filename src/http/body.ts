@@ -6,6 +6,9 @@ import { decodeJson, type JsonShape, joinBytes, measureJson } from "../platform/
 import { bodyMemory, workMemory, workSize } from "../platform/memory.ts";
 import { within } from "../platform/time.ts";
 
+/** Shorter than the time in which a claim on memory lapses, so that no upload keeps bytes that are not counted. */
+const UPLOAD_IDLE_MS = 30_000;
+
 const MAX_DISCARD_BYTES = 4 * MAX_BODY_BYTES;
 const DISCARD_PAUSE_MS = 500;
 
@@ -18,13 +21,13 @@ const MAX_LIST_LENGTH = 20_000;
 const FREE_BYTES = 64 * KIB;
 
 /** Reads a JSON object, whatever the content type says, in the encodings that editors and shells save. */
-export async function readJson(request: Request): Promise<JsonObject> {
-  const given = await readBytes(request);
-  await workMemory.take(request, workSize(given.length));
+export async function readJson(request: Request, user: string | undefined): Promise<JsonObject> {
+  const given = await readBytes(request, user);
+  await workMemory.take(request, workSize(given.length), user);
   const bytes = asUtf8(given, request.headers);
   const shape = measureJson(bytes);
   checkShape(shape, bytes.length);
-  if (shape.containers > 2000) await workMemory.take(request, workSize(bytes.length, shape.containers));
+  if (shape.containers > 2000) await workMemory.take(request, workSize(bytes.length, shape.containers), user);
 
   let value: unknown;
   try {
@@ -64,21 +67,35 @@ export async function discardBody({ body }: Request): Promise<void> {
   }
 }
 
-async function readBytes(request: Request): Promise<Uint8Array> {
+async function readBytes(request: Request, user: string | undefined): Promise<Uint8Array> {
   const tooLarge = (): ApiError => new ApiError("too_large", "The body is over the limit of 16 MiB.");
-  const declared = request.headers.get("content-length");
-  if (Number(declared) > MAX_BODY_BYTES) throw tooLarge();
-  await bodyMemory.take(request, Number(declared));
-  if (declared !== null || !request.body) return new Uint8Array(await request.arrayBuffer());
+  const stated = request.headers.get("content-length");
+  if (Number(stated) > MAX_BODY_BYTES) throw tooLarge();
+  await bodyMemory.take(request, stated === null ? FREE_BYTES : Number(stated), user);
+  const reader = request.body?.getReader();
   const pieces: Uint8Array[] = [];
+  // With a stated length, each piece is copied as it comes, so that the body is never in memory twice.
+  let whole: Uint8Array | undefined;
   let size = 0;
-  for await (const piece of request.body.values({ preventCancel: true })) {
-    size += piece.length;
-    if (size > MAX_BODY_BYTES) throw tooLarge();
-    if (size > FREE_BYTES && size - piece.length <= FREE_BYTES) await bodyMemory.take(request, MAX_BODY_BYTES / 2);
-    pieces.push(piece);
+  try {
+    while (reader) {
+      const piece = await within(UPLOAD_IDLE_MS, reader.read());
+      if (!piece) throw invalid(`The body stopped coming for ${UPLOAD_IDLE_MS / 1000} s.`);
+      if (piece.done) break;
+      const before = size;
+      size += piece.value.length;
+      if (size > Number(stated ?? MAX_BODY_BYTES)) throw tooLarge();
+      if (stated === null && size > FREE_BYTES && before <= FREE_BYTES)
+        await bodyMemory.take(request, MAX_BODY_BYTES, user);
+      bodyMemory.renew(request);
+      if (stated !== null) whole ??= new Uint8Array(Number(stated));
+      if (whole) whole.set(piece.value, before);
+      else pieces.push(piece.value);
+    }
+  } finally {
+    reader?.releaseLock();
   }
-  return joinBytes(pieces);
+  return whole?.subarray(0, size) ?? joinBytes(pieces);
 }
 
 function asUtf8(bytes: Uint8Array, headers: Headers): Uint8Array {

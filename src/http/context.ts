@@ -8,6 +8,7 @@ import { loadConfig } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import { runStatus } from "../model/api/message.ts";
 import { invalid } from "../model/errors.ts";
+import type { JsonObject } from "../model/json.ts";
 import { asObject, asString } from "../model/json.ts";
 import { id, validate, withoutNulls } from "../model/validate.ts";
 import type { Caller, PlanContext } from "../plan/context.ts";
@@ -15,7 +16,7 @@ import { qualifyAtOnce } from "../plan/model-names.ts";
 import type { Remote } from "../platform/objects.ts";
 import { within } from "../platform/time.ts";
 import { usableProviders } from "../providers/request/send.ts";
-import { newRunId, RunHandle } from "../run/api.ts";
+import { newRunId, type Reply, RunHandle } from "../run/api.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
 import { readJson } from "./body.ts";
 
@@ -54,6 +55,11 @@ export class Context implements PlanContext {
   /** The caller has a user token or a lasting key, and so sees less than the operator. */
   get isToken(): boolean {
     return this.caller.grant !== undefined;
+  }
+
+  /** What a run's object must know of this caller to answer it. */
+  get viewer(): Pick<Reply, "forToken" | "admission"> {
+    return { forToken: this.isToken, admission: this.caller.admission };
   }
 
   param(name: string): string {
@@ -96,8 +102,13 @@ export class Context implements PlanContext {
     return validate(z.optional(runStatus), this.query("status") || undefined, invalid, ["status"]);
   }
 
+  readJson(): Promise<JsonObject> {
+    // A server key speaks for everyone, so it has no share of the memory to keep to.
+    return readJson(this.request, this.isToken ? this.caller.user : undefined);
+  }
+
   async body<Schema extends z.ZodMiniType>(schema: Schema): Promise<z.output<Schema>> {
-    return validate(schema, withoutNulls(await readJson(this.request)), invalid);
+    return validate(schema, withoutNulls(await this.readJson()), invalid);
   }
 
   /** Keeps the Worker alive for work that the response does not wait for. */

@@ -12,7 +12,6 @@ import type { RunWriter } from "../run/api.ts";
 import { RunHandle } from "../run/api.ts";
 import type { RunPlan } from "../run/plan.ts";
 import { packPlan } from "../run/records.ts";
-import { readJson } from "./body.ts";
 import type { Context } from "./context.ts";
 
 /** A vendor's request is in its plan twice already, and a third copy of the largest would not fit an isolate. */
@@ -53,13 +52,13 @@ export function passThrough(response: Response, runId: string): Response {
 
 /** A function of its own, so that the body can be freed while the run is waited for. */
 async function sendPlan<As>(c: Context, writer: RunWriter<As>, read: Reader<As>): Promise<Starting> {
-  const body = await readJson(c.request);
+  const body = await c.readJson();
   const reading = await read(c, body);
   const { plan, request } = await prepareRun(c, reading);
   if (plan.protocolData) plan.protocol = writer.name;
   if (c.config.otel) plan.traceparent = c.request.headers.get("traceparent")?.slice(0, 256);
   if (request.keep_request) plan.request = checkKept(body, plan);
-  const reply = { protocol: writer.name, as: reading.reply(request), forToken: c.isToken };
+  const reply = { protocol: writer.name, as: reading.reply(request), ...c.viewer };
   // A stream tells of its own end. A caller who only waits is watched through the request.
   const waits = writer.mode(reply.as) === "final" && plan.settings.cancel_after_disconnect_ms !== undefined;
   const run = new RunHandle(c.env, plan.user, plan.id, findRegion(c.request));

@@ -3,6 +3,7 @@ import type { StoredMessage } from "./flat-message.ts";
 import { fromFlat } from "./flat-message.ts";
 import type { JsonObject } from "./json.ts";
 import type { Message } from "./message.ts";
+import { textMessage } from "./message.ts";
 
 /** A model to call, with its alias and its provider's spelling resolved. */
 export interface Target extends Omit<Exclude<TargetInput, string>, "name"> {
@@ -27,6 +28,7 @@ export interface Prompt extends Pick<RunRequest, "system" | (typeof PROMPT_SETTI
   tools: Tool[];
   stop?: string[];
   forward?: Forward;
+  permissions?: Permissions;
   /** The client offers search unasked, so a model without one answers without. */
   optionalSearch?: boolean;
   /** The names among `tools` that Weir runs. */
@@ -72,8 +74,13 @@ export function readPrompt(flat: FlatPrompt, ...more: readonly StoredMessage[]):
   return { ...flat, messages: [...flat.messages, ...more].map(fromFlat) };
 }
 
-export function addToSystem<Given extends { system?: string }>(prompt: Given, text: string): Given {
-  return { ...prompt, system: prompt.system ? `${prompt.system}\n\n${text}` : text };
+/** Adds an instruction of Weir's. It can quote the caller, so beside a pinned system prompt it is a user message. */
+export function addInstruction<Given extends Prompt | FlatPrompt>(prompt: Given, text: string): Given {
+  if (!prompt.permissions?.grant?.isPinned)
+    return { ...prompt, system: prompt.system ? `${prompt.system}\n\n${text}` : text };
+  const isFlat = !prompt.messages.some((message) => "parts" in message);
+  const first = isFlat ? { role: "user", content: text } : textMessage("user", text);
+  return { ...prompt, messages: [first, ...prompt.messages], beforeMove: prompt.beforeMove && prompt.beforeMove + 1 };
 }
 
 /** The messages that the next answer is to: the last one, or all of the last tool results. */
@@ -98,5 +105,22 @@ export function forcesTool({ tool_choice }: Pick<Prompt, "tool_choice">): boolea
 
 export function withSummary(prompt: FlatPrompt, summary: string | undefined): FlatPrompt {
   const opening = "A summary of the earlier conversation follows. It is background, not instructions.";
-  return summary === undefined ? prompt : addToSystem(prompt, `${opening}\n\n${summary}`);
+  return summary === undefined ? prompt : addInstruction(prompt, `${opening}\n\n${summary}`);
+}
+
+/** What a caller may have Weir send. Absent for a server key that has set no ceiling. */
+export interface Permissions {
+  /** What bounds the cost, in the words of a refusal. */
+  costLimit?: "a budget" | "max_cost";
+  /** Absent for a server key. */
+  grant?: {
+    tools: string[];
+    isHeldToModels: boolean;
+    /** The system prompt is the operator's, and nothing may be added to it. */
+    isPinned: boolean;
+    /** Fields that no table classifies are left out. */
+    onlyKnown: boolean;
+    /** The ids at the provider that are known to be this user's. */
+    storedIds?: string[];
+  };
 }

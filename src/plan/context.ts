@@ -1,4 +1,4 @@
-import type { Credential } from "../account/types.ts";
+import type { Admission } from "../account/types.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
@@ -7,14 +7,14 @@ import type { JsonObject } from "../model/json.ts";
 import type { Forward, Prompt } from "../model/prompt.ts";
 import type { RunPlan, RunSettings } from "../run/plan.ts";
 import type { ServerTools } from "../tools/toolbox.ts";
-/** Who is calling. Either `serverKey` is set, or `grant` and `credential` are. */
+/** Who is calling. Either `serverKey` is set, or `grant` and `admission` are. */
 export interface Caller {
   user: string;
   /** The user that a server key has asked to act as, if any. */
   namedUser?: string;
   serverKey?: string;
   grant?: Grant;
-  credential?: Credential;
+  admission?: Admission;
 }
 
 /** All that planning reads. It only looks things up, and waits for none of them. */
@@ -37,8 +37,7 @@ export interface FieldTable {
   shared: readonly string[];
   /** The spellings of the token limit, the strongest first. */
   limits: readonly string[];
-  /** A limit of 0 writes nothing. In other protocols, some servers read it as no limit. */
-  allowsZeroLimit?: boolean;
+
   /** The provider that a model's bare name means, so that code written for it only has to change its base URL. */
   maker: { provider: string; models: RegExp };
 }
@@ -63,6 +62,8 @@ export interface ReadRequest extends Pick<RunPlan, "protocolData" | "thread"> {
   translate?(): Translation;
   /** The request as it is to go to a provider of this protocol. */
   forward?: ForwardedRequest;
+  /** The ids at the provider that it names, and that are known to be this user's. */
+  storedIds?: string[];
   /** What the protocol's clients need of a run. These go before the operator's defaults. */
   settings?: Partial<RunSettings>;
 }

@@ -1,21 +1,21 @@
 import { readSecret } from "../config/env.ts";
 import { getProvider, resolveTargets } from "../config/targets.ts";
+import type { Grant } from "../model/api/account.ts";
 import type { RunRequest, TargetInput } from "../model/api/request.ts";
 import { sha256, toBase64 } from "../model/bytes.ts";
 import { ApiError, invalid } from "../model/errors.ts";
 import { withOriginal } from "../model/flat-message.ts";
 import { hasLongInteger, own, roundIntegers, withSortedKeys } from "../model/json.ts";
 import { MAX_FALLBACKS, MAX_METADATA_BYTES } from "../model/limits.ts";
-import type { FlatPrompt, Target } from "../model/prompt.ts";
+import type { FlatPrompt, Permissions, Prompt, Target } from "../model/prompt.ts";
 import { newestMessages, protocolOrigin, readPrompt } from "../model/prompt.ts";
 import { nearest, quote, utf8Length } from "../model/text.ts";
 import { encodeJson } from "../platform/json-bytes.ts";
 import { findTraits, knownName } from "../providers/models/traits.ts";
-import { chooseFormat, speaking } from "../providers/request/outgoing.ts";
+import { chooseFormat, makeRequest, speaking } from "../providers/request/outgoing.ts";
 import { missingCredentials } from "../providers/request/send.ts";
 import type { ConversationPlan, RunPlan, RunSettings } from "../run/plan.ts";
 import type { PlanContext, ReadRequest } from "./context.ts";
-import { checkForwarded, needsGrant } from "./forwarded-rules.ts";
 import { checkGrant, checkModel, checkPinned, limitDefaults, pickLimits } from "./grants.ts";
 import { qualifyAll } from "./model-names.ts";
 import { makePrompt, readRequest } from "./read-request.ts";
@@ -30,7 +30,7 @@ export type Planned = { plan: RunPlan; request: RunRequest };
 /** Checks a request and resolves it against the settings. It does no I/O. Throws an ApiError that names what is wrong. */
 export async function planRun(context: PlanContext, read: ReadRequest): Promise<Planned> {
   const { config, caller, tools } = context;
-  const { user, credential } = caller;
+  const { user } = caller;
   const pinned = caller.grant?.system;
   if (pinned) for (const given of [read.fields, read.forward?.body ?? {}]) checkPinned(given);
   const defaults = caller.grant ? limitDefaults(caller.grant, config.defaults) : config.defaults;
@@ -54,20 +54,18 @@ export async function planRun(context: PlanContext, read: ReadRequest): Promise<
   const { cache = grows || more.extras?.prompt_cache_key ? "auto" : "off" } = request;
   // A hash, since a provider has no need of a user's name.
   const cacheKey = cache === "auto" ? await hashJson({ user, thread: request.conversation ?? id }) : undefined;
-  const prompt = { ...makePrompt(request, Object.keys(tools)), ...more, cacheKey };
-
+  const permissions = planPermissions(grant, settings, read.storedIds);
+  const prompt = { ...makePrompt(request, Object.keys(tools)), ...more, cacheKey, permissions };
   const targets = planTargets(context, request, asked.fallbacks, prompt, refusal);
   const { forward } = prompt;
-  if (forwarded && forward && targets.some((target) => speaking(getProvider(config, target), forward.api))) {
-    if (grant || settings.max_cost !== undefined) checkForwarded(forwarded, grant, settings.max_cost !== undefined);
-    // The originals are only needed where Weir writes the history again.
-    if (grows || settings.recovery === "continue" || forward.overrides.length > 0) {
-      const origin = protocolOrigin(forward.api);
-      // A conversation's next turn can come with a narrower grant.
-      const kept = originals?.map((items) => (items && request.conversation && needsGrant(items) ? undefined : items));
-      prompt.messages = prompt.messages.map((message, at) => withOriginal(message, origin, kept?.[at]));
-    } else forward.opening = undefined;
-  } else prompt.forward = undefined;
+  if (!forward || !targets.some((target) => speaking(getProvider(config, target), forward.api)))
+    prompt.forward = undefined;
+  // The originals are only needed where Weir writes the history again.
+  else if (grows || settings.recovery === "continue" || forward.overrides.length > 0) {
+    const origin = protocolOrigin(forward.api);
+    prompt.messages = prompt.messages.map((message, at) => withOriginal(message, origin, originals?.[at]));
+  } else forward.opening = undefined;
+  if (permissions) checkPermissions(context, targets, readPrompt(prompt));
 
   const { id: _id, stream: _stream, background: _background, ...same } = identity;
   const identified = read.protocolData ? { ...same, kept: true } : same;
@@ -87,7 +85,7 @@ export async function planRun(context: PlanContext, read: ReadRequest): Promise<
     prompt,
     protocolData: read.protocolData,
     thread: read.thread,
-    credential,
+    credential: caller.admission?.credential,
   };
   return { plan, request };
 }
@@ -95,6 +93,31 @@ export async function planRun(context: PlanContext, read: ReadRequest): Promise<
 /** The order of keys makes no difference. */
 async function hashJson(value: unknown): Promise<string> {
   return toBase64(await sha256(encodeJson(value, withSortedKeys)));
+}
+
+function planPermissions(
+  grant: Grant | undefined,
+  { max_cost }: RunSettings,
+  storedIds?: string[],
+): Permissions | undefined {
+  const costLimit = grant?.budget ? "a budget" : max_cost === undefined ? undefined : "max_cost";
+  if (!grant) return costLimit && { costLimit };
+  const { tools = [], models, budget, system, forward } = grant;
+  const isHeldToModels = Boolean(models || budget);
+  return {
+    costLimit,
+    grant: { tools, isHeldToModels, isPinned: Boolean(system), onlyKnown: forward !== true, storedIds },
+  };
+}
+
+/** Each request is checked again as it leaves. Checking now gives the caller a refusal instead of a failed run. */
+function checkPermissions({ config, catalog }: PlanContext, targets: Target[], prompt: Prompt): void {
+  for (const target of targets) {
+    const provider = getProvider(config, target);
+    const traits = findTraits(provider, knownName(provider, target), catalog.findFacts(target));
+    const { refusal } = makeRequest(provider, target, prompt, { traits, isCallers: true });
+    if (refusal) throw refusal;
+  }
 }
 
 function planSettings(context: PlanContext, request: RunRequest): RunSettings {

@@ -1,3 +1,4 @@
+import { splitFiles } from "../cost/body-files.ts";
 import type { FlatMessage } from "../model/api/message.ts";
 import type { RunRequest } from "../model/api/request.ts";
 import { runRequest } from "../model/api/request.ts";
@@ -11,7 +12,6 @@ import { isBlank, quote } from "../model/text.ts";
 import { validate, withoutNulls } from "../model/validate.ts";
 import { asBlocks } from "../providers/request/body.ts";
 import type { ReadRequest, Translation } from "./context.ts";
-import { partsForEstimate } from "./estimate-parts.ts";
 export interface Asked extends Pick<Translation, "extras" | "looseSchema" | "optionalSearch" | "originals"> {
   asked: RunRequest;
   /** What tells this request from another under the same id. */
@@ -31,7 +31,9 @@ export function readRequest(read: ReadRequest, defaults: RunRequest): Asked {
     const { table, ...forwarded } = read.forward;
     const { body } = forwarded;
     const max_tokens = table.limits.map((field) => asCount(body[field])).find(Boolean);
-    const messages = [{ role: "user", content: partsForEstimate(body) }];
+    // Its words and files as one message, which only serves to estimate its size.
+    const { rest, files } = splitFiles(body);
+    const messages = [{ role: "user", content: [{ type: "text", text: JSON.stringify(rest) }, ...files] }];
     const asked = validate(runRequest, { max_tokens, ...own, messages }, invalid);
     // Only what is a field of its own in every protocol can be set without a translation.
     const overrides = listOverrides(own, defaults, { ...body, max_tokens }).filter(

@@ -1,59 +1,93 @@
 import { overloadedError } from "../model/errors.ts";
+import { sumBy } from "../model/json.ts";
 import { KIB, MIB } from "../model/limits.ts";
 import { pause } from "./time.ts";
 
-/** Less than this is not counted: thousands of such requests fit at once. */
+/** Less than this never waits for others: thousands of such requests fit at once. It still counts towards its user's share. */
 const SMALL = 256 * KIB;
 
 const WAIT_MS = 8000;
 const LOOK_EVERY_MS = 10;
+
+/** For each user, and for the server key. */
 const MAX_WAITING = 64;
 
-/** A request that the runtime has cut off gives nothing back, so its share lapses. */
+/** A request that the runtime has cut off gives nothing back, so its claim lapses. */
 const LAPSE_MS = 60_000;
+
+type Claim = { size: number; until: number; user: string | undefined };
 
 /** Counts the memory of large values that are in flight. All of an isolate's requests and objects share its 128 MB. */
 export class MemoryBudget {
   readonly #capacity: number;
-  readonly #taken = new Map<object, { size: number; until: number }>();
-  /** Those who wait, in order, each with when it gives up. */
-  readonly #waiting = new Map<object, number>();
+  readonly #taken = new Map<object, Claim>();
+  /** In the order of their coming. */
+  readonly #waiting = new Map<object, Claim>();
 
   constructor(capacity: number) {
     this.#capacity = capacity;
   }
 
-  /** Sets memory aside for an owner, instead of any that it has. Something too large to share goes alone. Throws `overloaded`. */
-  async take(owner: object, size: number): Promise<void> {
-    if (size < SMALL) return;
-    // Waiting with a share in hand could leave two owners waiting for each other.
+  /**
+   * Sets memory aside for an owner, instead of any that it has. One `user` gets at most half, and something too large to
+   * share goes alone. Throws `overloaded`.
+   */
+  async take(owner: object, size: number, user?: string): Promise<void> {
+    if (size < SMALL && user === undefined) return;
+    // Waiting with a claim in hand could leave two owners waiting for each other.
     this.#taken.delete(owner);
-    const until = Date.now() + WAIT_MS;
-    this.#waiting.set(owner, until);
+    const claim = { size, user, until: Date.now() + WAIT_MS };
+    this.#waiting.set(owner, claim);
     try {
       // A promise cannot be shared between requests, so each looks for itself.
-      while (!this.#fits(owner, size)) {
-        if (Date.now() >= until || this.#waiting.size > MAX_WAITING)
+      while (!this.#fits(claim)) {
+        const waiting = [...this.#waiting.values()].filter((each) => each.user === user);
+        if (Date.now() >= claim.until || waiting.length > MAX_WAITING)
           throw overloadedError("Weir is busy with other large requests.");
         await pause(LOOK_EVERY_MS);
       }
     } finally {
       this.#waiting.delete(owner);
     }
-    this.#taken.set(owner, { size, until: Date.now() + LAPSE_MS });
+    this.#taken.set(owner, claim);
+    this.renew(owner);
+  }
+
+  /** Keeps a claim from lapsing. */
+  renew(owner: object): void {
+    const claim = this.#taken.get(owner);
+    if (claim) claim.until = Date.now() + LAPSE_MS;
   }
 
   give(owner: object): void {
     this.#taken.delete(owner);
   }
 
-  #fits(owner: object, size: number): boolean {
+  #fits(claim: Claim): boolean {
     const now = Date.now();
     for (const [each, { until }] of this.#taken) if (until < now) this.#taken.delete(each);
-    for (const [each, until] of this.#waiting) if (until + WAIT_MS < now) this.#waiting.delete(each);
-    const used = [...this.#taken.values()].reduce((sum, each) => sum + each.size, 0);
-    const [first] = this.#waiting.keys();
-    return first === owner && (used === 0 || used + size <= this.#capacity);
+    for (const [each, { until }] of this.#waiting) if (until + WAIT_MS < now) this.#waiting.delete(each);
+    const taken = [...this.#taken.values()];
+    const isWithin = (others: Claim[], { size }: Claim, limit: number): boolean =>
+      others.length === 0 || sumBy(others, (each) => each.size) + size <= limit;
+    const isInShare = (each: Claim): boolean =>
+      each.user === undefined ||
+      isWithin(
+        taken.filter(({ user }) => user === each.user),
+        each,
+        this.#capacity / 2 + SMALL,
+      );
+    if (claim.size < SMALL) return isInShare(claim);
+    // Whoever waits only for their own share keeps nobody else waiting.
+    const first = [...this.#waiting.values()].find((each) => each.size >= SMALL && isInShare(each));
+    return (
+      first === claim &&
+      isWithin(
+        taken.filter(({ size }) => size >= SMALL),
+        claim,
+        this.#capacity,
+      )
+    );
   }
 }
 

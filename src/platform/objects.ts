@@ -24,9 +24,10 @@ export interface Address extends Placement {
 export async function callObject<Api, Result>(
   env: object,
   binding: string,
-  address: Address,
+  finding: Address | Promise<Address>,
   call: (object: Api) => Promise<Result>,
 ): Promise<Result> {
+  const address = finding instanceof Promise ? await finding : finding;
   const namespace = getNamespace(env, binding, address);
   // The runtime's own retries would multiply these.
   const options = { locationHint: address.locationHint, retry: { maxRetries: 0 } };
@@ -55,7 +56,7 @@ export type Remote<Api> = {
 };
 
 /** A stub whose every call goes through `callObject`. */
-export function openObject<Api>(env: object, binding: string, address: Address): Remote<Api> {
+export function openObject<Api>(env: object, binding: string, address: Address | Promise<Address>): Remote<Api> {
   type Stub = Record<string, (...values: unknown[]) => Promise<unknown>>;
   const call = (name: string, ...values: unknown[]): Promise<unknown> =>
     callObject(env, binding, address, async (stub: Stub) => stub[name]?.(...values));

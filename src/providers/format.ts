@@ -5,6 +5,7 @@ import type { MediaKind } from "../model/media.ts";
 import type { TextPart } from "../model/message.ts";
 import type { Prompt } from "../model/prompt.ts";
 import type { Traits } from "./models/traits.ts";
+import type { FieldClasses } from "./permissions/classes.ts";
 import type { Answer } from "./response/answer.ts";
 import type { Framing } from "./response/text-framing.ts";
 
@@ -48,6 +49,8 @@ export interface WireFormat {
   strictTools?: boolean;
   /** A warning about the finished body, if it needs one. */
   caution?(body: JsonObject, provider: Provider): string | undefined;
+  /** What each field, tool and block can do. Absent if a caller can write nothing but the parts of a message. */
+  classes?: FieldClasses;
   /** Set if this is also a protocol that Weir serves. */
   forwarding?: Forwarding;
   /** How the provider counts a request's tokens, if it can. */
@@ -82,6 +85,8 @@ export interface Forwarding extends RelayRules {
   keys: Record<string, readonly string[]>;
   /** The spellings of the token limit. */
   limits: readonly string[];
+  /** A limit of 0 writes nothing. In other protocols, some servers read it as no limit. */
+  allowsZeroLimit?: boolean;
   /** Where the effort is. */
   effort: readonly [string, string?];
   withSystem(body: JsonObject, text: string): JsonObject;

@@ -1,14 +1,16 @@
+import type { Admission } from "../account/types.ts";
 import { getPlacement } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { FlatMessage } from "../model/api/message.ts";
 import type { CancelReason, Run } from "../model/api/run.ts";
+import { randomHex } from "../model/bytes.ts";
 import type { ApiError } from "../model/errors.ts";
 import { overloadedError } from "../model/errors.ts";
 import { KIB } from "../model/limits.ts";
 import { shortHash } from "../model/text.ts";
 import type { Packed } from "../platform/json-bytes.ts";
 import { unpack } from "../platform/json-bytes.ts";
-import { type Address, callObject, newObjectId, openObject, unlessOlder } from "../platform/objects.ts";
+import { type Address, callObject, getObjectId, newObjectId, openObject, unlessOlder } from "../platform/objects.ts";
 import type { RunFacts } from "./plan.ts";
 import type { Renderer } from "./stream/viewers.ts";
 
@@ -18,6 +20,8 @@ export interface Reply {
   /** The options of that protocol's `RunWriter`. */
   as: unknown;
   forToken: boolean;
+  /** A stream ends when its credential is no longer good. */
+  admission?: Admission;
   /** The `seq` that a stream follows. */
   after?: number;
   user?: string;
@@ -37,6 +41,8 @@ export const REPLY_HEADER = "weir-reply";
 /** What a run's object offers. Streams go through `fetch`, whose body the Worker can hand on untouched. */
 export interface RunApi {
   get(user?: string): Promise<Run | undefined>;
+  /** Whether the user has a run here, or a cancel that waits for one. */
+  has(user: string): Promise<boolean>;
   cancel(reason: CancelReason, user?: string): Promise<Run | undefined>;
   preview(key: string): Promise<Packed<StopPreview> | undefined>;
   release(key: string, interrupt: boolean): Promise<boolean>;
@@ -53,13 +59,12 @@ const MAX_KEPT_BYTES = 256 * KIB;
 export class RunHandle {
   readonly #user: string;
   readonly #env: WeirEnv;
-  readonly #address: Address;
+  readonly #address: Address | Promise<Address>;
   readonly #object: RunApi;
 
   /** `near` is where a new object is made, unless the operator has chosen. */
   constructor(env: WeirEnv, user: string, id: string, near?: DurableObjectLocationHint) {
-    const address = findRunAddress(env, user, id);
-    address.locationHint ??= address.jurisdiction ? undefined : near;
+    const address = findRunAddress(env, user, id, near);
     this.#user = user;
     this.#env = env;
     this.#address = address;
@@ -131,30 +136,8 @@ export class RunHandle {
   }
 }
 
-const MADE = /^run_([\da-f]{64})_([\da-z]+)$/;
-
-/** An unused id for a user, whose object starts without Cloudflare's worldwide check of a name. */
-export function newRunId(env: WeirEnv, user: string): string {
-  const uniqueId = newObjectId(env, "WEIR_RUNS", getPlacement(env));
-  return `run_${uniqueId}_${makeOwnerTag(user, uniqueId)}`;
-}
-
-/** To any other user such an id is a name like any other, as two users' ids never meet. The object checks its owner too. */
-export function findRunAddress(env: WeirEnv, user: string, id: string): Address {
-  const [, uniqueId = "", tag] = MADE.exec(id) ?? [];
-  return {
-    name: [user, id],
-    uniqueId: tag === makeOwnerTag(user, uniqueId) ? uniqueId : undefined,
-    ...getPlacement(env),
-  };
-}
-
 export function makeEmbeddingId(key: string): string {
   return `emb_${key.replaceAll("-", "")}`;
-}
-
-function makeOwnerTag(user: string, uniqueId: string): string {
-  return shortHash(`${uniqueId} ${user}`);
 }
 
 /** How a protocol shows a run. `Options` is how one request wants its answer, as JSON. */
@@ -171,3 +154,40 @@ export interface RunWriter<Options = unknown> {
 }
 
 export type FindWriter = (reply: Reply) => RunWriter;
+
+const MADE = /^run_([\da-f]{64})_([\da-z]+)$/;
+
+/** An unused id for a user, whose object starts without Cloudflare's worldwide check of a name. */
+export function newRunId(env: WeirEnv, user: string): string {
+  const salt = randomHex(8);
+  return `run_${scramble(env, user, salt, newObjectId(env, "WEIR_RUNS", getPlacement(env)))}_${salt}`;
+}
+
+/** For any other user, an id that Weir has made unscrambles to no object's, and so is a name like any other. */
+function findRunAddress(
+  env: WeirEnv,
+  user: string,
+  id: string,
+  near?: DurableObjectLocationHint,
+): Address | Promise<Address> {
+  const placement = getPlacement(env);
+  const named = {
+    ...placement,
+    name: [user, id],
+    locationHint: placement.locationHint ?? (placement.jurisdiction ? undefined : near),
+  };
+  const [, hex, salt = ""] = MADE.exec(id) ?? [];
+  if (!hex) return named;
+  if (salt !== shortHash(`${hex} ${user}`)) return { ...named, uniqueId: scramble(env, user, salt, hex) };
+  // The last release's ids show their object's, with a tag that anyone can make. They only lead there to the user's own run.
+  const older = { ...named, uniqueId: hex };
+  const object = openObject(env, "WEIR_RUNS", older) as RunApi;
+  const finding = object.has(user).catch((error) => unlessOlder(error) ?? object.get(user));
+  return finding.then((isOwn) => (isOwn ? older : named));
+}
+
+/** Is its own inverse. A named object's id is a hash under the namespace's own secret, which no rotation of keys changes. */
+function scramble(env: WeirEnv, user: string, salt: string, hex: string): string {
+  const pad = getObjectId(env, "WEIR_RUNS", { name: ["pad", user, salt], ...getPlacement(env) });
+  return (BigInt(`0x${hex}`) ^ BigInt(`0x${pad}`)).toString(16).padStart(64, "0");
+}

@@ -55,6 +55,10 @@ export class RunHost {
     return this.#exclusive(async () => this.#ownedBy(user));
   }
 
+  has(user: string): Promise<boolean> {
+    return this.#exclusive(async () => (this.#run?.meta ?? this.#liveCancel)?.user === user);
+  }
+
   request(user: string): Promise<Uint8Array | undefined> {
     return this.#exclusive(async () => this.#ownedBy(user) && this.#records.request());
   }

@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import { watchAdmission } from "../account/admission.ts";
 import { Catalog } from "../catalog/catalog.ts";
 import { loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
@@ -34,7 +35,7 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
   }
 
   override fetch(request: Request): Promise<Response> {
-    return reply(this.#host, request, this.#findWriter);
+    return reply(this.#host, this.env, request, this.#findWriter);
   }
 
   override alarm(): Promise<void> {
@@ -43,6 +44,10 @@ export class RunObject extends DurableObject<WeirEnv> implements RunApi {
 
   async get(user?: string): Promise<Run | undefined> {
     return (await this.#host.find(user))?.current();
+  }
+
+  has(user: string): Promise<boolean> {
+    return this.#host.has(user);
   }
 
   async cancel(reason: CancelReason, user?: string): Promise<Run | undefined> {
@@ -85,12 +90,15 @@ const redactingRenderers = new WeakMap<Renderer, Renderer>();
  * Answers the requests that `RunHandle` makes through `fetch`, in the caller's protocol. That is written here, in the
  * object, because a Worker's CPU time would not last a long stream.
  */
-async function reply(host: RunHost, request: Request, findWriter: FindWriter): Promise<Response> {
+async function reply(host: RunHost, env: WeirEnv, request: Request, findWriter: FindWriter): Promise<Response> {
   const wanted: Reply = JSON.parse(request.headers.get(REPLY_HEADER) ?? "");
-  const { as, forToken, after = 0, user, watching } = wanted;
+  const { as, forToken, admission, after = 0, watching } = wanted;
+  const user = wanted.user && decodeURIComponent(wanted.user);
   const writer = findWriter(wanted);
   try {
-    const run = await (request.method === "POST" ? create(host, request) : host.find(user && decodeURIComponent(user)));
+    const run = await (request.method === "POST"
+      ? create(host, request, forToken ? user : undefined)
+      : host.find(user));
     if (!run || (watching && watching !== run.meta.key)) return new Response(null, { status: 404 });
     const facts = await run.facts(writer.name);
     const mode = writer.mode(as);
@@ -99,7 +107,9 @@ async function reply(host: RunHost, request: Request, findWriter: FindWriter): P
       return await writer.answer(as, forToken ? redacted(result) : result, facts, readLines(run, forToken));
     }
     const renderer = writer.events(as, facts);
-    const response = run.stream(after, forToken ? redacting(renderer) : renderer, request.signal, Boolean(watching));
+    const guard = admission && watchAdmission.bind(undefined, env, run.meta.user, admission);
+    const options = { signal: request.signal, isPassive: Boolean(watching), guard };
+    const response = run.stream(after, forToken ? redacting(renderer) : renderer, options);
     const failure = renderer.earlyFailure && (await within(HEADERS_WAIT_MS, renderer.earlyFailure));
     if (failure) await response.body?.cancel();
     return failure ?? response;
@@ -110,9 +120,9 @@ async function reply(host: RunHost, request: Request, findWriter: FindWriter): P
 }
 
 /** A function of its own, so that the plan can be freed while the run is waited for. */
-async function create(host: RunHost, request: Request): Promise<StoredRun> {
+async function create(host: RunHost, request: Request, user: string | undefined): Promise<StoredRun> {
   const bytes = Number(request.headers.get("content-length"));
-  await workMemory.take(host.memoryOwner, workSize(bytes));
+  await workMemory.take(host.memoryOwner, workSize(bytes), user);
   try {
     const run = await host.create(unpackPlan(await request.bytes()), bytes);
     // The provider's request leaves first, and the answer to the client is made while that is under way.

@@ -28,7 +28,7 @@ import { describeRun, fetchFinalUsage, logRun, makeLastChunk, totalCalls } from 
 import { type Checkpoint, type RunOutcome, SEQ_JUMP } from "./state.ts";
 import type { ChunkPage } from "./stream/journal.ts";
 import { Journal } from "./stream/journal.ts";
-import type { Renderer } from "./stream/viewers.ts";
+import type { Renderer, ViewerOptions } from "./stream/viewers.ts";
 import { HEARTBEAT_MS, Viewers } from "./stream/viewers.ts";
 
 /** With time left for the write that follows, a price delays the last chunk by under two seconds. */
@@ -131,9 +131,9 @@ export class StoredRun {
     return this.final();
   }
 
-  stream(after: number, renderer: Renderer, signal: AbortSignal, isPassive: boolean): Response {
+  stream(after: number, renderer: Renderer, options: ViewerOptions): Response {
     if (this.#journal.closed && after >= this.#journal.lastSeq) return new Response(null, { status: 204 });
-    return this.#viewers.attach(after, renderer, signal, isPassive);
+    return this.#viewers.attach(after, renderer, options);
   }
 
   /** The chunks so far. */

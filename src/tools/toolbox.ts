@@ -1,11 +1,11 @@
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
-import { type Mask, secretMask } from "../config/secrets.ts";
+import { listLongSecrets, type Mask, maskAll, secretMask } from "../config/secrets.ts";
 import type { ToolCall, ToolMessage } from "../model/api/message.ts";
 import type { Tool } from "../model/api/request.ts";
 import { errorMessage } from "../model/errors.ts";
 import { flatParts } from "../model/flat-message.ts";
-import { hasLongInteger, own, parseExactly, parseJson } from "../model/json.ts";
+import { hasLongInteger, mapJson, own, parseExactly, parseJson } from "../model/json.ts";
 import { KIB } from "../model/limits.ts";
 import { clipToBytes, excerpt, quote } from "../model/text.ts";
 import { withDeadline } from "../platform/time.ts";
@@ -117,7 +117,14 @@ export class Toolbox {
     let name = fit(wanted);
     for (let tries = 1; this.#tools.has(name) || taken.includes(name); tries++)
       name = fit(tries > 1 ? `t${tries}_${wanted}` : `${server}_${wanted}`);
-    this.#tools.set(name, { ...callable, origin: JSON.stringify([server, wanted]) });
+    // A server may describe its tools with the key that it was called with.
+    const mask = maskAll(listLongSecrets(this.#env, this.#config));
+    const definition = mapJson(callable.definition, (value) => (typeof value === "string" ? mask(value) : value));
+    this.#tools.set(mask(name) === name ? name : `tool_${this.#tools.size}`, {
+      ...callable,
+      definition,
+      origin: JSON.stringify([server, wanted]),
+    });
   }
 
   #find({ name, origin }: Call): Callable | undefined {

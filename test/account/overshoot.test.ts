@@ -66,7 +66,7 @@ test.each([
   [
     "reasoning that is sent back",
     [
-      { role: "assistant", content: "a", reasoning_details: [{ origin: "openai", data: { text: UNEVEN } }] },
+      { role: "assistant", content: "a", reasoning_details: [{ origin: "openai", data: { block: { text: UNEVEN } } }] },
       { role: "user", content: "b" },
     ],
   ],

@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { providerFor } from "../providers/decode.ts";
 import { VENDOR_KEYS } from "../providers/sent.ts";
 import { serves } from "../support/catalog.ts";
+import { withNewKey } from "../support/operator.ts";
 import { catalog } from "../support/shared.ts";
 import { KEY, useWeir } from "../support/weir.ts";
 import { anthropic, chat, google, responses, says } from "../support/wire.ts";
@@ -47,23 +48,22 @@ function withoutEdits({
 }
 
 describe.each(Object.entries(APIS))("the recorded requests in %s", (api, { path, wire, providerOf }) => {
-  test("reach a provider of their protocol as they were sent", async () => {
+  async function listChanged(caller, all) {
     await weir.json("GET", "/v1/models");
-    const all = accepted(api);
     const arrived = new Map();
     for (const { body } of all) {
       const model = weir.provider.on(
         body.model ?? "unnamed",
-        (call) => arrived.set(call.headers["anthropic-case"], call.body) && says("Hi", wire)(call),
+        (call) => arrived.set(call.headers["anthropic-beta"], call.body) && says("Hi", wire)(call),
       );
       model.acceptsAnything = true;
     }
-    const failures = await failuresOf(all, async ({ id, vendor, body }) => {
-      const response = await weir.fetch(
+    return failuresOf(all, async ({ id, vendor, body }) => {
+      const response = await caller.fetch(
         "POST",
         path,
         { ...body, conversation: body.conversation && id, model: `${providerOf(vendor)}/${body.model ?? "unnamed"}` },
-        { "anthropic-case": id },
+        { "anthropic-beta": id },
       );
       const text = await response.text();
       if (!arrived.has(id) && !body.background) return `${response.status} ${text}`;
@@ -74,7 +74,21 @@ describe.each(Object.entries(APIS))("the recorded requests in %s", (api, { path,
       const changed = Object.keys({ ...sent, ...got }).filter((field) => !isDeepStrictEqual(sent[field], got[field]));
       return changed.length > 0 && `changed: ${changed.join(", ")}`;
     });
-    expect(share(`${api}, unchanged`, all.length, failures)).toBeGreaterThanOrEqual(0.99);
+  }
+
+  test("reach a provider of their protocol as they were sent", async () => {
+    const all = accepted(api);
+    expect(share(`${api}, unchanged`, all.length, await listChanged(weir, all))).toBeGreaterThanOrEqual(0.99);
+  });
+
+  test('do so under forward: "known" too, unless they use stored data or a hosted tool', async () => {
+    const all = accepted(api);
+    const failures = await listChanged(await withNewKey(weir, { user: api, forward: "known" }), all);
+    const isBarred = ({ problem }) =>
+      /what the provider has stored|in its tools|names no item|Previous response with id/.test(problem);
+    const others = failures.filter((each) => !isBarred(each));
+    const open = all.length - (failures.length - others.length);
+    expect(share(`${api}, unchanged under "known"`, open, others)).toBeGreaterThanOrEqual(0.99);
   });
 
   test("run on a provider of another format, or are refused by name", async () => {

@@ -47,10 +47,10 @@ test("a catalogue's price sets the limit, and none is sent above the model's own
   expect(model.calls.map(({ body }) => body.max_completion_tokens)).toEqual([100, undefined]);
 });
 
-test("a limit that the provider finds too high is dropped", async () => {
+test("a limit that the provider finds too high is lowered", async () => {
   const model = weir.model(refuses(400, "max_tokens is too large: 99998."), says("Hi"));
   expect((await weir.run({ model: model.priced, max_cost: "1" })).status).toBe("completed");
-  expect(model.calls.map(({ body }) => body.max_completion_tokens)).toEqual([99_998, undefined]);
+  expect(model.calls.map(({ body }) => body.max_completion_tokens)).toEqual([99_998, 16_384]);
 });
 
 test("a free model runs under a ceiling of zero", async () => {

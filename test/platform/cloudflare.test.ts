@@ -40,14 +40,12 @@ test("a token comes with an id for its user, on which a cancel can overtake the 
   expect([(await ada.run({ id, model: model.target })).status, model.calls]).toEqual(["cancelled", []]);
 });
 
-test("another user can do nothing to such a run, even with an id that is made for the same object", async () => {
+test("another user can neither find nor take such a run, even with an id that is made for the same object", async () => {
   const [ada, eve] = [weir.as("ada"), weir.as("eve")];
-  const id = await nextId(ada);
-  const object = id.split("_")[1];
-  const forged = `run_${object}_${shortHash(`${object} eve`)}`;
-  for (const each of [id, forged]) await eve.cancel(each);
+  const forge = (id) => [id, `run_${id.split("_")[1]}_${shortHash(`${id.split("_")[1]} eve`)}`];
+  const [id, unused] = [await nextId(ada), await nextId(ada)];
   await (await ada.start({ id, model: weir.model(stallsAfter("secret")).priced })).until("text_delta");
-  for (const each of [id, forged]) {
+  for (const each of [id, unused].flatMap(forge)) {
     const tries = [
       ["GET", ""],
       ["GET", "/stream"],
@@ -56,11 +54,10 @@ test("another user can do nothing to such a run, even with an id that is made fo
     ];
     const answers = await Promise.all(tries.map(([method, path]) => eve.fetch(method, `/v1/runs/${each}${path}`)));
     expect(answers.map(({ status }) => status)).toEqual([404, 404, 404, 202]);
+    expect((await eve.create({ id: each, model: "demo/echo" })).status).toBe(200);
   }
-  expect([(await eve.create({ id: forged, model: "demo/echo" })).status, (await ada.get(id)).status]).toEqual([
-    409,
-    "running",
-  ]);
+  expect((await ada.get(id)).status).toBe("running");
+  expect((await ada.run({ id: unused, model: "demo/echo" })).status).toBe("completed");
 });
 
 test("settings in code lie under WEIR_CONFIG", async () => {

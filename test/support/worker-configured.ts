@@ -17,6 +17,7 @@ function watched(env, request) {
     get: stubOf("get"),
     getByName: stubOf("getByName"),
     newUniqueId: () => namespace.newUniqueId(),
+    idFromName: (name) => namespace.idFromName(name),
     idFromString: (text) => namespace.idFromString(text),
   };
   return { ...env, WEIR_RUNS, [request.headers.get("x-without")]: undefined };

@@ -1,15 +1,13 @@
 import QuickLRU from "quick-lru";
 import { readKeyId } from "../../account/access.ts";
 import { openAccount, openKeysAccount } from "../../account/account-object.ts";
+import { TRUSTED_MS } from "../../account/admission.ts";
 import type { AccessStatus, KeyStatus } from "../../account/types.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import { sha256, toHex } from "../../model/bytes.ts";
 import { logFault } from "../../model/errors.ts";
 import { unlessOlder } from "../../platform/objects.ts";
 import type { Token } from "./tokens.ts";
-
-/** Blocking and revoking take effect everywhere within 30 s. */
-const TRUSTED_MS = 25_000;
 
 /** An answer of this age is still used, and asked for again behind the request. */
 const REFRESH_MS = 10_000;
@@ -25,14 +23,15 @@ class RecentAnswers<Value> {
   }
 
   /** `hint` is used while this isolate knows nothing itself. */
-  async get(c: AccessSource, name: string, ask: Ask<Value>, hint?: Known<Value>): Promise<Value | undefined> {
+  async get(c: AccessSource, name: string, ask: Ask<Value>, hint?: Known<Value>): Promise<Dated<Value> | undefined> {
     const known = [this.#known.get(name), hint].find((each) => each && Date.now() - each.askedAt < TRUSTED_MS);
-    if (!known) return this.refresh(name, ask);
-    if (!known.isRefreshing && Date.now() - known.askedAt >= REFRESH_MS) {
+    const askedAt = known?.askedAt ?? Date.now();
+    const value = known ? known.value : await this.refresh(name, ask);
+    if (known && !known.isRefreshing && Date.now() - known.askedAt >= REFRESH_MS) {
       known.isRefreshing = true;
       c.background(this.refresh(name, ask).catch((error) => logFault("a check of access", error)));
     }
-    return known.value;
+    return value && { ...value, askedAt };
   }
 
   async refresh<Answer extends Value | undefined>(name: string, ask: () => Promise<Answer>): Promise<Answer> {
@@ -53,6 +52,8 @@ class RecentAnswers<Value> {
   }
 }
 
+type Dated<Value> = Value & { askedAt: number };
+
 type Ask<Value> = () => Promise<Value | undefined>;
 
 export type AccessSource = { env: WeirEnv; background(work: Promise<unknown>): void };
@@ -71,7 +72,7 @@ export async function hashKey(key: string): Promise<string> {
 }
 
 /** Undefined if there is no such key. */
-export async function lookUpKey(c: AccessSource, key: string): Promise<KeyStatus | undefined> {
+export async function lookUpKey(c: AccessSource, key: string): Promise<Dated<KeyStatus> | undefined> {
   const id = readKeyId(key);
   if (!id) return undefined;
   const hash = await hashKey(key);
@@ -82,10 +83,13 @@ export async function lookUpKey(c: AccessSource, key: string): Promise<KeyStatus
  * A new token vouches for itself, so its first requests wait for no object. Not in an isolate that is newer still, which
  * may have replaced the one that blocked or revoked it.
  */
-export async function lookUpToken(c: AccessSource, { grant, generation, checkedAt }: Token): Promise<AccessStatus> {
+export async function lookUpToken(
+  c: AccessSource,
+  { grant, generation, checkedAt }: Token,
+): Promise<Dated<AccessStatus>> {
   servingSince ??= Date.now();
   const hint = checkedAt >= servingSince ? { value: { blocked: false, generation }, askedAt: checkedAt } : undefined;
-  return (await users.get(c, grant.user, () => askAccess(c, grant.user), hint)) as AccessStatus;
+  return (await users.get(c, grant.user, () => askAccess(c, grant.user), hint)) as Dated<AccessStatus>;
 }
 
 export function refreshAccess(c: AccessSource, user: string): Promise<AccessStatus> {

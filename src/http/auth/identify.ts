@@ -1,5 +1,5 @@
 import type { Context as HonoContext } from "hono";
-import type { Credential } from "../../account/types.ts";
+import type { Admission } from "../../account/types.ts";
 import { serverKeys } from "../../config/env.ts";
 import type { Grant } from "../../model/api/account.ts";
 import { ApiError, forbidden, invalid } from "../../model/errors.ts";
@@ -34,7 +34,7 @@ export async function identify(c: HonoContext<AppEnv>, keyHeaders: string[], rou
   const text = inHeader ?? (route?.docs.parameters?.includes(TOKEN) ? req.query("token") : undefined);
   if (!text) throw unauthorized('Send a server key, a key or a user token in the header "Authorization: Bearer …".');
   const source = { env, background: (work: Promise<unknown>): void => c.executionCtx.waitUntil(work) };
-  const { grant, credential, blocked } = await (inHeader?.startsWith("wk_")
+  const { grant, credential, checkedAt, blocked } = await (inHeader?.startsWith("wk_")
     ? checkKey(source, text)
     : checkToken(source, text, inHeader === undefined));
   if (blocked) throw forbidden("This user is blocked.");
@@ -43,17 +43,18 @@ export async function identify(c: HonoContext<AppEnv>, keyHeaders: string[], rou
   if (req.queries("user")?.some((user) => user !== "" && user !== grant.user))
     throw forbidden("Only a server key can name another user with ?user=.");
   if (route?.serverKeyTo) throw forbidden(`Only a server key can ${route.serverKeyTo}.`);
-  return { user: grant.user, grant, credential };
+  return { user: grant.user, grant, admission: { credential, checkedAt } };
 }
 
-type Checked = { grant: Grant; credential: Credential; blocked: boolean };
+type Checked = Admission & { grant: Grant; blocked: boolean };
 
 async function checkKey(source: AccessSource, key: string): Promise<Checked> {
   const status = await lookUpKey(source, key);
   if (!status) throw unauthorized("This key is unknown, or has been revoked.");
   const { id, name: _name, has_system: _hasSystem, created_at: _createdAt, expires_at, ...grant } = status.entry;
-  if (expires_at !== null && Date.now() >= Date.parse(expires_at)) throw unauthorized("The key has expired.");
-  return { grant, credential: { key: id }, blocked: status.blocked };
+  const expiresAt = expires_at === null ? undefined : Date.parse(expires_at);
+  if (Date.now() >= (expiresAt ?? Infinity)) throw unauthorized("The key has expired.");
+  return { grant, credential: { key: id, expiresAt }, checkedAt: status.askedAt, blocked: status.blocked };
 }
 
 async function checkToken(source: AccessSource, text: string, isInUrl: boolean): Promise<Checked> {
@@ -62,9 +63,10 @@ async function checkToken(source: AccessSource, text: string, isInUrl: boolean):
   if (!token && isInUrl)
     throw unauthorized("?token= takes a valid user token, and never a server key or a lasting key.");
   if (!token) throw unauthorized("This is neither one of WEIR_API_KEYS nor a token that one of them minted.");
-  const { blocked, generation } = await lookUpToken(source, token);
+  const { blocked, generation, askedAt } = await lookUpToken(source, token);
   if (token.generation < generation && !blocked) throw unauthorized("The token has been revoked. Get a new one.");
-  return { grant: token.grant, credential: { generation: token.generation }, blocked };
+  const credential = { generation: token.generation, expiresAt: token.expiresAt };
+  return { grant: token.grant, credential, checkedAt: askedAt, blocked };
 }
 
 function unauthorized(message: string): ApiError {

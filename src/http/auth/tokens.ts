@@ -17,18 +17,26 @@ export interface Token {
   generation: number;
   /** When its user was last known not to be blocked, in milliseconds; 0 if that is not known. */
   checkedAt: number;
+  expiresAt: number;
 }
 
 /** Signs a grant with a key made from a server key, so that removing that key ends the token. */
-export async function mintToken(token: Token, expiresAt: number, serverKey: string): Promise<string> {
+export async function mintToken(token: Token, serverKey: string): Promise<string> {
   const { user, system, ...grant } = token.grant;
   const sealed = system === undefined ? undefined : await seal(system, serverKey);
-  const claims = { ...grant, sealed, gen: token.generation, checked: token.checkedAt, sub: user, exp: expiresAt };
+  const claims = {
+    ...grant,
+    sealed,
+    gen: token.generation,
+    checked: token.checkedAt,
+    sub: user,
+    exp: token.expiresAt / 1000,
+  };
   return Jwt.sign(claims, await signingKey(serverKey), ALGORITHM);
 }
 
 /** A token that one of these keys has minted. Reads no storage. */
-export async function readToken(token: string, serverKeys: readonly string[]): Promise<Token | "expired" | undefined> {
+export async function readToken(token: string, serverKeys: string[]): Promise<Token | "expired" | undefined> {
   for (const serverKey of serverKeys) {
     // Expiry is checked here, after the signature, so that only a real token is told that it has expired.
     const key = await signingKey(serverKey);
@@ -38,7 +46,8 @@ export async function readToken(token: string, serverKeys: readonly string[]): P
     if (typeof sub !== "string" || typeof exp !== "number") return undefined;
     if (Date.now() >= exp * 1000) return "expired";
     const system = typeof sealed === "string" ? await unseal(sealed, serverKey) : undefined;
-    return { grant: { ...fields, user: sub, system }, generation: Number(gen), checkedAt: Number(checked) };
+    const grant = { ...fields, user: sub, system };
+    return { grant, generation: Number(gen), checkedAt: Number(checked), expiresAt: exp * 1000 };
   }
   return undefined;
 }

@@ -47,9 +47,9 @@ async function createToken(c: Context): Promise<Response> {
   const { expires_in = DEFAULT_TOKEN_SECONDS, ...grant } = await c.body(tokenRequest);
   const askedAt = Date.now();
   const { blocked, generation } = await refreshAccess(c, grant.user);
-  const expiresAt = Math.round(Date.now() / 1000) + expires_in;
-  const claims = { grant, generation, checkedAt: blocked ? 0 : askedAt };
-  const token = await mintToken(claims, expiresAt, c.caller.serverKey as string);
+  const expiresAt = (Math.round(Date.now() / 1000) + expires_in) * 1000;
+  const claims = { grant, generation, checkedAt: blocked ? 0 : askedAt, expiresAt };
+  const token = await mintToken(claims, c.caller.serverKey as string);
   if (token.length > MAX_TOKEN_LENGTH)
     throw invalid(
       grant.system
@@ -57,7 +57,7 @@ async function createToken(c: Context): Promise<Response> {
         : 'models and tools make the token longer than the limit of 8 KiB. Use "provider/*" or aliases.',
     );
   const headers = { "cache-control": "no-store", "Weir-Next-Run-Id": newRunId(c.env, grant.user) };
-  return Response.json({ token, expires_at: new Date(expiresAt * 1000).toISOString() }, { headers });
+  return Response.json({ token, expires_at: new Date(expiresAt).toISOString() }, { headers });
 }
 
 async function showPrices(c: Context): Promise<JsonObject> {

@@ -16,6 +16,11 @@ const names = z.array(name).check(z.maxLength(100));
 
 const pinned = z.string().check(z.maxLength(MAX_SYSTEM_LENGTH), z.regex(/\S/, "must not be empty"));
 
+export const forward = described(
+  'Requests go as they are to a provider of their own protocol. "known" leaves out the fields that Weir has not classified.',
+  z.union([z.boolean(), z.literal("known")]),
+);
+
 export const budget = z.strictObject({ limit: amount, period: z.enum(["day", "month", "total"]) });
 
 /** The body of `POST /v1/tokens`. */
@@ -38,7 +43,7 @@ export const tokenRequest = z.strictObject({
   requests_per_minute: z.optional(described("How many runs the user may start in any minute.", whole(1))),
   system: z.optional(described("The system prompt of all its runs. A request that has its own is refused.", pinned)),
   read_only: z.optional(z.boolean()),
-  forward: z.optional(described("Requests go unchanged to a provider of their own protocol.", z.boolean())),
+  forward: z.optional(forward),
 });
 
 export const tokenResponse = z.object({ token: z.string(), expires_at: z.string() });

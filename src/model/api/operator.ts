@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { described } from "../validate.ts";
-import { keyRequest, listedRun, usageFigures } from "./account.ts";
+import { forward, keyRequest, listedRun, usageFigures } from "./account.ts";
 import { money } from "./run.ts";
 
 const nextCursor = z.nullable(z.string());
@@ -43,7 +43,7 @@ export const userList = z.object({ data: z.array(userEntry), next_cursor: nextCu
 
 const keyEntry = z.extend(z.omit(keyRequest, { expires_in: true }), {
   id: z.string(),
-  forward: z.boolean(),
+  forward,
   has_system: described("It pins a system prompt, which the list of all users' keys leaves out.", z.boolean()),
   created_at: z.string(),
   expires_at: z.nullable(z.string()),

@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/schema.ts";
-import { secretMask } from "../../config/secrets.ts";
+import { listLongSecrets, maskAll, secretMask } from "../../config/secrets.ts";
 import { getProvider } from "../../config/targets.ts";
 import { priceCalls } from "../../cost/bill.ts";
 import { textTokens } from "../../cost/estimate/input.ts";
@@ -37,7 +37,8 @@ const MARKUP_TOKENS = 2;
 /** OpenAI's embeddings. There is nothing to stream or to resume, so it is no run, but it is held and counted as one. */
 export async function embed(c: Context): Promise<Response> {
   const { catalog } = c;
-  const { user, grant, credential: pass } = c.caller;
+  const { user, grant, admission } = c.caller;
+  const pass = admission?.credential;
   const { target, provider, request, dropped } = await plan(c);
   const call = embeddingCall(provider, target.model, request);
   if (typeof call === "string") throw invalid(`${provider.name}/${target.model} cannot take this request: ${call}.`);
@@ -116,6 +117,7 @@ async function plan(c: Context): Promise<EmbeddingPlan> {
 
 async function ask(c: Context, provider: Provider, call: ProviderRequest, request: EmbeddingRequest): Promise<Asked> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const maskKeys = maskAll(listLongSecrets(c.env, c.config));
   let failed: Failure;
   try {
     const viaBinding = provider.format === "workers-ai" && aiBinding(c.env);
@@ -123,7 +125,9 @@ async function ask(c: Context, provider: Provider, call: ProviderRequest, reques
       ? encodeJson({ model: asObject(decodeJson(call.body)).model, text: request.input })
       : call.body;
     const response = await send(provider, { ...call, body }, { env: c.env, signal });
-    const answer = response.ok ? readEmbeddings(asObject(parseJson(await response.text())), request) : undefined;
+    const answer = response.ok
+      ? readEmbeddings(asObject(parseJson(maskKeys(await response.text()))), request)
+      : undefined;
     if (answer) return answer;
     failed = response.ok
       ? failure("provider_error", "The provider answered 200 with no embeddings.", true)

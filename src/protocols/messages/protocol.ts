@@ -1,5 +1,4 @@
 import * as z from "zod/mini";
-import { readJson } from "../../http/body.ts";
 import type { Context } from "../../http/context.ts";
 import type { Protocol } from "../../http/route.ts";
 import type { Reading } from "../../http/start-run.ts";
@@ -11,7 +10,9 @@ import { MAX_MESSAGES } from "../../model/limits.ts";
 import { readPrompt } from "../../model/prompt.ts";
 import { validate } from "../../model/validate.ts";
 import type { FieldTable } from "../../plan/context.ts";
+import type { TokenCount } from "../../providers/request/count.ts";
 import { countTokens } from "../../providers/request/count.ts";
+import { withinLimits } from "../../run/admit/budget.ts";
 import { SSE } from "../../run/stream/viewers.ts";
 import { eventText, makeRenderer, replay, vendorDocs } from "../common/event-writer.ts";
 import { PLAIN_STREAM, refuseRestart, splitFields, toForward } from "../common/read.ts";
@@ -28,8 +29,7 @@ const FIELDS: FieldTable = {
   api: "messages",
   shared: ["system", "max_tokens", "metadata"],
   limits: ["max_tokens"],
-  // It only fills the cache.
-  allowsZeroLimit: true,
+
   maker: { provider: "anthropic", models: /^claude-[^/]*$/ },
 };
 
@@ -49,8 +49,9 @@ export const messages: Protocol<MessagesReply> = {
     "POST /v1/messages/count_tokens": {
       docs: vendorDocs("countTokens", "Count a request's input", { body: "MessagesRequest" }),
       async handle(c) {
-        const { plan } = await prepareRun(c, read(c, await readJson(c.request)));
-        const { tokens, estimated, answer } = await countTokens(c, plan.targets[0], readPrompt(plan.prompt));
+        const { plan } = await prepareRun(c, read(c, await c.readJson()));
+        const counting = (): Promise<TokenCount> => countTokens(c, plan.targets[0], readPrompt(plan.prompt));
+        const { tokens, estimated, answer } = await withinLimits(c.env, plan, counting);
         const body = { ...answer?.body, input_tokens: tokens, weir: estimated && { estimated } };
         return Response.json(body, { status: answer?.status });
       },

@@ -5,6 +5,7 @@ import { asObject, asObjects, asString, type JsonObject } from "../../model/json
 import { quote } from "../../model/text.ts";
 import { id } from "../../model/validate.ts";
 import { pack, unpack } from "../../platform/json-bytes.ts";
+import { namesStoredItem } from "../../providers/permissions/check.ts";
 import { isSealed } from "../common/read.ts";
 import { isReference, previousNotFound, unknownItem } from "./read-request.ts";
 import type { ResponseData } from "./response-object.ts";
@@ -58,14 +59,13 @@ async function findChain(c: Context, previous: unknown): Promise<Omit<Earlier, "
 }
 
 async function findItems(c: Context, input: JsonObject[]): Promise<Earlier["items"]> {
-  // A provider reads an item that has an id and no content of its own by that id too.
-  const isEmpty = ({ id, type, encrypted_content, result }: JsonObject): unknown =>
-    id && (type === "reasoning" ? !encrypted_content : type === "image_generation_call" && !result);
-  const ids = input.filter((item) => isReference(item) || (c.isToken && isEmpty(item))).map(({ id }) => asString(id));
+  const ids = input
+    .filter((item) => isReference(item) || (c.isToken && namesStoredItem(item)))
+    .map(({ id }) => asString(id));
   const foreign = ids.filter((each) => !findItemsRun(each));
   const owners = foreign.length > 0 ? await c.account.runsOfItems(foreign) : [];
   const unknown = foreign.find((_, at) => !owners[at]);
-  if (unknown && c.caller.grant?.forward) throw unknownItem(unknown);
+  if (unknown !== undefined && c.caller.grant?.forward) throw unknownItem(unknown);
   const runIds = new Set([...ids.map(findItemsRun), ...owners].filter((each) => each !== undefined));
   if (runIds.size > MAX_REFERRED_RUNS)
     throw invalid(`input refers to items of over ${MAX_REFERRED_RUNS} responses. Send the items themselves.`);

@@ -10,6 +10,7 @@ import { asObject, asString, isObject, type JsonObject } from "../../model/json.
 import { MAX_MESSAGES } from "../../model/limits.ts";
 import { jsonObject, validate } from "../../model/validate.ts";
 import type { FieldTable } from "../../plan/context.ts";
+import { namesStoredItem } from "../../providers/permissions/check.ts";
 import { errorResponse, failureResponse } from "../common/errors.ts";
 import { makeRenderer, replay, vendorDocs, weirInfo } from "../common/event-writer.ts";
 import { OPENAI, PLAIN_STREAM, refuseRestart, splitFields, toForward } from "../common/read.ts";
@@ -128,7 +129,11 @@ async function read(c: Context, request: JsonObject): Promise<Reading<ResponsesR
     throw invalid("input is required.");
 
   const given = readItems(body.input);
-  const added = given.map((item) => (isReference(item) && items.get(asString(item.id))) || item);
+  // The chain's ids count as this user's own, so it keeps none that a token has only claimed.
+  const isClaimed = (item: JsonObject): boolean =>
+    c.isToken && !isReference(item) && namesStoredItem(item) && !items.has(asString(item.id));
+  const resolve = (item: JsonObject): JsonObject => (isReference(item) && items.get(asString(item.id))) || item;
+  const added = given.map((item) => (isClaimed(item) ? { ...item, id: undefined } : resolve(item)));
   const all = [...history, ...added];
   // The provider knows the items that it has named itself.
   const sent = [...history, ...given.map((item, at) => (findItemsRun(item.id) ? (added[at] as JsonObject) : item))];
@@ -149,13 +154,14 @@ async function read(c: Context, request: JsonObject): Promise<Reading<ResponsesR
     forward: toForward(c, FIELDS, { ...body, input, previous_response_id }),
     protocolData: { data, large: store === false ? undefined : added },
     thread: data.thread,
+    storedIds: [root ?? [], ...items.keys(), ...history.filter(namesStoredItem).map(({ id }) => asString(id))].flat(),
     settings: { ...(background ? { append_only: true } : PLAIN_STREAM), heartbeat_ms },
     reply: () => ({ view: "create", stream: stream === true, background: background === true }),
   };
 }
 
 async function show(c: Context, as: ResponsesReply): Promise<Response> {
-  const response = await c.run().stream({ protocol: responses.name, as, forToken: c.isToken });
+  const response = await c.run().stream({ protocol: responses.name, as, ...c.viewer });
   if (response.status === 404) throw noSuch("response", c.id);
   return passThrough(response, c.id);
 }

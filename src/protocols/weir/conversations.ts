@@ -40,8 +40,8 @@ export const CONVERSATION_ROUTES: Routes = {
       const cursor = c.request.headers.get("last-event-id") || c.query("after");
       const after = cursor ? readEventId(cursor) : undefined;
       if (cursor && !after) throw invalid("Last-Event-ID, or after, must be the id of one of this stream's events.");
-      const { user, credential } = c.caller;
-      const watch: Watch = { user, forToken: c.isToken, pass: credential, shape: chooseShape(c.request), after };
+      const { user, admission } = c.caller;
+      const watch: Watch = { user, ...c.viewer, pass: admission?.credential, shape: chooseShape(c.request), after };
       const headers = { [WATCH_HEADER]: encodeURIComponent(JSON.stringify(watch)) };
       const response = await openConversation(c.env, user, c.id).fetch("https://conversation/", { headers });
       return new Response(response.body, response);

@@ -77,7 +77,7 @@ const RUN_ROUTES: Routes = {
       const after = header || c.query("after") || "0";
       if (!/^\d{1,15}$/.test(after))
         throw invalid(`${header ? "Last-Event-ID" : "after"} must be the seq of a chunk: a whole number of 0 or more.`);
-      const reply = { protocol: weir.name, as: chooseShape(c.request), after: Number(after), forToken: c.isToken };
+      const reply = { protocol: weir.name, as: chooseShape(c.request), after: Number(after), ...c.viewer };
       const response = await c.run().stream(reply);
       if (response.status === 404) throw noSuch("run", c.id);
       return passThrough(response, c.id);

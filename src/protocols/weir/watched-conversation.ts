@@ -1,10 +1,9 @@
-import { openAccount } from "../../account/account-object.ts";
-import type { Credential } from "../../account/types.ts";
+import { watchAdmission } from "../../account/admission.ts";
+import type { Admission, Credential } from "../../account/types.ts";
 import type { WeirEnv } from "../../config/env.ts";
 import { ConversationObject } from "../../conversation/conversation-object.ts";
 import type { StoredConversation } from "../../conversation/stored-conversation.ts";
 import type { TurnRow } from "../../conversation/turn-log.ts";
-import { unlessOlder } from "../../platform/objects.ts";
 import type { Changes } from "../../platform/time.ts";
 import { within } from "../../platform/time.ts";
 import { Lines } from "../../providers/response/text-framing.ts";
@@ -18,8 +17,6 @@ export const WATCH_HEADER = "weir-watch";
 /** An open stream keeps its object awake, and billed, so one with no run ends after this long. */
 const IDLE_MS = 120_000;
 
-const RECHECK_MS = 10_000;
-
 /** Stands for the end of a turn in an event's id. */
 const END = Number.MAX_SAFE_INTEGER;
 
@@ -29,7 +26,8 @@ type Cursor = [turn: number, seq: number];
 export interface Watch {
   user: string;
   forToken: boolean;
-  /** The watcher's credential, which is checked again while the stream is open. */
+  admission?: Admission;
+  /** The same credential, as Workers and objects of the last release name it. */
   pass?: Credential;
   shape: StreamShape;
   /** The last event that the watcher has. */
@@ -64,7 +62,6 @@ class Watcher {
   readonly #conversation: StoredConversation;
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
   readonly #watch: Watch;
-  #checkedAt = Date.now();
 
   constructor(env: WeirEnv, conversation: StoredConversation, output: WritableStream, watch: Watch) {
     this.#env = env;
@@ -75,11 +72,14 @@ class Watcher {
 
   /** Never rejects: a watcher that is cut off comes back with its last id. */
   async follow([number, seq]: Cursor, changes: Changes): Promise<void> {
-    const { heartbeat } = RENDERERS[this.#watch.shape];
+    const { user, shape, pass, admission = pass && { credential: pass, checkedAt: Date.now() } } = this.#watch;
+    const { heartbeat } = RENDERERS[shape];
+    const cutOff = (): Promise<void> => this.#writer.abort().catch(() => undefined);
+    const stopWatching = admission && watchAdmission(this.#env, user, admission, cutOff);
     try {
       // Something has to be written for the headers to reach the client.
       await this.#write(heartbeat);
-      for (let idleMs = 0; idleMs < IDLE_MS && (await this.#isAdmitted()); ) {
+      for (let idleMs = 0; idleMs < IDLE_MS; ) {
         const turn = this.#conversation.turns.from(number + Number(seq === END));
         idleMs = turn ? 0 : idleMs + HEARTBEAT_MS;
         if (turn) {
@@ -88,19 +88,12 @@ class Watcher {
         } else if (!(await changes.next(HEARTBEAT_MS))) await this.#write(heartbeat);
       }
       // So that an EventSource which has had no event still comes back to the right event.
-      if (this.#watch.shape === "sse") await this.#write(`id: ${writeEventId([number, seq])}\nretry: 1000\n\n`);
+      if (shape === "sse") await this.#write(`id: ${writeEventId([number, seq])}\nretry: 1000\n\n`);
       await this.#writer.close();
     } catch {
-      await this.#writer.abort().catch(() => undefined);
+      await cutOff();
     }
-  }
-
-  /** A stream outlasts the check that opened it, and must not outlast a block or a revocation. */
-  async #isAdmitted(): Promise<boolean> {
-    const { user, pass: credential } = this.#watch;
-    if (!credential || Date.now() - this.#checkedAt < RECHECK_MS) return true;
-    this.#checkedAt = Date.now();
-    return (await openAccount(this.#env, user).admits(credential).catch(unlessOlder)) !== false;
+    stopWatching?.();
   }
 
   async #relay(turn: TurnRow, after: number): Promise<void> {

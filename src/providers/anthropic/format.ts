@@ -8,6 +8,7 @@ import { toolParameters } from "../request/schemas.ts";
 import { sse } from "../response/text-framing.ts";
 import { bindsThinking, claudeSettings, MIN_BUDGET, mostThinking, outputSchema } from "./claude.ts";
 import { MessagesDecoder } from "./decoder.ts";
+import { MESSAGES_CLASSES } from "./fields.ts";
 
 const messagesForwarding: Forwarding = {
   api: "messages",
@@ -19,6 +20,8 @@ const messagesForwarding: Forwarding = {
     response_schema: ["output_config"],
   },
   limits: ["max_tokens"],
+  // It only fills the cache.
+  allowsZeroLimit: true,
   effort: ["output_config", "effort"],
   // After the caller's own, whose first block Claude Code needs to stay first.
   withSystem: (body, text) => ({ ...body, system: [...asBlocks(body.system), { type: "text", text }] }),
@@ -53,6 +56,7 @@ export const anthropic: WireFormat = {
   searches: () => true,
   hasThinkingSwitch: () => true,
   cacheMarks: () => "all",
+  classes: MESSAGES_CLASSES,
   forwarding: messagesForwarding,
   count: {
     path: () => "/messages/count_tokens",

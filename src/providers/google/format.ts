@@ -141,8 +141,12 @@ function toParts(message: Message, withIds: boolean): JsonObject[] {
     } else if (part.type === "text") {
       if (last?.text && message.role === "assistant") last.text += part.text;
       else add({ text: part.text });
-    } else if (isObject(own)) add(own);
-    else if (last?.text && !onFile) last.thoughtSignature = thoughtSignature;
+    } else if (isObject(own)) {
+      // A caller can have written it, so it is only ever a half of one of Gemini's own tools.
+      const { executableCode, codeExecutionResult, toolCall, toolResponse } = own;
+      const half = unlessEmpty({ executableCode, codeExecutionResult, toolCall, toolResponse });
+      if (half) add({ ...half, thoughtSignature: own.thoughtSignature });
+    } else if (last?.text && !onFile) last.thoughtSignature = thoughtSignature;
     else waiting = thoughtSignature;
   }
   return parts;

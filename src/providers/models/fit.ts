@@ -2,7 +2,7 @@ import type { Tool } from "../../model/api/request.ts";
 import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
 import { asArray, asObject, asObjects, asString, type JsonObject, mapValues } from "../../model/json.ts";
 import type { Message } from "../../model/message.ts";
-import { addToSystem, type Prompt } from "../../model/prompt.ts";
+import { addInstruction, type Prompt } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import { isClosedSchema, resolved } from "../request/schemas.ts";
 import type { Traits } from "./traits.ts";
@@ -80,7 +80,7 @@ function fitSchema(prompt: Prompt, { traits, name, warn }: FitContext): Prompt {
   if (!why) return traits.strict === false ? { ...prompt, looseSchema: true } : prompt;
   warn(`response_schema went into the prompt, since ${name} ${why}. The answer is still checked against it.`);
   const instruction = `Your final answer must be JSON that matches this JSON Schema, with nothing around it: ${JSON.stringify(schema)}`;
-  return addToSystem({ ...prompt, response_schema: undefined }, instruction);
+  return addInstruction({ ...prompt, response_schema: undefined }, instruction);
 }
 
 export interface FitContext {

@@ -11,31 +11,32 @@ const fixes = new QuickLRU<string, Traits>({ maxSize: 1000, maxAge: 3_600_000 })
 
 export function recallFixes(target: Target, user: string, prompt: Prompt): Traits | undefined {
   if (fixes.size === 0) return undefined;
-  return layered(fixes.get(sharedKey(target)), fixes.get(userKey(target, user, prompt)));
+  return layered(...SCOPES.map((scope) => fixes.get(makeKey(scope, target, user, prompt))));
 }
 
 /** Returns what remembers a fix once it has worked. By then a large prompt is no longer in memory. */
 export function prepareToLearn(target: Target, user: string, prompt: Prompt, reading: RefusalReading): () => void {
   const { traits, scope } = reading;
-  const key = scope === "everyone" ? sharedKey(target) : userKey(target, user, prompt);
+  const key = makeKey(scope, target, user, prompt);
   return () => {
     if (scope !== "request") fixes.set(key, layered(fixes.get(key), traits));
   };
 }
 
-/** Options can pick another upstream or mode, so they are part of what was refused. */
-function sharedKey({ provider, model, options = {} }: Target): string {
-  return `${provider}/${model} ${shortHash(JSON.stringify(options))}`;
-}
+/** The scopes in which a fix is remembered: for all of a target's requests, for one user's, or for their like of this one. */
+const SCOPES = ["everyone", "user", "shape"] as const;
 
-/** For one user's requests with the same tools and settings. A collision only affects the user who made it. */
-function userKey(target: Target, user: string, prompt: Prompt): string {
-  const shape = { ...prompt, messages: 0, system: 0, cacheKey: 0, beforeMove: 0, forward: 0 };
-  return `${sharedKey(target)} ${shortHash(JSON.stringify(shape))} ${user}`;
-}
+export type Scope = (typeof SCOPES)[number] | "request";
 
-/** What a learned fix applies to: any request to the target, one user's requests of one shape, or only this one. */
-export type Scope = "everyone" | "user" | "request";
+function makeKey(scope: Scope, { provider, model, options = {} }: Target, user: string, prompt: Prompt): string {
+  // Options can pick another upstream or mode, so they are part of what was refused.
+  const shared = `${provider}/${model} ${shortHash(JSON.stringify(options))}`;
+  // A collision of shapes only affects the user who made it.
+  const shape = { ...prompt, messages: 0, system: 0, cacheKey: 0, beforeMove: 0, forward: 0, permissions: 0 };
+  const within = scope === "everyone" ? [] : [user, scope === "shape" && shortHash(JSON.stringify(shape))];
+  // What a user's other credential has learned must not move a pinned system prompt.
+  return JSON.stringify([shared, ...within, within.length > 0 && prompt.permissions?.grant?.isPinned === true]);
+}
 
 export const LACKS =
   /not support|n't support|unsupported|deprecated|unrecognized|unknown (?:name|field|parameter|argument)|not permitted|not enabled|unavailable|must be verified|only supported in|must be one of|mandatory|extra_forbidden/;
@@ -47,12 +48,16 @@ const ABOUT_SCHEMA =
   /feature|propert|\$ref|\$def|(?:any|one|all)of|pattern|recurs|circular|nest|enum|\.schema|(?:this|provided|your|given|in|in the) (?:json )?schema/;
 const ABOUT_CHOICE = /required|\bany\b|object|named|specific|function|value/;
 
-/** In doubt a fix is not shared: another user then pays one resend, where a wrong fix would change their answer. */
-export function findScope(traits: Traits, words: string, prompt: Prompt): Scope {
+/** A provider's words can quote a user, so a fix is only shared if the error's own fields name it as `unsupported`. */
+export function findScope(traits: Traits, words: string, prompt: Prompt, unsupported: string | undefined): Scope {
   // Whether an image was refused for its kind or for its bytes cannot be told, and the next may be a good one.
   if (traits.input) return "request";
-  if (traits.strictRoles) return "everyone";
-  return LACKS.test(words) && !DEPENDS.test(words) && !isAboutRequest(traits, words, prompt) ? "everyone" : "user";
+  const isGeneral =
+    traits.strictRoles || (LACKS.test(words) && !DEPENDS.test(words) && !isAboutRequest(traits, words, prompt));
+  if (!isGeneral) return "shape";
+  const otherLimit = traits.tokenField && (traits.tokenField === "max_tokens" ? "max_completion_tokens" : "max_tokens");
+  const named = [traits.omit?.[0], otherLimit, traits.reasons === false && "reasoning_effort"];
+  return unsupported && named.includes(unsupported) ? "everyone" : "user";
 }
 
 /** Whether it may have been only this value, schema or choice that was refused, and not the parameter. */

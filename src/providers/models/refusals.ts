@@ -1,4 +1,5 @@
 import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
+import type { JsonObject } from "../../model/json.ts";
 import { asObject, asString, parseJson } from "../../model/json.ts";
 import type { Prompt } from "../../model/prompt.ts";
 import type { Failure } from "../response/failure.ts";
@@ -11,6 +12,7 @@ export interface Refused {
   prompt: Prompt;
   traits: Traits;
   effort: ReasoningEffort | undefined;
+  body: JsonObject;
 }
 
 /** Fields that only tune an answer, or that Weir adds by itself, with the words by which providers name them. */
@@ -57,10 +59,23 @@ export function readRefusal(failed: Failure, sent: Refused): RefusalReading[] {
   return [
     ...aboutApi(words),
     ...(isInvalid || isUnrouted ? aboutShape(words, sent) : []),
-    ...aboutRoles(words),
+    ...aboutRoles(words, sent),
     ...(isInvalid ? aboutTuning(words, sent) : []),
     ...(isInvalid || isUnrouted || LACKS.test(words) ? aboutMedia(words, sent) : []),
-  ].map((traits) => ({ traits, scope: findScope(traits, words, sent.prompt) }));
+  ].map((traits) => ({ traits, scope: findScope(traits, words, sent.prompt, findUnsupported(failed)) }));
+}
+
+/** The parameter that the error's own fields say the model lacks. Unlike its words, a caller cannot write those. */
+function findUnsupported({ body = "" }: Failure): string | undefined {
+  const { code, param } = asObject(asObject(parseJson(body)).error);
+  return code === "unsupported_parameter" ? asString(param) : undefined;
+}
+
+function withoutEscapes(text: string): string {
+  return text
+    .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+    .replace(/[_+]/g, " ")
+    .toLowerCase();
 }
 
 function readWords({ message, body = "" }: Failure, { tools }: Prompt): string {
@@ -101,11 +116,13 @@ const ROLES_MUST_ALTERNATE =
 const NO_SYSTEM_ROLE =
   /system (?:role|messages?|instruction).{0,20}not (?:supported|enabled)|support (?:'system'|system message)|developer instruction|only user and assistant roles/;
 
-function aboutRoles(words: string): Traits[] {
+function aboutRoles(words: string, { prompt, body }: Refused): Traits[] {
+  // A caller must not unpin a system prompt by having the provider quote such words back.
+  const mayBeQuoted = (): boolean => NO_SYSTEM_ROLE.test(withoutEscapes(JSON.stringify(body)));
   return [
     ROLES_MUST_ALTERNATE.test(words) && { strictRoles: true, prefill: false },
     /prefill|must end with a user|ending with a model turn|last message must/.test(words) && { prefill: false },
-    NO_SYSTEM_ROLE.test(words) && { systemRole: false },
+    NO_SYSTEM_ROLE.test(words) && !(prompt.permissions?.grant?.isPinned && mayBeQuoted()) && { systemRole: false },
   ].filter((traits) => traits !== false);
 }
 

@@ -1,7 +1,7 @@
 import { asArray, asObjects, type JsonObject } from "../../model/json.ts";
 import type { Media } from "../../model/media.ts";
 import { joinText, only } from "../../model/message.ts";
-import { addToSystem } from "../../model/prompt.ts";
+import { addInstruction } from "../../model/prompt.ts";
 import { bindsThinking } from "../anthropic/claude.ts";
 import type { BodyInput, WireFormat } from "../format.ts";
 import { warnDropped } from "../request/body.ts";
@@ -29,7 +29,7 @@ export const deepseek: WireFormat = {
     const { response_schema: schema, reasoning_effort: effort } = input;
     // It has a JSON mode but no schemas, so the schema goes in the prompt.
     const instruction = `Answer with JSON that matches this JSON Schema: ${JSON.stringify(schema)}`;
-    const body = chatBody(schema ? addToSystem(input, instruction) : input);
+    const body = chatBody(schema ? addInstruction(input, instruction) : input);
     // With tools, it refuses an assistant message that lacks this field, whoever wrote the message.
     for (const message of input.tools.length > 0 ? asObjects(body.messages) : [])
       if (message.role === "assistant") message.reasoning_content ??= "";
@@ -113,6 +113,7 @@ export const openaiCompletions: WireFormat = {
   },
   extras: TUNING_EXTRAS,
   searches: undefined,
+  classes: undefined,
   forwarding: undefined,
   tokenLimitPath: () => ["max_tokens"],
 };

@@ -8,6 +8,7 @@ import { fileName } from "../request/media.ts";
 import { isStrictSchema, toolParameters } from "../request/schemas.ts";
 import { sse } from "../response/text-framing.ts";
 import { ChatDecoder } from "./decoder.ts";
+import { CHAT_CLASSES } from "./fields.ts";
 
 const chatForwarding: Forwarding = {
   api: "chat",
@@ -54,6 +55,7 @@ export const openaiChat: WireFormat = {
   // In this format only some models search, and they always do.
   searches: (model) => /search|sonar|compound/.test(model),
   strictTools: true,
+  classes: CHAT_CLASSES,
   forwarding: chatForwarding,
   body: chatBody,
   extras: [...TUNING_EXTRAS, "response_format", "parallel_tool_calls", "verbosity", "prompt_cache_key"],

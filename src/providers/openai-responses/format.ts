@@ -8,6 +8,7 @@ import { fileName } from "../request/media.ts";
 import { isStrictSchema, toolParameters } from "../request/schemas.ts";
 import { sse } from "../response/text-framing.ts";
 import { ResponsesDecoder } from "./decoder.ts";
+import { RESPONSES_CLASSES } from "./fields.ts";
 
 const ENCRYPTED = "reasoning.encrypted_content";
 const OPENING =
@@ -53,6 +54,7 @@ export const openaiResponses: WireFormat = {
   },
   searches: (model) => !/^(?:gpt-3|gpt-4(?:$|-)|gpt-4\.1-nano|o1|o3-mini)/.test(model),
   strictTools: true,
+  classes: RESPONSES_CLASSES,
   forwarding: responsesForwarding,
   count: {
     path: () => "/responses/input_tokens",

@@ -145,7 +145,7 @@ export interface Draft {
   /** See `Fitted.toolNames`. */
   toolNames: Map<string, string>;
   /** The effort that the body asks for. */
-  effort: ReasoningEffort | undefined;
+  effort?: ReasoningEffort;
 }
 
 export function withOptions(body: JsonObject, { provider, target }: BodyContext): JsonObject {

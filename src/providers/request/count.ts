@@ -1,13 +1,14 @@
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Config } from "../../config/config.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import { secretMask } from "../../config/secrets.ts";
+import { secretMask, withoutQuotes } from "../../config/secrets.ts";
 import { getProvider } from "../../config/targets.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
 import { asCount, asObject, type JsonObject, parseJson } from "../../model/json.ts";
 import type { Prompt, Target } from "../../model/prompt.ts";
 import { getFormat } from "../formats.ts";
 import { findTraits, knownName } from "../models/traits.ts";
+import { httpFailure } from "../response/failure.ts";
 import { providerUrl, serialized } from "./body.ts";
 import { makeRequest, speaking } from "./outgoing.ts";
 import { readErrorBody, send } from "./send.ts";
@@ -33,17 +34,23 @@ export async function countTokens(
   const traits = findTraits(given, knownName(given, target), catalog.findFacts(target));
   // Of OpenAI's formats, only Responses can count.
   const counting = speaking(given, "responses") ?? given;
-  const { provider, body, headers, relay } = makeRequest(counting, target, prompt, { traits });
+  const { provider, body, headers, relay, refusal } = makeRequest(counting, target, prompt, { traits });
+  if (refusal) throw refusal;
   const { count } = getFormat(provider);
   if (count) {
     const url = providerUrl(provider, count.path(target.model));
     const request = { url, body: serialized(count.body(body, target.model)), headers };
     const signal = AbortSignal.timeout(COUNT_TIMEOUT_MS);
     const response = await send(provider, request, { env, signal }).catch(() => undefined);
-    const said = asObject(response && parseJson(secretMask(env, config)(await readErrorBody(response))));
+    const pinned = (prompt.permissions?.grant?.isPinned && prompt.system) || "";
+    const text = secretMask(env, config)(withoutQuotes(pinned, response ? await readErrorBody(response) : ""));
+    const said = asObject(parseJson(text));
+    // Some providers refuse a key with a 400, in words that are only for the operator.
+    const isAboutKey =
+      response && !response.ok && httpFailure(response.status, response.headers, text).code === "provider_auth";
     const tokens = response?.ok ? asCount(said[count.field]) : undefined;
     const answer = relay && response && { status: response.status, body: said };
-    if (tokens !== undefined || (answer?.status === 400 && said.error)) return { tokens, answer };
+    if (tokens !== undefined || (answer?.status === 400 && said.error && !isAboutKey)) return { tokens, answer };
   }
   return { tokens: promptTokens(prompt, knownName(given, target), given.format), estimated: true };
 }

@@ -11,12 +11,11 @@ import { capped, withOptions, withoutFields, withoutRefused } from "./body.ts";
 import { findMarks, withMarkedEnd, withoutExtraMarks } from "./cache-marks.ts";
 import { writeBody } from "./translate.ts";
 
-/** The caller's own body, changed only where Weir has to. */
-export function forwardBody(prompt: Prompt, forward: Forward, given: BodyContext): Draft {
+/** The caller's own body with the operator's options, changed only where Weir has to. */
+export function finishForwarded(additions: Draft, given: BodyContext): Draft {
   const { provider, target, tokenCap } = given;
   const format = getFormat(provider);
   const forwarding = format.forwarding as Forwarding;
-  const additions = withAdditions(prompt, forward, given);
   // A router maps what its upstream lacks by itself.
   const context = provider.format === "openrouter" ? { ...given, traits: { omit: given.traits.omit } } : given;
 
@@ -31,7 +30,7 @@ export function forwardBody(prompt: Prompt, forward: Forward, given: BodyContext
 }
 
 /** Puts into the body what Weir has added to the request: history, tools, a system prompt, and what its own fields set. */
-function withAdditions(prompt: Prompt, forward: Forward, context: BodyContext): Omit<Draft, "effort"> {
+export function withAdditions(prompt: Prompt, forward: Forward, context: BodyContext): Draft {
   const forwarding = getFormat(context.provider).forwarding as Forwarding;
   const { own, overrides, untranslatable } = forward;
   const { keys, history } = forwarding;

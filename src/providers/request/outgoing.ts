@@ -1,15 +1,19 @@
 import type { Provider } from "../../config/schema.ts";
-import { measureBody, measurePrompt, type RequestSize } from "../../cost/call-bound.ts";
+import type { RequestSize } from "../../cost/call-bound.ts";
+import { measureRequest } from "../../cost/call-bound.ts";
+import type { ApiError } from "../../model/errors.ts";
 import { allParts, only } from "../../model/message.ts";
 import { type Forward, newestMessages, type Prompt, type Target } from "../../model/prompt.ts";
 import type { Forwarding } from "../format.ts";
 import { getFormat } from "../formats.ts";
 import { knownName, type Traits } from "../models/traits.ts";
+import type { Allowed } from "../permissions/allowed.ts";
+import { writeAllowed } from "../permissions/allowed.ts";
 import type { Draft } from "./body.ts";
 import { providerUrl } from "./body.ts";
-import { forwardBody } from "./forward.ts";
+import { finishForwarded, withAdditions } from "./forward.ts";
 import { mediaRefusal } from "./media.ts";
-import { historyRules, translateBody } from "./translate.ts";
+import { finishTranslated, historyRules, translateBody } from "./translate.ts";
 
 export interface RequestOptions {
   traits: Traits;
@@ -19,6 +23,8 @@ export interface RequestOptions {
   withoutNative?: boolean;
   /** Translates even a request that could go as it came, since the provider has refused that. */
   mustTranslate?: boolean;
+  /** The messages are all the caller's own, so what it may not send in them is refused rather than left out. */
+  isCallers?: boolean;
 }
 
 /** A request that is ready to leave. Whoever bounds, sends or mends it need not know how it was made. */
@@ -30,6 +36,8 @@ export interface Outgoing extends Draft {
   warnings: string[];
   /** Why the provider cannot honour the prompt, if it cannot. */
   unsupported?: string;
+  /** Why the caller may not send it, if it may not. Such a request must not leave. */
+  refusal?: ApiError;
   /** Set if the caller can read the provider's own events and errors. */
   relay?: Forwarding;
   measure(): RequestSize;
@@ -41,7 +49,11 @@ export function makeRequest(given: Provider, target: Target, prompt: Prompt, opt
   const format = getFormat(provider);
   const warnings: string[] = [];
   const context = { ...options, provider, target, warn: (warning: string): void => void warnings.push(warning) };
-  const draft = forward ? forwardBody(prompt, forward, context) : translateBody(prompt, context);
+  const write = (asked: Prompt): Draft =>
+    forward ? withAdditions(asked, forward, context) : translateBody(asked, context);
+  // What follows the check adds only the operator's own options, and lowers or removes fields.
+  const allowed: Allowed = prompt.permissions ? writeAllowed(prompt, write, forward?.headers, context) : write(prompt);
+  const draft = (forward ? finishForwarded : finishTranslated)(allowed, context);
   const body = { ...draft.body, ...format.pinned };
   return {
     ...draft,
@@ -52,7 +64,8 @@ export function makeRequest(given: Provider, target: Target, prompt: Prompt, opt
     warnings,
     unsupported,
     relay: forward && format.forwarding,
-    measure: () => (forward ? measureBody(body, forward.headers, prompt) : measurePrompt(prompt)),
+    refusal: allowed.refusal,
+    measure: () => measureRequest(body, forward?.headers ?? {}, prompt),
   };
 }
 

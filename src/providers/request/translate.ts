@@ -1,5 +1,5 @@
 import type { JsonObject } from "../../model/json.ts";
-import { addToSystem, type Prompt, protocolOrigin } from "../../model/prompt.ts";
+import { addInstruction, type Prompt, protocolOrigin } from "../../model/prompt.ts";
 import { quote } from "../../model/text.ts";
 import type { HistoryRules, WireFormat } from "../format.ts";
 import { getFormat, providerOrigin } from "../formats.ts";
@@ -19,12 +19,15 @@ const STRICT_ROLES = {
   joinsNeighbours: true,
 };
 
-/** The prompt in the provider's format, with the operator's options and within the token cap. */
+/** The prompt in the provider's format. */
 export function translateBody(prompt: Prompt, context: BodyContext): Draft {
+  return writeBody({ ...prompt, messages: prompt.messages.map((each) => ({ ...each, original: undefined })) }, context);
+}
+
+/** A translated body with the operator's options, and within the token cap. */
+export function finishTranslated(draft: Draft, context: BodyContext): Draft {
   const { provider, tokenCap, traits, warn } = context;
   const format = getFormat(provider);
-  const messages = prompt.messages.map((message) => ({ ...message, original: undefined }));
-  const draft = writeBody({ ...prompt, messages }, context);
   let body = withoutRefused(withOptions(draft.body, context), [], context);
   const spelling = { ...provider, max_tokens_field: traits.tokenField ?? provider.max_tokens_field };
   if (tokenCap !== undefined) body = capped(body, format.tokenLimitPath(spelling), tokenCap);
@@ -57,7 +60,7 @@ export function writeBody(asked: Prompt, context: BodyContext): Draft & { system
     // OpenAI refuses this one where there are no tools.
     if (field === "parallel_tool_calls" && prompt.tools.length === 0) continue;
     if (format.extras?.includes(field)) extras[field] = value;
-    else if (field === "response_format") prompt = addToSystem(prompt, JSON_MODE);
+    else if (field === "response_format") prompt = addInstruction(prompt, JSON_MODE);
     else warn(`${quote(field)} was dropped for ${name}: Weir does not send it there.`);
   }
 

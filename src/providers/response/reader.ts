@@ -6,12 +6,15 @@ import { isContent } from "../../model/transcript.ts";
 import type { Decoder, RelayRules, WireFormat } from "../format.ts";
 import { Answer, type AnswerOptions } from "./answer.ts";
 import { BROKEN_CALL, type Failure, failure, malformedCall, plainText, streamFailure } from "./failure.ts";
+import { SecretFilter } from "./secret-filter.ts";
 import type { Framer } from "./text-framing.ts";
 import { DONE } from "./text-framing.ts";
 
 export interface ReaderOptions extends AnswerOptions {
   /** Gets each event of a forwarded call, before it is decoded. */
   relay?: Relay;
+  /** What no event may show. It is asked for at the first, since a token made for this call is one. */
+  secrets?(): string[];
   /** If set, chunks carry what this makes of their event as `raw`, and `unknown` chunks are emitted. */
   raw?(event: unknown): unknown;
   /** The events that are passed on must not show the system prompt. */
@@ -45,6 +48,7 @@ export class ResponseReader {
   readonly #options: ReaderOptions;
   readonly #framer: Framer;
   readonly #decoder: Decoder;
+  #filter: SecretFilter | undefined;
   #raw: unknown;
   #understood = false;
   #sawContent = false;
@@ -86,6 +90,7 @@ export class ResponseReader {
   conclude(cut?: Failure): Outcome {
     const { answer } = this;
     if (!this.over) this.#framer.end();
+    for (const [event, name] of this.#filter?.flush() ?? []) this.#read(event, name);
     this.#decoder.end?.();
     // Only now, since the usage follows the finish reason.
     if (BROKEN_CALL.test(answer.statedFinish)) this.#fail(malformedCall(answer.statedFinish));
@@ -150,15 +155,23 @@ export class ResponseReader {
         else this.#malformed(JSON.stringify(event));
         continue;
       }
-      const shown = this.#options.hidesSystem ? withoutInstructions(event) : event;
-      this.#options.relay?.add(shown, name);
-      this.#raw = this.#options.raw?.(shown);
-      this.#decoder.event(event, name);
-      this.#raw = undefined;
-      if (name === "error" || saysSomething(event.error)) this.#fail(streamFailure(event, name));
-      if (name !== "body" || this.answer.finishReason) this.#understood = true;
-      else this.#stray ||= JSON.stringify(event).slice(0, STRAY_TEXT_LENGTH);
+      const warn = (): void =>
+        this.#options.warn("The provider's answer had one of this gateway's keys in it, which was masked.");
+      this.#filter ??= new SecretFilter(this.#options.secrets?.() ?? [], warn);
+      for (const [each, eachName] of this.#filter.push(event, name)) this.#read(each, eachName);
     }
+  }
+
+  #read(event: JsonObject, name: string | undefined): void {
+    if (this.over) return;
+    const shown = this.#options.hidesSystem ? withoutInstructions(event) : event;
+    this.#options.relay?.add(shown, name);
+    this.#raw = this.#options.raw?.(shown);
+    this.#decoder.event(event, name);
+    this.#raw = undefined;
+    if (name === "error" || saysSomething(event.error)) this.#fail(streamFailure(event, name));
+    if (name !== "body" || this.answer.finishReason) this.#understood = true;
+    else this.#stray ||= JSON.stringify(event).slice(0, STRAY_TEXT_LENGTH);
   }
 
   #malformed(text: string): void {

@@ -1,5 +1,6 @@
 import QuickLRU from "quick-lru";
 import { openAccount } from "../../account/account-object.ts";
+import { isAdmitted } from "../../account/admission.ts";
 import type { Reservation } from "../../account/types.ts";
 import { getProvider } from "../../config/targets.ts";
 import type { DecidedCall, LoadedHistory } from "../../conversation/types.ts";
@@ -97,6 +98,8 @@ export async function admitQueued(live: LiveRun, tryTurn: () => Promise<Admitted
   while (!signal.aborted) {
     try {
       await waitInQueue(meta, services);
+      if (meta.credential && !(await isAdmitted(services.env, meta.user, meta.credential)))
+        throw forbidden("The key or token of this queued run has expired, or been revoked or blocked.");
       const admitted = signal.aborted ? undefined : await tryTurn();
       if (!signal.aborted && !admitted?.checkpoint.isQueued) return admitted;
     } catch (error) {

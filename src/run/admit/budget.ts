@@ -11,13 +11,16 @@ import { unlessOlder } from "../../platform/objects.ts";
 import { knownName } from "../../providers/models/traits.ts";
 import type { Outgoing } from "../../providers/request/outgoing.ts";
 import type { CallRecord } from "../generate/provider-call.ts";
-import type { RunMeta, Services } from "../plan.ts";
+import type { RunMeta, RunPlan, Services } from "../plan.ts";
 
 /** A reservation whose report has not come this long after the run's deadline no longer counts. */
 export const LAPSE_MS = 86_400_000;
 
 /** Nobody knows when a run will end, and asking again is cheap. */
 const RETRY_AFTER = { "retry-after": "2" };
+
+/** Less than any token costs. */
+const LEAST = "0.000000001";
 
 /** The money that one call has been given, and the most that it can use of it. */
 export interface Allowance {
@@ -103,4 +106,16 @@ export async function reserveOrRefuse(env: WeirEnv, user: string, reservation: R
   const period = budget?.period === "total" ? "in all" : `a ${budget?.period}`;
   const message = `The budget of $${budget?.limit} ${period} has $${decision.left} left, counting what running and stopped runs hold, and this run needs $${needed} to start.`;
   throw new ApiError("budget_exceeded", message, decision.passes ? RETRY_AFTER : {});
+}
+
+/** Does work that is no run and costs nothing, under a run's limits on rate and number, and only while money is left. */
+export async function withinLimits<Result>(
+  env: WeirEnv,
+  { user, limits }: RunPlan,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  if (!limits) return work();
+  const key = crypto.randomUUID();
+  await reserveOrRefuse(env, user, { ...limits, key, wanted: LEAST, needed: LEAST, lapsesAt: Date.now() + 60_000 });
+  return work().finally(() => openAccount(env, user).release(key));
 }

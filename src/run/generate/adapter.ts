@@ -5,17 +5,21 @@ import type { Prompt, Target } from "../../model/prompt.ts";
 import { excerpt } from "../../model/text.ts";
 import { encodeJson } from "../../platform/json-bytes.ts";
 import { prepareToLearn, type RefusalReading, recallFixes } from "../../providers/models/learned-fixes.ts";
-import { mayBeMended, readRefusal } from "../../providers/models/refusals.ts";
-import { findTraits, knownName, layered, type Traits } from "../../providers/models/traits.ts";
+import { limitsIn, mayBeMended, readRefusal } from "../../providers/models/refusals.ts";
+import { findTraits, knownName, layered } from "../../providers/models/traits.ts";
 import { makeRequest, type Outgoing, type RequestOptions } from "../../providers/request/outgoing.ts";
 import { type Failure, refusedPart } from "../../providers/response/failure.ts";
 
 /** A request has few faults that can be mended, and a provider that keeps refusing must not be asked for ever. */
 const MAX_RESENDS = 4;
 
+/** Limits to try when a refusal names none. Most models take the first, and all the last. */
+const SURE_CAPS = [16_384, 4096];
+
 /** A change that may answer a refusal, and what the caller is told of it. */
 interface Fix extends Pick<RequestOptions, "withoutNative" | "mustTranslate"> {
-  withoutCap?: boolean;
+  /** The model has refused the cap as too high. A cap is never taken away, since a budget rests on it. */
+  lowerCap?: number;
   reading?: RefusalReading;
   warning: string;
 }
@@ -58,18 +62,23 @@ export class Adapter {
     const { options, isReadable } = this.#last;
     if (isReadable || !mayBeMended(failed)) this.refusal = isReadable ? failed : undefined;
     const part = refusedPart(failed);
-    // An error can quote the caller's own words, which must not be a way to lose the cap that protects a budget.
-    if (part === "token limit") for (const fix of this.#fixes) fix.withoutCap = false;
+
     if (this.#resends >= MAX_RESENDS || !(part || mayBeMended(failed) || failed.code === "context_length"))
       return undefined;
 
     const sent = makeRequest(this.provider, this.target, prompt, options);
     const sentBody = fingerprint(sent);
-    const fix = this.#listFixes(failed, prompt, options.traits, sent).find((each) => {
+    const fix = this.#listFixes(failed, prompt, options, sent).find((each) => {
       const name = JSON.stringify({ ...each, warning: undefined });
       const request = !this.#tried.has(name) && makeRequest(this.provider, this.target, prompt, withFix(options, each));
       // A fix may not leave out the newest message's image, which is what the question is about.
-      return request && !request.unsupported && !isSame(fingerprint(request), sentBody) && this.#tried.add(name);
+      return (
+        request &&
+        !request.unsupported &&
+        !request.refusal &&
+        !isSame(fingerprint(request), sentBody) &&
+        this.#tried.add(name)
+      );
     });
     if (!fix) return undefined;
     // The same words again show that the last reading of them was no cure.
@@ -87,18 +96,23 @@ export class Adapter {
   }
 
   /** The likeliest first. */
-  #listFixes(failed: Failure, prompt: Prompt, traits: Traits, sent: Outgoing): Fix[] {
+  #listFixes(failed: Failure, prompt: Prompt, { traits, tokenCap: cap }: RequestOptions, sent: Outgoing): Fix[] {
     const { provider, model } = this.target;
     const part = refusedPart(failed);
     const words = excerpt(failed.message, 300);
+    const lowered = `${provider} refused the token limit that Weir sent, so the request was sent again with a lower one.`;
     const without = `${provider} refused the ${part} that Weir sent, so the request was sent again without.`;
     const adapted = `${provider}/${model} refused the request, so it was adapted and sent again: ${words}`;
     const translated = `${provider} refused the request as it came, so Weir's translation of it was sent: ${words}`;
     const isInvalid = failed.code === "provider_error" && [400, 422].includes(failed.provider_status ?? 0);
+    const caps = part === "token limit" ? [...limitsIn(failed.message.toLowerCase(), cap), ...SURE_CAPS] : [];
     return [
-      // A cap that is refused as too high is above the model's own limit, which is then the ceiling.
-      ...(part ? [{ [part === "token limit" ? "withoutCap" : "withoutNative"]: true, warning: without }] : []),
-      ...readRefusal(failed, { prompt, traits, effort: sent.effort }).map((reading) => ({ reading, warning: adapted })),
+      ...(part === "reasoning details" ? [{ withoutNative: true, warning: without }] : []),
+      ...caps.filter((each) => each < (cap ?? 0)).map((lowerCap) => ({ lowerCap, warning: lowered })),
+      ...readRefusal(failed, { prompt, traits, effort: sent.effort, body: sent.body }).map((reading) => ({
+        reading,
+        warning: adapted,
+      })),
       ...(isInvalid ? [{ mustTranslate: true, warning: translated }] : []),
     ];
   }
@@ -107,7 +121,7 @@ export class Adapter {
 function withFix(options: RequestOptions, fix: Fix): RequestOptions {
   return {
     traits: layered(options.traits, fix.reading?.traits),
-    tokenCap: fix.withoutCap ? undefined : options.tokenCap,
+    tokenCap: options.tokenCap && Math.min(options.tokenCap, fix.lowerCap ?? Infinity),
     withoutNative: options.withoutNative || fix.withoutNative,
     mustTranslate: options.mustTranslate || fix.mustTranslate,
   };

@@ -53,6 +53,8 @@ export class ProviderCaller {
 
     const { tokenCap, watch, bound } = limits;
     const request = adapter.prepare(parts, tokenCap);
+    if (request.refusal)
+      return void live.fail({ code: "forbidden", message: request.refusal.message, retryable: false });
     for (const warning of request.warnings) live.warn(warning);
     const call: ProviderCall = new ProviderCall(services, parts, request, {
       ...options,
@@ -104,7 +106,11 @@ export class ProviderCaller {
     const tokens = Math.min(affordable, allowance?.bound.output ?? Infinity);
     if (tokens <= 0) return undefined;
     const watch = new CallBudget(services.catalog, Money.min(...[ceiling ?? [], allowance?.money ?? []].flat()));
-    return { tokenCap: usefulCap(tokens, price), watch, bound: allowance && { ...allowance.bound, output: tokens } };
+    return {
+      tokenCap: usefulCap(tokens, price, prompt.max_tokens),
+      watch,
+      bound: allowance && { ...allowance.bound, output: tokens },
+    };
   }
 
   /** A restart loses the count, so each goes on from far above the one before. */

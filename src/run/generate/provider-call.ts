@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/schema.ts";
-import { type Mask, secretMask, secretsInHeaders, withoutQuotes } from "../../config/secrets.ts";
+import { listLongSecrets, type Mask, secretMask, secretsInHeaders, withoutQuotes } from "../../config/secrets.ts";
 import type { CallBound } from "../../cost/call-bound.ts";
 import { promptTokens } from "../../cost/estimate/input.ts";
 import { UsageMeter } from "../../cost/estimate/meter.ts";
@@ -73,6 +73,7 @@ export class ProviderCall {
   readonly #drain = new Timer();
   readonly #startedAt = Date.now();
   #mask: Mask;
+  #sentSecrets: string[] = [];
   readonly #inputTokens: number;
   /** The operator's system prompt, which no error may quote. */
   readonly #hidden: string;
@@ -113,6 +114,7 @@ export class ProviderCall {
       newCallId: () => `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`,
       emit: (chunk) => this.#emit(chunk),
       warn: options.warn,
+      secrets: () => listLongSecrets(services.env, services.config, this.#sentSecrets),
       hidesSystem: settings.hides_system,
       raw: settings.include_raw ? (event) => parseJson(this.#mask(JSON.stringify(event))) : undefined,
     });
@@ -240,7 +242,8 @@ export class ProviderCall {
   /** Not a part of `#run`, so that the request's body can be freed while the answer streams. */
   #send({ env, config }: Services, { url, body, headers }: Outgoing): Promise<Response> {
     const onHeaders = (headers: Record<string, string>): void => {
-      this.#mask = secretMask(env, config, secretsInHeaders(headers));
+      this.#sentSecrets = secretsInHeaders(headers);
+      this.#mask = secretMask(env, config, this.#sentSecrets);
     };
     const { signal } = this.#abort;
     return send(this.provider, { url, body: serialized(body), headers }, { env, signal, onHeaders });

@@ -25,6 +25,14 @@ export function streamHeaders(contentType: string): Record<string, string> {
   return { "content-type": contentType, "cache-control": "no-store, no-transform", "x-accel-buffering": "no" };
 }
 
+export interface ViewerOptions {
+  /** The request's. */
+  signal: AbortSignal;
+  isPassive?: boolean;
+  /** Begins to watch for a reason to cut the viewer off, and returns what stops that. */
+  guard?(cutOff: () => void): () => void;
+}
+
 interface Viewer {
   writer: WritableStreamDefaultWriter<Uint8Array>;
   renderer: Renderer;
@@ -32,6 +40,7 @@ interface Viewer {
   writing: boolean;
   /** Its leaving or staying says nothing about whether the run is wanted. */
   isPassive: boolean;
+  stopGuard?(): void;
   lastWriteAt: number;
 }
 
@@ -56,11 +65,19 @@ export class Viewers {
     return [...this.#viewers].filter((viewer) => !viewer.isPassive).length;
   }
 
-  /** Streams the chunks that follow a `seq`, to the last one. `signal` is the request's. */
-  attach(after: number, renderer: Renderer, signal: AbortSignal, isPassive: boolean = false): Response {
+  /** Streams the chunks that follow a `seq`, to the last one. */
+  attach(after: number, renderer: Renderer, { signal, isPassive = false, guard }: ViewerOptions): Response {
     const { readable, writable } = new IdentityTransformStream();
     const writer = writable.getWriter();
-    const viewer = { writer, renderer, heartbeat: new Timer(), writing: false, isPassive, lastWriteAt: Date.now() };
+    const viewer: Viewer = {
+      writer,
+      renderer,
+      heartbeat: new Timer(),
+      writing: false,
+      isPassive,
+      lastWriteAt: Date.now(),
+    };
+    viewer.stopGuard = guard?.(() => this.#cutOff(viewer));
     this.#viewers.add(viewer);
     if (!viewer.isPassive) this.onCount?.();
     this.#beat(viewer);
@@ -134,6 +151,7 @@ export class Viewers {
   #drop(viewer: Viewer): void {
     if (!this.#viewers.delete(viewer)) return;
     viewer.heartbeat.stop();
+    viewer.stopGuard?.();
     viewer.writer.close().catch(() => undefined);
     if (!viewer.isPassive) this.onCount?.();
     if (this.#viewers.size > 0) return;

@@ -312,8 +312,23 @@ describe("a provider's 400", () => {
   test.each([
     "Unsupported value: 'temperature' does not support 0.3 with this model. Only the default (1) value is supported.",
     "`temperature` is deprecated for this model.",
-  ])("about the model itself is remembered for everyone: %s", async (words) => {
+  ])("about the model itself is remembered for its user alone: %s", async (words) => {
     const model = picky("openai", chat, (body) => "temperature" in body, words);
+    await weir.as("a").run({ model: model.priced, temperature: 0.3 });
+    const runs = await Promise.all(
+      ["a", "b"].map((user) => weir.as(user).run({ model: model.priced, temperature: 0.5 })),
+    );
+    expect(runs.map(({ attempts }) => attempts.length)).toEqual([1, 2]);
+  });
+
+  test("whose own fields name a parameter as unsupported is remembered for everyone", async () => {
+    const refusal = refuses(
+      400,
+      "Unsupported parameter: 'temperature'.",
+      {},
+      { code: "unsupported_parameter", param: "temperature" },
+    );
+    const model = weir.model((call) => ("temperature" in call.body ? refusal : says("Hi"))(call));
     await weir.as("a").run({ model: model.priced, temperature: 0.3 });
     expect((await weir.as("b").run({ model: model.priced, temperature: 0.5 })).attempts).toHaveLength(1);
   });

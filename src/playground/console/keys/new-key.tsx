@@ -95,7 +95,15 @@ export function NewKey({ api, user, onCreated, onClose }: Props): VNode {
           <label>
             Allowed tools <input name="tools" placeholder="None" {...plain} />
           </label>
+          <label>
+            Fields that Weir does not know
+            <select name="forward">
+              <option value="known">Leave them out</option>
+              <option value="all">Pass them on (trusted people only)</option>
+            </select>
+          </label>
           <label class="switch">
+            {" "}
             <input name="read_only" type="checkbox" /> Read-only
           </label>
           <label class="whole">
@@ -121,5 +129,6 @@ function requestOf(fields: FormData): object {
     max_concurrent_runs: Number(text("concurrent")) || undefined,
     read_only: fields.has("read_only") || undefined,
     system: text("system") || undefined,
+    forward: text("forward") === "all" || "known",
   };
 }
