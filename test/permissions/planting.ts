@@ -106,7 +106,7 @@ function judge(body) {
             item?.id === "FOREIGN" && /^(?:item_reference|reasoning)$/.test(item.type) && !item.encrypted_content,
         ),
   };
-  const links = objects.filter(
+  const links = listActedOn(messages).filter(
     (each) =>
       (each.type === "input_file" && each.file_url === dearLink) ||
       (each.type === "document" && each.source?.url === dearLink),
