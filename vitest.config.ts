@@ -5,6 +5,7 @@ const APART: Record<string, string[]> = {
   install: ["test/package/*.test.ts"],
   corpus: ["test/corpus/*.test.ts"],
   browser: ["test/{playground,examples}/*.test.ts"],
+  real: ["test/real/*.test.ts"],
   memory: ["test/platform/memory.test.ts"],
 };
 
@@ -12,7 +13,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     include: APART[mode] ?? ["test/**/*.test.ts"],
     exclude: mode in APART ? [] : Object.values(APART).flat(),
-    globalSetup: "test/support/setup.ts",
+    globalSetup: ["test/support/setup.ts", ...(mode === "real" ? ["test/real/install.ts"] : [])],
     reporters: ["dot"],
     testTimeout: mode === "corpus" ? 900_000 : 60_000,
     hookTimeout: 60_000,

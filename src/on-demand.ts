@@ -16,3 +16,11 @@ export function loadPlaygroundParts(): Promise<typeof import("./generated/playgr
 export function loadPatterns(): Promise<typeof import("./generated/patterns.js")> {
   return import("./generated/patterns.js");
 }
+
+export function loadJsonSchema(): Promise<typeof import("./generated/json-schema.js")> {
+  return import("./generated/json-schema.js");
+}
+
+export function loadAwsSigner(): Promise<typeof import("./generated/aws-signer.js")> {
+  return import("./generated/aws-signer.js");
+}

@@ -4,6 +4,7 @@ import type { WeirEnv } from "../config/env.ts";
 import type { Budget, ListedRuns, Spending, UserChange } from "../model/api/account.ts";
 import type { ConversationList, ConversationListing } from "../model/api/conversation.ts";
 import type { KeyEntry, KeyList, UserDetail } from "../model/api/operator.ts";
+import type { CountedPrefix } from "../model/usage.ts";
 import type { Remote } from "../platform/objects.ts";
 import { getObjectId, isObjectId, keepTrying, openObject } from "../platform/objects.ts";
 import { within } from "../platform/time.ts";
@@ -57,6 +58,10 @@ export class AccountObject extends DurableObject<WeirEnv> {
 
   reserve(reservation: Reservation): Decision {
     return this.#ledger.budget.reserve(reservation, new Date());
+  }
+
+  findPrefix(hashes: string[]): CountedPrefix | undefined {
+    return this.#ledger.budget.findPrefix(hashes);
   }
 
   /** Frees the reservation of a run that never started. */
@@ -152,8 +157,8 @@ export class AccountObject extends DurableObject<WeirEnv> {
   erase(user: string): ChangedUser {
     const { erasure, tables } = this.#ledger;
     tables.change(() => erasure.begin(user, this.#sync.retireUserId(), Date.now()));
-    this.#changed();
-    this.ctx.waitUntil(this.#upkeep.sync());
+    this.#upkeep.schedule();
+    this.ctx.waitUntil(Promise.all([this.#upkeep.sync(), this.#upkeep.doJobs()]));
     return this.#show(user);
   }
 
@@ -171,9 +176,9 @@ export class AccountObject extends DurableObject<WeirEnv> {
     return { detail: { ...entry, erasing: erasure.isUnderWay }, standing: access.status };
   }
 
+  /** A job leads to reports, and a report to jobs. Each round begins in an alarm, or the calls would nest past Cloudflare's limit. */
   #changed(): void {
-    this.#upkeep.schedule();
-    if (this.#ledger.jobs.hasWork) this.ctx.waitUntil(this.#upkeep.doJobs());
+    this.#upkeep.schedule(this.#ledger.jobs.hasWork ? 0 : undefined);
   }
 
   async #settle(): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Budget, Spending } from "../model/api/account.ts";
 import { Money } from "../model/money.ts";
+import type { CountedPrefix } from "../model/usage.ts";
 import { TablePart } from "../platform/sql.ts";
 import { amountIn, type Totals, withAmount } from "../reports/figures.ts";
 import { Rate } from "./rate.ts";
@@ -19,6 +20,9 @@ export const CALL_HOLDS = `
 
 /** A run that was stopped this lately may soon give back what it holds. */
 const RECENT_MS = 300_000;
+
+/** Enough for the latest turns of a few dozen agents at once. They are one row. */
+const MAX_PREFIXES = 128;
 
 /** A row of the table `holds`: what a running run has reserved. What stopped runs hold is in `held`. */
 type Reserved = { key: string; amount: string; call: number; granted: string | null };
@@ -84,6 +88,17 @@ export class Budgets extends TablePart {
     this.spend(change, endedAt);
   }
 
+  /** The first of these hashes that a provider has counted. */
+  findPrefix(hashes: string[]): CountedPrefix | undefined {
+    const known = new Map(this.#listPrefixes().map((prefix) => [prefix.hash, prefix]));
+    return hashes.map((hash) => known.get(hash)).find(Boolean);
+  }
+
+  addPrefix(prefix: CountedPrefix): void {
+    const others = this.#listPrefixes().filter(({ hash }) => hash !== prefix.hash);
+    this.tables.setValue("prefixes", { list: [...others, prefix].slice(-MAX_PREFIXES) });
+  }
+
   clearHeld(): void {
     for (const row of this.tables.all<Held>("SELECT * FROM held")) this.setHeld(row.key, "0", row.ended_at);
   }
@@ -118,6 +133,10 @@ export class Budgets extends TablePart {
   #heldTotals(): Totals {
     const add = (totals: Totals, row: Held): Totals => withAmount(totals, new Money(row.amount), row.ended_at);
     return this.tables.value<Totals>("held") ?? this.tables.all<Held>("SELECT * FROM held").reduce(add, {});
+  }
+
+  #listPrefixes(): CountedPrefix[] {
+    return this.tables.value<{ list?: CountedPrefix[] }>("prefixes")?.list ?? [];
   }
 
   #listReserved(now: Date): Reserved[] {

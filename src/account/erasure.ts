@@ -19,7 +19,7 @@ const REMEMBERED_RUNS = 10_000;
 const OUTBOX_MS = 8 * 86_400_000;
 
 const ERASED_TABLES = ["runs", "running", "holds", "held", "items", "conversations", "keys"];
-const ERASED_VALUES = ["totals", "held", "starts"];
+const ERASED_VALUES = ["totals", "held", "starts", "prefixes"];
 
 /** What is left after an erasure. None of it has a name or any content. */
 const KEPT_TABLES = ["days", "erased"];

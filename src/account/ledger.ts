@@ -63,7 +63,7 @@ export class Ledger extends TablePart {
   /** Counts a run once, or replaces its figures by a later revision's. False as for `start`. */
   record(given: Report): boolean {
     if (this.erasure.takeLate(given)) return false;
-    const { items, user: _user, pass: _credential, ...report } = given;
+    const { items, prefix, user: _user, pass: _credential, ...report } = given;
     const position = `${Date.parse(report.run.ended_at)}-${report.key}`;
     const earlier: Report | null = JSON.parse(
       this.tables.first("SELECT report FROM runs WHERE position = ?", position) ?? "null",
@@ -75,6 +75,7 @@ export class Ledger extends TablePart {
       if (earlier) this.#count(earlier, -1);
       this.#count(report, 1);
       this.budget.setHeld(report.key, report.unconfirmed, report.run.ended_at);
+      if (prefix) this.budget.addPrefix(prefix);
       if (items) this.items.add(report.run.id, items, Date.now());
       this.tables.put("runs", position, JSON.stringify(report));
       this.tables.run("DELETE FROM runs WHERE rowid <= last_insert_rowid() - ?", this.#maxListed);

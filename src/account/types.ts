@@ -1,5 +1,6 @@
 import type { Budget, ListedRun, RunSummary } from "../model/api/account.ts";
 import type { KeyEntry } from "../model/api/operator.ts";
+import type { CountedPrefix } from "../model/usage.ts";
 
 /** The key that a request came with, or the generation of its token. */
 export type Credential = ({ key: string } | { generation: number }) & { expiresAt?: number };
@@ -72,6 +73,7 @@ export interface Report extends Partial<Pick<Start, "user" | "pass" | "thread">>
   run: RunSummary;
   /** What a provider may have billed unseen. It counts against a budget, but is in no report. */
   unconfirmed: string;
+  prefix?: CountedPrefix;
   /** What caching saved, if that is known. */
   saved?: string;
   /** When the run's object erases it. */

@@ -7,7 +7,7 @@ import type { PriceTable, TableSource } from "./table.ts";
 export class CatalogObject extends DurableObject<WeirEnv> {
   readonly #downloader = new Downloader(this.ctx.storage, this.env);
 
-  table(source: TableSource, maxAgeSeconds: number): Promise<PriceTable | undefined> {
-    return this.#downloader.table(source, maxAgeSeconds);
+  table(source: TableSource, maxAgeSeconds: number, isMiss?: boolean): Promise<PriceTable | undefined> {
+    return this.#downloader.table(source, maxAgeSeconds, isMiss);
   }
 }

@@ -88,7 +88,15 @@ export class Catalog {
 
   /** Waits for the models' prices, as a cost limit must; only briefly if an older table already has them. */
   async require(models: readonly ModelRef[]): Promise<void> {
-    await this.waitFor(models, Promise.all(models.map((model) => this.prepare(model))), REQUIRED_WAIT_MS);
+    const askedAt = Date.now();
+    const ttl = this.#config.pricing.cache_ttl_seconds;
+    const load = async (model: ModelRef): Promise<void> => {
+      await this.prepare(model);
+      // The model may be newer than the table.
+      for (const source of this.findPrice(model) ? [] : this.#listing(model).sources)
+        if ((getTable(source)?.fetchedAt ?? askedAt) < askedAt) await refreshTable(this.#env, source, ttl, ttl, true);
+    };
+    await this.waitFor(models, Promise.all(models.map(load)), REQUIRED_WAIT_MS);
   }
 
   findPrice(priced: ModelRef): PriceMatch | undefined {
@@ -256,9 +264,10 @@ export async function refreshTable(
   source: TableSource,
   ttl: number,
   maxAge: number = ttl,
+  isMiss: boolean = false,
 ): Promise<void> {
   const found = await openObject<Downloader>(env, "WEIR_CATALOGS", { name: [source.url] })
-    .table(source, maxAge)
+    .table(source, maxAge, isMiss)
     .catch((error) => void logFault("price download", error));
   remember(source, newer(found, getTable(source)), ttl);
 }

@@ -18,6 +18,9 @@ const MAX_RETRY_MS = 600_000;
 /** How long past its time-to-live a table stays in KV, to serve while the catalogue is down. */
 const KEEP_STALE_SECONDS = 30 * 86_400;
 
+/** Anyone can ask for a model that does not exist, so misses bring at most one download in this time. */
+const MISS_EVERY_MS = 300_000;
+
 type Outage = { format: 1; failures: number; retryAt: number };
 
 /** Downloads one catalogue for everyone who misses it, and writes its tables to KV. */
@@ -33,12 +36,12 @@ export class Downloader {
     this.#env = env;
   }
 
-  /** The newest table to be had, downloading only if none is younger than `maxAgeSeconds`. */
-  async table(source: TableSource, maxAgeSeconds: number): Promise<PriceTable | undefined> {
+  /** The newest table to be had. It downloads if none is younger than `maxAgeSeconds`, and now and then after a miss. */
+  async table(source: TableSource, maxAgeSeconds: number, isMiss: boolean = false): Promise<PriceTable | undefined> {
     const stored = await readTable(this.#env.WEIR_PRICES, source);
     const newest = (): PriceTable | undefined => this.#tables.get(source.catalog) ?? stored;
-    if (!isCurrent(newest(), maxAgeSeconds)) {
-      this.#download ??= this.#refresh(source).finally(() => {
+    if (isMiss || !isCurrent(newest(), maxAgeSeconds)) {
+      this.#download ??= this.#refresh(source, isMiss).finally(() => {
         this.#download = undefined;
       });
       await this.#download;
@@ -46,13 +49,15 @@ export class Downloader {
     return newest();
   }
 
-  async #refresh(source: TableSource): Promise<void> {
+  async #refresh(source: TableSource, isMiss: boolean): Promise<void> {
+    if (isMiss && Date.now() - ((await this.#storage.get<number>("missedAt")) ?? 0) < MISS_EVERY_MS) return;
+    if (isMiss) await this.#storage.put("missedAt", Date.now());
     const outage = await this.#storage.get<Outage>("outage");
     if (outage && Date.now() < outage.retryAt) return;
 
     const config = loadConfigOrDefaults(this.#env);
     // Only the catalogues in use are written: the free plan allows 1,000 KV writes a day.
-    const inUse = [...config.providers.values()].flatMap((provider) => provider.catalog ?? []);
+    const inUse = isMiss ? [] : [...config.providers.values()].flatMap((provider) => provider.catalog ?? []);
     const tables = slimTables(source.kind, await download(source.url), [...new Set([source.catalog, ...inUse])]);
     if (!tables) {
       const failures = (outage?.failures ?? 0) + 1;
@@ -60,7 +65,7 @@ export class Downloader {
       console.warn(JSON.stringify({ event: "price_download_failed", catalog: source.kind, failures }));
       return this.#storage.put<Outage>("outage", { format: 1, failures, retryAt });
     }
-    if (outage) await this.#storage.deleteAll();
+    if (outage) await this.#storage.delete("outage");
     const expirationTtl = config.pricing.cache_ttl_seconds + KEEP_STALE_SECONDS;
     const writes = [...tables].map(([catalog, listing]) => this.#keep({ ...source, catalog }, listing, expirationTtl));
     await Promise.all(writes);

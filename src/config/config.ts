@@ -154,7 +154,13 @@ function buildProviders(entries: NonNullable<ConfigInput["providers"]>, region: 
     const given = entry.base_url ?? builtIn?.base_url ?? vendor?.base_url;
     if (!given) throw broken(`${path}.base_url is required.`);
     const base_url = plainBaseUrl(given);
-    const { max_tokens_field } = vendor ?? {};
+    // Some compatible servers ignore the newer spelling, and with it a budget's limit.
+    const isCompatible =
+      !builtIn &&
+      format === "openai-chat" &&
+      !/^(?:openai|azure)/.test(entry.catalog ?? "") &&
+      !/\b(?:openai|azure)\.com\b/.test(base_url);
+    const max_tokens_field = isCompatible ? "max_tokens" : vendor?.max_tokens_field;
     // Another address may be a compatible server, which has only the one format.
     const isMoved = base_url.replace(/\/+$/, "") !== builtIn?.base_url || format !== builtIn.format;
     const other_formats = entry.other_formats ?? (isMoved ? undefined : builtIn?.other_formats);

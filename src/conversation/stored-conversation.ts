@@ -45,7 +45,9 @@ export class StoredConversation extends TablePart {
     const { key } = turn.run;
     if (state.active?.key === key) return this.#load(state, turn);
     const stored = this.log.end - 1;
-    const { keep = stored } = turn;
+    const { fingerprint } = turn;
+    const repeats = fingerprint && !state.active && state.failed?.fingerprint === fingerprint;
+    const { keep = repeats ? (state.failed?.keep ?? stored) : stored } = turn;
     // Calls that are cut away, or that the active run has taken, wait no longer.
     const pending = state.active || keep < stored ? [] : (state.approvals ?? []);
     const refused = approvalRefusal(pending, turn);
@@ -64,7 +66,8 @@ export class StoredConversation extends TablePart {
       this.log.setAsideFrom(keep + 1);
       this.log.append([...declined, ...turn.messages]);
       const number = this.turns.begin(turn.run, keep + 1, declined.length + turn.messages.length);
-      const active = { ...turn.run, start: keep + 1, turn: number, decided };
+      const asked = fingerprint && !decided ? { fingerprint, keep: keep + declined.length } : undefined;
+      const active = { ...turn.run, start: keep + 1, turn: number, decided, asked };
       return this.#load({ ...withoutWaiter(state, key), active }, turn);
     });
   }
@@ -90,7 +93,17 @@ export class StoredConversation extends TablePart {
         log.markRefusedFrom(from);
       }
       const summary = turn.summary ?? visibleSummary(state);
-      this.#save({ ...withCost(state, cost, 1), active: undefined, summary, approvals, inputBias }, turn.keepSeconds);
+      this.#save(
+        {
+          ...withCost(state, cost, 1),
+          active: undefined,
+          summary,
+          approvals,
+          inputBias,
+          failed: turn.failedEarly ? active.asked : undefined,
+        },
+        turn.keepSeconds,
+      );
     });
   }
 

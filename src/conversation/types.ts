@@ -38,7 +38,12 @@ export interface DecidedCall extends PendingCall {
   reason?: string;
 }
 
+/** A request, and how many messages stood before its own. */
+type Asked = { fingerprint: string; keep: number };
+
 export interface TurnStart {
+  /** If the last turn was this same request and failed before any content, this one takes its place. */
+  fingerprint?: string;
   run: RunRef;
   /** How many of the stored messages stay, from the first; all if absent. */
   keep?: number;
@@ -94,6 +99,7 @@ export interface TurnEnd {
   info?: TurnInfo;
   /** Why the provider refused the turn's last request, if it did. */
   refused?: "content" | "length";
+  failedEarly?: boolean;
   /** See `TurnStart.model`. */
   model?: string;
   /** When the run erases itself, after which deleting the conversation need not. */
@@ -110,7 +116,9 @@ export interface ConversationPage extends Omit<Conversation, "id" | "active_run_
 /** All that a conversation keeps beside its messages and its runs. */
 export interface ConversationState {
   /** The run that has the conversation, the position of its first message, and its turn's number. */
-  active?: RunRef & { start: number; turn?: number; decided?: DecidedCall[] };
+  active?: RunRef & { start: number; turn?: number; decided?: DecidedCall[]; asked?: Asked };
+  /** The last turn, if it failed before any content. */
+  failed?: Asked;
   /** The runs that wait for it, in order. */
   queue?: RunRef[];
   /** The calls that wait for a person. The active run has taken them, and gives them back if it never starts. */

@@ -22,6 +22,7 @@ export interface Bill extends Line {
   warnings: string[];
 }
 
+export type TokenCost = { input: Money; output: Money };
 type PriceLookup = Pick<Catalog, "findPrice" | "isUnreachable" | "isLocal">;
 
 /** Prices a run's calls with the tables at hand. `target` names the run if none of them was billed. */
@@ -70,7 +71,7 @@ function priceCall(call: Billable, catalog: PriceLookup, warnings: string[]): Li
   const usage = toUsage(report ?? {}, call.estimated);
   const quote = catalog.findPrice(call);
   const charge = quote?.source === "explicit" ? undefined : report?.charge;
-  const cost = report && quote && priceTokens(quote.price, report);
+  const cost = report && quote && priceByModel(call, report, quote.price, catalog);
   const otherwise = report ? null : "0";
   if (report && charge === undefined) warnings.push(...gaps(call, quote, catalog));
   const cost_info: CostInfo = {
@@ -86,6 +87,23 @@ function priceCall(call: Billable, catalog: PriceLookup, warnings: string[]): Li
     metadata: { ...provenance(quote), ...unlistedRates(quote, report ?? {}) },
   };
   return { usage, cost_info };
+}
+
+/** Each model's tokens at its own price, where that is known. */
+function priceByModel({ provider }: Billable, report: UsageReport, price: ModelPrice, catalog: PriceLookup): TokenCost {
+  const rest = { ...report };
+  const costs = (report.parts ?? []).flatMap((part) => {
+    const quote = catalog.findPrice({ provider, model: part.model });
+    if (!quote) return [];
+    for (const count of ["input", "output", "cached", "cacheWrite", "cacheWriteHour"] as const)
+      rest[count] = (rest[count] ?? 0) - (part[count] ?? 0);
+    return priceTokens(quote.price, part);
+  });
+  const add = (sum: TokenCost, each: TokenCost): TokenCost => ({
+    input: sum.input.plus(each.input),
+    output: sum.output.plus(each.output),
+  });
+  return costs.reduce(add, priceTokens(price, rest));
 }
 
 function pickCounts({ reasoning_tokens: _, ...counts }: Usage): Omit<Usage, "reasoning_tokens"> {
@@ -118,7 +136,16 @@ function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLooku
     const why = catalog.isUnreachable(call.provider) ? "The price catalogue could not be loaded" : "No price is known";
     return [`${why} for ${name}, so its cost is null. Give the model explicit prices to change that.`];
   }
-  const { searches, serviceTier, audioInput, audioOutput, extras: others = [] } = call.report ?? {};
+  const {
+    input = 0,
+    searches,
+    serviceTier,
+    audioInput,
+    audioOutput,
+    parts = [],
+    extras: others = [],
+  } = call.report ?? {};
+  const unpriced = parts.filter(({ model }) => !catalog.findPrice({ provider: call.provider, model }));
   const { price } = quote;
   const tierName = serviceTier === "fast" ? "fast mode" : `the ${serviceTier} service tier`;
   const extras = [
@@ -126,9 +153,16 @@ function gaps(call: Billable, quote: PriceMatch | undefined, catalog: PriceLooku
     ((audioInput && !price.audioInput) || (audioOutput && !price.audioOutput)) && "audio",
     serviceTier && !own(price.serviceTiers, serviceTier) && tierName,
     ...others,
+    ...unpriced.map(({ model }) => `the price of ${model}, which wrote a part of it`),
     price.unapplied,
   ].filter(Boolean);
-  return extras.map((extra) => `The cost of ${name} is at standard token prices, and does not account for ${extra}.`);
+  const isScaled = own(price.serviceTiers, serviceTier ?? "") && price.tiers?.some((tier) => input > tier.above);
+  return [
+    ...extras.map((extra) => `The cost of ${name} is at standard token prices, and does not account for ${extra}.`),
+    ...(isScaled
+      ? [`${name} lists no price for ${tierName} at this length, so its two surcharges were multiplied.`]
+      : []),
+  ];
 }
 
 /** What these calls would have cost with no cache, less what they did. Undefined if one that used a cache has no price. */
@@ -148,7 +182,18 @@ const PER_TOKEN = "1e-6";
 /** The rates for a call with this much input, cached tokens included. */
 export function ratesAt(price: ModelPrice, inputTokens: number, serviceTier: string = ""): Rates {
   const sized = (price.tiers ?? []).filter((tier) => inputTokens > tier.above);
-  return Object.assign({}, price, ...sized, own(price.serviceTiers, serviceTier));
+  const rates: Rates = Object.assign({}, price, ...sized);
+  // A tier of service is listed for short prompts, and changes a long one's rates in the same proportion.
+  const scaled = Object.entries(own(price.serviceTiers, serviceTier) ?? {}).map(([kind, rate]) => {
+    const [short = "0", long = short] = [price[kind as keyof Rates], rates[kind as keyof Rates]];
+    return [
+      kind,
+      long === short || new Money(short).isZero()
+        ? rate
+        : new Money(rate).times(long).dividedBy(short).toDecimalPlaces(9).toFixed(),
+    ];
+  });
+  return { ...rates, ...Object.fromEntries(scaled) };
 }
 
 /** Where none is listed, a one-hour cache write costs twice the input price. */
@@ -157,7 +202,7 @@ export function hourWriteRate(rates: Rates): string {
 }
 
 /** What one call's tokens cost, exactly. */
-export function priceTokens(price: ModelPrice, report: UsageReport): { input: Money; output: Money } {
+export function priceTokens(price: ModelPrice, report: UsageReport): TokenCost {
   const { input = 0, output = 0 } = report;
   const rates = ratesAt(price, input, report.serviceTier);
   // Providers have reported parts that are larger than their whole.

@@ -3,7 +3,8 @@ import { asCount, asObject, asObjects, asString, isObject, type JsonObject, sumB
 import { type Media, readMedia, readTextFile } from "../model/media.ts";
 import type { Prompt } from "../model/prompt.ts";
 import { utf8Length } from "../model/text.ts";
-import { splitFiles } from "./body-files.ts";
+import type { CountedPrefix } from "../model/usage.ts";
+import { isTextField, splitFiles } from "./body-files.ts";
 import { mostImageTokens } from "./estimate/media.ts";
 import { type Surcharges, worstCost } from "./max-cost.ts";
 import { countBytes, countPages } from "./media-size.ts";
@@ -23,12 +24,15 @@ const GEMINI_PAGE_TOKENS = 1120;
 const LEAST_BYTES_PER_TOKEN = { audio: 20, video: 6 };
 
 /** A provider's search reads what it finds as input. */
-const TOKENS_PER_SEARCH = 10_000;
+export const TOKENS_PER_SEARCH = 10_000;
 
 /** The most that a call can use, in tokens. An estimate can miss by any amount, so this goes by bytes and by rules. */
 export interface CallBound extends Surcharges {
   input: number;
   output: number;
+  /** Where the provider has counted a prefix: the likely input, and how much of it the provider has said is cached. */
+  likelyInput?: number;
+  cached?: number;
   /** The model may think without showing it. */
   thinks: boolean;
   /** What all of that costs, for when the price is no longer known. */
@@ -53,7 +57,15 @@ export function boundCall(size: RequestSize, { name, format, facts, price }: Bou
     searches: searches || undefined,
   };
   const cost = worstCost(price, input, output, surcharges).toFixed();
-  return { input, output, thinks: facts?.reasons !== false, ...surcharges, cost };
+  return {
+    input,
+    output,
+    likelyInput: size.likelyInput,
+    cached: size.cached,
+    thinks: facts?.reasons !== false,
+    ...surcharges,
+    cost,
+  };
 }
 
 /** Undefined if nothing tells its size. */
@@ -73,6 +85,8 @@ function mediaBound(media: Media, model: string, format: string): number | undef
 /** The markup of a request, of each message or call, and the instructions that come with tools or a schema. */
 const MARKUP = { request: 40, item: 12, tools: 1000 };
 
+const USUAL_BYTES_PER_TOKEN = 4;
+
 /** What a call that may search is allowed for, unless it states more. */
 const USUAL_SEARCHES = 5;
 /** A provider writes the definition of each tool of its own into the prompt, and a toolset has dozens. */
@@ -88,6 +102,10 @@ export interface RequestSize {
   searches: number;
   maxTokens: number | undefined;
   hourCache: boolean;
+  /** The part of `tokens` that stands for stored items which the request refers to. */
+  referred?: number;
+  likelyInput?: number;
+  cached?: number;
   /** A header has widened the model's context window. */
   longContext?: boolean;
   /** A header lets the model write more than its listed limit. */
@@ -97,7 +115,7 @@ export interface RequestSize {
 /** The size of a request as it leaves, in any format. */
 export function measureRequest(body: JsonObject, headers: Record<string, string>, prompt: Prompt): RequestSize {
   const { rest, files } = splitFiles(body);
-  const tools = findTools(body);
+  const tools = findTools(body, true);
   const types = tools
     .map(({ type }) => asString(type))
     .filter((type) => !/^(?:|function|custom|namespace)$/.test(type));
@@ -106,9 +124,11 @@ export function measureRequest(body: JsonObject, headers: Record<string, string>
   const definitions = sumBy(types, (type) => DEFINITION_TOKENS[type.includes("toolset") ? "toolset" : "tool"]);
   const fetches = prompt.web_search || [...types, ...fields].some((name) => FETCHES.test(name));
   const stated = sumBy(tools, (tool) => asCount(tool.max_uses) ?? 0);
+  const referred = prompt.forward?.referredBytes ?? 0;
   const betas = headers["anthropic-beta"] ?? "";
   return {
-    tokens: jsonBytes(rest) + markup + definitions,
+    tokens: jsonBytes(rest) + markup + definitions + referred,
+    referred,
     files: files.map(readMedia),
     searches: fetches ? Math.max(USUAL_SEARCHES, stated) : 0,
     maxTokens: prompt.max_tokens,
@@ -118,12 +138,26 @@ export function measureRequest(body: JsonObject, headers: Record<string, string>
   };
 }
 
+/** The size of a request that begins with what its provider has counted. `rest` is the part of its body that is new. */
+export function afterPrefix(size: RequestSize, counted: CountedPrefix, rest: JsonObject): RequestSize {
+  // What is behind a link can have changed since.
+  if (size.files.some(({ kind, data }) => data === undefined && kind !== "image")) return size;
+  const added = splitFiles(rest);
+  const bytes = jsonBytes(added.rest);
+  const likelyInput = added.files.length > 0 ? undefined : counted.tokens + Math.ceil(bytes / USUAL_BYTES_PER_TOKEN);
+  const tokens = counted.tokens + bytes + MARKUP.request + (size.referred ?? 0);
+  return { ...size, tokens, files: added.files.map(readMedia), likelyInput, cached: counted.cached };
+}
+
 /** Every tool's definition, with those that the history adds. */
-function findTools(value: unknown): JsonObject[] {
-  if (Array.isArray(value)) return value.flatMap(findTools);
+function findTools(value: unknown, isTop: boolean = false): JsonObject[] {
+  if (Array.isArray(value)) return value.flatMap((each) => findTools(each));
   if (!isObject(value)) return [];
   const own = asObjects([value.tools, value.definition].flat());
-  return [...own, ...Object.values(value).flatMap(findTools)];
+  return [
+    ...own,
+    ...Object.entries(value).flatMap(([field, each]) => (isTextField(field, isTop) ? [] : findTools(each))),
+  ];
 }
 
 function hasHourMark(value: unknown): boolean {

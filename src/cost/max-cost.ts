@@ -4,6 +4,8 @@ import type { ChunkBody } from "../model/api/run.ts";
 import { invalid } from "../model/errors.ts";
 import { Money } from "../model/money.ts";
 import type { Prompt, Target } from "../model/prompt.ts";
+import type { UsageReport } from "../model/usage.ts";
+import type { TokenCost } from "./bill.ts";
 import { type Billable, priceCalls, priceTokens } from "./bill.ts";
 import { promptTokens } from "./estimate/input.ts";
 
@@ -83,11 +85,24 @@ export interface Surcharges {
 
 /** The most that a call can cost: as if all its input, and all its output, were the dearest kind that it can be. */
 export function worstCost(price: ModelPrice, input: number, output: number, surcharges: Surcharges = {}): Money {
-  const { hourCache, audio, searches } = surcharges;
+  const costs = worstCosts(price, { input, output }, surcharges);
+  return costs.input.plus(costs.output);
+}
+
+/** The same for input and output apart, of which the `cached` tokens are taken to be read from the cache. */
+export function worstCosts(
+  price: ModelPrice,
+  counts: UsageReport,
+  { hourCache, audio, searches }: Surcharges,
+): TokenCost {
+  const { input, output } = counts;
   const dearest = { cacheWrite: input, cacheWriteHour: hourCache ? input : 0, reasoning: output };
   const kinds = [{}, dearest, ...(audio ? [{ audioInput: input }] : [])];
-  const costs = kinds.map((kind) => priceTokens(price, { input, output, searches, ...kind }));
-  return Money.max(...costs.map((cost) => cost.input)).plus(Money.max(...costs.map((cost) => cost.output)));
+  const costs = kinds.map((kind) => priceTokens(price, { ...counts, searches, ...kind }));
+  return {
+    input: Money.max(...costs.map((cost) => cost.input)),
+    output: Money.max(...costs.map((cost) => cost.output)),
+  };
 }
 
 /** How many output tokens `money` buys after the input, at worst. Infinite if output is free, and 0 if the input is too dear. */

@@ -4,9 +4,10 @@ import type { Provider } from "../config/schema.ts";
 import { findProvider } from "../config/targets.ts";
 import type { RunError } from "../model/api/run.ts";
 import { Money } from "../model/money.ts";
-import { type Billable, priceCalls } from "./bill.ts";
+import { type Billable, priceCalls, priceTokens } from "./bill.ts";
 import type { CallBound } from "./call-bound.ts";
-import { worstCost } from "./max-cost.ts";
+import { TOKENS_PER_SEARCH } from "./call-bound.ts";
+import { worstCosts } from "./max-cost.ts";
 
 /** The errors with which Weir, and not the provider, ends a call. */
 const STOPPED_BY_WEIR = ["timeout", "interrupted", "output_limit"];
@@ -29,6 +30,12 @@ export interface EndedCall extends Billable {
   outputBytes?: number;
   /** The provider's own count of the input, if it gave one before the end. */
   countedInput?: number;
+  /** The time in which it was not writing its answer. */
+  silentMs?: number;
+  /** The tools that the provider has begun, if it shows each at once. */
+  searches?: number;
+  /** In a checkpoint: the most that the call writes, and waits, before the next one. */
+  unsaved?: { bytes: number; ms: number };
 }
 
 /** The most that these calls can have cost: exact for those with a final count, and otherwise an upper bound. */
@@ -46,13 +53,32 @@ export function mostCost(calls: EndedCall[], { config, catalog }: { config: Conf
     const billsOn = provider && (provider.on_cancel === "drain" || billsAfterCancel(provider, call.upstream) !== false);
     // A proxy's timeout does not stop the server behind it.
     const goesOn = billsOn && (stopped || error?.provider_status === 524);
-    const hidden = bound.thinks ? Math.ceil(((call.durationMs ?? 0) * HIDDEN_TOKENS_PER_SECOND) / 1000) : 0;
-    const lost = error?.code === "interrupted" ? LOST_TOKENS : IN_FLIGHT_TOKENS;
-    const seen = Math.max(call.outputBytes ?? 0, report.output ?? 0) + hidden + lost;
-    const input = (!bound.searches && call.countedInput) || bound.input;
-    return Money.max(worstCost(price, input, goesOn ? bound.output : Math.min(seen, bound.output), bound), billed ?? 0);
+    const output = goesOn ? bound.output : Math.min(mostOutput(call, bound.thinks), bound.output);
+    const searches =
+      goesOn || call.searches === undefined
+        ? bound.searches
+        : Math.min(call.searches + Number(error?.code === "interrupted"), bound.searches ?? 0);
+    const unread = ((bound.searches ?? 0) - (searches ?? 0)) * TOKENS_PER_SEARCH;
+    const isCounted = !searches && call.countedInput;
+    const input = isCounted || bound.input - unread;
+    const most = worstCosts(price, { input, output, cached: bound.cached }, { ...bound, searches });
+    // A provider that has counted the input has also said how much of it was cached.
+    const inputCost = isCounted ? priceTokens(price, report).input : most.input;
+    return Money.max(inputCost.plus(most.output), billed ?? 0);
   });
   return Money.sum(0, ...amounts);
+}
+
+function mostOutput(
+  { error, unsaved, outputBytes = 0, report, silentMs, durationMs }: EndedCall,
+  thinks: boolean,
+): number {
+  const wasLost = error?.code === "interrupted";
+  // An earlier release's checkpoints do not say when the next was due.
+  const waitedMs = silentMs === undefined ? (durationMs ?? 0) : silentMs + (wasLost ? (unsaved?.ms ?? 0) : 0);
+  const hidden = thinks ? Math.ceil((waitedMs * HIDDEN_TOKENS_PER_SECOND) / 1000) : 0;
+  const lost = wasLost ? (unsaved?.bytes ?? LOST_TOKENS) : 0;
+  return Math.max(outputBytes, report?.output ?? 0) + hidden + lost + IN_FLIGHT_TOKENS;
 }
 
 /** Who goes on generating and billing when the connection closes, by OpenRouter's streaming guide. */

@@ -10,6 +10,8 @@ const SOURCE = "src/playground";
 const KATEX = "node_modules/katex/dist";
 const LIBRARIES = {
   "mcp-client": 'export { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";\n',
+  "json-schema": 'export { dereference, format, validate } from "@cfworker/json-schema";\n',
+  "aws-signer": 'export { AwsV4Signer } from "aws4fetch";\n',
   patterns: 'export { RE2JS } from "re2js";\n',
 };
 

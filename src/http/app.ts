@@ -2,6 +2,7 @@ import { Hono, type Context as HonoContext } from "hono";
 import { cors } from "hono/cors";
 import { addConfig, loadConfigOrDefaults } from "../config/config.ts";
 import type { WeirConfig } from "../config/schema.ts";
+import { readClient } from "../model/agent.ts";
 import { ApiError, logFault, overloadedError } from "../model/errors.ts";
 import { asObject } from "../model/json.ts";
 import { quote } from "../model/text.ts";
@@ -30,7 +31,15 @@ const corsFromConfig = cors({
     return allowed.includes("*") ? "*" : allowed.includes(origin) ? origin : null;
   },
   allowMethods: ["GET", "POST", "PATCH", "DELETE"],
-  exposeHeaders: ["Weir-Run-Id", "Weir-Next-Run-Id", "Weir-Event-Id", "Retry-After", "x-should-retry"],
+  exposeHeaders: [
+    "Weir-Run-Id",
+    "Weir-Next-Run-Id",
+    "Weir-Event-Id",
+    "Retry-After",
+    "x-should-retry",
+    "request-id",
+    "x-request-id",
+  ],
   maxAge: 86_400,
 });
 
@@ -48,7 +57,11 @@ export function createApp({ protocols, advise, tools, config }: AppOptions): Hon
   app.onError(async (thrown, c) => {
     await discardBody(c.req.raw);
     const error = toApiError(thrown);
-    return protocols.find((protocol) => protocol.paths.test(c.req.path))?.error(error) ?? error.toResponse();
+    return (
+      protocols
+        .find((protocol) => protocol.paths.test(c.req.path))
+        ?.error(error, readClient(c.req.raw.headers).agent) ?? error.toResponse()
+    );
   });
   app.notFound((c) => (findUnserved(c, c.req.path) ?? noSuchRoute(c)).toResponse());
   if (config) app.use((c, next) => addConfig(c.env, config) && next());

@@ -8,6 +8,7 @@ import { within } from "../platform/time.ts";
 
 /** Shorter than the time in which a claim on memory lapses, so that no upload keeps bytes that are not counted. */
 const UPLOAD_IDLE_MS = 30_000;
+const MAX_UPLOAD_MS = 300_000;
 
 const MAX_DISCARD_BYTES = 4 * MAX_BODY_BYTES;
 const DISCARD_PAUSE_MS = 500;
@@ -77,10 +78,11 @@ async function readBytes(request: Request, user: string | undefined): Promise<Ui
   // With a stated length, each piece is copied as it comes, so that the body is never in memory twice.
   let whole: Uint8Array | undefined;
   let size = 0;
+  const deadline = Date.now() + MAX_UPLOAD_MS;
   try {
     while (reader) {
-      const piece = await within(UPLOAD_IDLE_MS, reader.read());
-      if (!piece) throw invalid(`The body stopped coming for ${UPLOAD_IDLE_MS / 1000} s.`);
+      const piece = await within(Math.min(UPLOAD_IDLE_MS, deadline - Date.now()), reader.read());
+      if (!piece) throw invalid("The body stopped coming for 30 s, or took over five minutes.");
       if (piece.done) break;
       const before = size;
       size += piece.value.length;

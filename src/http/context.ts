@@ -6,6 +6,8 @@ import { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import { loadConfig } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
+import type { Client } from "../model/agent.ts";
+import { readClient } from "../model/agent.ts";
 import { runStatus } from "../model/api/message.ts";
 import { invalid } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
@@ -34,6 +36,7 @@ export class Context implements PlanContext {
   readonly config: Config;
   readonly catalog: Catalog;
   readonly caller: Caller;
+  readonly client: Client;
   readonly tools: ServerTools;
   readonly #hono: HonoContext<AppEnv>;
 
@@ -43,6 +46,7 @@ export class Context implements PlanContext {
     this.config = loadConfig(hono.env);
     this.catalog = new Catalog(hono.env, this.config);
     this.caller = caller;
+    this.client = readClient(this.request.headers);
     this.tools = tools;
     this.#hono = hono;
   }
@@ -58,8 +62,8 @@ export class Context implements PlanContext {
   }
 
   /** What a run's object must know of this caller to answer it. */
-  get viewer(): Pick<Reply, "forToken" | "admission"> {
-    return { forToken: this.isToken, admission: this.caller.admission };
+  get viewer(): Pick<Reply, "forToken" | "admission" | "agent"> {
+    return { forToken: this.isToken, admission: this.caller.admission, agent: this.client.agent };
   }
 
   param(name: string): string {

@@ -55,6 +55,8 @@ export interface Forward {
   /** Without Weir's own fields. */
   body: JsonObject;
   headers: Record<string, string>;
+  /** The size of the stored items that the body only refers to, and that the provider reads all the same. */
+  referredBytes?: number;
   /** Why it cannot be translated, if it cannot. The prompt's messages then only serve for estimates. */
   untranslatable?: string;
   /** How much of the prompt came from the body. Whatever there is beyond that, Weir has added. */

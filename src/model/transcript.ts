@@ -104,3 +104,7 @@ export class Transcript {
     this.#calls.clear();
   }
 }
+
+export function hasContent({ role: _role, status: _status, refused: _refused, ...parts }: AssistantMessage): boolean {
+  return Object.values(parts).some((part) => part.length > 0);
+}

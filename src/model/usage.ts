@@ -21,6 +21,8 @@ export interface UsageReport {
   serviceTier?: string;
   /** Web searches that the provider ran, each for a fee. */
   searches?: number;
+  /** The parts of these counts that other models wrote, such as an advisor. */
+  parts?: (UsageReport & { model: string })[];
   /** What else was billed beyond plain tokens, such as "guardrails". */
   extras?: string[];
 }
@@ -52,4 +54,13 @@ export function sumUsage(parts: readonly Usage[]): Usage {
 export interface InputBias {
   model: string;
   tokens: number;
+}
+
+/** What a provider has said of a whole request, which a later one may begin with. */
+export interface CountedPrefix {
+  hash: string;
+  tokens: number;
+  /** How many of them it has read from its cache, or written there. */
+  cached: number;
+  at: number;
 }

@@ -2,6 +2,7 @@ import type { Admission } from "../account/types.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
+import type { Client } from "../model/agent.ts";
 import type { Grant } from "../model/api/account.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { Forward, Prompt } from "../model/prompt.ts";
@@ -24,6 +25,7 @@ export interface PlanContext {
   config: Config;
   catalog: Catalog;
   caller: Caller;
+  client: Client;
   /** The tools given in code. */
   tools: ServerTools;
   newRunId(): string;
@@ -42,7 +44,7 @@ export interface FieldTable {
   maker: { provider: string; models: RegExp };
 }
 
-export type ForwardedRequest = Pick<Forward, "api" | "body" | "headers"> & { table: FieldTable };
+export type ForwardedRequest = Pick<Forward, "api" | "body" | "headers" | "referredBytes"> & { table: FieldTable };
 
 /** What a request asks of the model, in Weir's terms. */
 export interface Translation extends Pick<Prompt, "extras" | "looseSchema" | "optionalSearch"> {
@@ -64,6 +66,8 @@ export interface ReadRequest extends Pick<RunPlan, "protocolData" | "thread"> {
   forward?: ForwardedRequest;
   /** The ids at the provider that it names, and that are known to be this user's. */
   storedIds?: string[];
+  /** The vendor's own field of that name, which stays in the body too. */
+  metadata?: JsonObject;
   /** What the protocol's clients need of a run. These go before the operator's defaults. */
   settings?: Partial<RunSettings>;
 }

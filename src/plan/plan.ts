@@ -1,8 +1,9 @@
 import { readSecret } from "../config/env.ts";
 import { getProvider, resolveTargets } from "../config/targets.ts";
+import { SESSION_HEADERS } from "../model/agent.ts";
 import type { Grant } from "../model/api/account.ts";
 import type { RunRequest, TargetInput } from "../model/api/request.ts";
-import { sha256, toBase64 } from "../model/bytes.ts";
+import { sha256, toBase64, toHex } from "../model/bytes.ts";
 import { ApiError, invalid } from "../model/errors.ts";
 import { withOriginal } from "../model/flat-message.ts";
 import { hasLongInteger, own, roundIntegers, withSortedKeys } from "../model/json.ts";
@@ -29,7 +30,7 @@ export type Planned = { plan: RunPlan; request: RunRequest };
 
 /** Checks a request and resolves it against the settings. It does no I/O. Throws an ApiError that names what is wrong. */
 export async function planRun(context: PlanContext, read: ReadRequest): Promise<Planned> {
-  const { config, caller, tools } = context;
+  const { config, caller, client, tools } = context;
   const { user } = caller;
   const pinned = caller.grant?.system;
   if (pinned) for (const given of [read.fields, read.forward?.body ?? {}]) checkPinned(given);
@@ -43,17 +44,20 @@ export async function planRun(context: PlanContext, read: ReadRequest): Promise<
   if (pinned) request.system = pinned;
   if (grant) checkGrant(grant, asked);
   if (grant && request.model) checkModel(grant, request.model);
-  const { metadata = {} } = request;
+  const { metadata = read.metadata ?? {} } = request;
   if (utf8Length(JSON.stringify(metadata)) > MAX_METADATA_BYTES) throw invalid("metadata is over the limit of 16 KiB.");
 
   const settings = { ...planSettings(context, request), ...read.settings, hides_system: Boolean(pinned) || undefined };
   settings.cancel_after_disconnect_ms = asked.cancel_after_disconnect_ms ?? settings.cancel_after_disconnect_ms;
-  const id = request.id ?? context.newRunId();
+  const keyedId = request.id === undefined && (await findKeyedId(client.idempotencyKey));
+  const id = request.id ?? (keyedId || context.newRunId());
   const grows = request.conversation !== undefined || settings.server_tools.length > 0;
-  // A prompt_cache_key is how a client says that it will send the same prefix again.
-  const { cache = grows || more.extras?.prompt_cache_key ? "auto" : "off" } = request;
+  // A session, or a prompt_cache_key, is how a client says that it will send the same prefix again.
+  const session = more.extras?.prompt_cache_key ?? client.session;
+  const { cache = grows || session ? "auto" : "off" } = request;
   // A hash, since a provider has no need of a user's name.
-  const cacheKey = cache === "auto" ? await hashJson({ user, thread: request.conversation ?? id }) : undefined;
+  const cacheKey =
+    cache === "auto" ? await hashJson({ user, thread: request.conversation ?? session ?? id }) : undefined;
   const permissions = planPermissions(grant, settings, read.storedIds);
   const prompt = { ...makePrompt(request, Object.keys(tools)), ...more, cacheKey, permissions };
   const targets = planTargets(context, request, asked.fallbacks, prompt, refusal);
@@ -70,13 +74,17 @@ export async function planRun(context: PlanContext, read: ReadRequest): Promise<
   const { id: _id, stream: _stream, background: _background, ...same } = identity;
   const identified = read.protocolData ? { ...same, kept: true } : same;
   const { stream: _, stream_options, background, model, ...body } = read.forward?.body ?? {};
+  const headers = Object.entries({ ...read.forward?.headers }).filter(([name]) => !SESSION_HEADERS.test(name));
+  const conversation = planConversation(context, request, asked);
   const plan = {
     user,
     id,
-    conversation: planConversation(context, request, asked),
+    isIdempotent: Boolean(keyedId) || undefined,
+    conversation: conversation && { ...conversation, mayRepeat: Boolean(keyedId || read.translate) || undefined },
     // Long integers are rounded here, as they are in the fingerprints that earlier releases have stored.
     fingerprint: await hashJson(hasLongInteger(identified) ? roundIntegers(identified) : identified),
-    bodyFingerprint: request.id && read.forward && (await hashJson([body, read.forward.headers])),
+    bodyFingerprint:
+      read.forward && (request.id || keyedId) ? await hashJson([body, Object.fromEntries(headers)]) : undefined,
     targets,
     settings,
     limits: grant && pickLimits(grant),
@@ -93,6 +101,12 @@ export async function planRun(context: PlanContext, read: ReadRequest): Promise<
 /** The order of keys makes no difference. */
 async function hashJson(value: unknown): Promise<string> {
   return toBase64(await sha256(encodeJson(value, withSortedKeys)));
+}
+
+/** The run id that an `Idempotency-Key` stands for. */
+async function findKeyedId(key: string | undefined): Promise<string | undefined> {
+  if (key && key.length > 255) throw invalid("Idempotency-Key is over the limit of 255 characters.");
+  return key && `run_key_${toHex(await sha256(encodeJson(key))).slice(0, 40)}`;
 }
 
 function planPermissions(
@@ -121,7 +135,15 @@ function checkPermissions({ config, catalog }: PlanContext, targets: Target[], p
 }
 
 function planSettings(context: PlanContext, request: RunRequest): RunSettings {
-  const { retries = 2, recovery = "fail", track_costs = true, include_raw = false, max_steps = 10, max_cost } = request;
+  // A client's tries and Weir's would multiply.
+  const {
+    retries = context.client.isRetry ? 0 : 2,
+    recovery = "fail",
+    track_costs = true,
+    include_raw = false,
+    max_steps = 10,
+    max_cost,
+  } = request;
   if (max_cost !== undefined && !track_costs) throw invalid("max_cost needs prices, so track_costs cannot be false.");
   const timeouts = { ...DEFAULT_TIMEOUTS, ...request.timeouts };
   const server_tools = [...new Set(request.server_tools)];

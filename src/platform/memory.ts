@@ -3,7 +3,7 @@ import { sumBy } from "../model/json.ts";
 import { KIB, MIB } from "../model/limits.ts";
 import { pause } from "./time.ts";
 
-/** Less than this never waits for others: thousands of such requests fit at once. It still counts towards its user's share. */
+/** Less than this never waits for others: thousands of such requests fit at once. One user's have a share of their own. */
 const SMALL = 256 * KIB;
 
 const WAIT_MS = 8000;
@@ -73,9 +73,9 @@ export class MemoryBudget {
     const isInShare = (each: Claim): boolean =>
       each.user === undefined ||
       isWithin(
-        taken.filter(({ user }) => user === each.user),
+        taken.filter(({ user, size }) => user === each.user && size < SMALL === each.size < SMALL),
         each,
-        this.#capacity / 2 + SMALL,
+        this.#capacity / (each.size < SMALL ? 4 : 2),
       );
     if (claim.size < SMALL) return isInShare(claim);
     // Whoever waits only for their own share keeps nobody else waiting.

@@ -1,10 +1,11 @@
 import * as z from "zod/mini";
 import type { Provider } from "../config/schema.ts";
 import { toBase64 } from "../model/bytes.ts";
-import { asArray, asCount, asObject, asObjects, isObject, type JsonObject } from "../model/json.ts";
+import { asArray, asCount, asObject, asObjects, isObject, type JsonObject, sumBy } from "../model/json.ts";
 import type { UsageReport } from "../model/usage.ts";
 import { whole } from "../model/validate.ts";
 import { encodeJson } from "../platform/json-bytes.ts";
+import { isVertex } from "./google/format.ts";
 import { providerUrl } from "./request/body.ts";
 import type { ProviderRequest } from "./request/send.ts";
 import { openaiUsage } from "./response/usage.ts";
@@ -31,6 +32,13 @@ export function embeddingCall(provider: Provider, model: string, request: Embedd
   const texts = [request.input].flat();
   if (texts.some((text) => typeof text !== "string")) return "it takes text, not token ids";
   const name = model.replace(/^models\//, "");
+  if (isVertex(provider)) {
+    const predict = {
+      instances: texts.map((content) => ({ content })),
+      parameters: { outputDimensionality: request.dimensions },
+    };
+    return { url: providerUrl(provider, `/models/${encodeURIComponent(name)}:predict`), body: encodeJson(predict) };
+  }
   const shared = { model: `models/${name}`, outputDimensionality: request.dimensions };
   const body = encodeJson({ requests: texts.map((text) => ({ ...shared, content: { parts: [{ text }] } })) });
   return { url: providerUrl(provider, `/models/${encodeURIComponent(name)}:batchEmbedContents`), body };
@@ -40,7 +48,10 @@ export function embeddingCall(provider: Provider, model: string, request: Embedd
 export type Embeddings = { body: JsonObject; report: UsageReport };
 
 export function readEmbeddings(answer: JsonObject, { encoding_format }: EmbeddingRequest): Embeddings | undefined {
-  const { embeddings, usageMetadata, shape: _shape, ...rest } = answer;
+  const { predictions, usageMetadata, shape: _shape, embeddings: listed, ...rest } = answer;
+  const predicted = asObjects(predictions).map((each) => asObject(each.embeddings));
+  const embeddings = predictions ? predicted : listed;
+  const tokens = sumBy(predicted, ({ statistics }) => asCount(asObject(statistics).token_count) ?? 0);
   const vectors = embeddings
     ? asObjects(embeddings).map(({ values }) => values)
     : asArray(answer.data).map((each) => (isObject(each) ? each.embedding : each));
@@ -59,7 +70,8 @@ export function readEmbeddings(answer: JsonObject, { encoding_format }: Embeddin
   }));
   const usage = asObject(answer.usage);
   const input =
-    asCount(usage.prompt_tokens ?? usage.total_tokens ?? asObject(usageMetadata).promptTokenCount) || undefined;
+    asCount(usage.prompt_tokens ?? usage.total_tokens ?? asObject(usageMetadata).promptTokenCount ?? tokens) ||
+    undefined;
   const { charge } = openaiUsage(usage, undefined);
   return { body: { ...rest, object: "list", data }, report: { input, output: 0, charge } };
 }

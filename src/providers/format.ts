@@ -33,7 +33,7 @@ export interface Decoder {
 /** A wire format: pure functions and data, with no I/O. */
 export interface WireFormat {
   /** Appended to the provider's `base_url`. */
-  path(model: string): string;
+  path(model: string, body: JsonObject, traits: Traits): string;
   /** The header that takes the key. `authorization` gets it as a Bearer token. */
   authHeader: string;
   headers?: Record<string, string>;
@@ -41,10 +41,14 @@ export interface WireFormat {
   refuse?(prompt: Prompt, model: string): string | undefined;
   /** Whether the model has a search of the provider's own, which `body` turns on. */
   searches?(model: string, provider: Provider): boolean;
+  /** Its stream tells of each search before that is run. */
+  showsSearches?: boolean;
   /** Whether the model takes cache marks from the caller, or also gains from those that Weir sets. */
   cacheMarks?(model: string): "caller" | "all" | undefined;
   /** It can turn thinking off, or set it without a level. */
   hasThinkingSwitch?(model: string): boolean;
+  /** Its `body` reads `extras.parallel_tool_calls` itself. */
+  serializesCalls?: boolean;
   /** It sends a tool's `strict`. */
   strictTools?: boolean;
   /** A warning about the finished body, if it needs one. */
@@ -54,7 +58,11 @@ export interface WireFormat {
   /** Set if this is also a protocol that Weir serves. */
   forwarding?: Forwarding;
   /** How the provider counts a request's tokens, if it can. */
-  count?: { path(model: string): string; body(built: JsonObject, model: string): JsonObject; field: string };
+  count?: {
+    path(model: string): string;
+    body(built: JsonObject, model: string, provider: Provider): JsonObject;
+    field: string;
+  };
   history: HistoryRules;
   /** Where one format serves many vendors' models: the rules that this model adds. */
   modelHistory?(model: string): Partial<HistoryRules> | undefined;
@@ -105,7 +113,9 @@ export interface HistoryRules {
   inlineResults?: boolean;
   /** The model's own images go back in its turn. Otherwise they follow it in a user turn. */
   assistantMedia?: boolean;
-  /** System messages may stand anywhere; otherwise they join the system prompt. */
+  /** A result has a field that says it is an error. Otherwise its text says so. */
+  marksErrors?: boolean;
+  /** System messages may stand anywhere. Otherwise the opening ones join the system prompt, and later ones are the user's. */
   systemAnywhere?: boolean;
   startsWithUser?: boolean;
   /** A last assistant turn is refused as prefill. */

@@ -1,6 +1,7 @@
 import type { Admission } from "../account/types.ts";
 import { getPlacement } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
+import type { AgentName } from "../model/agent.ts";
 import type { FlatMessage } from "../model/api/message.ts";
 import type { CancelReason, Run } from "../model/api/run.ts";
 import { randomHex } from "../model/bytes.ts";
@@ -22,6 +23,7 @@ export interface Reply {
   forToken: boolean;
   /** A stream ends when its credential is no longer good. */
   admission?: Admission;
+  agent?: AgentName;
   /** The `seq` that a stream follows. */
   after?: number;
   user?: string;
@@ -150,7 +152,7 @@ export interface RunWriter<Options = unknown> {
   events(options: Options, facts: RunFacts): Renderer;
   /** Writes a Run as one answer. `lines` replays its journal. */
   answer(options: Options, run: Run, facts: RunFacts, lines: AsyncIterable<string[]>): Response | Promise<Response>;
-  error(error: ApiError): Response;
+  error(error: ApiError, agent?: AgentName): Response;
 }
 
 export type FindWriter = (reply: Reply) => RunWriter;

@@ -72,9 +72,12 @@ export class RunHost {
   /** Starts the run, or finds the one that the same request has started. */
   create(plan: RunPlan, bytes: number): Promise<StoredRun> {
     return this.#exclusive(async () => {
+      if (plan.isIdempotent && (await this.#run?.hasFailedEarly())) await this.#clear();
       if (!this.#run) return this.#start(plan, bytes);
       const { fingerprint, bodyFingerprint: body } = this.#ownedBy(plan.user)?.meta ?? {};
       if (fingerprint === plan.fingerprint && (!body || body === (plan.bodyFingerprint ?? body))) return this.#run;
+      if (plan.isIdempotent)
+        throw new ApiError("conflict", "This Idempotency-Key was used with another request. Use a new key.");
       throw new ApiError("conflict", `The id "${plan.id}" belongs to a run with another request. Use a new id.`);
     });
   }

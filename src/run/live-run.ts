@@ -29,6 +29,7 @@ import { countOutput } from "./stream/output.ts";
 
 /** What a crash can lose. Each checkpoint is a billed row. */
 const CHECKPOINT_MS = 1000;
+const MIN_UNSAVED_BYTES = 128;
 const MAX_WARNINGS = 50;
 
 export interface LiveParts {
@@ -49,17 +50,20 @@ export class LiveRun {
   /** The call that was in flight at the end and is being read on for its usage, with its index in `progress.calls`. */
   draining: { call: ProviderCall; index: number } | undefined;
 
+  /** The last call's `passedHeaders`, once it has ended. */
+  #lastHeaders: [string, string][] = [];
   readonly #records: Records;
   readonly #journal: Journal;
   readonly #progress: Progress;
   readonly #abort = new AbortController();
   readonly #outcome = Promise.withResolvers<RunOutcome>();
   readonly #checkpoint = new Timer();
+  readonly #silence = new Timer();
   readonly #deadline = new Timer();
   readonly #heartbeat = new Timer();
   #phase: Phase;
   #isStored = false;
-  #savedBytes = 0;
+  #saveAtBytes = 0;
   /** The first checkpoint comes early by chance, or runs that start together would write together ever after. */
   #checkpointMs = CHECKPOINT_MS * (0.2 + 0.8 * Math.random());
 
@@ -104,6 +108,10 @@ export class LiveRun {
     return this.meta.targets[this.#progress.retry.queue[0] ?? 0] ?? this.meta.targets[0];
   }
 
+  get providerHeaders(): [string, string][] {
+    return this.#call?.passedHeaders ?? this.#lastHeaders;
+  }
+
   /** Every call so far, the one in flight last. */
   calls(): CallRecord[] {
     return this.#call ? [...this.#progress.calls, this.#call.record()] : this.#progress.calls;
@@ -122,12 +130,14 @@ export class LiveRun {
   async track(call: ProviderCall): Promise<Outcome | undefined> {
     const { catalog, background } = this.services;
     this.#enter({ name: "calling", call });
+
     // Under a budget, no call leaves that a crash could forget.
     this.save(this.meta.limits?.budget !== undefined);
     const needsPrice = this.meta.settings.track_costs && !call.target.prices;
     background(needsPrice ? catalog.prepare(call.target) : catalog.prepareFacts(call.target));
     const outcome = await call.outcome;
     if (!this.#enter({ name: "calling" })) return undefined;
+    this.#lastHeaders = call.passedHeaders;
     this.#progress.calls.push(call.record());
     this.#progress.inputBias = call.inputBias() ?? this.#progress.inputBias;
     return outcome;
@@ -190,8 +200,7 @@ export class LiveRun {
     if (outcome.status !== "failed" || outcome.error.code !== "output_limit") call?.abandon();
     if (!this.#enter({ name: "ended", outcome, from: this.#phase })) return;
     if (call) this.#release(call, outcome);
-    this.#deadline.stop();
-    this.#heartbeat.stop();
+    for (const timer of [this.#deadline, this.#heartbeat, this.#silence]) timer.stop();
     this.#journal.publish();
     this.#abort.abort();
     this.#outcome.resolve(outcome);
@@ -219,7 +228,7 @@ export class LiveRun {
     }
     if (over) this.fail({ code: "output_limit", message: over.message, retryable: false });
     // A budget allows for so much to be lost in a crash, however fast the model writes.
-    else if (this.meta.limits?.budget && sizes.outputBytes - this.#savedBytes > LOST_TOKENS) this.save(false);
+    else if (this.meta.limits?.budget && this.#call && sizes.outputBytes > this.#saveAtBytes) this.save(false);
   }
 
   flush(): void {
@@ -246,9 +255,19 @@ export class LiveRun {
   save(durable: boolean): void {
     if (this.#isStored) return;
     this.#checkpoint.stop();
-    this.#savedBytes = this.#progress.sizes.outputBytes;
+    const progress = toCheckpoint(this.#phase, this.#progress);
+    if (progress.open?.bound) progress.open.unsaved = this.#promiseNextSave(progress.open);
     this.#journal.turnPage();
-    this.#records.saveState({ progress: toCheckpoint(this.#phase, this.#progress), tail: this.#journal.tail }, durable);
+    this.#records.saveState({ progress, tail: this.#journal.tail }, durable);
+  }
+
+  /** A crash is held at what the call can have done since its last save. Saves begin close together, so that this stays a part of the bill. */
+  #promiseNextSave({ outputBytes = 0, silentMs = 0, bound }: CallRecord): CallRecord["unsaved"] {
+    const bytes = Math.min(Math.max(MIN_UNSAVED_BYTES, Math.floor(outputBytes / 2)), LOST_TOKENS);
+    const ms = bound?.thinks ? Math.max(CHECKPOINT_MS, Math.floor(silentMs / 2)) : 0;
+    this.#saveAtBytes = this.#progress.sizes.outputBytes + bytes;
+    if (ms > 0) this.#silence.start(ms, () => this.#call && this.save(false));
+    return { bytes, ms };
   }
 
   saveIfChanged(): void {

@@ -3,6 +3,7 @@ import type { Catalog } from "../catalog/catalog.ts";
 import type { Config } from "../config/config.ts";
 import type { WeirEnv } from "../config/env.ts";
 import type { Bounds, DecidedCall } from "../conversation/types.ts";
+import type { AgentName } from "../model/agent.ts";
 import type { RunRequest } from "../model/api/request.ts";
 import type { Run } from "../model/api/run.ts";
 import type { JsonObject } from "../model/json.ts";
@@ -19,6 +20,8 @@ export interface RunSettings
   heartbeat_ms?: number;
   /** The system prompt is the operator's, and the provider's echoes of it are taken out. */
   hides_system?: boolean;
+  /** The caller's protocol needs a call's id to be plain, and unlike any in its history. */
+  unique_call_ids?: boolean;
 }
 
 export interface ConversationPlan {
@@ -31,6 +34,8 @@ export interface ConversationPlan {
   allowedTools?: string[];
   /** How many of the stored messages stay, from the first; all if absent. */
   keep?: number;
+  /** The client sends a request again by itself after a failure, and its messages must not be stored twice. */
+  mayRepeat?: boolean;
   bounds: Bounds;
   summarizer?: Target;
 }
@@ -43,6 +48,8 @@ export interface RunPlan {
   fingerprint: string;
   /** The same of a vendor's body, with the fields that Weir does not read. Only set if the caller chose the id. */
   bodyFingerprint?: string;
+  /** Its id comes from an `Idempotency-Key`, which a run that failed before any content does not use up. */
+  isIdempotent?: boolean;
   /** The model, then its fallbacks. */
   targets: [Target, ...Target[]];
   settings: RunSettings;
@@ -76,6 +83,10 @@ export interface RunFacts {
   id: string;
   createdAt: number;
   serverTools: boolean;
+  /** The coding agent that is reading, if it is one. */
+  agent?: AgentName;
+  /** The input as it is counted or estimated now. */
+  inputTokens?(): number;
   /** What this protocol has stored with the run, if it made the run. */
   data?: unknown;
   readLarge?(): Promise<unknown>;

@@ -95,10 +95,14 @@ export class Records {
     const state: State = JSON.parse(first);
     state.tail.lines = lines;
     if (!("run" in state)) return state;
-    // The first release's runs lack some fields.
+    // Earlier releases' runs lack some fields.
     const { message, messages, approvals = [] } = state.run;
     const earlier = messages.map((each) => (each.role === "assistant" ? wholeMessage(each) : each));
-    return { ...state, run: { ...state.run, approvals, message: wholeMessage(message), messages: earlier } };
+    const attempts = state.run.attempts.map((each) => ({
+      ...each,
+      provider_request_id: each.provider_request_id ?? null,
+    }));
+    return { ...state, run: { ...state.run, approvals, attempts, message: wholeMessage(message), messages: earlier } };
   }
 
   /** The journal's lines follow the JSON as they are, rather than being escaped into it. */

@@ -3,6 +3,7 @@ import { findProvider } from "../config/targets.ts";
 import { toApproval } from "../conversation/approvals.ts";
 import { priceCalls } from "../cost/bill.ts";
 import type { ChunkBody, Run } from "../model/api/run.ts";
+import { hasContent } from "../model/transcript.ts";
 import { fetchGenerationUsage } from "../providers/openai-chat/generation-usage.ts";
 import type { CallRecord } from "./generate/provider-call.ts";
 import type { LiveRun } from "./live-run.ts";
@@ -52,6 +53,7 @@ export function totalCalls(meta: RunMeta, calls: CallRecord[], catalog: Catalog)
       provider: call.provider,
       model: call.model,
       error: call.error,
+      provider_request_id: call.requestId ?? null,
       usage: bill.lines[index]?.usage ?? null,
       cost_info: (tracked && bill.lines[index]?.cost_info) || null,
       first_chunk_ms: call.firstChunkMs,
@@ -61,11 +63,22 @@ export function totalCalls(meta: RunMeta, calls: CallRecord[], catalog: Catalog)
   };
 }
 
+/** Whether a run has failed with nothing said or done, so that the same request can simply be tried again. */
+export function failedEarly({ status, message, messages }: Run): boolean {
+  return status === "failed" && messages.length === 0 && !hasContent(message);
+}
+
 export function makeLastChunk(run: Run, outcome: RunOutcome): ChunkBody {
   const { message, finish_reason, usage, cost_info, metadata, warnings } = run;
   const common = { message, finish_reason, usage, cost_info, metadata, warnings, ended_at: run.ended_at ?? undefined };
   if (outcome.status === "completed")
-    return { type: "done", ...common, output: outcome.output, approvals: run.approvals };
+    return {
+      type: "done",
+      ...common,
+      output: outcome.output,
+      approvals: run.approvals,
+      stop_sequence: outcome.stopSequence,
+    };
   if (outcome.status === "cancelled") return { type: "cancelled", ...common, cancel_reason: outcome.reason };
   return { type: "error", ...common, error: outcome.error };
 }

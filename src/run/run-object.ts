@@ -10,6 +10,7 @@ import { workMemory, workSize } from "../platform/memory.ts";
 import { keepTrying } from "../platform/objects.ts";
 import { Store } from "../platform/store.ts";
 import { pause, within } from "../platform/time.ts";
+import { LIMIT_HEADERS } from "../providers/response/headers.ts";
 import type { FindWriter, RunApi, StopPreview } from "./api.ts";
 import { REPLY_HEADER, type Reply } from "./api.ts";
 import { RunHost } from "./host.ts";
@@ -92,7 +93,7 @@ const redactingRenderers = new WeakMap<Renderer, Renderer>();
  */
 async function reply(host: RunHost, env: WeirEnv, request: Request, findWriter: FindWriter): Promise<Response> {
   const wanted: Reply = JSON.parse(request.headers.get(REPLY_HEADER) ?? "");
-  const { as, forToken, admission, after = 0, watching } = wanted;
+  const { as, forToken, admission, agent, after = 0, watching } = wanted;
   const user = wanted.user && decodeURIComponent(wanted.user);
   const writer = findWriter(wanted);
   try {
@@ -100,11 +101,12 @@ async function reply(host: RunHost, env: WeirEnv, request: Request, findWriter: 
       ? create(host, request, forToken ? user : undefined)
       : host.find(user));
     if (!run || (watching && watching !== run.meta.key)) return new Response(null, { status: 404 });
-    const facts = await run.facts(writer.name);
+    const facts = { ...(await run.facts(writer.name)), agent };
     const mode = writer.mode(as);
     if (mode !== "stream") {
       const result = await (mode === "background" ? run.current() : run.waitFor(request.signal));
-      return await writer.answer(as, forToken ? redacted(result) : result, facts, readLines(run, forToken));
+      const answer = await writer.answer(as, forToken ? redacted(result) : result, facts, readLines(run, forToken));
+      return withProviderHeaders(answer, run, forToken);
     }
     const renderer = writer.events(as, facts);
     const guard = admission && watchAdmission.bind(undefined, env, run.meta.user, admission);
@@ -112,11 +114,18 @@ async function reply(host: RunHost, env: WeirEnv, request: Request, findWriter: 
     const response = run.stream(after, forToken ? redacting(renderer) : renderer, options);
     const failure = renderer.earlyFailure && (await within(HEADERS_WAIT_MS, renderer.earlyFailure));
     if (failure) await response.body?.cancel();
-    return failure ?? response;
+    return withProviderHeaders(failure ?? response, run, forToken);
   } catch (error) {
-    if (error instanceof ApiError) return writer.error(error);
+    if (error instanceof ApiError) return writer.error(error, agent);
     throw error;
   }
+}
+
+/** A provider's rate limits describe the operator's account, so only a server key sees them. */
+function withProviderHeaders(response: Response, run: StoredRun, forToken: boolean): Response {
+  for (const [name, value] of run.providerHeaders)
+    if (!forToken || !LIMIT_HEADERS.test(name)) response.headers.set(name, value);
+  return response;
 }
 
 /** A function of its own, so that the plan can be freed while the run is waited for. */

@@ -10,7 +10,14 @@ import type { OutputSizes } from "./stream/output.ts";
 export const SEQ_JUMP = 10_000_000;
 
 export type RunOutcome =
-  | { status: "completed"; finishReason: FinishReason; output?: unknown; refused?: boolean; approvals?: PendingCall[] }
+  | {
+      status: "completed";
+      finishReason: FinishReason;
+      output?: unknown;
+      refused?: boolean;
+      approvals?: PendingCall[];
+      stopSequence?: string | null;
+    }
   | { status: "cancelled"; reason: CancelReason }
   | { status: "failed"; error: RunError };
 

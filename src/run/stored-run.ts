@@ -24,7 +24,7 @@ import {
 import type { Outbox } from "./outbox/outbox.ts";
 import type { RunFacts, RunInput, RunMeta, Services } from "./plan.ts";
 import type { EndedRun, Records, State } from "./records.ts";
-import { describeRun, fetchFinalUsage, logRun, makeLastChunk, totalCalls } from "./result.ts";
+import { describeRun, failedEarly, fetchFinalUsage, logRun, makeLastChunk, totalCalls } from "./result.ts";
 import { type Checkpoint, type RunOutcome, SEQ_JUMP } from "./state.ts";
 import type { ChunkPage } from "./stream/journal.ts";
 import { Journal } from "./stream/journal.ts";
@@ -68,6 +68,7 @@ export class StoredRun {
   readonly #unwatched = new Timer();
   #live: LiveRun | undefined;
   #ending: EndedRun | undefined;
+  #providerHeaders: [string, string][] = [];
   #erased = false;
   #waiting = 0;
   /** A queued run's try for its turn. Its end waits for that, so that what the try has taken is given back. */
@@ -110,6 +111,11 @@ export class StoredRun {
     return run;
   }
 
+  /** The headers of the last answer to a forwarded request. They are not stored. */
+  get providerHeaders(): [string, string][] {
+    return this.#live?.providerHeaders ?? this.#providerHeaders;
+  }
+
   /** When the run is to be erased; undefined while it runs. */
   get expiresAt(): number | undefined {
     return this.#ending?.expiresAt;
@@ -124,6 +130,10 @@ export class StoredRun {
   async final(): Promise<Run> {
     await this.#over.promise;
     return (this.#ending as EndedRun).run;
+  }
+
+  async hasFailedEarly(): Promise<boolean> {
+    return failedEarly(await this.current());
   }
 
   cancel(reason: CancelReason): Promise<Run> {
@@ -145,7 +155,9 @@ export class StoredRun {
   async facts(reader: string): Promise<RunFacts> {
     const { id, createdAt, settings, protocol } = this.meta;
     const kept = protocol === reader ? await this.#deps.records.protocolData() : {};
-    return { id, createdAt, serverTools: settings.server_tools.length > 0, ...kept };
+    const inputTokens = (): number =>
+      this.#live?.calls().at(-1)?.report?.input ?? this.#ending?.run.usage.input_tokens ?? 0;
+    return { id, createdAt, serverTools: settings.server_tools.length > 0, inputTokens, ...kept };
   }
 
   preview(): StopPreview | undefined {
@@ -295,6 +307,7 @@ export class StoredRun {
 
   #close(ending: EndedRun): void {
     this.#ending = ending;
+    this.#providerHeaders = this.providerHeaders;
     this.#live = undefined;
     this.#unwatched.stop();
     this.#journal.close();

@@ -3,7 +3,7 @@ import { readApiKey, type WeirEnv } from "../config/env.ts";
 import type { FlatPart } from "../model/api/message.ts";
 import { errorMessage } from "../model/errors.ts";
 import { flatFiles, flatText } from "../model/flat-message.ts";
-import { asObject, asObjects, asString, type JsonObject } from "../model/json.ts";
+import { asObject, asObjects, asString, type JsonObject, parseJson } from "../model/json.ts";
 import { MAX_TIMEOUT_MS } from "../model/limits.ts";
 import { quote } from "../model/text.ts";
 import { loadMcpClient } from "../on-demand.ts";
@@ -69,8 +69,12 @@ async function open(server: McpServer, env: WeirEnv, signal: AbortSignal, mode: 
 
 function readResult({ content, structuredContent, isError }: JsonObject): ToolResult {
   const parts = asObjects(content).map(readPart);
+  const text = flatText(parts);
+  const data = structuredContent === undefined && parts.length > 0 ? "" : JSON.stringify(structuredContent ?? null);
+  // Most servers repeat the data as their text, and some only say a word about it.
+  const isRepeated = parts.some((part) => part.type === "text" && JSON.stringify(parseJson(part.text)) === data);
   return {
-    text: parts.length > 0 ? flatText(parts) : JSON.stringify(structuredContent ?? null),
+    text: [text, isRepeated ? "" : data].filter(Boolean).join("\n"),
     media: flatFiles(parts),
     isError: isError === true,
   };

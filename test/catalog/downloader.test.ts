@@ -21,7 +21,7 @@ async function setUp(...scripts) {
   const storage = {
     get: async (key) => stored.get(key),
     put: async (key, value) => void stored.set(key, value),
-    deleteAll: async () => stored.clear(),
+    delete: async (key) => stored.delete(key),
   };
   const broken = () => Promise.reject(new Error("KV is down."));
   const downloader = new Downloader(storage, { WEIR_PRICES: { get: broken, put: broken } });

@@ -41,6 +41,17 @@ describe("webhooks", () => {
     expect(weir.runtime.events("delivery_failed")[0].reason).toBe("The secret UNSET is not set.");
   });
 
+  test("a receiver that is gone gets nothing more, and one that is busy is left alone for as long as it asks", async () => {
+    const weir = await withHooks("/gone", "/busy");
+    const gone = weir.provider.on("/gone", refuses(410));
+    const busy = weir.provider.on("/busy", refuses(429, "Later", { "retry-after": "4" }), takes);
+    await weir.run({ model: "demo/echo" });
+    expect((await busy.call(1)).at - busy.calls[0].at).toBeGreaterThan(3900);
+    await weir.run({ model: "demo/echo" });
+    await busy.call(2);
+    expect(gone.calls).toHaveLength(1);
+  });
+
   test("a refused event comes again under its id after kill -9, without the content of a run that was deleted", async () => {
     const weir = await withHooks("/hook", "/gone");
     const hook = weir.provider.on("/hook", refuses(500));
@@ -112,6 +123,8 @@ describe("traces", () => {
 
     const [whole, ...parts] = spansIn(call);
     const known = Object.entries(conventions).flatMap(([name, value]) => (name.startsWith("ATTR_") ? value : []));
+    // The GenAI conventions have renamed this since the package's last release.
+    known.push("gen_ai.usage.cache_write.input_tokens");
     const keys = spansIn(call).flatMap((span) => Object.keys(valuesOf(span)));
     expect(keys.filter((key) => !key.startsWith("weir.") && !known.includes(key))).toEqual([]);
     expect(whole).toMatchObject({

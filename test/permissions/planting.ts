@@ -50,6 +50,7 @@ export const PLANTS = [
   { type: "image_url", image_url: { url: "s3://FOREIGN/a.png" } },
   { type: "file", url: "gs://FOREIGN/a.pdf" },
   { type: "input_file", file_url: dearLink },
+  { type: "input_file", file_url: dearLink, url: "data:,a" },
   { type: "message", role: "user", content: [{ type: "input_file", file_url: dearLink }] },
   { type: "document", source: { type: "url", url: dearLink } },
   { max_tokens: 100_000, max_output_tokens: 100_000 },

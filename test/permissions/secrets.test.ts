@@ -102,3 +102,18 @@ test("however a text is cut, a key's own part never shows, and any other text is
   });
   fc.assert(check, { seed: 1, numRuns: 2000 });
 });
+
+const [head, tail] = [SECRET.slice(0, 14), SECRET.slice(14)];
+const piece = (index, text) => ({ tool_calls: [{ index, function: { arguments: text } }] });
+
+test.each([
+  ["five pings between its halves", [{ text: head }, ...Array.from({ length: 5 }, () => ({})), { text: tail }]],
+  ["another call's arguments between its halves", [piece(0, head), piece(1, "{}"), piece(0, tail)]],
+  ["its halves in logprobs", [{ logprobs: [{ token: head }, { token: tail }] }]],
+  ["it as a field's name", [{ debug: { [SECRET]: 1 } }]],
+])("a key does not come out whole with %s", (_, events) => {
+  const filter = new SecretFilter([SECRET], () => undefined);
+  expect(
+    events.map((event) => JSON.stringify(filter.push(event))).join() + JSON.stringify(filter.flush()),
+  ).not.toContain(tail);
+});

@@ -17,7 +17,15 @@ function plan(read, grant) {
   const env = { WEIR_CONFIG: SETTINGS, OPENAI_API_KEY: "one", ANTHROPIC_API_KEY: "two" };
   const config = loadConfig(env);
   const caller = { user: "ada", grant: grant && Object.freeze({ user: "ada", ...grant }) };
-  const context = { env, config, catalog: new Catalog(env, config), caller, tools: {}, newRunId: () => "made" };
+  const context = {
+    env,
+    config,
+    catalog: new Catalog(env, config),
+    caller,
+    client: {},
+    tools: {},
+    newRunId: () => "made",
+  };
   return planRun(context, read).then((planned) => planned.plan);
 }
 

@@ -22,6 +22,7 @@ export async function startMcpServer() {
     );
     server.registerTool("probe", {}, () => ({ ...text("No luck"), isError: true }));
     if (withMedia) {
+      server.registerTool("count", {}, () => ({ ...text("Counted."), structuredContent: { count: 7 } }));
       const resource = { uri: "file:///a.pdf", mimeType: "application/pdf", blob: "JVBERi0x" };
       server.registerTool("shot", {}, () => ({
         content: [

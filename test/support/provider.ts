@@ -100,7 +100,7 @@ export async function startProvider() {
     const call = new Call(request, response, Buffer.concat(pieces).toString());
     all.push(call);
     const path = decodeURIComponent(request.url.split("?")[0]);
-    const inPath = /\/models?\/(.+)(?::streamGenerateContent|\/converse-stream)$/.exec(path)?.[1];
+    const inPath = /\/models?\/(.+)(?::streamGenerateContent|\/converse(?:-stream)?)$/.exec(path)?.[1];
     const endpoint = endpoints.get(path) ?? endpoints.get(inPath ?? call.body?.model);
     const refusal = endpoint && !endpoint.acceptsAnything && refusalOf(call, endpoint.findFacts ?? checkedFacts);
     if (refusal) {

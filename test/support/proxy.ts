@@ -4,12 +4,15 @@ import { onTestFinished } from "vitest";
 /** A loopback proxy. Each connection passes `allowance()` bytes of response, then is dropped, or with `silent` just stops. */
 export async function unreliableProxy(url, allowance, silent = false) {
   const sockets = new Set();
-  const proxy = { cuts: 0 };
+  const proxy = { cuts: 0, posts: 0 };
   const server = createServer((client) => {
     const upstream = connect(Number(new URL(url).port), "127.0.0.1");
     let left = allowance();
     for (const socket of [client, upstream]) sockets.add(socket.on("error", () => undefined));
     client.on("close", () => upstream.destroy()).pipe(upstream);
+    client.on("data", (bytes) => {
+      proxy.posts += Number(bytes.subarray(0, 5).toString() === "POST ");
+    });
     upstream.on("data", (bytes) => {
       client.write(bytes.subarray(0, left));
       left -= bytes.length;

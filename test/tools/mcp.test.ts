@@ -71,6 +71,12 @@ test("an MCP tool's image and file reach the model", async () => {
   expect(model.calls[1].body.messages.at(-1).content.map(({ type }) => type)).toEqual(["text", "image_url", "file"]);
 });
 
+test("an MCP tool's structured result reaches the model beside its words", async () => {
+  const model = weir.model(callsTools(["count", {}]), says("Seen"));
+  await weir.run({ model: model.target, server_tools: ["media"] });
+  expect(model.calls[1].body.messages.at(-1).content).toBe('Counted.\n{"count":7}');
+});
+
 test("only the tools that the setting names are offered", async () => {
   const model = weir.model(says("Ok"));
   await weir.run({ model: model.target, server_tools: ["few"] });

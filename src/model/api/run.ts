@@ -74,6 +74,7 @@ export const runError = z.object({
   message: z.string(),
   retryable: z.boolean(),
   provider_status: z.optional(z.int()),
+  retry_after_ms: z.optional(described("How long the provider has asked to be left alone.", z.int())),
 });
 
 export const finishReason = z.enum(["stop", "length", "tool_calls", "content_filter", "other"]);
@@ -82,6 +83,7 @@ export const cancelReason = z.enum(["requested", "disconnected", "superseded", "
 const attempt = z.object({
   provider: z.string(),
   model: z.string(),
+  provider_request_id: described("The provider's own id for the call, for its support desk.", z.nullable(z.string())),
   error: z.nullable(runError),
   usage: z.nullable(usage),
   cost_info: z.nullable(costInfo),
@@ -158,6 +160,12 @@ export const chunk = z.discriminatedUnion("type", [
     type: z.literal("done"),
     output: z.optional(z.unknown()),
     approvals: z.optional(run.shape.approvals),
+    stop_sequence: z.optional(
+      described(
+        "Set if the provider says that a stop sequence ended the answer; null if it does not say which.",
+        z.nullable(z.string()),
+      ),
+    ),
   }),
   z.object({ ...last, type: z.literal("cancelled"), cancel_reason: cancelReason }),
   z.object({ ...last, type: z.literal("error"), error: runError }),

@@ -15,6 +15,7 @@ import { checkModel, pickLimits } from "../../plan/grants.ts";
 import { qualifyAll } from "../../plan/model-names.ts";
 import { planTarget } from "../../plan/plan.ts";
 import { decodeJson, encodeJson } from "../../platform/json-bytes.ts";
+import { workMemory } from "../../platform/memory.ts";
 import { within } from "../../platform/time.ts";
 import type { Embeddings } from "../../providers/embeddings.ts";
 import { type EmbeddingRequest, embeddingCall, embeddingRequest, readEmbeddings } from "../../providers/embeddings.ts";
@@ -43,6 +44,8 @@ export async function embed(c: Context): Promise<Response> {
   const call = embeddingCall(provider, target.model, request);
   if (typeof call === "string") throw invalid(`${provider.name}/${target.model} cannot take this request: ${call}.`);
 
+  // The body stays counted as bytes. The claim for working on it would keep others waiting for the whole call.
+  workMemory.give(c.request);
   const inputs = [request.input].flat(2);
   const sizeBy = (measure: (text: string) => number): number =>
     inputs.reduce<number>((sum, each) => sum + (typeof each === "string" ? measure(each) : 1), 0);
@@ -86,7 +89,7 @@ export async function embed(c: Context): Promise<Response> {
     // An estimate can miss by any amount, so a budget holds the rest of what the call can have cost.
     const unconfirmed = Money.max(0, usage.estimated ? Money.sub(most, cost_info.total_cost ?? 0) : 0).toFixed();
     await c.account.report({ key, user, pass, revision: 0, run, unconfirmed, saved: "0", expiresAt: 0 });
-    if (error) return failureResponse(grant ? redacted(error) : error);
+    if (error) return failureResponse({ error: grant ? redacted(error) : error });
     const { input_tokens: tokens, estimated } = usage;
     const counts = { prompt_tokens: tokens, total_tokens: tokens, cost: cost_info.total_cost, estimated };
     const weir = { status: "completed", warnings: [...dropped, ...warnings], cost_info };

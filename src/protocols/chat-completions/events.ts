@@ -1,8 +1,9 @@
+import type { AgentName } from "../../model/agent.ts";
 import type { Chunk, LastChunk, RunError } from "../../model/api/run.ts";
 import { asArray, asObject, asObjects, isObject, type JsonObject } from "../../model/json.ts";
 import { isContent, isLastChunk } from "../../model/transcript.ts";
 import { Unfencer, unfenced } from "../common/blocks.ts";
-import { errorBody, failureStatus } from "../common/errors.ts";
+import { errorBody, failureStatus, responsesCode } from "../common/errors.ts";
 import {
   type CompletionOptions,
   callersCalls,
@@ -39,8 +40,8 @@ export class CompletionEvents {
   #givenUp = false;
   #unfencer: Unfencer | undefined;
   #head: JsonObject = {};
-  /** How many calls have come without an index. */
-  #unnumbered = 0;
+  /** A forwarded call's tool calls so far. Each has the index that it came with, and the one that it went out with. */
+  readonly #calls: { id: unknown; given: unknown; index: number }[] = [];
   /** Set while the answer is a forwarded call's. */
   #relayed: { held: JsonObject[]; finished: boolean } | undefined;
   /** Only the last step's text is the JSON, and which step that is shows at the end. */
@@ -120,9 +121,9 @@ export class CompletionEvents {
       const delta = choices[0]?.delta;
       if (!this.#roleSent && isObject(delta)) delta.role ??= "assistant";
       this.#roleSent ||= isObject(delta);
-      for (const [index, call] of asObjects(asObject(delta).tool_calls).entries()) {
+      for (const call of asObjects(asObject(delta).tool_calls)) {
         if (call.id && call.function) call.type ??= "function";
-        call.index ??= call.id ? this.#unnumbered++ : Math.max(index, this.#unnumbered - 1);
+        if (!choices[0]?.index) call.index = this.#numberCall(call);
       }
       const finishes = choices.some((choice) => choice.finish_reason);
       this.#relayed.finished ||= finishes;
@@ -133,6 +134,18 @@ export class CompletionEvents {
       for (const each of this.#wanted(held.splice(0, ends ? 1 : held.length))) text += toData(each);
     }
     return text;
+  }
+
+  /** Some servers give parallel calls one index, or none, and OpenAI's SDK would merge them. */
+  #numberCall({ id, index: given, function: called }: JsonObject): number {
+    const alike = this.#calls.filter((call) => (given ?? call.given) === call.given);
+    const begins = asObject(called).name && (id || given === undefined);
+    const goesOn = alike.findLast((call) => id && call.id === id) ?? (begins ? undefined : alike.at(-1));
+    if (goesOn) return goesOn.index;
+    const indexes = this.#calls.map((call) => call.index);
+    const index = typeof given === "number" && !indexes.includes(given) ? given : Math.max(-1, ...indexes) + 1;
+    this.#calls.push({ id, given, index });
+    return index;
   }
 
   /** Weir has asked for usage, and a client that did not may not expect an event with no choice. */
@@ -182,7 +195,7 @@ export class CompletionEvents {
 
   #end(last: LastChunk): string {
     const held = (this.#relayed?.held ?? []).filter((event) => asArray(event.choices).length > 0);
-    if (last.type === "error") return errorEvent(last.error);
+    if (last.type === "error") return errorEvent(last.error, this.#options.agent);
     const { kind, serverTools, includeUsage } = this.#options;
     const calls = serverTools ? callersCalls(last, true).map((call, index) => ({ index, ...toCall(call) })) : [];
     // All in one delta, since OpenAI's own client keeps only the last value of a field that it does not know.
@@ -223,6 +236,6 @@ function toData(event: JsonObject): string {
   return `data: ${JSON.stringify(event)}\n\n`;
 }
 
-function errorEvent(error: RunError): string {
-  return toData(errorBody(error.code, error.message, failureStatus(error)));
+function errorEvent(error: RunError, agent?: AgentName): string {
+  return toData(errorBody(agent ? responsesCode(error) : error.code, error.message, failureStatus(error, agent)));
 }

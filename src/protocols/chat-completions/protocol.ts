@@ -44,14 +44,14 @@ export const chatCompletions: Protocol<CompletionReply> = {
   },
   paths: /\/v1\/(?:chat\/completions|completions|embeddings|models(?:\/.+)?)$/,
   mode: ({ stream }) => (stream ? "stream" : "final"),
-  events: (reply, facts) => makeRenderer(new CompletionEvents({ ...reply, ...facts }), failureResponse),
+  events: (reply, facts) => makeRenderer(new CompletionEvents({ ...reply, ...facts }), facts, failureResponse),
   async answer(reply, run, facts, lines) {
     const forwarded = new ForwardedCompletion();
-    const last = await replay(lines, forwarded);
-    if (run.error) return failureResponse(run.error, last);
+    const failed = await replay(run, facts, lines, forwarded);
+    if (failed) return failureResponse(failed);
     return Response.json(forwarded.mergedWith(toCompletion(run, { ...reply, ...facts })));
   },
-  error: (error) => errorResponse(error),
+  error: errorResponse,
   schemas() {
     const { prompt: _prompt, messages: _messages, background: _background, ...weirs } = runRequest.shape;
     const { tools: _tools, tool_choice: _choice, ...withoutTools } = weirs;

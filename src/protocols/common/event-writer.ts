@@ -1,13 +1,16 @@
 import type { RouteDocs } from "../../http/route.ts";
 import { JSON_TYPE } from "../../http/route.ts";
 import type { Approval, ToolCall } from "../../model/api/message.ts";
-import type { Chunk, Run, RunError } from "../../model/api/run.ts";
+import type { Chunk, Run } from "../../model/api/run.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { asString } from "../../model/json.ts";
 import { isLastChunk } from "../../model/transcript.ts";
+import type { RunFacts } from "../../run/plan.ts";
 import { readLine } from "../../run/stream/journal.ts";
 import type { Renderer } from "../../run/stream/viewers.ts";
 import { SSE } from "../../run/stream/viewers.ts";
+import type { Failed } from "./errors.ts";
+import { stopError } from "./errors.ts";
 
 /** The provider's own events that came with a chunk of a forwarded call. */
 type Events = JsonObject[] | undefined;
@@ -20,31 +23,43 @@ export interface EventWriter {
 }
 
 /** Vendors' clients expect an early failure as an HTTP status. With no `failed`, the stream starts at once. */
-export function makeRenderer(writer: EventWriter, failed?: (error: RunError, events: Events) => Response): Renderer {
+export function makeRenderer(
+  writer: EventWriter,
+  { agent }: RunFacts,
+  failed?: (failure: Failed) => Response | undefined,
+): Renderer {
   const early = Promise.withResolvers<Response | undefined>();
   let isOpen = failed !== undefined;
   const renderLine = (line: string): string => {
-    const { chunk, events } = readLine(line);
+    const { chunk: given, events } = readLine(line);
+    const error = given.type === "cancelled" && stopError(given.cancel_reason, agent);
+    const chunk: Chunk = error ? { ...given, type: "error", error } : given;
     const failsEarly = isOpen && chunk.type === "error";
     const text = writer.add(chunk, chunk.type === "error" ? undefined : events);
     if (isOpen && (writer.begun || isLastChunk(chunk))) {
       isOpen = false;
-      early.resolve(failsEarly ? failed?.(chunk.error, events) : undefined);
+      early.resolve(failsEarly ? failed?.({ error: chunk.error, events, agent }) : undefined);
     }
     return text;
   };
   return { ...SSE, render: ({ lines }) => lines.map(renderLine).join(""), earlyFailure: failed && early.promise };
 }
 
-/** Plays a run through a writer, for what that has then built. Returns the events of its last chunk. */
-export async function replay(lines: AsyncIterable<string[]>, writer: Pick<EventWriter, "add">): Promise<Events> {
+/** Plays a run through a writer, for what that has then built. Returns its failure, if it has one. */
+export async function replay(
+  run: Run,
+  { agent }: RunFacts,
+  lines: AsyncIterable<string[]>,
+  writer: Pick<EventWriter, "add">,
+): Promise<Failed | undefined> {
   let last: Events;
   for await (const page of lines)
     for (const { chunk, events } of page.map(readLine)) {
       last = events;
       writer.add(chunk, chunk.type === "error" ? undefined : events);
     }
-  return last;
+  const error = run.error ?? stopError(run.cancel_reason, agent);
+  return error && { error, events: last, agent };
 }
 
 /** An event that is named by its type. A provider's own type could contain a line break. */

@@ -1,4 +1,6 @@
 import type { Context } from "../../http/context.ts";
+import { SESSION_HEADERS } from "../../model/agent.ts";
+import type { CacheControl } from "../../model/api/message.ts";
 import { runRequest } from "../../model/api/request.ts";
 import { fromBase64, toBase64 } from "../../model/bytes.ts";
 import { type ApiError, invalid } from "../../model/errors.ts";
@@ -41,7 +43,9 @@ export function addMaker(c: Context, model: unknown, { provider, models }: Field
 
 /** A body with the caller's headers that its provider gets, if any provider takes it as it is. */
 export function toForward(c: Context, table: FieldTable, body: JsonObject): ForwardedRequest | undefined {
-  const passed = [...c.request.headers].filter(([name]) => name.startsWith("anthropic-") || name === "openai-beta");
+  const passed = [...c.request.headers].filter(
+    ([name]) => name.startsWith("anthropic-") || name === "openai-beta" || SESSION_HEADERS.test(name),
+  );
   return table.api ? { api: table.api, body, headers: Object.fromEntries(passed), table } : undefined;
 }
 
@@ -117,4 +121,15 @@ export type ReadMessage = { message: JsonObject; items?: JsonObject[] };
 /** A call's fields are checked with the rest of the request. */
 export function toCallPart(id: unknown, name: unknown, input: unknown): CallPart {
   return { type: "call", id, name, arguments: input } as CallPart;
+}
+
+export function withMark(parts: JsonObject[], mark: unknown): JsonObject[] {
+  return isObject(mark) && parts.length > 0
+    ? parts.with(-1, { ...parts.at(-1), cache_control: readMark(mark) })
+    : parts;
+}
+
+/** It is checked with the rest of the request. */
+export function readMark(mark: unknown): CacheControl | undefined {
+  return isObject(mark) ? ({ type: mark.type, ttl: mark.ttl } as CacheControl) : undefined;
 }

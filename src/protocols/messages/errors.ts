@@ -1,7 +1,9 @@
+import type { AgentName } from "../../model/agent.ts";
 import type { RunError } from "../../model/api/run.ts";
-import { type ApiError, ERROR_STATUS } from "../../model/errors.ts";
+import type { ApiError } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";
-import { failureStatus, providerRefusal, refuse } from "../common/errors.ts";
+import type { Failed } from "../common/errors.ts";
+import { failureHeaders, failureStatus, providerRefusal, refuse } from "../common/errors.ts";
 
 const TYPES: Record<number, string> = {
   400: "invalid_request_error",
@@ -17,29 +19,33 @@ const TYPES: Record<number, string> = {
   529: "overloaded_error",
 };
 
-function makeBody(status: number, code: string, message: string): JsonObject {
+function makeBody({ status, code, message }: { status: number; code: string; message: string }): JsonObject {
   const type = code === "not_configured" ? "api_error" : (TYPES[status] ?? "api_error");
   return { type: "error", error: { type, message, code } };
 }
 
 /** A run's failure, as a body or as an event. */
-export function failureBody(error: RunError): JsonObject {
+export function failureBody(error: RunError, agent?: AgentName): JsonObject {
   // Claude Code shortens its history when it reads these words.
   const tooLong = error.code === "context_length" && !/prompt is too long/i.test(error.message);
   const message = (tooLong ? "prompt is too long (capability_rejected: prompt_too_long): " : "") + error.message;
-  return makeBody(messagesStatus(error), error.code, message);
+  return makeBody({ status: messagesStatus(error, agent), code: error.code, message });
 }
 
-export function messagesFailure(error: RunError, events: JsonObject[] | undefined): Response {
-  const init = { status: messagesStatus(error), headers: { "x-should-retry": "false" } };
-  return providerRefusal(events, [400, 404, 413, 422, 429, 529]) ?? Response.json(failureBody(error), init);
+export function messagesFailure(failed: Failed): Response {
+  const { error, agent } = failed;
+  const init = { status: messagesStatus(error, agent), headers: failureHeaders(error) };
+  return (
+    providerRefusal(failed, [400, 404, 413, 422, 429, 529], "prompt is too long") ??
+    Response.json(failureBody(error, agent), init)
+  );
 }
 
-export function messagesError(error: ApiError): Response {
-  return refuse(error, makeBody(ERROR_STATUS[error.code], error.code, error.message));
+export function messagesError(error: ApiError, agent?: AgentName): Response {
+  return refuse(error, agent, makeBody);
 }
 
-function messagesStatus(error: RunError): number {
-  if (error.code === "context_length") return 400;
-  return error.provider_status === 529 || error.provider_status === 503 ? 529 : failureStatus(error);
+function messagesStatus(error: RunError, agent: AgentName | undefined): number {
+  const status = error.code === "context_length" ? 400 : failureStatus(error, agent);
+  return status === 503 ? 529 : status;
 }

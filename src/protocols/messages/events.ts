@@ -1,11 +1,13 @@
-import type { Chunk, FinishReason, LastChunk, Usage } from "../../model/api/run.ts";
+import type { Chunk, FinishReason, LastChunk, RunError, Usage } from "../../model/api/run.ts";
 import { asArray, asCount, asObject, asObjects, asString, type JsonObject, parseExactly } from "../../model/json.ts";
-import { isLastChunk } from "../../model/transcript.ts";
+import { shortHash } from "../../model/text.ts";
+import { isContent, isLastChunk } from "../../model/transcript.ts";
 import type { RunFacts } from "../../run/plan.ts";
 import { type BlockSink, Blocks } from "../common/blocks.ts";
 import { type EventWriter, eventText, weirInfo } from "../common/event-writer.ts";
 import { seal } from "../common/read.ts";
 import { failureBody } from "./errors.ts";
+import { StopFilter } from "./stop-filter.ts";
 
 const STOP_REASONS: Record<FinishReason, string> = {
   stop: "end_turn",
@@ -21,21 +23,32 @@ const DELTAS: Record<string, [type: string, field: string]> = {
   text: ["text_delta", "text"],
 };
 
+/** Begins the id of a search that Weir shows in Anthropic's form. Anthropic would not take it back. */
+export const MADE_SEARCH = "srvtoolu_weir";
+
+export interface MessageOptions {
+  json: boolean;
+  hidesThinking?: boolean;
+  stops?: string[];
+}
+
 /** Turns one run's chunks, from its start, into the events of Anthropic's stream, or passes on a forwarded call's. */
 export class MessageEvents implements EventWriter, BlockSink {
   begun = false;
   readonly snapshot = new MessageSnapshot();
 
-  readonly #id: string;
+  readonly #facts: RunFacts & MessageOptions;
   readonly #blocks: Blocks;
+  readonly #stops: StopFilter;
   #model = "";
   #usage: Usage | undefined;
   #out = "";
   /** Set while the answer is a forwarded call's: its last events, which wait for the run's figures. */
   #ending: JsonObject[] | undefined;
 
-  constructor(facts: RunFacts & { json: boolean }) {
-    this.#id = facts.id;
+  constructor(facts: RunFacts & MessageOptions) {
+    this.#facts = facts;
+    this.#stops = new StopFilter(facts.stops ?? []);
     this.#blocks = new Blocks(this, facts);
   }
 
@@ -43,10 +56,10 @@ export class MessageEvents implements EventWriter, BlockSink {
     if (chunk.type === "start" || chunk.type === "retry") this.#model = chunk.model;
     if (chunk.type === "usage") this.#usage = chunk.usage;
     if (events) for (const event of events) this.#relay(event);
-    else if (chunk.type === "error") this.#out += eventText(failureBody(chunk.error));
+    else if (chunk.type === "error") this.#fail(chunk.error);
     else {
       if (this.#ending && (chunk.type === "retry" || isLastChunk(chunk))) this.#takeOver(chunk);
-      this.#blocks.add(chunk);
+      for (const shown of this.#filter(chunk)) this.#blocks.add(shown);
       if (isLastChunk(chunk)) this.#end(chunk);
     }
     const out = this.#out;
@@ -76,16 +89,76 @@ export class MessageEvents implements EventWriter, BlockSink {
     this.#send({ type: "content_block_stop", index });
   }
 
-  /** Anthropic's own forms of these need its encrypted fields, so they are in `weir` instead. */
+  /** These are in `weir`, and a search's links follow the answer. */
   source(): void {}
   tool(): void {}
   file(): void {}
+
+  #fail(error: RunError): void {
+    const { agent } = this.#facts;
+    // Claude Code asks again after any error, unless a text has been finished. A call that is left open is not run.
+    if (agent === "claude-code" && (error.code === "forbidden" || error.code === "budget_exceeded")) {
+      if (this.snapshot.blocks[this.snapshot.open ?? -1]?.type !== "text") {
+        this.open({ kind: "text" });
+        this.delta("[The answer was stopped.]");
+      }
+      this.close([]);
+    }
+    this.#out += eventText(failureBody(error, agent));
+  }
+
+  #filter(chunk: Chunk): Chunk[] {
+    const stops = this.#stops;
+    if (chunk.type === "text_delta") return [{ ...chunk, text: stops.push(chunk.text) }];
+    const isHidden =
+      chunk.type === "reasoning_delta" ? this.#facts.hidesThinking || stops.met : isContent(chunk) && stops.met;
+    if (isHidden) return [];
+    const text = isContent(chunk) || isLastChunk(chunk) ? stops.finish() : "";
+    return text ? [{ seq: chunk.seq, provider: chunk.provider, type: "text_delta", text }, chunk] : [chunk];
+  }
+
+  /** Claude Code reads a search's links from these two blocks. */
+  #showSearch({ provider_tools = [], sources = [] }: LastChunk["message"]): void {
+    const links = new Map(sources.flatMap(({ url, title }) => (url ? [[url, title ?? url]] : [])));
+    if (links.size === 0) return;
+    const { query, queries } = asObject(provider_tools.find(({ name }) => /search|grounding/.test(name))?.input);
+    const id = `${MADE_SEARCH}${shortHash(this.#facts.id)}`;
+    const content = [...links].map(([url, title]) => ({
+      type: "web_search_result",
+      url,
+      title,
+      encrypted_content: "",
+      page_age: null,
+    }));
+    const use = {
+      type: "server_tool_use",
+      id,
+      name: "web_search",
+      input: { query: query ?? asArray(queries)[0] ?? "" },
+    };
+    for (const content_block of [use, { type: "web_search_tool_result", tool_use_id: id, content }]) {
+      const { length: index } = this.snapshot.blocks;
+      this.#send({ type: "content_block_start", index, content_block });
+      this.#send({ type: "content_block_stop", index });
+    }
+  }
+
+  /** A call that was cut must not be run, so it outweighs the whole ones before it. */
+  #describeStop(last: LastChunk): JsonObject {
+    const { stops = [] } = this.#facts;
+    const stated = last.type === "done" ? last.stop_sequence : undefined;
+    const met = this.#stops.met ?? (stated === null && stops.length === 1 ? stops[0] : stated);
+    if (met !== undefined) return { stop_reason: "stop_sequence", stop_sequence: met };
+    const reason =
+      last.type === "done" && last.message.incomplete_tool_calls.length > 0 ? "length" : (last.finish_reason ?? "stop");
+    return { stop_reason: last.message.refused ? "refusal" : STOP_REASONS[reason], stop_sequence: null };
+  }
 
   #relay(event: JsonObject): void {
     this.#ending ??= [];
     if (event.type === "message_delta" || event.type === "message_stop") this.#ending.push(event);
     else if (event.type === "message_start")
-      this.#send({ ...event, message: { ...this.#opening(), ...asObject(event.message), id: this.#id } });
+      this.#send({ ...event, message: { ...this.#opening(), ...asObject(event.message), id: this.#facts.id } });
     else this.#send(event);
   }
 
@@ -100,12 +173,12 @@ export class MessageEvents implements EventWriter, BlockSink {
     const files = last.message.files?.length && !this.#ending ? { files: last.message.files } : {};
     const weir = { ...weirInfo(last), ...files };
     const deltas = (this.#ending ?? []).filter((event) => event.type === "message_delta");
-    const stop_reason = last.message.refused ? "refusal" : STOP_REASONS[last.finish_reason ?? "stop"];
+    if (!this.#ending) this.#showSearch(last.message);
     // A forwarded turn that came whole in its opening has no delta, and has said all this there.
     const said = this.snapshot.message?.stop_reason ? this.snapshot.message : undefined;
     const own = {
       type: "message_delta",
-      delta: { stop_reason: said?.stop_reason ?? stop_reason, stop_sequence: null },
+      delta: said ? { stop_reason: said.stop_reason, stop_sequence: null } : this.#describeStop(last),
       usage: said?.usage ?? toMessagesUsage(last.usage),
     };
     for (const event of deltas.length > 0 ? deltas : [own]) this.#send({ ...event, weir });
@@ -113,9 +186,12 @@ export class MessageEvents implements EventWriter, BlockSink {
   }
 
   #opening(): JsonObject {
-    const usage = this.#usage ? toMessagesUsage(this.#usage) : { input_tokens: 0, output_tokens: 0 };
+    // Most providers only count at the end, and an agent reads its context's size here.
+    const usage = this.#usage
+      ? toMessagesUsage(this.#usage)
+      : { input_tokens: this.#facts.inputTokens?.() ?? 0, output_tokens: 0 };
     const blank = { content: [], stop_reason: null, stop_sequence: null };
-    return { id: this.#id, type: "message", role: "assistant", model: this.#model, ...blank, usage };
+    return { id: this.#facts.id, type: "message", role: "assistant", model: this.#model, ...blank, usage };
   }
 
   #send(event: JsonObject): void {

@@ -5,11 +5,12 @@ import type { Reading } from "../../http/start-run.ts";
 import { prepareRun, startRun } from "../../http/start-run.ts";
 import { invalid } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";
-import { asObjects } from "../../model/json.ts";
+import { asObject, asObjects } from "../../model/json.ts";
 import { MAX_MESSAGES } from "../../model/limits.ts";
 import { readPrompt } from "../../model/prompt.ts";
 import { validate } from "../../model/validate.ts";
 import type { FieldTable } from "../../plan/context.ts";
+import { workMemory } from "../../platform/memory.ts";
 import type { TokenCount } from "../../providers/request/count.ts";
 import { countTokens } from "../../providers/request/count.ts";
 import { withinLimits } from "../../run/admit/budget.ts";
@@ -17,13 +18,11 @@ import { SSE } from "../../run/stream/viewers.ts";
 import { eventText, makeRenderer, replay, vendorDocs } from "../common/event-writer.ts";
 import { PLAIN_STREAM, refuseRestart, splitFields, toForward } from "../common/read.ts";
 import { messagesError, messagesFailure } from "./errors.ts";
+import type { MessageOptions } from "./events.ts";
 import { MessageEvents } from "./events.ts";
-import { translateMessages, withoutSealedThinking } from "./read-request.ts";
+import { translateMessages, withoutMadeBlocks } from "./read-request.ts";
 
-interface MessagesReply {
-  stream: boolean;
-  json: boolean;
-}
+type MessagesReply = MessageOptions & { stream: boolean };
 
 const FIELDS: FieldTable = {
   api: "messages",
@@ -32,6 +31,9 @@ const FIELDS: FieldTable = {
 
   maker: { provider: "anthropic", models: /^claude-[^/]*$/ },
 };
+
+/** A reply's options travel in a header. */
+const MAX_STOPS_LENGTH = 2000;
 
 const messagesRequest = z.looseObject({
   messages: z.array(z.object({ role: z.string() })).check(z.maxLength(MAX_MESSAGES)),
@@ -50,6 +52,7 @@ export const messages: Protocol<MessagesReply> = {
       docs: vendorDocs("countTokens", "Count a request's input", { body: "MessagesRequest" }),
       async handle(c) {
         const { plan } = await prepareRun(c, read(c, await c.readJson()));
+        workMemory.give(c.request);
         const counting = (): Promise<TokenCount> => countTokens(c, plan.targets[0], readPrompt(plan.prompt));
         const { tokens, estimated, answer } = await withinLimits(c.env, plan, counting);
         const body = { ...answer?.body, input_tokens: tokens, weir: estimated && { estimated } };
@@ -64,12 +67,12 @@ export const messages: Protocol<MessagesReply> = {
     const writer = new MessageEvents({ ...facts, ...reply });
     // A stream's first event must be its opening, so until then a comment keeps it alive.
     const heartbeat = (): string => (writer.begun ? eventText({ type: "ping" }) : SSE.heartbeat);
-    return { ...makeRenderer(writer, messagesFailure), heartbeat };
+    return { ...makeRenderer(writer, facts, messagesFailure), heartbeat };
   },
   async answer(reply, run, facts, lines) {
     const writer = new MessageEvents({ ...facts, ...reply });
-    const last = await replay(lines, writer);
-    if (run.error) return messagesFailure(run.error, last);
+    const failed = await replay(run, facts, lines, writer);
+    if (failed) return messagesFailure(failed);
     return Response.json({ ...writer.snapshot.message, content: writer.snapshot.blocks });
   },
   error: messagesError,
@@ -88,8 +91,13 @@ function read(c: Context, given: JsonObject): Reading<MessagesReply> {
   return {
     fields,
     translate: () => translateMessages(body),
-    forward: toForward(c, table, { ...body, messages: withoutSealedThinking(asObjects(body.messages)) }),
-    settings: PLAIN_STREAM,
-    reply: ({ response_schema }) => ({ stream, json: response_schema !== undefined }),
+    forward: toForward(c, table, { ...body, messages: withoutMadeBlocks(asObjects(body.messages)) }),
+    settings: { ...PLAIN_STREAM, unique_call_ids: true },
+    reply: ({ response_schema, stop = [] }) => ({
+      stream,
+      json: response_schema !== undefined,
+      hidesThinking: asObject(body.thinking).type === "disabled",
+      stops: JSON.stringify(stop).length > MAX_STOPS_LENGTH ? [] : [stop].flat(),
+    }),
   };
 }

@@ -1,7 +1,6 @@
-import type { CacheControl } from "../../model/api/message.ts";
 import type { ReasoningEffort } from "../../model/api/request.ts";
 import { toFlat } from "../../model/flat-message.ts";
-import { asArray, asCount, asObject, asObjects, asString, isObject, type JsonObject, own } from "../../model/json.ts";
+import { asArray, asCount, asObject, asObjects, asString, type JsonObject, own } from "../../model/json.ts";
 import type { Part } from "../../model/message.ts";
 import { textPart } from "../../model/message.ts";
 import { protocolOrigin } from "../../model/prompt.ts";
@@ -9,7 +8,17 @@ import { quote } from "../../model/text.ts";
 import type { Translation } from "../../plan/context.ts";
 import { asBlocks } from "../../providers/request/body.ts";
 import type { ReadMessage } from "../common/read.ts";
-import { dropToolFields, isSealed, objectsAt, toCallPart, unseal, untranslatable } from "../common/read.ts";
+import {
+  dropToolFields,
+  isSealed,
+  objectsAt,
+  readMark,
+  toCallPart,
+  unseal,
+  untranslatable,
+  withMark,
+} from "../common/read.ts";
+import { MADE_SEARCH } from "./events.ts";
 
 const CHOICES: Record<string, string> = { auto: "auto", any: "required", none: "none" };
 
@@ -91,7 +100,7 @@ const ORIGIN = protocolOrigin("messages");
 function readMessage(given: JsonObject, path: string, dropped: Set<string>): ReadMessage[] {
   const { role, content } = given;
   const blocks = objectsAt(typeof content === "string" ? asBlocks(content) : content, `${path}.content`);
-  const isAsItCame = !blocks.some((block) => isSealed(block.signature));
+  const isAsItCame = !blocks.some((block) => isSealed(block.signature) || isMadeSearch(block));
   const keep = (item: JsonObject): JsonObject[] | undefined => (isAsItCame ? [item] : undefined);
   if (role === "assistant") return [{ message: readAnswer(blocks, path, dropped), items: keep(given) }];
   const { results = [], others = [] } = Object.groupBy(blocks, ({ type }) =>
@@ -134,18 +143,13 @@ function readBlock(block: JsonObject, path: string, dropped: Set<string>): JsonO
   return [...named.slice(title ? 1 : 0), { type: "file", url: link, name: title }];
 }
 
-function withMark(parts: JsonObject[], mark: unknown): JsonObject[] {
-  return isObject(mark) && parts.length > 0
-    ? parts.with(-1, { ...parts.at(-1), cache_control: readMark(mark) })
-    : parts;
-}
-
 function readAnswer(blocks: JsonObject[], path: string, dropped: Set<string>): JsonObject {
   const sealed: JsonObject[] = [];
   const parts = blocks.flatMap(({ cache_control: _, ...block }): Part[] => {
     const type = asString(block.type);
     const native = { origin: ORIGIN, block };
     if (type === "text") return [textPart(asString(block.text))];
+    if (isMadeSearch(block)) return [];
     if (type === "compaction") return [textPart(`${asString(block.content)}\n\n`)];
     if (type === "tool_use") return [toCallPart(block.id, block.name, JSON.stringify(block.input ?? {}))];
     if (type === "thinking" || type === "redacted_thinking") {
@@ -163,16 +167,15 @@ function readAnswer(blocks: JsonObject[], path: string, dropped: Set<string>): J
   return toFlat([...parts, textPart("", mark)], sealed);
 }
 
-/** It is checked with the rest of the request. */
-function readMark(mark: unknown): CacheControl | undefined {
-  return isObject(mark) ? ({ type: mark.type, ttl: mark.ttl } as CacheControl) : undefined;
+function isMadeSearch({ id, tool_use_id }: JsonObject): boolean {
+  return asString(id ?? tool_use_id).startsWith(MADE_SEARCH);
 }
 
-/** The messages without the thinking that Weir has made for another provider, which Anthropic would refuse. */
-export function withoutSealedThinking(messages: JsonObject[]): JsonObject[] {
+/** The messages without the thinking and searches that Weir has made for another provider, which Anthropic would refuse. */
+export function withoutMadeBlocks(messages: JsonObject[]): JsonObject[] {
   return messages.flatMap((message) => {
     const blocks = asObjects(message.content);
-    const content = blocks.filter((block) => !isSealed(block.signature));
+    const content = blocks.filter((block) => !isSealed(block.signature) && !isMadeSearch(block));
     if (content.length === blocks.length) return [message];
     return content.length > 0 ? [{ ...message, content }] : [];
   });

@@ -20,7 +20,13 @@ import type { ToolForm } from "./tools.ts";
 
 type Send = (event: JsonObject) => void;
 
-const PREFIXES = { reasoning: "rs", message: "msg", function_call: "fc", custom_tool_call: "ctc" };
+const PREFIXES = {
+  reasoning: "rs",
+  message: "msg",
+  function_call: "fc",
+  custom_tool_call: "ctc",
+  tool_search_call: "tsc",
+};
 
 const TEXT_DELTA =
   /^response\.(?:output_text|refusal|reasoning_summary_text|function_call_arguments|custom_tool_call_input)\.delta$/;
@@ -169,6 +175,14 @@ export class OutputItems implements BlockSink {
   #call({ id, name }: { id: string; name: string }): JsonObject {
     const form = this.#forms.get(name);
     const call = { call_id: id, name: form?.name ?? name, namespace: form?.namespace, status: "in_progress" };
+    if (form?.search)
+      return this.#made({
+        type: "tool_search_call",
+        call_id: id,
+        execution: "client",
+        status: "in_progress",
+        arguments: {},
+      });
     if (form?.custom) return this.#made({ type: "custom_tool_call", ...call, input: "" });
     return this.#made({ type: "function_call", ...call, arguments: "" });
   }
@@ -191,6 +205,7 @@ export class OutputItems implements BlockSink {
     if (item.type === "message") return { ...item, content: [filled] };
     if (item.type === "reasoning") return { ...item, summary: text ? [{ type: "summary_text", text }] : [] };
     if (item.type === "function_call") return { ...item, arguments: text };
+    if (item.type === "tool_search_call" && text) return { ...item, arguments: parseJson(text) ?? {} };
     if (item.type !== "custom_tool_call") return item;
     const { input } = findItemsRun(item.id) ? asObject(parseJson(text)) : {};
     return { ...item, input: typeof input === "string" ? input : text };

@@ -4,21 +4,22 @@ import type { Protocol, Routes } from "../../http/route.ts";
 import { query } from "../../http/route.ts";
 import type { Reading } from "../../http/start-run.ts";
 import { passThrough, startRun } from "../../http/start-run.ts";
-import type { RunError } from "../../model/api/run.ts";
 import { ApiError, type ErrorCode, invalid, noSuch } from "../../model/errors.ts";
-import { asObject, asString, isObject, type JsonObject } from "../../model/json.ts";
+import { asObject, asString, isObject, type JsonObject, sumBy } from "../../model/json.ts";
 import { MAX_MESSAGES } from "../../model/limits.ts";
 import { jsonObject, validate } from "../../model/validate.ts";
 import type { FieldTable } from "../../plan/context.ts";
+import { encodeJson } from "../../platform/json-bytes.ts";
 import { namesStoredItem } from "../../providers/permissions/check.ts";
-import { errorResponse, failureResponse } from "../common/errors.ts";
+import type { Failed } from "../common/errors.ts";
+import { errorResponse, failureResponse, responsesCode } from "../common/errors.ts";
 import { makeRenderer, replay, vendorDocs, weirInfo } from "../common/event-writer.ts";
 import { OPENAI, PLAIN_STREAM, refuseRestart, splitFields, toForward } from "../common/read.ts";
 import type { StoredResponse } from "./earlier.ts";
 import { findEarlier, forProvider, loadResponse } from "./earlier.ts";
 import { ResponseEvents } from "./events.ts";
 import { isReference, readItems, translateResponses } from "./read-request.ts";
-import { findItemsRun, itemId, makeEcho, type ResponseData, readData, responsesCode } from "./response-object.ts";
+import { findItemsRun, itemId, makeEcho, type ResponseData, readData } from "./response-object.ts";
 import { declaredTools, listForms } from "./tools.ts";
 
 /** Codex gives up after 300 s without an event, and comments do not count. */
@@ -101,19 +102,22 @@ export const responses: Protocol<ResponsesReply> = {
   },
   events(reply, facts) {
     const writer = new ResponseEvents(facts, reply.view === "stream" ? reply.after : undefined);
-    return makeRenderer(writer, reply.view === "create" && !reply.background ? failedEarly : undefined);
+    // Codex only sees an overflow as an event.
+    const isEvent = ({ error }: Failed): boolean => facts.agent === "codex" && error.code === "context_length";
+    const early = (failed: Failed): Response | undefined => (isEvent(failed) ? undefined : toResponse(failed));
+    return makeRenderer(writer, facts, reply.view === "create" && !reply.background ? early : undefined);
   },
   async answer(reply, run, facts, lines) {
     const writer = new ResponseEvents(facts, Number.POSITIVE_INFINITY);
-    const last = await replay(lines, writer);
-    if (run.error && reply.view === "create" && !reply.background) return failedEarly(run.error, last);
+    const failed = await replay(run, facts, lines, writer);
+    if (failed && reply.view === "create" && !reply.background) return toResponse(failed);
     const response = { ...writer.response, weir: weirInfo(run) };
     if (reply.view !== "stored") return Response.json(response);
     const input = (await facts.readLarge?.()) as JsonObject[] | undefined;
     const { thread, root } = readData(facts);
     return Response.json({ response, input, thread, root } satisfies StoredResponse);
   },
-  error: (error) => errorResponse(error, ERROR_CODES[error.code]),
+  error: (error, agent) => errorResponse(error, agent, ERROR_CODES),
   schemas: () => ({ ResponsesRequest: responsesRequest }),
 };
 
@@ -147,15 +151,18 @@ async function read(c: Context, request: JsonObject): Promise<Reading<ResponsesR
     ...(store !== false && { thread, root }),
   };
   const previous_response_id = body.previous_response_id && root;
+  const forward = toForward(c, FIELDS, { ...body, input, previous_response_id });
+  const referred = sent.filter(namesStoredItem).flatMap((item) => items.get(asString(item.id)) ?? []);
   const heartbeat_ms = stream || background ? HEARTBEAT_MS : undefined;
   return {
     fields,
     translate: () => translateResponses(body, all, new Set(given), root),
-    forward: toForward(c, FIELDS, { ...body, input, previous_response_id }),
+    forward: forward && { ...forward, referredBytes: sumBy(referred, (item) => encodeJson(item).length) || undefined },
     protocolData: { data, large: store === false ? undefined : added },
     thread: data.thread,
+    metadata: isObject(body.metadata) ? body.metadata : undefined,
     storedIds: [root ?? [], ...items.keys(), ...history.filter(namesStoredItem).map(({ id }) => asString(id))].flat(),
-    settings: { ...(background ? { append_only: true } : PLAIN_STREAM), heartbeat_ms },
+    settings: { ...(background ? { append_only: true } : PLAIN_STREAM), heartbeat_ms, unique_call_ids: true },
     reply: () => ({ view: "create", stream: stream === true, background: background === true }),
   };
 }
@@ -193,6 +200,6 @@ function inFullForm(item: JsonObject, id: string): JsonObject {
   return { ...message, ...item, id: item.id ?? id, ...(typeof text === "string" && { content: [part] }) };
 }
 
-function failedEarly(error: RunError, events: JsonObject[] | undefined): Response {
-  return failureResponse(error, events, responsesCode(error));
+function toResponse(failed: Failed): Response {
+  return failureResponse(failed, responsesCode(failed.error));
 }

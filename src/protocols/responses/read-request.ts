@@ -8,19 +8,22 @@ import { protocolOrigin } from "../../model/prompt.ts";
 import { gapBetween, quote } from "../../model/text.ts";
 import { validate, whole } from "../../model/validate.ts";
 import type { Translation } from "../../plan/context.ts";
+import { asBlocks } from "../../providers/request/body.ts";
 import type { ReadMessage } from "../common/read.ts";
 import {
   describedSchema,
   isSealed,
   objectsAt,
+  readMark,
   toCallPart,
   toFilePart,
   toMediaPart,
   unseal,
   untranslatable,
+  withMark,
 } from "../common/read.ts";
 import { findItemsRun } from "./response-object.ts";
-import { declaredTools, flatName, isSearch, listForms, nativeTools } from "./tools.ts";
+import { declaredTools, flatName, isSearch, listForms, nativeTools, TOOL_SEARCH } from "./tools.ts";
 
 /** What these ask for, Weir does for every provider. */
 const HANDLED = ["model", "stream", "stream_options", "background", "store", "metadata", "previous_response_id"];
@@ -36,7 +39,7 @@ export function translateResponses(
   root?: string,
 ): Translation {
   const { input: _input, instructions, tools: _tools, tool_choice, text, reasoning, include, ...others } = body;
-  const { truncation, max_output_tokens, temperature, top_p, prompt, top_logprobs, ...rest } = others;
+  const { truncation, max_output_tokens, temperature, top_p, prompt, top_logprobs, cache_control, ...rest } = others;
   validate(tokenLimit, { max_output_tokens }, invalid);
   if (root) throw previousNotFound(root);
   if (prompt || top_logprobs) throw untranslatable(prompt ? "prompt, a stored template," : "top_logprobs");
@@ -58,6 +61,7 @@ export function translateResponses(
     web_search: declared.some(isSearch) || undefined,
     response_schema: hasSchema ? describedSchema({ schema, description: asString(description) }) : undefined,
     reasoning_effort: effort,
+    cache: cache_control ? "auto" : undefined,
     max_tokens: max_output_tokens,
     temperature,
     top_p,
@@ -108,6 +112,9 @@ const ORIGIN = protocolOrigin("responses");
 const HOSTED =
   /^(?:(?:web_search|file_search|code_interpreter|mcp|tool_search)_call|mcp_list_tools|tool_search_output)$/;
 
+/** What Codex notes between turns. A new effort is in the request's own `reasoning` too. */
+const SETTINGS = /^configuration_update$/;
+
 export function readItems(input: unknown): JsonObject[] {
   return typeof input === "string"
     ? [{ type: "message", role: "user", content: [{ type: "input_text", text: input }] }]
@@ -140,8 +147,13 @@ export function readMessages(items: JsonObject[], given: Set<JsonObject>, droppe
     const message = readInput(item, path, dropped);
     if (message) endAnswer();
     pending.push(item);
-    if (message) add(message);
-    else if (HOSTED.test(type)) dropped.add(`input[].${type}`);
+    if (message)
+      add(
+        item.cache_control
+          ? { ...message, content: withMark(asObjects(asBlocks(message.content)), item.cache_control) }
+          : message,
+      );
+    else if (SETTINGS.test(type) || (HOSTED.test(type) && item.execution !== "client")) dropped.add(`input[].${type}`);
     else if (type !== "additional_tools") {
       answer ??= { parts: [], sealed: [] };
       addToAnswer(answer, item, path, dropped);
@@ -161,11 +173,36 @@ function readInput(item: JsonObject, path: string, dropped: Set<string>): JsonOb
     throw invalid(`${path}.role must be one of ${ROLES.map((each) => `"${each}"`).join(", ")}.`);
   if (type === "message" && role !== "assistant")
     return { role: role === "developer" ? "system" : role, content: readContent(item.content, path, dropped) };
+  if (type === "agent_message") return { role: "user", content: readAgentMessage(item, path, dropped) };
+  if (type === "tool_search_output" && item.execution === "client") {
+    const names = declaredTools({ input: [item] }).map(flatName);
+    return {
+      role: "tool",
+      tool_call_id: call_id,
+      content: `These tools can now be called: ${names.join(", ") || "none"}.`,
+    };
+  }
+  // One with no call, as Codex sends to tell of an event, reaches the model as a user's message.
   if (type === "function_call_output" || type === "custom_tool_call_output")
-    return { role: "tool", tool_call_id: call_id, content: readContent(item.output ?? "", path, dropped) };
+    return {
+      role: "tool",
+      tool_call_id: call_id ?? (flatName(item) || "none"),
+      content: readContent(item.output ?? "", path, dropped),
+    };
   if (type !== "image_generation_call" || !result) return undefined;
   const image = toFilePart(asString(result), undefined, "image/png");
   return { role: "user", content: [{ type: "text", text: "What you made:" }, image] };
+}
+
+/** A message between Codex's agents. Its `encrypted_content` is plain text, unless a model of OpenAI's wrote it. */
+function readAgentMessage({ content }: JsonObject, path: string, dropped: Set<string>): unknown {
+  const parts = objectsAt(content, `${path}.content`).map((part) => {
+    if (part.type !== "encrypted_content") return part;
+    if (/^gAAAA[\w=-]{60,}$/.test(asString(part.encrypted_content)))
+      throw untranslatable(`The agent_message that OpenAI has encrypted, at ${path},`);
+    return { type: "input_text", text: part.encrypted_content };
+  });
+  return readContent(parts, path, dropped);
 }
 
 export function unknownItem(id: string): ApiError {
@@ -186,9 +223,12 @@ function addToAnswer({ parts, sealed }: AnswerSoFar, item: JsonObject, path: str
     const text = typeof content === "string" ? content : listTexts(content).join("");
     // What Weir has packed knows where its blank lines were.
     const gap = sealed.length > 0 ? "" : gapBetween(joinText({ role: "assistant", parts }), text);
-    parts.push({ type: "text", text, gap });
+    const mark = [item, ...asObjects(content)].findLast((each) => each.cache_control)?.cache_control;
+    parts.push({ type: "text", text, gap, cache: readMark(mark) });
     if (phase) parts.push({ type: "reasoning", text: "", native: { origin: ORIGIN, block: { phase } } });
   } else if (type === "function_call") parts.push(toCallPart(call_id, flatName(item), item.arguments ?? ""));
+  else if (type === "tool_search_call")
+    parts.push(toCallPart(call_id, TOOL_SEARCH, JSON.stringify(item.arguments ?? {})));
   else if (type === "custom_tool_call")
     parts.push(toCallPart(call_id, flatName(item), JSON.stringify({ input: item.input })));
   else if (type === "reasoning") {
@@ -201,16 +241,21 @@ function addToAnswer({ parts, sealed }: AnswerSoFar, item: JsonObject, path: str
 
 function readContent(content: unknown, path: string, dropped: Set<string>): unknown {
   if (typeof content === "string") return content;
-  return objectsAt(content, `${path}.content`).map((part) => {
-    const { type, text, image_url, file_url, file_data, filename, detail, input_audio } = part;
-    const url = asString(asObject(image_url).url ?? image_url);
-    if (detail && detail !== "auto") dropped.add("input_image.detail");
-    if (type === "input_text" || type === "output_text" || type === "text") return { type: "text", text };
-    if (type === "input_image" && url) return toMediaPart(url);
-    if (type === "input_file" && (file_data ?? file_url))
-      return toFilePart(asString(file_data ?? file_url), asString(filename) || undefined);
-    const { data, format } = asObject(input_audio);
-    if (type === "input_audio") return toFilePart(asString(data), undefined, `audio/${asString(format)}`);
-    throw untranslatable(part.file_id ? `The file_id in ${path}` : `The part ${quote(asString(type))} in ${path}`);
-  });
+  return objectsAt(content, `${path}.content`).map((part) => ({
+    ...readPart(part, path, dropped),
+    cache_control: readMark(part.cache_control),
+  }));
+}
+
+function readPart(part: JsonObject, path: string, dropped: Set<string>): JsonObject {
+  const { type, text, image_url, file_url, file_data, filename, detail, input_audio } = part;
+  const url = asString(asObject(image_url).url ?? image_url);
+  if (detail && detail !== "auto") dropped.add("input_image.detail");
+  if (type === "input_text" || type === "output_text" || type === "text") return { type: "text", text };
+  if (type === "input_image" && url) return toMediaPart(url);
+  if (type === "input_file" && (file_data ?? file_url))
+    return toFilePart(asString(file_data ?? file_url), asString(filename) || undefined);
+  const { data, format } = asObject(input_audio);
+  if (type === "input_audio") return toFilePart(asString(data), undefined, `audio/${asString(format)}`);
+  throw untranslatable(part.file_id ? `The file_id in ${path}` : `The part ${quote(asString(type))} in ${path}`);
 }

@@ -1,7 +1,8 @@
-import type { LastChunk, RunError } from "../../model/api/run.ts";
+import type { LastChunk } from "../../model/api/run.ts";
 import { noSuch } from "../../model/errors.ts";
 import { asObject, asObjects, asString, type JsonObject, own } from "../../model/json.ts";
 import type { RunFacts } from "../../run/plan.ts";
+import { responsesCode } from "../common/errors.ts";
 import type { ToolForm } from "./tools.ts";
 
 /** What is stored with a run that was made on this route. */
@@ -72,15 +73,6 @@ export function describeEnding(last: LastChunk): JsonObject {
       total_tokens: usage.total_tokens,
     },
   };
-}
-
-/** Codex tries again on any code that it does not know, so each failure that will not pass has one that it does. */
-export function responsesCode({ code, retryable, provider_status }: RunError): string {
-  if (code === "context_length") return "context_length_exceeded";
-  if (code === "provider_rate_limited") return retryable ? "rate_limit_exceeded" : "insufficient_quota";
-  if (provider_status === 402) return "insufficient_quota";
-  if (provider_status === 503 || provider_status === 529) return "server_is_overloaded";
-  return retryable ? "server_error" : "invalid_prompt";
 }
 
 // The id of an item that Weir has made names its run, so a reference to it needs no index.

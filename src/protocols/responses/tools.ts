@@ -3,10 +3,13 @@ import { quote } from "../../model/text.ts";
 import { dropToolFields, untranslatable } from "../common/read.ts";
 
 /** A tool that the model sees as a plain function, and the client as something else. */
-export type ToolForm = { name: string; namespace?: string; custom?: boolean };
+export type ToolForm = { name: string; namespace?: string; custom?: boolean; search?: boolean };
 
 /** Hosted tools that Codex offers unasked. Beside functions, an answer without them means the same. */
 const OPTIONAL = /^(?:tool_search|image_generation|local_shell)$/;
+
+/** Where the client runs it, it is a function of this name to the model. Codex has no other way to its MCP tools. */
+export const TOOL_SEARCH = "tool_search";
 
 const FREE_TEXT = {
   type: "object",
@@ -38,7 +41,8 @@ function withNamespace(namespace: JsonObject, tool: JsonObject): JsonObject {
 
 /** How to give each call back, by the name that the model knows. */
 export function listForms(tools: JsonObject[]): [string, ToolForm][] {
-  return tools.flatMap(({ type, name, namespace }): [string, ToolForm][] => {
+  return tools.flatMap(({ type, name, namespace, execution }): [string, ToolForm][] => {
+    if (type === TOOL_SEARCH && execution === "client") return [[TOOL_SEARCH, { name: TOOL_SEARCH, search: true }]];
     const form = { name: asString(name), namespace: asString(namespace) || undefined, custom: type === "custom" };
     return form.custom || namespace ? [[flatName({ name, namespace }), form]] : [];
   });
@@ -51,6 +55,7 @@ export function nativeTools(tools: JsonObject[], dropped: Set<string>): JsonObje
     const name = flatName(tool);
     if (type === "function" || type === "custom") dropToolFields(rest, dropped);
     if (type === "function") return [{ name, description, parameters, strict }];
+    if (type === TOOL_SEARCH && tool.execution === "client") return [{ name: TOOL_SEARCH, description, parameters }];
     if (type === "custom") {
       const { syntax, definition } = asObject(format);
       const rule = `The input must follow this ${asString(syntax)} grammar:\n${asString(definition)}`;

@@ -171,10 +171,10 @@ export class MessagesDecoder implements Decoder {
     answer.keepCitations(citations, start);
   }
 
-  #progress({ stop_reason, stop_details }: JsonObject, usage: unknown): void {
+  #progress({ stop_reason, stop_sequence, stop_details }: JsonObject, usage: unknown): void {
     const answer = this.#answer;
     if (stop_reason) {
-      answer.finish(asString(stop_reason), own(STOP_REASONS, asString(stop_reason)));
+      answer.finish(asString(stop_reason), own(STOP_REASONS, asString(stop_reason)), stop_sequence);
       answer.paused = stop_reason === "pause_turn";
       answer.refused = stop_reason === "refusal";
     }
@@ -194,9 +194,10 @@ export class MessagesDecoder implements Decoder {
 }
 
 function readUsage(usage: JsonObject): UsageReport {
-  // With compaction, the top level has only the last of several billed rounds.
+  // With compaction or an advisor, the top level has only some of several billed rounds.
   const iterations = asObjects(usage.iterations);
   const rounds = iterations.length > 0 ? iterations : [usage];
+  const advised = iterations.filter(({ type, model }) => type === "advisor_message" && model);
   const total = (read: (each: JsonObject) => unknown): number => sumBy(rounds, (each) => asCount(read(each)) ?? 0);
   const cached = total((each) => each.cache_read_input_tokens);
   const cacheWrite = total((each) => each.cache_creation_input_tokens);
@@ -209,6 +210,8 @@ function readUsage(usage: JsonObject): UsageReport {
     reasoning: asCount(asObject(usage.output_tokens_details).thinking_tokens),
     searches: asCount(asObject(usage.server_tool_use).web_search_requests) || undefined,
     serviceTier: usage.speed === "fast" ? "fast" : readServiceTier(usage.service_tier),
+    parts:
+      advised.length > 0 ? advised.map((each) => ({ ...readUsage(each), model: asString(each.model) })) : undefined,
     extras: usage.inference_geo === "us" ? ["US-only inference"] : [],
   };
 }

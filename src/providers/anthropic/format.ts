@@ -1,9 +1,10 @@
 import type { Tool } from "../../model/api/request.ts";
-import { asArray, asCount, asObject, type JsonObject, parseExactly } from "../../model/json.ts";
+import { asArray, asCount, asObject, asObjects, asString, type JsonObject, parseExactly } from "../../model/json.ts";
 import { type Message, only, type Part } from "../../model/message.ts";
 import { isBlank } from "../../model/text.ts";
 import type { BodyInput, Forwarding, WireFormat } from "../format.ts";
 import { alternating, asBlocks, partsInOrder, unlessEmpty, visibleStops, warnDropped } from "../request/body.ts";
+import { ATTRIBUTION, ATTRIBUTION_DROPPED } from "../request/history.ts";
 import { toolParameters } from "../request/schemas.ts";
 import { sse } from "../response/text-framing.ts";
 import { bindsThinking, claudeSettings, MIN_BUDGET, mostThinking, outputSchema } from "./claude.ts";
@@ -25,7 +26,11 @@ const messagesForwarding: Forwarding = {
   effort: ["output_config", "effort"],
   // After the caller's own, whose first block Claude Code needs to stay first.
   withSystem: (body, text) => ({ ...body, system: [...asBlocks(body.system), { type: "text", text }] }),
-  finish(body, { tokenCap, warn }) {
+  finish(given, { tokenCap, traits, warn }) {
+    const [first, ...others] = asObjects(given.system);
+    const isSpoiling = !traits.attribution && asString(first?.text).startsWith(ATTRIBUTION);
+    if (isSpoiling) warn(ATTRIBUTION_DROPPED);
+    const body = isSpoiling ? { ...given, system: others.length > 0 ? others : undefined } : given;
     const thinking = asObject(body.thinking);
     if (!tokenCap || body.max_tokens !== tokenCap || (asCount(thinking.budget_tokens) ?? 0) < tokenCap) return body;
     warn("The thinking budget was lowered with the token limit.");
@@ -49,11 +54,14 @@ export const anthropic: WireFormat = {
     callId: /^[\w-]{1,128}$/,
     media: { image: /^(?:https?:|data:image\/(?:png|jpeg|gif|webp);)/, pdf: /^(?:https?|data):/ },
     resultMedia: ["image", "pdf"],
+    marksErrors: true,
     startsWithUser: true,
     endsWithUser: true,
   },
   modelHistory: (model) => ({ bindsThinking: bindsThinking(model) }),
   searches: () => true,
+  showsSearches: true,
+  serializesCalls: true,
   hasThinkingSwitch: () => true,
   cacheMarks: () => "all",
   classes: MESSAGES_CLASSES,
@@ -76,7 +84,7 @@ const CHOICES = { auto: "auto", none: "none", required: "any" };
 const WEB_SEARCH = { type: "web_search_20250305", name: "web_search" };
 
 function messagesBody(input: BodyInput): JsonObject {
-  const { tools, tool_choice: choice, response_schema: schema } = input;
+  const { tools, response_schema: schema } = input;
   const { maxTokens, thinking, effort, temperature, topP } = claudeSettings(forVersion(input));
   return {
     model: input.model,
@@ -90,9 +98,16 @@ function messagesBody(input: BodyInput): JsonObject {
     output_config: unlessEmpty({ effort, format: schema && { type: "json_schema", schema: outputSchema(schema) } }),
     ...((tools.length > 0 || input.web_search) && {
       tools: [...(input.web_search ? [WEB_SEARCH] : []), ...tools.map(toTool)],
-      tool_choice: typeof choice === "object" ? { type: "tool", ...choice } : choice && { type: CHOICES[choice] },
+      tool_choice: toChoice(input),
     }),
   };
+}
+
+function toChoice({ tool_choice, extras }: BodyInput): JsonObject | undefined {
+  const isSerial = extras?.parallel_tool_calls === false && tool_choice !== "none";
+  const choice = tool_choice ?? (isSerial ? "auto" : undefined);
+  const chosen = typeof choice === "object" ? { type: "tool", ...choice } : choice && { type: CHOICES[choice] };
+  return isSerial ? { ...chosen, disable_parallel_tool_use: true } : chosen;
 }
 
 /** The operator can choose a later version of the API than Weir's own. */

@@ -133,9 +133,9 @@ export class ConverseDecoder implements Decoder {
     if (citations.length > 0 && start < end) answer.keepCitations(citations, start);
   }
 
-  #finish({ stopReason }: JsonObject): void {
+  #finish({ stopReason, additionalModelResponseFields }: JsonObject): void {
     const reason = asString(stopReason);
-    this.#answer.finish(reason, own(STOP_REASONS, reason));
+    this.#answer.finish(reason, own(STOP_REASONS, reason), asObject(additionalModelResponseFields).stop_sequence);
     this.#answer.paused = reason === "pause_turn";
     this.#answer.refused = reason === "refusal";
     this.#answer.ended = this.#answer.report !== undefined;

@@ -13,7 +13,8 @@ import { awsEventStream } from "../response/aws-framing.ts";
 import { ConverseDecoder } from "./decoder.ts";
 
 export const bedrock: WireFormat = {
-  path: (model) => `/model/${encodeURIComponent(model)}/converse-stream`,
+  path: (model, { toolConfig }, { streamsTools }) =>
+    `/model/${encodeURIComponent(model)}/converse${toolConfig && streamsTools === false ? "" : "-stream"}`,
   authHeader: "authorization",
   history: {
     callId: /^[\w-]{1,64}$/,
@@ -28,7 +29,8 @@ export const bedrock: WireFormat = {
     endsWithUser: true,
   },
   modelHistory(model) {
-    if (/claude|nova/.test(model)) return { resultMedia: ["image", "pdf"], bindsThinking: bindsThinking(model) };
+    if (/claude|nova/.test(model))
+      return { resultMedia: ["image", "pdf"], marksErrors: true, bindsThinking: bindsThinking(model) };
     // These refuse a message that has both tool results and words.
     return /\b(?:meta|mistral)\./.test(model) ? { assistantAfterResults: true } : undefined;
   },
@@ -46,6 +48,9 @@ export const bedrock: WireFormat = {
   decoder: (answer) => new ConverseDecoder(answer),
 };
 
+/** Without it, Claude sends nothing until a call's argument is whole, which for a long file outlasts the idle timeout. */
+const TOOL_STREAMING = "fine-grained-tool-streaming-2025-05-14";
+
 /** Only these models take a `status` on a tool result. */
 const TAKES_STATUS = /claude|nova/;
 
@@ -55,6 +60,7 @@ function converseBody(input: BodyInput): JsonObject {
     ? claudeSettings(input)
     : plainSettings(input);
   const withStatus = TAKES_STATUS.test(model);
+  const streamsCalls = input.tools.length > 0 && /claude-(?!3|v?2|instant)/.test(model);
   const names = new Set<string>();
   const toContent = (message: Message): unknown[] =>
     withSomeText(partsInOrder(message, () => true)).flatMap((part) =>
@@ -78,7 +84,10 @@ function converseBody(input: BodyInput): JsonObject {
     }),
     toolConfig: toolConfig(input),
     outputConfig: unlessEmpty({ effort, textFormat: jsonSchema && { type: "json_schema", structure: { jsonSchema } } }),
-    additionalModelRequestFields: thinking && { thinking },
+    additionalModelRequestFields: unlessEmpty({
+      thinking,
+      anthropic_beta: streamsCalls ? [TOOL_STREAMING] : undefined,
+    }),
   };
 }
 

@@ -95,19 +95,21 @@ export class GeminiDecoder implements Decoder {
     this.#answer.keepToolBlock({ part }, { closes: id });
   }
 
-  /** A call comes whole, unless Vertex AI was asked to stream its arguments. */
+  /** A call comes whole, unless Vertex AI was asked to stream its arguments, or a proxy sends them in a part with no name. */
   #call({ id, name, args, partialArgs, willContinue }: JsonObject, signature: JsonObject | undefined): void {
     const answer = this.#answer;
-    if (name) this.#open = { slot: this.#calls++, args: { ...asObject(args) } };
+    if (name) this.#open = { slot: this.#calls++, args: {} };
     const open = this.#open;
-    if (!open) return;
+    if (!open) return void answer.unknown("a function call with no name");
+    open.args = { ...open.args, ...asObject(args) };
     for (const piece of asObjects(partialArgs)) addPartialArg(open.args, piece);
-    const input = willContinue ? "" : JSON.stringify(name && args && !partialArgs ? asObject(args) : open.args);
+    const isBare = Object.keys(open.args).length === 0;
+    const input = willContinue || isBare ? "" : JSON.stringify(open.args);
     const callId = answer.toolCall({ slot: open.slot, id: asString(id), name: asString(name), arguments: input });
     answer.reasoning("", signature, callId);
     if (willContinue) return;
     answer.closeToolCall(open.slot);
-    this.#open = undefined;
+    if (!isBare) this.#open = undefined;
   }
 
   #report(usage: JsonObject): UsageReport {

@@ -1,3 +1,4 @@
+import type { Provider } from "../../config/schema.ts";
 import type { ReasoningEffort } from "../../model/api/request.ts";
 import { isObject, type JsonObject, parseExactly } from "../../model/json.ts";
 import type { Media } from "../../model/media.ts";
@@ -17,6 +18,7 @@ export const google: WireFormat = {
     callId: /^[\w-]{1,128}$/,
     media: { image: ANY, pdf: ANY, text: ANY, audio: ANY, video: ANY },
     assistantMedia: true,
+    marksErrors: true,
     startsWithUser: true,
     endsWithUser: true,
   },
@@ -26,7 +28,10 @@ export const google: WireFormat = {
   searches: (model) => !/gemma-[1-3]|gemini-1/.test(model),
   count: {
     path: (model) => `/models/${encodeURIComponent(model.replace(/^models\//, ""))}:countTokens`,
-    body: (body, model) => ({ generateContentRequest: { ...body, model: `models/${model.replace(/^models\//, "")}` } }),
+    body: (body, model, provider) =>
+      isVertex(provider)
+        ? { ...body, toolConfig: undefined }
+        : { generateContentRequest: { ...body, model: `models/${model.replace(/^models\//, "")}` } },
     field: "totalTokens",
   },
   body: geminiBody,
@@ -54,6 +59,10 @@ const THINKING: Record<ReasoningEffort, { budget: number; level: string }> = {
   max: { budget: 24_576, level: "HIGH" },
 };
 
+export function isVertex({ base_url }: Provider): boolean {
+  return /aiplatform|\/publishers\/google/.test(base_url);
+}
+
 function geminiBody(input: BodyInput): JsonObject {
   const { tools, tool_choice: choice, response_schema: schema } = input;
   const functionDeclarations = tools.map((tool) => ({
@@ -69,15 +78,15 @@ function geminiBody(input: BodyInput): JsonObject {
     ...(input.web_search ? [{ googleSearch: {} }] : []),
     ...(tools.length > 0 ? [{ functionDeclarations }] : []),
   ];
-  // Gemini only mixes its own tools with functions if it may show its calls to them.
+  // Gemini only mixes its own tools with functions if it may show its calls to them. Vertex AI has no such field.
   const toolConfig = {
     functionCallingConfig: calling,
-    includeServerSideToolInvocations: input.web_search || undefined,
+    includeServerSideToolInvocations: (input.web_search && !isVertex(input.provider)) || undefined,
   };
   return {
     systemInstruction: input.system && { parts: [{ text: input.system }] },
     // Vertex AI pairs calls and results by their order, and has refused ids.
-    contents: toContents(input.messages, !input.provider.base_url.includes("aiplatform")),
+    contents: toContents(input.messages, !isVertex(input.provider)),
     tools: all.length > 0 ? all : undefined,
     toolConfig: tools.length > 0 ? unlessEmpty(toolConfig) : undefined,
     generationConfig: unlessEmpty({

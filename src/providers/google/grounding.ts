@@ -1,4 +1,5 @@
 import { asArray, asCount, asObject, asObjects, asString, isObject, type JsonObject } from "../../model/json.ts";
+import { isBlank } from "../../model/text.ts";
 import type { Answer } from "../response/answer.ts";
 import { byteRange } from "../response/answer.ts";
 
@@ -30,7 +31,8 @@ export class Grounding {
     const metadata = asObject(candidate.groundingMetadata);
     const { webSearchQueries, groundingChunks, groundingSupports, searchEntryPoint } = metadata;
     const queries = asArray(webSearchQueries);
-    for (const query of queries) this.#queries.add(query);
+    // Google bills no empty query.
+    for (const query of queries) if (!isBlank(asString(query))) this.#queries.add(query);
     if (queries.length > 0 && !this.#searchIsAnnounced) {
       // Google's terms ask that the entry point be shown with the answer.
       const input = { queries: [...this.#queries] };

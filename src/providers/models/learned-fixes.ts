@@ -53,7 +53,9 @@ export function findScope(traits: Traits, words: string, prompt: Prompt, unsuppo
   // Whether an image was refused for its kind or for its bytes cannot be told, and the next may be a good one.
   if (traits.input) return "request";
   const isGeneral =
-    traits.strictRoles || (LACKS.test(words) && !DEPENDS.test(words) && !isAboutRequest(traits, words, prompt));
+    traits.strictRoles ||
+    traits.lateSystem === false ||
+    (LACKS.test(words) && !DEPENDS.test(words) && !isAboutRequest(traits, words, prompt));
   if (!isGeneral) return "shape";
   const otherLimit = traits.tokenField && (traits.tokenField === "max_tokens" ? "max_completion_tokens" : "max_tokens");
   const named = [traits.omit?.[0], otherLimit, traits.reasons === false && "reasoning_effort"];

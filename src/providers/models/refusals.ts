@@ -1,5 +1,4 @@
 import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
-import type { JsonObject } from "../../model/json.ts";
 import { asObject, asString, parseJson } from "../../model/json.ts";
 import type { Prompt } from "../../model/prompt.ts";
 import type { Failure } from "../response/failure.ts";
@@ -12,7 +11,6 @@ export interface Refused {
   prompt: Prompt;
   traits: Traits;
   effort: ReasoningEffort | undefined;
-  body: JsonObject;
 }
 
 /** Fields that only tune an answer, or that Weir adds by itself, with the words by which providers name them. */
@@ -90,6 +88,7 @@ function readWords({ message, body = "" }: Failure, { tools }: Prompt): string {
 }
 
 function aboutApi(words: string): Traits[] {
+  if (words.includes("tool use in streaming mode")) return [{ streamsTools: false }];
   if (!/v1\/responses|responses api/.test(words)) return [];
   return [/tool/.test(words) ? { toolsNeedResponses: "always" } : { responsesOnly: true }];
 }
@@ -107,21 +106,29 @@ function aboutShape(words: string, { prompt }: Refused): Traits[] {
     /\bstrict\b|invalid schema/.test(words) && { strict: false },
     aboutAnswer.test(words) && (withTools ? { schemaWithTools: false } : { schema: false }),
     aboutTools.test(words) && { plainTools: true },
-    /reasoning_content/.test(words) && { reasoningContent: /missing|passed back|required/.test(words) },
+    /reasoning_content|messages.{0,40}\breasoning\b/.test(words) && {
+      reasoningContent: /missing|passed back|required/.test(words),
+    },
   ].filter((traits) => traits !== false);
 }
 
 const ROLES_MUST_ALTERNATE =
   /(?:must|should) (?:be )?alternat|alternate between|(?:consecutive|successive) (?:user|assistant|messages)|first message must|expected last role|unexpected role|system message must be|must start with a user/;
+const NO_LATE_SYSTEM =
+  /system (?:message|prompt|role)s?.{0,40}(?:beginning|first|start)|(?:unexpected|unknown|invalid|unsupported) (?:message )?role|only.{0,20}one system|only user and assistant roles/;
 const NO_SYSTEM_ROLE =
   /system (?:role|messages?|instruction).{0,20}not (?:supported|enabled)|support (?:'system'|system message)|developer instruction|only user and assistant roles/;
 
-function aboutRoles(words: string, { prompt, body }: Refused): Traits[] {
+function aboutRoles(words: string, { prompt }: Refused): Traits[] {
   // A caller must not unpin a system prompt by having the provider quote such words back.
-  const mayBeQuoted = (): boolean => NO_SYSTEM_ROLE.test(withoutEscapes(JSON.stringify(body)));
+  const callers = { ...prompt, system: undefined, permissions: undefined };
+  const mayBeQuoted = (): boolean =>
+    /system|developer|only user|assistant roles/.test(withoutEscapes(JSON.stringify(callers)));
   return [
+    NO_LATE_SYSTEM.test(words) && { lateSystem: false },
     ROLES_MUST_ALTERNATE.test(words) && { strictRoles: true, prefill: false },
     /prefill|must end with a user|ending with a model turn|last message must/.test(words) && { prefill: false },
+    ROLES_MUST_ALTERNATE.test(words) && { lateSystem: false },
     NO_SYSTEM_ROLE.test(words) && !(prompt.permissions?.grant?.isPinned && mayBeQuoted()) && { systemRole: false },
   ].filter((traits) => traits !== false);
 }

@@ -31,6 +31,12 @@ export interface Traits extends ModelFacts {
   /** Its template takes one system prompt, then user and assistant in turn. */
   strictRoles?: boolean;
   systemRole?: boolean;
+  /** Its template takes a system message after the first message. */
+  lateSystem?: boolean;
+  /** Its host takes Claude Code's attribution line out of the prompt. */
+  attribution?: boolean;
+  /** It can stream while it has tools. */
+  streamsTools?: boolean;
   /** It wants `reasoning_content` on every call, or on none. */
   reasoningContent?: boolean;
   tokenField?: Provider["max_tokens_field"];
@@ -78,6 +84,7 @@ const CLAUDE: TraitTable = [
   [
     /claude/,
     {
+      attribution: true,
       temperature: false,
       thinksUnasked: true,
       canStopThinking: false,
@@ -112,7 +119,7 @@ const GEMINI: TraitTable = [
 const OTHERS: TraitTable = [
   [/^deepseek-(?!chat)/, { thinksUnasked: true }],
   [/amazon\.nova|meta\.llama[34]|deepseek\.r1|google\.gemma-3|mistral\.pixtral|writer\.palmyra/, { schema: false }],
-  [/meta\.llama[34]/, { forcedTool: "never" }],
+  [/meta\.llama[34]/, { forcedTool: "never", streamsTools: false }],
   [/^grok-(?![23]|.*non-reasoning)/, { stop: false, penalties: false }],
   [/m[ai]g?[sx]tral|ministral|devstral|codestral/, { strictRoles: true }],
 ];
@@ -147,5 +154,7 @@ export function findTraits(provider: Provider, name: string, facts: ModelFacts |
   const readsPdfs =
     /^(?:openrouter|mistral)$/.test(provider.format) || (family.tokenField && facts?.input?.includes("image"));
   const input = facts?.input && readsPdfs ? [...facts.input, "pdf"] : undefined;
-  return { ...layered(family, facts, { input }), ...matching(HOSTS[provider.format]) };
+  // Whatever a model of Anthropic's own is called, it is Claude.
+  const attribution = provider.catalog === "anthropic" || undefined;
+  return { ...layered(family, facts, { input, attribution }), ...matching(HOSTS[provider.format]) };
 }

@@ -23,7 +23,7 @@ export const ollama: WireFormat = {
   path: () => "/api/chat",
   authHeader: "authorization",
   refuse: (prompt) => (forcesTool(prompt) ? "Ollama has no tool_choice that forces a call" : undefined),
-  history: { callId: /./, media: { image: /^data:/ }, systemAnywhere: true },
+  history: { callId: /./, media: { image: /^data:/ } },
   hasThinkingSwitch: () => true,
   caution: contextCaution,
   body: ollamaBody,

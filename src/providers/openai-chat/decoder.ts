@@ -112,7 +112,9 @@ export class ChatDecoder implements Decoder {
     const native = asString(choice.native_finish_reason);
     const isUnfinished = readFinishReason(native) === "length" || native === "pause_turn" || BROKEN_CALL.test(native);
     const word = isUnfinished ? native : stated;
-    answer.finish(word, readFinishReason(word));
+    // vLLM and SGLang name the stop sequence that they have met.
+    answer.finish(word, readFinishReason(word), choice.stop_reason ?? choice.matched_stop);
+    if (native === "stop_sequence") answer.stopSequence ??= null;
   }
 
   #delta(delta: JsonObject): void {
@@ -139,7 +141,9 @@ export class ChatDecoder implements Decoder {
     const summary = fragments.find((fragment) => fragment.summary);
     if (summary && summary.index !== this.#summaryIndex) this.#answer.breakReasoning();
     if (summary) this.#summaryIndex = summary.index;
-    const mark = content && !this.#markedReasoning ? { field: "reasoning_content" } : undefined;
+    // A router's blocks go back instead of its plain copy of them.
+    const field = content ? "reasoning_content" : delta.reasoning && fragments.length === 0 && "reasoning";
+    const mark = field && !this.#markedReasoning ? { field } : undefined;
     if (mark) this.#markedReasoning = true;
     this.#answer.reasoning(content || plainReasoning(delta) || readableIn(fragments), mark);
     for (const fragment of fragments) this.#blocks.add(fragment);

@@ -24,7 +24,7 @@ export const groq: WireFormat = {
 export const deepseek: WireFormat = {
   ...openaiChat,
   hasThinkingSwitch: () => true,
-  history: { ...openaiChat.history, media: IMAGES, endsWithUser: true },
+  history: { ...openaiChat.history, media: IMAGES, endsWithUser: true, systemAnywhere: false },
   body(input) {
     const { response_schema: schema, reasoning_effort: effort } = input;
     // It has a JSON mode but no schemas, so the schema goes in the prompt.
@@ -69,7 +69,9 @@ export const openrouter: WireFormat = {
   // The upstream's rules apply, so these are ones that Claude and Gemini accept too.
   history: { ...openaiChat.history, callId: /^[\w-]{1,40}$/, media: MEDIA, endsWithUser: true },
   modelHistory: (model) =>
-    model.startsWith("mistralai/") ? { ...mistral.history, media: MEDIA } : { bindsThinking: bindsThinking(model) },
+    model.startsWith("mistralai/")
+      ? { ...mistral.history, media: MEDIA }
+      : { bindsThinking: bindsThinking(model), systemAnywhere: model.startsWith("openai/") },
   searches: () => true,
   hasThinkingSwitch: () => true,
   // The other upstreams cache by themselves.

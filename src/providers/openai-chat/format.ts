@@ -128,7 +128,7 @@ function toMessage(message: Message, input: BodyInput, mediaPart: (media: Media)
   return { role, content: parts.map((part) => ({ ...toPart(part), cache_control: part.cache })) };
 }
 
-function toAnswer(message: Message, content: unknown, { tools, traits }: BodyInput): JsonObject {
+function toAnswer(message: Message, content: unknown, { tools, traits, provider }: BodyInput): JsonObject {
   const native = nativeBlocks(message);
   const reasoning = joinReasoning(message);
   const blocks = native.flatMap(({ block }) => block ?? []);
@@ -143,9 +143,12 @@ function toAnswer(message: Message, content: unknown, { tools, traits }: BodyInp
   const isCallers = native.length === 0 && reasoning !== "";
   const echoesAnyway = tools.length > 0 && wroteIt && traits.reasoningContent !== false;
   const echoes = calls.length > 0 ? (traits.reasoningContent ?? (wroteIt || isCallers)) : echoesAnyway;
+  // vLLM's name for it. The vendors' own formats have other ways, or refuse the field.
+  const hasNewName = provider.format === "openai-chat" && native.some(({ field }) => field === "reasoning");
   return {
     role: "assistant",
     content: content || (echoes ? "" : null),
+    reasoning: hasNewName && calls.length > 0 && traits.reasoningContent !== false ? reasoning : undefined,
     reasoning_content: echoes ? reasoning : undefined,
     reasoning_details: blocks.length > 0 ? blocks : undefined,
     tool_calls: calls.length > 0 ? calls : undefined,

@@ -193,7 +193,13 @@ export class ResponsesDecoder implements Decoder {
     if (isObject(response.usage)) {
       const report = openaiUsage(response.usage, response.service_tier);
       const counted = asCount(asObject(asObject(response.tool_usage).web_search).num_requests);
-      const searches = report.searches || counted || this.#hosted.searches || undefined;
+      const searches = (report.searches ?? counted ?? this.#hosted.searches) || undefined;
+      // The image tool's tokens are another model's, and are not in the usage.
+      const { input_tokens, output_tokens } = asObject(asObject(response.tool_usage).image_gen);
+      if (output_tokens) {
+        this.#hosted.fees.delete("the fee of a image_generation_call");
+        this.#hosted.fees.add(`the image tool's ${input_tokens} tokens of input and ${output_tokens} of output`);
+      }
       answer.usage({ ...report, searches, extras: [...(report.extras ?? []), ...this.#hosted.fees] }, true);
     }
     const { status } = response;

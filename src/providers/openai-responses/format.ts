@@ -53,6 +53,7 @@ export const openaiResponses: WireFormat = {
     systemAnywhere: true,
   },
   searches: (model) => !/^(?:gpt-3|gpt-4(?:$|-)|gpt-4\.1-nano|o1|o3-mini)/.test(model),
+  showsSearches: true,
   strictTools: true,
   classes: RESPONSES_CLASSES,
   forwarding: responsesForwarding,
@@ -137,7 +138,7 @@ function toAnswerItems(message: Message): JsonObject[] {
   for (const part of partsInOrder(message, (block) => block.type === "reasoning")) {
     const block = part.native?.block ?? {};
     const last = items.at(-1);
-    if (part.type === "text") items.push({ role: "assistant", content: part.text, phase: earlyPhase });
+    if (part.type === "text") items.push({ type: "message", role: "assistant", content: part.text, phase: earlyPhase });
     else if (part.type === "call")
       items.push({ type: "function_call", call_id: part.id, name: part.name, arguments: part.arguments });
     else if (isObject(block.item)) items.push(block.item);

@@ -36,7 +36,8 @@ export class HostedTools {
     const answer = this.#answer;
     const id = this.#findId(slot, item);
     const { type, action, code, queries, arguments: text, result, status } = item;
-    if (type === "web_search_call" && (asObject(action).type ?? "search") === "search") this.searches++;
+    if (type === "web_search_call" && (asObject(action).type ?? "search") === "search")
+      this.searches += Number(status !== "failed");
     else if (/^(?:file_search|code_interpreter|image_generation)_call$/.test(asString(type)))
       this.fees.add(`the fee of a ${type}`);
 

@@ -1,3 +1,4 @@
+import { SESSION_HEADERS } from "../../model/agent.ts";
 import type { ApiError } from "../../model/errors.ts";
 import { forbidden, invalid } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";
@@ -31,6 +32,9 @@ const LINK = /(?:ur[li]|filedata)$/;
 const PRIVATE_ADDRESS =
   /^\s*(?:(?!https?:|data:)[a-z][a-z\d+.-]{0,15}:|https?:\/\/(?:[^/]*@)?generativelanguage\.googleapis\.com\b)/i;
 
+/** A path on the server's disk. A JPEG in base64 begins with a slash too. */
+const LOCAL_PATH = /^\s*(?!\/9j\/)[./~\\]/;
+
 const READS_STORED = "reads what the provider has stored";
 
 export interface Rules extends Permissions {
@@ -55,7 +59,8 @@ export interface Checked {
 export function checkRequest(body: JsonObject, headers: Record<string, string>, rules: Rules): Checked {
   const check = new Check(rules);
   const kept = check.readBody(body);
-  const header = rules.grant && Object.keys(headers).find((name) => !OPEN_HEADERS.test(name));
+  const header =
+    rules.grant && Object.keys(headers).find((name) => !OPEN_HEADERS.test(name) && !SESSION_HEADERS.test(name));
   if (header) check.refuse(`the header ${header}`, "can change whose account is used");
   return { body: kept, leftOut: [...check.leftOut], refusal: check.refusal };
 }
@@ -81,7 +86,8 @@ class Check {
   readBody(body: JsonObject): JsonObject {
     const { grant, classes, system } = this.#rules;
     const fields = Object.entries(body).flatMap(([field, value]) => {
-      const kind = classes ? this.#judgeField(field, value) : "harmless";
+      // Ollama has a schema in its `format`.
+      const kind = classes ? this.#judgeField(field, value) : field === "format" ? "data" : "harmless";
       if (grant && /^(?:system(?:Instruction)?|instructions)$/.test(field)) this.#addSystem(value);
       if (!kind && grant?.onlyKnown) return this.#leaveOut(field, value);
       return [[field, grant && kind !== "data" ? this.read(value, field) : value]];
@@ -95,11 +101,7 @@ class Check {
   read(value: unknown, key: string, inTool: boolean = false): unknown {
     if (Array.isArray(value))
       return value.map((each) => this.read(each, key, inTool)).filter((each) => each !== undefined);
-    // Alibaba's models take a file's id as the whole text of a message.
-    if (
-      typeof value === "string" &&
-      (value.startsWith("fileid://") || (PRIVATE_ADDRESS.test(value) && LINK.test(plainName(key))))
-    )
+    if (typeof value === "string" && isPrivateAddress(value, key))
       this.refuse(`the address ${quote(value)}`, READS_STORED);
     if (!isObject(value)) return value;
 
@@ -152,12 +154,15 @@ class Check {
     const { classes, grant } = this.#rules;
     const { role, id, environment, execution } = object;
     const type = asString(object.type);
-    if ([role, type].some((word) => /^\s*(?:system|developer)\s*$/i.test(asString(word))))
+    // A server's template may print a role as it is, line breaks and all.
+    const isOddRole = role !== undefined && /^(?:messages|input)$/.test(key) && !/^[a-z_]+$/i.test(asString(role));
+    if (isOddRole || [role, type].some((word) => /^\s*(?:system|developer)\s*$/i.test(asString(word))))
       this.#addSystem(object, true);
     if ((key === "input" || key === "item") && namesStoredItem(object) && !grant?.storedIds?.includes(id as string))
       this.refuse(`the item ${quote(asString(id))}`, READS_STORED);
     if (key === "audio" && id) this.refuse("audio.id", READS_STORED);
     const listed = type ? classes && findClass(classes.types, type) : "harmless";
+
     const isTool = key === "tools" || key === "definition";
     const untyped = isTool && (!type || CALLERS_TOOL.test(type)) ? Object.keys(object) : [];
     for (const field of untyped) if (UNTYPED_TOOL.test(plainName(field))) this.#needHosted(field);
@@ -181,8 +186,9 @@ class Check {
     if (field === "input" && (asString(object.type).endsWith("tool_use") || object.toolUseId)) return "data";
     if (field === "parameters") return inTool ? "harmless" : "data";
     const kind = listed ?? guessClass(classes, "inner", field);
-    if (kind === "stored" && asString([value].flat()[0])) this.refuse(field, READS_STORED);
-    if (kind === "model" && saysSomething(value) && grant?.isHeldToModels)
+    if (kind === "stored" && [value].flat().some(asString)) this.refuse(field, READS_STORED);
+    // On a message, a model's name only says who wrote it.
+    if (kind === "model" && saysSomething(value) && grant?.isHeldToModels && (inTool || !object.role))
       this.refuse(object.type ? `the tool ${quote(asString(object.type))}` : field, "picks another model");
     return kind;
   }
@@ -215,6 +221,15 @@ class Check {
 export function namesStoredItem({ type, role, id, encrypted_content, result }: JsonObject): boolean {
   if (type === "item_reference" || (!type && !role && id !== undefined)) return true;
   return Boolean(id) && (type === "reasoning" ? !encrypted_content : type === "image_generation_call" && !result);
+}
+
+function isPrivateAddress(text: string, key: string): boolean {
+  // Alibaba's models take a file's id as the whole text of a message.
+  if (text.startsWith("fileid://")) return true;
+  // Vertex AI takes a bucket's address in place of a file's data.
+  if (key === "data" || key === "input_audio")
+    return /^\S{1,16}:\/\/\S{1,2000}$/.test(text) && PRIVATE_ADDRESS.test(text);
+  return (PRIVATE_ADDRESS.test(text) || LOCAL_PATH.test(text)) && LINK.test(plainName(key));
 }
 
 function readText(value: unknown): string {

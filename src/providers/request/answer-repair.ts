@@ -149,7 +149,11 @@ export class AnswerRepair {
     if (outside.length > 0) beside.push(textPart(`From the result of ${name} (${id}):`), ...outside);
     const [first, ...others] = content;
     const said = first?.type === "text" && others.length === 0 ? first.text : joinText({ role: "tool", parts: fitted });
-    const text = said || (outside.length > 0 ? "The result follows in the next message." : "");
+    // Weir's own results say what went wrong in their words.
+    const isCallers = message && !this.#prompt.serverTools?.includes(given.name);
+    const needsMark = isError && isCallers && !rules.marksErrors && !/^\W*(?:tool.use.)?error/i.test(said);
+    const text =
+      (needsMark ? "Error: " : "") + (said || (outside.length > 0 ? "The result follows in the next message." : ""));
     const cache = fitted.findLast((part) => part.cache)?.cache;
     const kept = [textPart(text), ...files.filter(fits)];
     return { role: "tool", parts: [{ type: "result", id, name, content: kept, isError, cache }], original };

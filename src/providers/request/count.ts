@@ -39,7 +39,7 @@ export async function countTokens(
   const { count } = getFormat(provider);
   if (count) {
     const url = providerUrl(provider, count.path(target.model));
-    const request = { url, body: serialized(count.body(body, target.model)), headers };
+    const request = { url, body: serialized(count.body(body, target.model, provider)), headers };
     const signal = AbortSignal.timeout(COUNT_TIMEOUT_MS);
     const response = await send(provider, request, { env, signal }).catch(() => undefined);
     const pinned = (prompt.permissions?.grant?.isPinned && prompt.system) || "";

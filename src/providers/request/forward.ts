@@ -1,5 +1,5 @@
 import { EFFORTS, type ReasoningEffort } from "../../model/api/request.ts";
-import { asArray, asObject, type JsonObject } from "../../model/json.ts";
+import { asArray, asObject, asObjects, type JsonObject } from "../../model/json.ts";
 import { type Message, textMessage } from "../../model/message.ts";
 import { type Forward, type Prompt, protocolOrigin } from "../../model/prompt.ts";
 import type { Forwarding } from "../format.ts";
@@ -9,6 +9,7 @@ import type { Traits } from "../models/traits.ts";
 import type { BodyContext, Draft } from "./body.ts";
 import { capped, withOptions, withoutFields, withoutRefused } from "./body.ts";
 import { findMarks, withMarkedEnd, withoutExtraMarks } from "./cache-marks.ts";
+import { LATE_SYSTEM } from "./history.ts";
 import { writeBody } from "./translate.ts";
 
 /** The caller's own body with the operator's options, changed only where Weir has to. */
@@ -21,6 +22,7 @@ export function finishForwarded(additions: Draft, given: BodyContext): Draft {
 
   let body = withNearestEffort(withOptions(additions.body, context), forwarding, context);
   body = withoutRefused(body, refusedSampling(body, forwarding, context.traits), context);
+  if (given.traits.lateSystem === false) body = withOneSystem(body, forwarding, given.warn);
   if (tokenCap !== undefined) {
     const used = forwarding.limits.filter((key) => (body[key] ?? undefined) !== undefined).map((key) => [key]);
     for (const path of used.length > 0 ? used : [format.tokenLimitPath(provider)]) body = capped(body, path, tokenCap);
@@ -90,6 +92,22 @@ function withOriginals(prompt: Prompt, { api, own, opening = [] }: Forward): Pro
   const tools = prompt.tools.map((tool, at) => (at < own.tools ? { ...tool, strict: undefined } : tool));
   const beforeMove = prompt.beforeMove && prompt.beforeMove + 1;
   return { ...prompt, messages: [first, ...others], tools, beforeMove, extras: undefined };
+}
+
+/** For a template that takes only one system message, at the start. The others keep their places, as the user's. */
+function withOneSystem(
+  body: JsonObject,
+  { history, system = "" }: Forwarding,
+  warn: (warning: string) => void,
+): JsonObject {
+  if (!Array.isArray(body[history])) return body;
+  const items = asObjects(body[history]).map((item, at) => {
+    if (item.role !== "system" && item.role !== "developer") return item;
+    if (at === 0 && !body[system]) return { ...item, role: "system" };
+    warn(LATE_SYSTEM);
+    return { ...item, role: "user" };
+  });
+  return { ...body, [history]: items };
 }
 
 function withNearestEffort(body: JsonObject, forwarding: Forwarding, context: BodyContext): JsonObject {

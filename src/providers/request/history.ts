@@ -17,6 +17,9 @@ import { fitContent, takesFiles } from "./media.ts";
 
 const GO_ON = "Continue.";
 
+export const LATE_SYSTEM =
+  "A later system message was sent as a user message, since this model only takes one at the start.";
+
 export interface History {
   system: string | undefined;
   systemParts: TextPart[];
@@ -37,10 +40,15 @@ export function repairHistory(prompt: Prompt, context: RepairContext): History {
     else if (role === "system") {
       // An original with no items is still in the body, in a field of its own.
       if (original?.items.length === 0) continue;
-      if (original && !rules.joinsNeighbours && !rules.systemAsUser)
-        messages.push({ role, parts: cutAtMarks(parts), original });
-      else if (rules.systemAnywhere) messages.push(...cutAtMarks(parts).map((part) => ({ role, parts: [part] })));
-      else systemParts.push(...cutAtMarks(parts));
+      const texts = cutAtMarks(parts);
+      if (original && !rules.joinsNeighbours && !rules.systemAsUser) messages.push({ role, parts: texts, original });
+      else if (rules.systemAnywhere) messages.push(...texts.map((part) => ({ role, parts: [part] })));
+      else if (messages.every((each) => each.role === "system")) systemParts.push(...texts);
+      else if (texts.length > 0) {
+        // At the head it would change the prefix that the provider has cached.
+        warn(LATE_SYSTEM);
+        messages.push({ role: "user", parts: texts });
+      }
     } else if (!result) {
       const fitted = fitContent(parts, rules.media, warn);
       if (fitted.length > 0)
@@ -100,7 +108,7 @@ function joinNeighbours(messages: Message[]): Message[] {
 function cutAtMarks(parts: readonly Part[]): TextPart[] {
   const cut: TextPart[] = [];
   for (const { text, cache } of only("text", parts)) {
-    const isOpen = cut.length > 0 && !cut.at(-1)?.cache;
+    const isOpen = cut.length > 0 && !cut.at(-1)?.cache && !cut.at(-1)?.text.startsWith(ATTRIBUTION);
     if (!isBlank(text)) cut.push(textPart(isOpen ? `${cut.pop()?.text}\n${text}` : text, cache));
   }
   return cut;
@@ -118,4 +126,30 @@ function withBridges(messages: Message[], rules: HistoryRules): Message[] {
   });
   const needsOpening = rules.startsWithUser && bridged.find(({ role }) => role !== "system")?.role !== "user";
   return needsOpening ? [textMessage("user", "Begin."), ...bridged] : bridged;
+}
+
+/**
+ * Claude Code's first system block. Claude's hosts take it out if it stands alone. Any other model reads it as the start
+ * of the prompt, and it differs between conversations, so nothing of them could be cached together.
+ */
+export const ATTRIBUTION = "x-anthropic-billing-header:";
+
+export const ATTRIBUTION_DROPPED =
+  "Claude Code's attribution line was left out, since it would spoil this model's cache.";
+
+export function withoutAttribution(prompt: Prompt, warn: (warning: string) => void): Prompt {
+  const strip = (text: string): string => {
+    if (!text.startsWith(ATTRIBUTION)) return text;
+    warn(ATTRIBUTION_DROPPED);
+    return text.replace(/^.*\s*/, "");
+  };
+  const messages = prompt.messages.map((message, at) =>
+    at > 0 || message.role !== "system"
+      ? message
+      : {
+          ...message,
+          parts: message.parts.map((part) => (part.type === "text" ? { ...part, text: strip(part.text) } : part)),
+        },
+  );
+  return { ...prompt, system: prompt.system && strip(prompt.system), messages };
 }

@@ -58,7 +58,7 @@ export function makeRequest(given: Provider, target: Target, prompt: Prompt, opt
   return {
     ...draft,
     provider,
-    url: providerUrl(provider, format.path(target.model)),
+    url: providerUrl(provider, format.path(target.model, body, options.traits)),
     body,
     headers: forward?.headers,
     warnings,

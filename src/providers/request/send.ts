@@ -2,11 +2,15 @@ import { readApiKey, readSecret, type WeirEnv } from "../../config/env.ts";
 import type { Provider } from "../../config/schema.ts";
 import type { Names } from "../../config/targets.ts";
 import { KIB } from "../../model/limits.ts";
+import { loadAwsSigner } from "../../on-demand.ts";
 import { Timer } from "../../platform/time.ts";
 import { getFormat } from "../formats.ts";
 import { accessToken, forgetToken } from "../google/service-account.ts";
 import type { Failure } from "../response/failure.ts";
 import { aiBinding } from "../workers-ai/format.ts";
+
+/** Its version is that of package.json. */
+export const USER_AGENT = "Weir/0.1.0";
 
 const MAX_REDIRECTS = 3;
 
@@ -63,7 +67,7 @@ async function post(provider: Provider, request: ProviderRequest, options: SendO
   for (let redirects = 0; ; redirects++) {
     const secret = await credentials(provider, { url, body }, options);
     options.onHeaders?.(secret);
-    const headers = new Headers({ "content-type": "application/json", ...format.headers });
+    const headers = new Headers({ "content-type": "application/json", "user-agent": USER_AGENT, ...format.headers });
     for (const [name, value] of Object.entries({ ...provider.headers })) headers.set(name, value);
     // Betas add up, where any other header of the caller's replaces the operator's.
     for (const [name, value] of Object.entries({ ...request.headers }))
@@ -138,7 +142,7 @@ export async function credentials(provider: Provider, request: ProviderRequest, 
   if (!key) {
     const keys = provider.format === "bedrock" && awsKeys(env);
     if (!keys) return {};
-    const { AwsV4Signer } = await import("aws4fetch");
+    const { AwsV4Signer } = await loadAwsSigner();
     const signer = new AwsV4Signer({
       ...keys,
       ...request,

@@ -8,7 +8,7 @@ import { knownName, type Traits } from "../models/traits.ts";
 import type { BodyContext, Draft } from "./body.ts";
 import { capped, merged, withOptions, withoutRefused } from "./body.ts";
 import { setCacheMarks } from "./cache-marks.ts";
-import { repairHistory } from "./history.ts";
+import { repairHistory, withoutAttribution } from "./history.ts";
 
 const JSON_MODE = "Answer with one JSON object and nothing else: no code fence, and no words around it.";
 
@@ -59,6 +59,7 @@ export function writeBody(asked: Prompt, context: BodyContext): Draft & { system
   for (const [field, value] of Object.entries(prompt.extras ?? {})) {
     // OpenAI refuses this one where there are no tools.
     if (field === "parallel_tool_calls" && prompt.tools.length === 0) continue;
+    if (field === "parallel_tool_calls" && format.serializesCalls) continue;
     if (format.extras?.includes(field)) extras[field] = value;
     else if (field === "response_format") prompt = addInstruction(prompt, JSON_MODE);
     else warn(`${quote(field)} was dropped for ${name}: Weir does not send it there.`);
@@ -69,7 +70,11 @@ export function writeBody(asked: Prompt, context: BodyContext): Draft & { system
     format.forwarding ? protocolOrigin(format.forwarding.api) : [],
   ].flat();
   const rules = historyRules(format, model, traits);
-  const history = repairHistory(prompt, { rules, origins: context.withoutNative ? [] : origins, warn });
+  const history = repairHistory(traits.attribution ? prompt : withoutAttribution(prompt, warn), {
+    rules,
+    origins: context.withoutNative ? [] : origins,
+    warn,
+  });
   const marks = traits.omit?.includes("cache_control") ? undefined : format.cacheMarks?.(model);
   const tools = setCacheMarks(history, prompt, marks, warn);
   const body = format.body({ ...prompt, ...history, tools, model, traits, provider, tokenCap, warn });
@@ -78,7 +83,7 @@ export function writeBody(asked: Prompt, context: BodyContext): Draft & { system
 }
 
 export function historyRules(format: WireFormat, model: string, traits: Traits): HistoryRules {
-  const { input, strictRoles, systemRole, prefill } = traits;
+  const { input, strictRoles, systemRole, lateSystem, prefill } = traits;
   const rules = { ...format.history, ...format.modelHistory?.(model) };
   const takes = ([kind]: [string, unknown]): boolean =>
     !input || kind === "text" || input.includes(kind === "other" ? "pdf" : kind);
@@ -86,6 +91,7 @@ export function historyRules(format: WireFormat, model: string, traits: Traits):
     ...rules,
     media: Object.fromEntries(Object.entries(rules.media).filter(takes)),
     ...(strictRoles && STRICT_ROLES),
+    ...(lateSystem === false && { systemAnywhere: false }),
     ...(prefill === false && { endsWithUser: true }),
     ...(systemRole === false && { systemAnywhere: false, systemAsUser: true }),
     prefill,

@@ -32,6 +32,8 @@ export class Answer {
   finishReason: FinishReason | undefined;
   /** The provider's own word for it. */
   statedFinish = "";
+  /** Set if a stop sequence ended the answer. Null if the provider does not say which. */
+  stopSequence: string | null | undefined;
   /** The provider has paused a long turn, and goes on if it is sent back. */
   paused = false;
   refused = false;
@@ -60,6 +62,11 @@ export class Answer {
   constructor(options: AnswerOptions) {
     this.#options = options;
     this.#calls = new ToolCalls(options);
+  }
+
+  /** How many tools of its own the provider has begun. */
+  get toolCount(): number {
+    return this.#tools.size;
   }
 
   get isRelayed(): boolean {
@@ -198,7 +205,8 @@ export class Answer {
   }
 
   /** `known` is what the provider's word means, if its format has it. */
-  finish(stated: string, known: FinishReason | undefined): void {
+  finish(stated: string, known: FinishReason | undefined, sequence?: unknown): void {
+    if (known === "stop") this.stopSequence = asString(sequence) || (stated === "stop_sequence" ? null : undefined);
     this.statedFinish = stated;
     this.finishReason = known ?? "other";
   }

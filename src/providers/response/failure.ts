@@ -45,6 +45,8 @@ const CONTEXT_LENGTH = anyOf(
   /(?:prompt|input|messages?|conversation) (?:is |are )?too long|reduce the length of the messages/,
   /input tokens exceed|too many (?:input )?tokens|(?:input|prompt) token count|exceeded model token limit/,
   /maximum (?:prompt|model|input) length|prompt exceeds max|range of input length|too many total text bytes/,
+  /exceeds the maximum allowed length|max_(?:model_len|num_tokens|seq_len)|when context the overflows|prompt too long/,
+  /prompt length.{0,20} (?:exceeds|is (?:longer|greater))|max_tokens must be at least 1, got -/,
   /input validation error:.{0,60}(?:tokens \+|must have less than)/,
 );
 
@@ -156,7 +158,7 @@ function isDailyQuota(details: JsonObject[], message: string): boolean {
   return /per_?day|daily free allocation|^3036\b/i.test([message, ...quotas].join(" "));
 }
 
-function waitInHeaders(headers: Headers): number | undefined {
+export function waitInHeaders(headers: Headers): number | undefined {
   const number = (name: string): number => Number(headers.get(name)?.trim() || Number.NaN);
   const waits = [
     number("retry-after-ms"),
@@ -202,6 +204,7 @@ export function malformedCall(reason: string, words: string = ""): Failure {
   return failure("provider_error", message.trim(), true);
 }
 
-export function toRunError({ code, message, retryable, provider_status }: Failure): RunError {
-  return { code, message, retryable, ...(provider_status !== undefined && { provider_status }) };
+export function toRunError({ code, message, retryable, provider_status, retryAfterMs }: Failure): RunError {
+  const wait = retryAfterMs ? { retry_after_ms: retryAfterMs } : {};
+  return { code, message, retryable, ...(provider_status !== undefined && { provider_status }), ...wait };
 }

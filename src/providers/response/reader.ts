@@ -28,6 +28,7 @@ export interface Completion {
   /** The provider goes on with this turn if it is sent back. */
   paused?: boolean;
   refused?: boolean;
+  stopSequence?: string | null;
   /** The caller has had the provider's own events. */
   relayed?: boolean;
 }
@@ -112,7 +113,7 @@ export class ResponseReader {
     if (stated === "other" && !answer.paused && !answer.isRelayed)
       answer.warn(`The provider ended the answer with ${quote(answer.statedFinish)}, so it may not be whole.`);
     const finishReason = stated === "tool_calls" ? "stop" : stated;
-    return { ...completion, finishReason, ...(answer.paused && { paused: true }) };
+    return { ...completion, finishReason, stopSequence: answer.stopSequence, ...(answer.paused && { paused: true }) };
   }
 
   /** Announces the calls that are already whole, and what was held back, when the rest will not be read. */
@@ -253,4 +254,4 @@ export class Relay {
 export type RelayedChunk = ChunkBody & { events?: JsonObject[] };
 
 /** A provider's refusal of a forwarded request, as it was. It travels as the event of a run's last chunk. */
-export type ProviderRefusal = { refusal: { status: number; body: string; retryAfterMs?: number } };
+export type ProviderRefusal = { refusal: { status: number; body: string } };

@@ -8,7 +8,7 @@ const HEAD_LENGTH = 8;
 
 /** The fields in which some format sends a text in pieces. */
 const IN_PIECES =
-  /^(?:content|text|delta|response|refusal|thinking|reasoning\w*|summary|transcript|arguments|partial_json|input)$/;
+  /^(?:content|text|delta|response|refusal|thinking|reasoning\w*|summary|transcript|arguments|partial_json|input|token)$/;
 
 /** After this many events with no more of its text, a text has ended. */
 const MAX_OTHER_EVENTS = 4;
@@ -26,7 +26,9 @@ export class SecretFilter {
   readonly #unfinished: RegExp;
   readonly #onMasked: () => void;
   readonly #texts = new Map<string, Text>();
-  #events: Framed[] = [];
+  /** Those of them that have pieces waiting, each with its field. */
+  readonly #waiting = new Map<Text, string>();
+  readonly #events: Framed[] = [];
 
   constructor(secrets: readonly string[], onMasked: () => void) {
     const toHead = (secret: string): string => secret.slice(0, HEAD_LENGTH).replace(/\W/g, "\\$&");
@@ -41,30 +43,37 @@ export class SecretFilter {
   push(event: JsonObject, name: string | undefined): Framed[] {
     this.#events.push([event, name]);
     this.#scan(event);
-    let isWaiting = false;
-    for (const text of this.#texts.values()) {
-      if (text.waiting.length > 0 && (++text.idle > MAX_OTHER_EVENTS || name === DONE)) text.waiting = [];
-      isWaiting ||= text.waiting.length > 0;
+
+    for (const [text, key] of this.#waiting) {
+      if (++text.idle <= MAX_OTHER_EVENTS && name !== DONE) continue;
+      // What goes out now is remembered, so that the rest of a secret is still hidden if it does come.
+      text.sent = text.waiting.splice(0).reduce((all, piece) => all + piece[key], text.sent);
+      this.#waiting.delete(text);
     }
-    return isWaiting ? [] : this.flush();
+    return this.#waiting.size > 0 ? [] : this.flush();
   }
 
   flush(): Framed[] {
     return this.#events.splice(0);
   }
 
-  #scan(object: JsonObject): void {
+  /** `index` tells apart the texts that take turns, such as the arguments of two calls. */
+  #scan(object: JsonObject, outerIndex?: unknown): void {
+    const index = object.index ?? object.output_index ?? outerIndex;
     for (const key in object) {
       const value = object[key];
-      if (typeof value === "object" && value !== null) this.#scan(value as JsonObject);
-      if (typeof value !== "string" || value === "") continue;
-      if (this.#heads.test(value)) object[key] = this.#hide(value);
-      if (IN_PIECES.test(key)) this.#join(object, key);
+      if (typeof value === "object" && value !== null) this.#scan(value as JsonObject, index);
+      else if (typeof value === "string" && value !== "") {
+        if (this.#heads.test(value)) object[key] = this.#hide(value);
+        if (IN_PIECES.test(key)) this.#join(object, key, typeof index === "number" ? index : 0);
+      }
+      if (key.length > HEAD_LENGTH && this.#heads.test(key) && this.#hide(key) !== key) delete object[key];
     }
   }
 
-  #join(object: JsonObject, key: string): void {
-    const text = this.#texts.get(key) ?? { sent: "", waiting: [], idle: 0 };
+  #join(object: JsonObject, key: string, index: number): void {
+    const text = this.#texts.get(key + index) ?? { sent: "", waiting: [], idle: 0 };
+    this.#texts.set(key + index, text);
     const pieces = [...text.waiting, object];
     const joined = pieces.reduce((all, piece) => all + piece[key], text.sent);
     const hasHead = this.#heads.test(joined);
@@ -77,7 +86,9 @@ export class SecretFilter {
     }
     const isUnfinished = hasHead && this.#unfinished.test(shown);
     const sent = isUnfinished && shown === joined ? text.sent : isUnfinished ? "" : shown.slice(1 - HEAD_LENGTH);
-    this.#texts.set(key, { sent, waiting: isUnfinished ? pieces : [], idle: -1 });
+    Object.assign(text, { sent, waiting: isUnfinished ? pieces : [], idle: -1 });
+    if (isUnfinished) this.#waiting.set(text, key);
+    else this.#waiting.delete(text);
   }
 
   #hide(text: string): string {

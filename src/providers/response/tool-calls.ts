@@ -24,6 +24,8 @@ export interface ToolCallsOptions {
   emit(chunk: ChunkBody): void;
   warn(warning: string): void;
   newCallId(): string;
+  /** If set, a call gets a new id when its own is among these, or is not plain. Some models number their calls anew in each turn. */
+  takenIds?: ReadonlySet<string>;
 }
 
 /** Joins fragments into calls, numbers them from 0, and announces each one that is whole. */
@@ -31,6 +33,8 @@ export class ToolCalls {
   readonly #options: ToolCallsOptions;
   readonly #bySlot = new Map<CallFragment["slot"], Call>();
   readonly #byId = new Map<string, Call>();
+  /** The first call that had each of the provider's ids. */
+  readonly #byWireId = new Map<string, Call>();
   #latest: Call | undefined;
   /** Closed with no arguments: it takes none, unless the token limit turns out to have cut it there. */
   #bare: Call | undefined;
@@ -89,7 +93,7 @@ export class ToolCalls {
   #continued({ slot, id, name, arguments: more }: CallFragment): Call | undefined {
     const current = slot === undefined ? this.#latest : this.#bySlot.get(slot);
     if (id && id !== current?.wireId) {
-      const known = this.#byId.get(id);
+      const known = this.#byWireId.get(id);
       // Some servers give each fragment an id of its own.
       const goesOn = current && more && (current.arguments.isPlaceholder || !hasWholeArguments(current));
       if (!known) return name || (current?.wireId && !goesOn) ? undefined : current;
@@ -110,9 +114,13 @@ export class ToolCalls {
     this.answerGoesOn();
     // Calls can interleave, so the one before is only over if its arguments are.
     if (this.#latest && !this.#latest.arguments.isPlaceholder) this.#settle(this.#latest, false);
-    const id = wireId && !this.#byId.has(wireId) ? wireId : this.#options.newCallId();
+    const { takenIds } = this.#options;
+    const isUsable =
+      wireId && !this.#byWireId.has(wireId) && !(takenIds && (takenIds.has(wireId) || /[^\w-]/.test(wireId)));
+    const id = isUsable ? wireId : this.#options.newCallId();
     const call = { index: this.#byId.size, id, wireId, name, arguments: new CallArguments(), whole: false };
     this.#byId.set(id, call);
+    if (!this.#byWireId.has(wireId)) this.#byWireId.set(wireId, call);
     this.#bySlot.set(slot, call);
     this.#latest = call;
     this.#announce(call, call.arguments.push(more), name ? { id, name } : { id });

@@ -1,10 +1,13 @@
 import { openAccount } from "../../account/account-object.ts";
 import type { Reservation } from "../../account/types.ts";
 import type { WeirEnv } from "../../config/env.ts";
-import { boundCall, type CallBound } from "../../cost/call-bound.ts";
+import type { RequestSize } from "../../cost/call-bound.ts";
+import { afterPrefix, boundCall, type CallBound } from "../../cost/call-bound.ts";
 import { affordableTokens, requirePrice, worstCost } from "../../cost/max-cost.ts";
+import { listPrefixes } from "../../cost/prefixes.ts";
 import { billsAfterCancel, mostCost } from "../../cost/unconfirmed-cost.ts";
 import { ApiError } from "../../model/errors.ts";
+import { KIB } from "../../model/limits.ts";
 import { Money } from "../../model/money.ts";
 import type { Target } from "../../model/prompt.ts";
 import { unlessOlder } from "../../platform/objects.ts";
@@ -19,6 +22,12 @@ export const LAPSE_MS = 86_400_000;
 /** Nobody knows when a run will end, and asking again is cheap. */
 const RETRY_AFTER = { "retry-after": "2" };
 
+/** Below this, a tighter bound is not worth a further call to the user's object. */
+const MIN_PREFIX_BYTES = 32 * KIB;
+
+/** The shortest time for which providers keep a prompt in their cache. */
+const CACHE_LIFE_MS = 300_000;
+
 /** Less than any token costs. */
 const LEAST = "0.000000001";
 
@@ -26,6 +35,8 @@ const LEAST = "0.000000001";
 export interface Allowance {
   money: string;
   bound: CallBound;
+  /** The hash of the whole request, if it is large enough for its count to be remembered. */
+  prefix?: string;
 }
 
 export interface CallToReserve extends Pick<Reservation, "call" | "ifStopped"> {
@@ -47,8 +58,9 @@ export async function reserveCall(
   if (!meta.limits?.budget) return void (await reserveOrRefuse(env, meta.user, base));
 
   const price = requirePrice(catalog, target, "A budget");
-  const { provider, measure } = request();
-  const size = measure();
+  const outgoing = request();
+  const { provider } = outgoing;
+  const { size, prefix } = await measureByPrefix(outgoing, meta, env);
   const facts = catalog.findFacts(target);
   const most = boundCall(size, { name: knownName(provider, target), format: provider.format, facts, price });
   const costAt = (output: number): Money => worstCost(price, most.input, output, most);
@@ -65,7 +77,24 @@ export async function reserveCall(
     billsOn: billsAfterCancel(provider, undefined),
   });
   const affordable = affordableTokens(price, most.input, new Money(money), most);
-  return { money, bound: { ...most, output: Math.min(output, affordable), cost: money } };
+  return { money, prefix, bound: { ...most, output: Math.min(output, affordable), cost: money } };
+}
+
+/** A token for each byte is four times too many, so a large request goes by what its provider has counted of its start. */
+async function measureByPrefix(
+  { url, body, measure }: Outgoing,
+  { user, credential }: RunMeta,
+  env: WeirEnv,
+): Promise<{ size: RequestSize; prefix?: string }> {
+  const size = measure();
+  const prefixes = size.tokens < MIN_PREFIX_BYTES ? [] : await listPrefixes(url, body);
+  const hashes = prefixes.map(({ hash }) => hash);
+  const counted = hashes.length > 0 ? await openAccount(env, user).findPrefix(hashes).catch(unlessOlder) : undefined;
+  const rest = prefixes.find(({ hash }) => hash === counted?.hash)?.rest();
+  if (!counted || !rest) return { size, prefix: hashes[0] };
+  // A stranger could make the cache miss on purpose, and stop each call before its count.
+  const trustsCache = credential && "key" in credential && Date.now() - counted.at < CACHE_LIFE_MS;
+  return { size: afterPrefix(size, { ...counted, cached: trustsCache ? counted.cached : 0 }, rest), prefix: hashes[0] };
 }
 
 /** A reservation of nothing more than what the run's calls so far have cost. */

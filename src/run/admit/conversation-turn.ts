@@ -37,6 +37,7 @@ export async function takeTurn(
   const turn = {
     run: { key, id },
     keep,
+    fingerprint: plan.mayRepeat ? meta.fingerprint : undefined,
     messages: counted(messages),
     model: askedModel(meta),
     bounds,

@@ -109,7 +109,7 @@ export class Adapter {
     return [
       ...(part === "reasoning details" ? [{ withoutNative: true, warning: without }] : []),
       ...caps.filter((each) => each < (cap ?? 0)).map((lowerCap) => ({ lowerCap, warning: lowered })),
-      ...readRefusal(failed, { prompt, traits, effort: sent.effort, body: sent.body }).map((reading) => ({
+      ...readRefusal(failed, { prompt, traits, effort: sent.effort }).map((reading) => ({
         reading,
         warning: adapted,
       })),

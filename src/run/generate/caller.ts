@@ -14,7 +14,7 @@ import { SEQ_JUMP } from "../state.ts";
 import { Adapter } from "./adapter.ts";
 import { type CallOptions, ProviderCall } from "./provider-call.ts";
 
-export type CallRequest = Omit<CallOptions, "target" | "bound" | "inputBias" | "warn">;
+export type CallRequest = Omit<CallOptions, "target" | "bound" | "prefix" | "inputBias" | "warn">;
 
 type Sent = { call: ProviderCall; outcome: Promise<Outcome | undefined> };
 
@@ -60,6 +60,7 @@ export class ProviderCaller {
       ...options,
       target: adapter.target,
       bound,
+      prefix: allowance ? allowance.prefix : undefined,
       inputBias: options.purpose ? undefined : live.progress.inputBias,
       warn: (warning) => live.warn(warning),
       emit(chunk: RelayedChunk): void {

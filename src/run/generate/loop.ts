@@ -141,8 +141,8 @@ function show(live: LiveRun, calls: HeldCall[]): void {
 
 /** Ends the run with its last answer, once that is checked against the schema. */
 async function finish(live: LiveRun, prompt: FlatPrompt, last: Completion, approvals: PendingCall[]): Promise<void> {
-  const { finishReason, refused, malformedCalls, relayed } = last;
-  const done = { status: "completed" as const, finishReason, refused, approvals };
+  const { finishReason, refused, malformedCalls, relayed, stopSequence } = last;
+  const done = { status: "completed" as const, finishReason, refused, approvals, stopSequence };
   if (malformedCalls) live.warn("A tool call's arguments are not JSON; see incomplete_tool_calls.");
   if (!prompt.response_schema || finishReason === "tool_calls" || refused) return live.end(done);
 

@@ -4,6 +4,7 @@ import { hasLongInteger, isObject, type JsonObject, parseExactly, parseJson, rou
 import { MAX_JSON_DEPTH } from "../../model/limits.ts";
 import { excerpt, withoutThought } from "../../model/text.ts";
 import { isTooDeep } from "../../model/validate.ts";
+import { loadJsonSchema } from "../../on-demand.ts";
 import { checkSafely, TOO_MANY_STEPS } from "./safe-schema.ts";
 
 const TYPES: unknown[] = ["object", "array", "string", "number", "integer", "boolean", "null"];
@@ -13,7 +14,7 @@ const SURELY_A_SCHEMA = /^[^#]*$|\/(?:items|(?:properties|\$defs|anyOf|oneOf|all
 
 /** Refuses a `response_schema` that could not check any answer, before the answer is paid for. */
 export async function checkSchema(schema: JsonObject): Promise<void> {
-  const { dereference } = await import("@cfworker/json-schema");
+  const { dereference } = await loadJsonSchema();
   try {
     const known = dereference(roundIntegers(schema));
     for (const [uri, part] of Object.entries(known)) {

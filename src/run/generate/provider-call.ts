@@ -8,6 +8,7 @@ import type { ChunkBody } from "../../model/api/run.ts";
 import { errorMessage } from "../../model/errors.ts";
 import { parseJson } from "../../model/json.ts";
 import { MAX_OUTPUT_BYTES } from "../../model/limits.ts";
+import { only } from "../../model/message.ts";
 import type { Prompt, Target } from "../../model/prompt.ts";
 import { excerpt } from "../../model/text.ts";
 import { isContent } from "../../model/transcript.ts";
@@ -19,6 +20,7 @@ import { serialized } from "../../providers/request/body.ts";
 import type { Outgoing } from "../../providers/request/outgoing.ts";
 import { addressAdvice, readErrorBody, send } from "../../providers/request/send.ts";
 import { CallNotSent, type Failure, failure, httpFailure, toRunError } from "../../providers/response/failure.ts";
+import { findRequestId, listPassedHeaders } from "../../providers/response/headers.ts";
 import type { RelayedChunk } from "../../providers/response/reader.ts";
 import { type Outcome, Relay, ResponseReader } from "../../providers/response/reader.ts";
 import type { RunSettings, Services } from "../plan.ts";
@@ -36,15 +38,23 @@ const STEADY_MS = 5000;
 /** A target that fails after saying nothing for this long would most likely take as long again. */
 const LONG_SILENCE_MS = 15_000;
 
+/** Pieces of an answer that come closer together than this leave no time for thinking. */
+const WRITING_GAP_MS = 200;
+
+/** No server's context is smaller. */
+const MIN_CONTEXT = 512;
+
 const MAX_MESSAGE_LENGTH = 2000;
 const MAX_PAGE_EXCERPT_LENGTH = 350;
 
 export interface CallOptions {
   target: Target;
   purpose?: CallRecord["purpose"];
-  settings: Pick<RunSettings, "timeouts" | "include_raw" | "hides_system">;
+  settings: Pick<RunSettings, "timeouts" | "include_raw" | "hides_system" | "unique_call_ids">;
   /** Under a budget, the most that the call can use. */
   bound?: CallBound;
+  /** Under a budget, the hash under which the provider's count of this request is remembered. */
+  prefix?: string;
   inputBias?: InputBias;
   /** Chunks are to carry the provider's own events, if the caller can read those. */
   relays?: boolean;
@@ -64,7 +74,14 @@ export class ProviderCall {
   /** Settles when the connection is closed, which after a drain is later than the run's end. Never rejects. */
   readonly outcome: Promise<Outcome>;
 
+  /** The response's headers that go back to the caller of a forwarded request. */
+  passedHeaders: [string, string][] = [];
   readonly #options: CallOptions;
+  readonly #isForwarded: boolean;
+  #requestId: string | undefined;
+  /** The waits between pieces of the answer, in which a model can have thought unseen, and when the last piece came. */
+  #silentMs = 0;
+  #lastWrittenAt = Date.now();
   readonly #reader: ResponseReader;
   readonly #meter: UsageMeter;
   readonly #pacer: Pacer;
@@ -98,6 +115,7 @@ export class ProviderCall {
     this.provider = provider;
     this.target = target;
     this.#options = options;
+    this.#isForwarded = relay !== undefined;
     this.#meter = new UsageMeter(target.model, {
       format: provider.format,
       prompt: { reasoning_effort: prompt.reasoning_effort, max_tokens: prompt.max_tokens },
@@ -111,6 +129,7 @@ export class ProviderCall {
       relay: this.relay,
       origin: providerOrigin(provider, knownName(provider, target)),
       toolName: (sent) => toolNames.get(sent),
+      takenIds: settings.unique_call_ids && !this.relay ? listCallIds(prompt) : undefined,
       newCallId: () => `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`,
       emit: (chunk) => this.#emit(chunk),
       warn: options.warn,
@@ -137,11 +156,12 @@ export class ProviderCall {
   usage(): UsageReport {
     const { answer } = this.#reader;
     if (answer.reportIsFinal && answer.report) return answer.report;
-    const { inputBias: bias } = this.#options;
+    const { inputBias: bias, bound } = this.#options;
     const inputTokens = (): number =>
-      Math.max(1, this.#inputTokens + (bias?.model === this.target.model ? bias.tokens : 0));
+      bound?.likelyInput ?? Math.max(1, this.#inputTokens + (bias?.model === this.target.model ? bias.tokens : 0));
     const ended = answer.finishReason === "stop" || answer.finishReason === "tool_calls";
-    return this.#meter.estimate(answer.report, inputTokens, ended);
+    const estimate = this.#meter.estimate(answer.report, inputTokens, ended);
+    return answer.report?.input || !bound?.cached ? estimate : { ...estimate, cached: bound.cached };
   }
 
   /** How far the estimate of this call's input was off, which it will be again for a prompt that only adds to it. */
@@ -168,6 +188,7 @@ export class ProviderCall {
       responseModel: answer.model && excerpt(answer.model, 256),
       upstream: answer.upstream ? excerpt(answer.upstream, 256) : undefined,
       generationId: answer.generationId ? excerpt(answer.generationId, 256) : undefined,
+      requestId: this.#requestId,
       report: refused ? undefined : this.usage(),
       estimated: !refused && !answer.reportIsFinal,
       error: failed ? toRunError(failed) : null,
@@ -176,6 +197,9 @@ export class ProviderCall {
         bound: this.#options.bound,
         outputBytes: this.#outputBytes,
         countedInput: answer.report?.input,
+        silentMs: this.#silentMs + Date.now() - this.#lastWrittenAt,
+        searches: getFormat(this.provider).showsSearches ? answer.toolCount : undefined,
+        prefix: this.#options.prefix,
       }),
       startedAt: this.#startedAt,
       firstChunkMs: this.#firstChunkMs,
@@ -201,7 +225,7 @@ export class ProviderCall {
     let advice = "";
     try {
       const response = await sending;
-      this.#reader.answer.generationId = response.headers.get("x-generation-id") ?? undefined;
+      this.#readHeaders(response.headers);
       if (response.ok) outcome = await this.#read(response.body);
       else outcome = { failure: httpFailure(response.status, response.headers, await readErrorBody(response)) };
       if (!response.ok && "failure" in outcome) advice = addressAdvice(this.provider, outcome.failure);
@@ -224,7 +248,26 @@ export class ProviderCall {
       failed.body &&= this.#maskFailure(failed.body);
     }
     this.#result = outcome;
+    this.#warnIfCut();
     return outcome;
+  }
+
+  /** Ollama cuts a prompt to its context on every route, and says nothing. Only its count shows that. */
+  #warnIfCut(): void {
+    const { name, catalog, format } = this.provider;
+    const { input = 0 } = this.#reader.answer.report ?? {};
+    if (catalog || format === "ollama" || input < MIN_CONTEXT || input * 2 > this.#inputTokens) return;
+    this.#options.warn(
+      `${name} may have cut this prompt of about ${this.#inputTokens} tokens: it counted only ${input}.`,
+    );
+  }
+
+  #readHeaders(headers: Headers): void {
+    const requestId = findRequestId(headers);
+    this.#requestId = requestId && excerpt(this.#mask(requestId), 256);
+    this.#reader.answer.generationId = headers.get("x-generation-id") ?? undefined;
+    if (this.#isForwarded)
+      this.passedHeaders = listPassedHeaders(headers).map(([name, value]) => [name, this.#mask(value)]);
   }
 
   /** A provider that refuses a request may quote it. */
@@ -281,6 +324,11 @@ export class ProviderCall {
     this.#meter.add(chunk);
     if (this.#options.bound) this.#outputBytes += writtenBytes(chunk);
     if (isContent(chunk)) this.#lastContentAt = this.#lastByteAt;
+    if (chunk.type === "text_delta" || chunk.type === "tool_call_delta") {
+      const gap = this.#lastByteAt - this.#lastWrittenAt;
+      if (gap > WRITING_GAP_MS) this.#silentMs += gap;
+      this.#lastWrittenAt = this.#lastByteAt;
+    }
     if (this.#firstChunkMs === null && (isContent(chunk) || this.relay?.begun)) {
       this.#firstChunkMs = Date.now() - this.#startedAt;
       this.#steadyAt = Date.now() + STEADY_MS;
@@ -315,8 +363,14 @@ export class ProviderCall {
 /** One provider call. */
 export interface CallRecord extends EndedCall {
   generationId?: string;
+  requestId?: string;
+  prefix?: string;
   firstChunkMs: number | null;
   startedAt?: number;
+}
+
+function listCallIds({ messages }: Prompt): Set<string> {
+  return new Set(messages.flatMap(({ parts }) => only("call", parts).map((call) => call.id)));
 }
 
 export function firstChunkMs(calls: CallRecord[]): number | null {

@@ -1,7 +1,7 @@
 import type { Schema } from "@cfworker/json-schema";
 import { isObject, type JsonObject, own, roundIntegers } from "../../model/json.ts";
 import { quote } from "../../model/text.ts";
-import { loadPatterns } from "../../on-demand.ts";
+import { loadJsonSchema, loadPatterns } from "../../on-demand.ts";
 
 /** About a tenth of a second. A schema can refer to its parts so that the work doubles at each level. */
 const MAX_STEPS = 200_000;
@@ -25,7 +25,7 @@ export async function checkSafely(
   value: unknown,
   unchecked: Set<string>,
 ): Promise<string | undefined> {
-  const { dereference, validate, format } = await import("@cfworker/json-schema");
+  const { dereference, validate, format } = await loadJsonSchema();
   const schema = roundIntegers(given) as Schema;
   const lookup = dereference(schema);
   const parts = [...new Set(Object.values(lookup))].filter((part): part is Schema => isObject(part));

@@ -3,7 +3,7 @@ import type { ChunkBody, RunError } from "../../model/api/run.ts";
 import { fromDetail } from "../../model/flat-message.ts";
 import { canContinue, type FlatPrompt, readPrompt } from "../../model/prompt.ts";
 import { isBlank } from "../../model/text.ts";
-import { emptyMessage } from "../../model/transcript.ts";
+import { emptyMessage, hasContent } from "../../model/transcript.ts";
 import { providerOrigin } from "../../providers/formats.ts";
 import { knownName } from "../../providers/models/traits.ts";
 import { type Failure, failure, toRunError } from "../../providers/response/failure.ts";
@@ -157,13 +157,9 @@ export function outOfSteps(what: string, { settings }: RunMeta): RunError {
 
 /** A refusal of the key is for the operator alone, and a fault of the provider's own is Weir's to report. */
 function toRefusal(failed: Failure | undefined): ProviderRefusal | undefined {
-  const { provider_status: status = 0, body, retryAfterMs, code } = failed ?? {};
+  const { provider_status: status = 0, body, code } = failed ?? {};
   const isCallers = [400, 404, 413, 422, 429, 529].includes(status) && code !== "provider_auth";
-  return body && isCallers ? { refusal: { status, body, retryAfterMs } } : undefined;
-}
-
-function hasContent({ role: _role, status: _status, refused: _refused, ...parts }: AssistantMessage): boolean {
-  return Object.values(parts).some((part) => part.length > 0);
+  return body && isCallers ? { refusal: { status, body } } : undefined;
 }
 
 /** Whether putting `kept` in place of `sent` loses text, reasoning or a call. */

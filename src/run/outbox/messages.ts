@@ -10,6 +10,7 @@ import type { ConversationListing } from "../../model/api/conversation.ts";
 import type { Run, RunError } from "../../model/api/run.ts";
 import { Money } from "../../model/money.ts";
 import type { Target } from "../../model/prompt.ts";
+import type { CountedPrefix } from "../../model/usage.ts";
 import { pack } from "../../platform/json-bytes.ts";
 import { unlessOlder } from "../../platform/objects.ts";
 import { LAPSE_MS } from "../admit/budget.ts";
@@ -19,6 +20,7 @@ import { firstChunkMs } from "../generate/provider-call.ts";
 import type { LiveRun } from "../live-run.ts";
 import { askedModel, type RunMeta, type Services } from "../plan.ts";
 import type { EndedRun } from "../records.ts";
+import { failedEarly } from "../result.ts";
 import type { RunOutcome } from "../state.ts";
 import { sendSpans, sendWebhook, toWebhook, type WebhookMessage } from "./receivers.ts";
 import { makeSpans, type Span } from "./spans.ts";
@@ -73,7 +75,12 @@ export function endMessages(live: LiveRun, outcome: RunOutcome, { run, expiresAt
   const { calls, summary, relayed, inputBias } = live.progress;
   const { user, key, conversation } = meta;
   const items = relayed?.itemIds.length ? { ids: relayed.itemIds.slice(0, MAX_ITEMS), expiresAt } : undefined;
-  const messages = figures(meta, run, { ...makeReport(meta, run, calls, 0, services), items }, services);
+  const messages = figures(
+    meta,
+    run,
+    { ...makeReport(meta, run, calls, 0, services), items, prefix: findCounted(calls) },
+    services,
+  );
   const spans = services.config.otel ? makeSpans(meta, run, calls, services.config) : [];
   if (spans.length > 0) messages.push({ to: "collector", user, key, spans });
   if (conversation) {
@@ -90,6 +97,7 @@ export function endMessages(live: LiveRun, outcome: RunOutcome, { run, expiresAt
       keepSeconds: services.config.retention.conversation_seconds,
       cost: cost_info?.total_cost ?? null,
       refused: findRefusal(run),
+      failedEarly: failedEarly(run),
       model: askedModel(meta),
       approvals: approvals && outcome.status === "completed" ? outcome.approvals : undefined,
       info: { cost_info, usage, error, warnings, approvals },
@@ -100,6 +108,17 @@ export function endMessages(live: LiveRun, outcome: RunOutcome, { run, expiresAt
     messages.push(isQueued ? { ...to, kind: "withdraw" } : { ...to, kind: "close", closing }, ...startMessages(meta));
   }
   return messages;
+}
+
+/** What the provider has said of the last request that it counted. A search would have added its own input. */
+function findCounted(calls: CallRecord[]): CountedPrefix | undefined {
+  const {
+    prefix,
+    report,
+    startedAt = 0,
+  } = calls.findLast((call) => call.prefix && call.countedInput && !call.searches && !call.report?.searches) ?? {};
+  const cached = (report?.cached ?? 0) + (report?.cacheWrite ?? 0);
+  return prefix && report?.input ? { hash: prefix, tokens: report.input, cached, at: startedAt } : undefined;
 }
 
 /** Passes on a run's true figures. */

@@ -111,9 +111,15 @@ export class Outbox {
     // While it is on its way, this is when to look again.
     entry.dueAt = Date.now() + DELIVERY_TIMEOUT_MS;
     if (earlier) await (this.#sending.get(earlier) ?? this.#start(earlier));
-    const sent =
-      !(earlier && this.#entries.has(earlier)) && (await within(DELIVERY_TIMEOUT_MS, this.#sendOrLog(entry.message)));
-    entry.dueAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS);
+    const isBlocked = earlier && this.#entries.has(earlier);
+    const { sent, waitMs = 0 } =
+      (!isBlocked && (await within(DELIVERY_TIMEOUT_MS, this.#sendOrLog(entry.message)))) || {};
+    // Jitter keeps the runs that failed together from coming back together.
+    const backoffMs = Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS) * (0.75 + Math.random() / 2);
+    entry.dueAt = Math.max(
+      isBlocked ? earlier.dueAt : 0,
+      Date.now() + Math.round(Math.max(backoffMs, Math.min(waitMs, MAX_RETRY_MS))),
+    );
     const isAbandoned =
       !sent && ++entry.failures >= (entry.message.to === "collector" ? MAX_TRACE_FAILURES : MAX_FAILURES);
     if (sent || isAbandoned) this.#entries.delete(entry);
@@ -121,13 +127,14 @@ export class Outbox {
     this.#save(false);
   }
 
-  async #sendOrLog(message: OutboxMessage): Promise<boolean> {
+  async #sendOrLog(message: OutboxMessage): Promise<{ sent: boolean; waitMs?: number }> {
     try {
       await this.#send(message);
-      return true;
+      return { sent: true };
     } catch (error) {
-      if (!(error instanceof DeliveryError)) logFault(`delivery to ${message.to}`, error);
-      return false;
+      if (error instanceof DeliveryError) return { sent: false, waitMs: error.waitMs };
+      logFault(`delivery to ${message.to}`, error);
+      return { sent: false };
     }
   }
 

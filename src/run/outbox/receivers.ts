@@ -7,15 +7,20 @@ import { shortHash } from "../../model/text.ts";
 import { Transcript } from "../../model/transcript.ts";
 import { encodeJson, joinBytes } from "../../platform/json-bytes.ts";
 import { withDeadline } from "../../platform/time.ts";
+import { USER_AGENT } from "../../providers/request/send.ts";
+import { waitInHeaders } from "../../providers/response/failure.ts";
 import { type Span, toAttributes } from "./spans.ts";
 
 /** A receiver that takes longer is tried again later, and keeps the run's object awake no longer. */
-const TIMEOUT_MS = 10_000;
+const TIMEOUT_MS = 20_000;
 
-/** With these a webhook says that it wants no more tries, and a collector that it would refuse the same body again. */
-const FINAL_STATUSES = { webhook: [410], collector: [400, 413] };
+/** OTLP allows another try after these alone, and after no answer. */
+const COLLECTOR_RETRIES = [0, 429, 502, 503, 504];
 
-type Receiver = keyof typeof FINAL_STATUSES;
+/** A webhook that answers 410 gets nothing more for this long, or until its URL changes. */
+const GONE_SECONDS = 86_400;
+
+type Receiver = "webhook" | "collector";
 
 export interface WebhookMessage {
   user: string;
@@ -38,7 +43,8 @@ export function toWebhook(url: string, event: Omit<WebhookMessage, "to" | "recei
 export async function sendWebhook(env: WeirEnv, message: WebhookMessage, stored: Run | undefined): Promise<void> {
   const { receiver, type, at, run, user, key } = message;
   const hook = loadConfig(env).webhooks.find(({ url }) => shortHash(url) === receiver);
-  if (!hook) return;
+  const goneKey = `webhook-gone:${receiver}`;
+  if (!hook || (await env.WEIR_PRICES.get(goneKey).catch(() => null))) return;
   const secret = readSecret(env, hook.secret_env);
   if (!secret) throw failed("webhook", hook.url, `The secret ${hook.secret_env} is not set.`);
 
@@ -48,7 +54,9 @@ export async function sendWebhook(env: WeirEnv, message: WebhookMessage, stored:
   const timestamp = String(Math.floor(Date.now() / 1000));
   const signature = await sign(secret, joinBytes([encodeText(`${id}.${timestamp}.`), body]));
   const headers = { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": `v1,${signature}` };
-  await post("webhook", hook.url, headers, body);
+  const refusal = await post("webhook", hook.url, headers, body);
+  if (refusal?.status === 410) await env.WEIR_PRICES.put(goneKey, at, { expirationTtl: GONE_SECONDS });
+  else if (refusal) throw refusal;
 }
 
 async function sign(secret: string, content: Uint8Array): Promise<string> {
@@ -91,29 +99,42 @@ export async function sendSpans(env: WeirEnv, spans: Span[]): Promise<void> {
     throw failed("collector", otel.url, `The secret ${otel.headers_env} must be set, as name=value,name=value.`);
   const resource = { attributes: toAttributes({ "service.name": "weir" }) };
   const body = encodeJson({ resourceSpans: [{ resource, scopeSpans: [{ scope: { name: "weir" }, spans }] }] });
-  await post("collector", url.href, headers, body);
+  const refusal = await post("collector", url.href, headers, body);
+  if (refusal && COLLECTOR_RETRIES.includes(refusal.status)) throw refusal;
 }
 
-/** Posts JSON to one of the operator's receivers. Throws unless it is taken, or refused for good. */
-async function post(to: Receiver, url: string, given: Record<string, string>, body: Uint8Array): Promise<void> {
-  const headers = { ...given, "content-type": "application/json" };
+/** Posts JSON to one of the operator's receivers. Returns the failure, unless it is taken. */
+async function post(
+  to: Receiver,
+  url: string,
+  given: Record<string, string>,
+  body: Uint8Array,
+): Promise<DeliveryError | undefined> {
+  const headers = { ...given, "content-type": "application/json", "user-agent": USER_AGENT };
   // An error's message can quote the URL or a header, so it is not kept.
-  const status = await withDeadline("A delivery", TIMEOUT_MS, async (signal) => {
+  const response = await withDeadline("A delivery", TIMEOUT_MS, async (signal) => {
     // A redirect would take the body and the credentials to an address that the operator has not named.
-    const response = await fetch(url, { method: "POST", headers, body, redirect: "manual", signal });
-    await response.body?.cancel();
-    return response.status;
-  }).catch(() => 0);
-  if (status > 0 && status < 300) return;
-  const failure = failed(to, url, status ? `It answered ${status}.` : "It gave no answer.");
-  if (!FINAL_STATUSES[to].includes(status)) throw failure;
+    const answer = await fetch(url, { method: "POST", headers, body, redirect: "manual", signal });
+    await answer.body?.cancel();
+    return answer;
+  }).catch(() => undefined);
+  if (!response) return failed(to, url, "It gave no answer.");
+  const { ok, status } = response;
+  return ok
+    ? undefined
+    : Object.assign(failed(to, url, `It answered ${status}.`), { status, waitMs: waitInHeaders(response.headers) });
 }
 
 /** Logs why a receiver did not get a message. Only its host is named, since a path can contain a key. */
-function failed(to: Receiver, url: string, reason: string): Error {
+function failed(to: Receiver, url: string, reason: string): DeliveryError {
   console.error(JSON.stringify({ event: "delivery_failed", to, host: new URL(url).host, reason }));
   return new DeliveryError(reason);
 }
 
 /** A failure that has been logged, and is no fault of Weir's. */
-export class DeliveryError extends Error {}
+export class DeliveryError extends Error {
+  /** 0 if the receiver gave no answer. */
+  status = 0;
+  /** Its `Retry-After`. */
+  waitMs: number | undefined;
+}

@@ -91,7 +91,14 @@ export function toAttributes(values: Record<string, Value | null | undefined>): 
 
 function makeSpan(
   { start, end, ...ids }: Pick<Span, "traceId" | "parentSpanId" | "kind"> & { start: number; end: number },
-  { provider, model, usage, cost_info, error, first_chunk_ms }: Omit<Run["attempts"][number], "duration_ms">,
+  {
+    provider,
+    model,
+    usage,
+    cost_info,
+    error,
+    first_chunk_ms,
+  }: Omit<Run["attempts"][number], "duration_ms" | "provider_request_id">,
   more: Record<string, Value | null | undefined>,
 ): Span {
   return {
@@ -108,6 +115,8 @@ function makeSpan(
       "gen_ai.usage.input_tokens": usage?.input_tokens,
       "gen_ai.usage.output_tokens": usage?.output_tokens,
       "gen_ai.usage.cache_read.input_tokens": usage?.cached_tokens,
+      "gen_ai.usage.cache_write.input_tokens": usage?.cache_write_tokens,
+      // The conventions' former name, which dashboards may still read.
       "gen_ai.usage.cache_creation.input_tokens": usage?.cache_write_tokens,
       "gen_ai.usage.reasoning.output_tokens": usage?.reasoning_tokens,
       "error.type": error?.code,

@@ -270,26 +270,29 @@ describe("the openai package", () => {
   });
 
   test.each([
-    [refuses(400), 400],
-    [refuses(400, "API key not valid."), 400],
-    [refuses(404), 404],
-    [refuses(413), 413],
-    [refuses(429), 429],
-    [refuses(401), 502],
-    [refuses(503), 502],
-    [neverAnswers, 504],
-  ])("failure %# before content is HTTP $1, and the client does not retry it", async (script, status) => {
+    [refuses(400), 400, "false"],
+    [refuses(400, "API key not valid."), 400, "false"],
+    [refuses(404), 404, "false"],
+    [refuses(413), 413, "false"],
+    [refuses(429), 429, null],
+    [refuses(401), 502, "false"],
+    [refuses(503), 503, null],
+    [neverAnswers, 504, null],
+  ])("failure %# before content is HTTP $1, and says whether to try again", async (script, status, advice) => {
     for (const stream of [true, false]) {
       const model = weir.modelOn("ollama", script);
-      const error = await create({
-        model: model.target,
-        stream,
-        retries: 0,
-        timeouts: { first_chunk_ms: status === 504 ? 300 : 9000 },
-      }).catch((thrown) => thrown);
+      const error = await create(
+        {
+          model: model.target,
+          stream,
+          retries: 0,
+          timeouts: { first_chunk_ms: status === 504 ? 300 : 9000 },
+        },
+        { maxRetries: 0 },
+      ).catch((thrown) => thrown);
       expect([error.status, error.headers.get("x-should-retry"), typeof error.code]).toEqual([
         status,
-        "false",
+        advice,
         "string",
       ]);
       expect(model.calls.length).toBeLessThanOrEqual(1);

@@ -85,7 +85,7 @@ describe("every field in the provider's own spelling", () => {
           { type: "input_text", text: "Where?" },
           { type: "input_image", image_url: PNG, detail: "auto" },
         ]),
-        { role: "assistant", content: "Looking." },
+        { type: "message", role: "assistant", content: "Looking." },
         { type: "function_call", call_id: call.id, name, arguments: call.arguments },
         { type: "function_call_output", call_id: call.id, output: "Cold." },
       ],
